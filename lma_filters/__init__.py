@@ -1,0 +1,42 @@
+"""Lagrangian modal analysis as VTK filters and a ParaView plugin."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import LMAError
+
+if TYPE_CHECKING:
+    from .filters.double_gyre import DoubleGyre
+    from .filters.ftle import FTLE
+    from .filters.ldmd import LDMD
+    from .filters.lpod import LPOD
+    from .filters.tracer import LagrangianTracer
+
+__version__ = "0.1.0"
+__all__ = ["FTLE", "LDMD", "LPOD", "DoubleGyre", "LMAError", "LagrangianTracer"]
+
+# Imported on first use, so that the array layers and the installer need no VTK.
+_ALGORITHMS = {
+    "DoubleGyre": "double_gyre",
+    "LagrangianTracer": "tracer",
+    "LPOD": "lpod",
+    "LDMD": "ldmd",
+    "FTLE": "ftle",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ALGORITHMS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".filters.{_ALGORITHMS[name]}", __name__), name)
+
+
+def algorithms() -> list[Any]:
+    """The classes of the source and the filters."""
+    return [__getattr__(name) for name in _ALGORITHMS]
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_ALGORITHMS]

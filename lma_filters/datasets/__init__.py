@@ -1,0 +1,1 @@
+"""VTK data objects to arrays, and back."""

@@ -1,0 +1,108 @@
+"""Builds output meshes and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
+from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkStructuredGrid, vtkTable
+
+from ..arrays import Array
+from .blocks import GHOSTS, as_vtk, blocks, map_blocks
+
+
+def _bare(block: Any, movable: bool = False) -> Any:
+    """The block's points, cells and ghost marks, shared with it."""
+    if movable and not block.IsA("vtkPointSet"):
+        bare = vtkStructuredGrid()
+        bare.SetExtent(block.GetExtent())
+    else:
+        bare = block.NewInstance()
+        bare.CopyStructure(block)
+    for source, target in (
+        (block.GetPointData(), bare.GetPointData()),
+        (block.GetCellData(), bare.GetCellData()),
+    ):
+        if source.GetArray(GHOSTS) is not None:
+            target.AddArray(source.GetArray(GHOSTS))
+    return bare
+
+
+def skeleton(data: Any) -> Any:
+    """A copy of the mesh alone, which no reader can overwrite."""
+
+    def copy(block: Any) -> Any:
+        twin = block.NewInstance()
+        twin.DeepCopy(_bare(block))
+        return twin
+
+    return map_blocks(data, copy)
+
+
+def empty_like(data: Any, movable: bool) -> Any:
+    """An empty data object of the type that `with_arrays` gives."""
+    if data.IsA("vtkDataObjectTree") or data.IsA("vtkPointSet"):
+        return data.NewInstance()
+    if data.IsA("vtkDataSet"):
+        return vtkStructuredGrid() if movable else data.NewInstance()
+    return vtkMultiBlockDataSet()
+
+
+def with_arrays(
+    mesh: Any, arrays: Mapping[str, Array], points: Array | None = None, active: str | None = None
+) -> Any:
+    """The mesh with point arrays, which run over all blocks, and with its points moved if given."""
+    first = 0
+
+    def fill(block: Any) -> Any:
+        nonlocal first
+        part = slice(first, first := first + block.GetNumberOfPoints())
+        result = _bare(block, movable=points is not None)
+        if points is not None:
+            moved = vtkPoints()
+            moved.SetData(as_vtk(points[part]))
+            result.SetPoints(moved)
+        data = result.GetPointData()
+        for name, values in arrays.items():
+            data.AddArray(as_vtk(values[part], name))
+        if active is not None:
+            width = data.GetArray(active).GetNumberOfComponents()
+            if width <= 4:
+                data.SetActiveScalars(active)
+            if width == 3:
+                data.SetActiveVectors(active)
+        return result
+
+    return map_blocks(mesh, fill)
+
+
+def set_field_data(data: Any, entries: Mapping[str, Any]) -> None:
+    """On the data object and on each block, because filters and writers keep one or the other."""
+    for name, entry in entries.items():
+        values = np.atleast_1d(entry)
+        if values.dtype.kind == "U":
+            array = vtkStringArray()
+            array.SetName(name)
+            for text in values.tolist():
+                array.InsertNextValue(text)
+        else:
+            array = as_vtk(values, name)
+        for target in (data, *blocks(data)):
+            target.GetFieldData().AddArray(array)
+
+
+def field_data(data: Any, name: str) -> list[Any] | None:
+    """The values that `set_field_data` stored under a name."""
+    for source in (data, *blocks(data)) if data is not None else ():
+        if (array := source.GetFieldData().GetAbstractArray(name)) is not None:
+            return [array.GetValue(i) for i in range(array.GetNumberOfValues())]
+    return None
+
+
+def table(columns: Mapping[str, Array]) -> Any:
+    result = vtkTable()
+    for name, values in columns.items():
+        result.AddColumn(as_vtk(np.asarray(values), name))
+    return result

@@ -1,0 +1,68 @@
+"""Where a block's points are."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..tracing.geometry import Grid
+from .blocks import as_numpy
+
+
+def _axes(block: Any) -> tuple[Array, Array, list[Array]]:
+    """(origin, directions [axis, 3], coordinates) of an image or rectilinear grid."""
+    if block.IsA("vtkRectilinearGrid"):
+        arrays = (block.GetXCoordinates(), block.GetYCoordinates(), block.GetZCoordinates())
+        return np.zeros(3), np.eye(3), [as_numpy(array)[:, 0] for array in arrays]
+    extent, matrix = block.GetExtent(), block.GetDirectionMatrix()
+    directions = np.array([[matrix.GetElement(i, j) for i in range(3)] for j in range(3)])
+    indices = [np.arange(extent[2 * i], extent[2 * i + 1] + 1.0) for i in range(3)]
+    return np.array(block.GetOrigin()), directions * np.c_[list(block.GetSpacing())], indices
+
+
+def block_points(block: Any) -> Array:
+    """[point, 3], in single or double precision; a view where the block stores them."""
+    if block.IsA("vtkPointSet"):
+        points = as_numpy(block.GetPoints().GetData())
+        return points if points.dtype == np.float32 else points.astype(float, copy=False)
+    origin, directions, axes = _axes(block)
+    return Grid(origin, directions, tuple(axes), False).points()
+
+
+def lattice(block: Any) -> Grid | None:
+    """The block as a lattice, if it is one in two or three dimensions and is not one cell thick."""
+    if block.IsA("vtkPointSet"):
+        return None
+    origin, directions, axes = _axes(block)
+    origin = origin + np.array([axis[0] for axis in axes], float) @ directions
+    spanned = [i for i in range(3) if len(axes[i]) > 1]
+    if len(spanned) < 2 or (len(spanned) == 3 and min(map(len, axes)) == 2):
+        return None
+    offsets = [axes[i].astype(float) - float(axes[i][0]) for i in spanned]
+    steps = np.array([offset[-1] / (len(offset) - 1) for offset in offsets])
+    directions = directions[spanned] * steps[:, None]
+    if not np.isfinite([origin, *directions]).all() or not directions.any(axis=1).all():
+        return None
+    indices = [offset / step for offset, step in zip(offsets, steps, strict=True)]
+    if not all(np.all(np.diff(index) > 0) for index in indices):
+        return None
+    even = True
+    for i, index, step in zip(spanned, indices, steps, strict=True):
+        rounding = 4 * float(np.spacing(np.abs(axes[i]).max())) / abs(step)
+        even &= bool(np.abs(index - np.arange(len(index))).max() <= min(rounding, 1e-3))
+    if even:
+        indices = [np.arange(len(index), dtype=float) for index in indices]
+    return Grid(origin, directions, tuple(indices), even)
+
+
+def same_lattice(one: Grid | None, other: Grid) -> bool:
+    return one is not None and all(
+        np.array_equal(a, b)
+        for a, b in zip(
+            (one.origin, one.directions, *one.axes),
+            (other.origin, other.directions, *other.axes),
+            strict=False,
+        )
+    )

@@ -1,0 +1,5 @@
+"""The VTK algorithms.
+
+Importing them loads neither numba nor SciPy, so that ParaView starts quickly, and starts even
+without them. Each imports the numerical layers when it first runs.
+"""

@@ -1,0 +1,197 @@
+"""What the source and all filters share: settings, messages, progress and `run`."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..errors import Aborted, LMAError
+from .properties import properties
+from .result import Result
+
+log = logging.getLogger("lma_filters")
+
+
+class Algorithm(VTKPythonAlgorithmBase):
+    """Subclasses give `describe` and `execute`, and raise LMAError in them freely.
+
+    A failure becomes one VTK error event and empty outputs, because a pipeline cannot raise.
+    """
+
+    label: ClassVar[str]
+    ports: ClassVar[tuple[str, ...]]  # The first is a mesh, and the rest are tables.
+    input_ports: ClassVar[tuple[str, ...]] = ()
+    has_time_steps: ClassVar[bool] = False
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(len(self.input_ports), "vtkDataObject", len(self.ports), "vtkDataObject")
+        self._failure: BaseException | None = None
+        self._raising = False
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self._executed = False
+        declared = properties(type(self))
+        for name, value in settings.items():
+            if name not in declared:
+                raise TypeError(
+                    f"{type(self).__name__} has no setting '{name}'. It has: {', '.join(declared)}."
+                )
+            setattr(self, name, value)
+
+    # For subclasses.
+
+    def new_mesh(self, inputs: Any) -> Any:
+        """An empty data object of port 0's type."""
+        raise NotImplementedError
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        """Put the time steps and the extent into the output ports' information."""
+        raise NotImplementedError
+
+    def execute(self, time: float | None) -> Sequence[Any]:
+        """The data object of each port, at the time asked for."""
+        raise NotImplementedError
+
+    def settings(self) -> SimpleNamespace:
+        """The validated value of each property."""
+        declared = properties(type(self)).items()
+        return SimpleNamespace(**{name: p.checked(getattr(self, name)) for name, p in declared})
+
+    def note(self, message: str) -> None:
+        """Tell of a choice that was made for the user."""
+        if message not in self._notes:
+            self._notes.append(message)
+            self.show_note(f"{self.label}: {message}")
+
+    def show_note(self, text: str) -> None:
+        log.info(text)
+
+    def warn(self, message: str, quietly: bool = False) -> None:
+        if message not in self._warnings:
+            self._warnings.append(message)
+            if not quietly:
+                self._report("Warning", message)
+
+    def forget_messages(self) -> None:
+        self._notes, self._warnings = [], []
+
+    def report_progress(self, share: float, text: str | None = None) -> None:
+        """Raises Aborted if the user asked to stop."""
+        if text is not None and text != self.GetProgressText():
+            self.SetProgressText(text)
+        self.UpdateProgress(min(max(share, 0.001), 0.999))
+        if self.GetAbortExecute():
+            raise Aborted("The run was aborted. Change a setting and apply, or update, to rerun.")
+
+    def _report(self, kind: str, message: str) -> None:
+        text = f"{self.label}: {message}"
+        if self.HasObserver(kind + "Event"):
+            self.InvokeEvent(kind + "Event", text)
+        elif self.GetGlobalWarningDisplay():
+            getattr(vtkOutputWindow.GetInstance(), f"Display{kind}Text")(text + "\n")
+
+    # The pipeline's side.
+
+    def FillOutputPortInformation(self, port: int, info: Any) -> int:
+        info.Set(vtkDataObject.DATA_TYPE_NAME(), "vtkTable" if port else "vtkDataObject")
+        return 1
+
+    def RequestDataObject(self, request: Any, inputs: Any, outputs: Any) -> int:
+        info, mesh = outputs.GetInformationObject(0), self.new_mesh(inputs)
+        current = info.Get(vtkDataObject.DATA_OBJECT())
+        if current is None or current.GetClassName() != mesh.GetClassName():
+            info.Set(vtkDataObject.DATA_OBJECT(), mesh)
+        return 1
+
+    def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
+        infos = [outputs.GetInformationObject(port) for port in range(len(self.ports))]
+        for info in infos:
+            # A port that has times is run again for each frame of an animation.
+            info.Remove(Pipeline.TIME_STEPS())
+            info.Remove(Pipeline.TIME_RANGE())
+        try:
+            self.describe(inputs, infos)
+        except (Exception, KeyboardInterrupt):
+            log.debug("`execute` meets this again, and reports it", exc_info=True)
+        return 1
+
+    def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
+        infos = [outputs.GetInformationObject(port) for port in range(len(self.ports))]
+        targets = [info.Get(vtkDataObject.DATA_OBJECT()) for info in infos]
+        asking = infos[max(request.Get(Pipeline.FROM_OUTPUT_PORT()), 0)]
+        timed = asking.Has(Pipeline.UPDATE_TIME_STEP())
+        time = asking.Get(Pipeline.UPDATE_TIME_STEP()) if timed else None
+        self._failure, self._executed = None, True
+        try:
+            for target, result in zip(targets, self.execute(time), strict=True):
+                target.ShallowCopy(result)
+        except (Exception, KeyboardInterrupt) as error:
+            self._failure = _explained(error)
+            for target in targets:
+                target.Initialize()
+            if not self._raising:
+                self._report("Error", str(self._failure))
+        if self.GetAbortExecute():
+            self.SetAbortExecute(0)
+        # Success, even after a failure: the executive would otherwise add an error of its own.
+        return 1
+
+    def Update(self, *arguments: Any) -> Any:
+        if isinstance(self._failure, Aborted):
+            self.Modified()
+        return super().Update(*arguments)
+
+    def _result(self, time: float | None) -> Result:
+        """Update, and raise what a pipeline can only report."""
+        if self._failure is not None or not self._executed:
+            self.Modified()
+        self._raising = True
+        try:
+            self.UpdateInformation()
+            info = self.GetOutputInformation(0)
+            if time is not None and not math.isfinite(time):
+                raise LMAError(f"The time asked for is {time}. Give a finite number.")
+            if time is None:
+                info.Remove(Pipeline.UPDATE_TIME_STEP())
+            else:
+                info.Set(Pipeline.UPDATE_TIME_STEP(), float(time))
+            finished = self.GetExecutive().Update(0)
+        finally:
+            self._raising = False
+        if self._failure is not None:
+            raise self._failure
+        if not finished:
+            raise LMAError("The input failed to update. See its own error message for the cause.")
+        outputs = [self.GetOutputDataObject(port) for port in range(len(self.ports))]
+        return Result.of(outputs, self.ports, self._notes, self._warnings)
+
+
+def _explained(error: BaseException) -> LMAError:
+    """An error for users. It keeps no traceback, which would keep snapshots and files alive."""
+    if isinstance(error, LMAError):
+        return type(error)(str(error))
+    if isinstance(error, KeyboardInterrupt):
+        return Aborted("The run was interrupted. Update to run it again.")
+    if isinstance(error, MemoryError):
+        return LMAError("Memory ran out. Use fewer Seeds or Snapshots, or lower Memory Limit.")
+    if isinstance(error, ImportError):
+        return LMAError(
+            f"A package that it needs cannot be loaded: {error}. Run `lma install` in a "
+            "terminal and restart ParaView; `lma doctor` tells what is wrong."
+        )
+    log.error("Unexpected failure", exc_info=error)
+    return LMAError(f"An internal error occurred: {error!r}. Please report it, with the traceback.")
+
+
+def set_time_steps(info: Any, times: Any) -> None:
+    times = [float(time) for time in times]
+    info.Set(Pipeline.TIME_STEPS(), times, len(times))
+    info.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)

@@ -1,0 +1,222 @@
+"""The base of the filters that watch a time series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..datasets.output import empty_like
+from ..errors import LMAError
+from .algorithm import Algorithm
+from .properties import ArrayName, Choice, Number, Numbers, VelocityNames, properties
+from .result import Result
+from .upstream import Upstream, ask_for_all
+
+_TRACED = ("frame", "material")
+
+
+class Filter(Algorithm):
+    """Takes inputs, and leaves them as it found them. Subclasses give `compute`."""
+
+    input_ports: ClassVar[tuple[str, ...]] = ("Input",)
+
+    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
+        """The data object of each port, for the validated settings `s`."""
+        raise NotImplementedError
+
+    def moves_points(self) -> bool:
+        """Whether the output's points are its own, so that an image cannot stay an image."""
+        return False
+
+    def upstream(self, port: int = 0) -> Upstream | None:
+        connected = port < len(self.input_ports) and self.GetNumberOfInputConnections(port)
+        return Upstream(self.GetInputConnection(port, 0)) if connected else None
+
+    def upstreams(self) -> list[Upstream]:
+        return [up for port in range(len(self.input_ports)) if (up := self.upstream(port))]
+
+    def fingerprint(self, s: SimpleNamespace) -> Any:
+        """Equal for as long as the snapshots would be."""
+        declared = properties(type(self)).items()
+        values = [getattr(s, name) for name, p in declared if not p.keeps_snapshots]
+        return [up.stamp for up in self.upstreams()], values, list(map(type, values))
+
+    @contextmanager
+    def inputs_left_at(self, time: float | None) -> Any:
+        with ExitStack() as stack:
+            for upstream in self.upstreams():
+                stack.enter_context(upstream.left_at(time))
+            yield
+
+    def execute(self, time: float | None) -> Sequence[Any]:
+        with self.inputs_left_at(time):
+            if self.GetOutputInformation(0).Get(Pipeline.UPDATE_NUMBER_OF_PIECES()) > 1:
+                raise LMAError(
+                    "It cannot run on data that is split into pieces, as under MPI. "
+                    "Run ParaView with one process."
+                )
+            return self.compute(self.settings(), time)
+
+    def _shape_giver(self, inputs: Any) -> Any:
+        """The information of the input whose mesh the output has."""
+        seeded = self.input_ports[-1] == "Seeds" and inputs[1].GetNumberOfInformationObjects()
+        return inputs[1 if seeded else 0].GetInformationObject(0)
+
+    def new_mesh(self, inputs: Any) -> Any:
+        data = self._shape_giver(inputs).Get(vtkDataObject.DATA_OBJECT())
+        return empty_like(data or vtkDataObject(), self.moves_points())
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        keys = (
+            Pipeline.WHOLE_EXTENT(),
+            vtkDataObject.ORIGIN(),
+            vtkDataObject.SPACING(),
+            vtkDataObject.DIRECTION(),
+        )
+        for key in keys:
+            outputs[0].CopyEntry(self._shape_giver(inputs), key)
+            for info in outputs[1:]:
+                info.Remove(key)
+
+    def FillInputPortInformation(self, port: int, info: Any) -> int:
+        # Not vtkDataSet, for which the executive would run the filter once a block.
+        info.Set(vtkAlgorithm.INPUT_REQUIRED_DATA_TYPE(), "vtkDataObject")
+        info.Set(vtkAlgorithm.INPUT_IS_OPTIONAL(), int(self.input_ports[port] == "Seeds"))
+        return 1
+
+    def RequestUpdateExtent(self, request: Any, inputs: Any, outputs: Any) -> int:
+        for connections in inputs:
+            if info := connections.GetInformationObject(0):
+                ask_for_all(info)
+                # Steps are pulled during the execution. Whatever the input holds will do until then.
+                info.Remove(Pipeline.UPDATE_TIME_STEP())
+        return 1
+
+    def connect(self, port: int, source: Any) -> None:
+        if source is None:
+            return
+        kind = getattr(source, "IsA", lambda name: False)
+        if kind("vtkDataObject"):
+            self.SetInputDataObject(port, source)
+        elif kind("vtkAlgorithmOutput"):
+            self.SetInputConnection(port, source)
+        elif kind("vtkAlgorithm"):
+            self.SetInputConnection(port, source.GetOutputPort())
+        elif isinstance(source, Result):
+            self.SetInputDataObject(port, source.mesh)
+        else:
+            raise LMAError(
+                f"{self.input_ports[port]} is a {type(source).__name__}. "
+                "Give a VTK algorithm, output port or dataset."
+            )
+
+    def connect_all(self, *sources: Any) -> None:
+        for port, source in enumerate(sources):
+            self.connect(port, source)
+        for port, name in enumerate(self.input_ports):
+            if name != "Seeds" and not self.GetNumberOfInputConnections(port):
+                raise LMAError(f"{name} is not connected. Give `run` a VTK algorithm or dataset.")
+
+
+class FlowFilter(Filter):
+    """The settings that say which flow is followed, how, and for how long."""
+
+    input_ports = ("Input", "Seeds")
+
+    velocity = VelocityNames(
+        None,
+        "The velocity: a vector array, or two or three scalar arrays. By default it is found by "
+        "name. Momentum is divided by density.",
+        unset="Automatic",
+        group="Flow",
+    )
+    displacement = ArrayName(
+        None,
+        "An array that is added to the points, for motion that is stored on a fixed mesh.",
+        group="Flow",
+        advanced=True,
+    )
+    fill_value = Number(
+        None,
+        "A value that marks missing data, as NaN always does. Empty for none.",
+        group="Flow",
+        advanced=True,
+    )
+    period = Numbers(
+        (0.0, 0.0, 0.0),
+        "The domain's period along x, y and z; 0 where it is not periodic. An image or "
+        "rectilinear grid may stop one cell short of it.",
+        least=0,
+        group="Flow",
+        advanced=True,
+    )
+    start_time = Number(
+        None,
+        "The time of the reference configuration. Empty for the first step, or the last one "
+        "going backward.",
+        unset="where the data starts",
+        group="Time",
+    )
+    duration = Number(
+        None,
+        "The length of the window. By default all that is left or, for steady input, three times "
+        "the mesh's size over the top speed.",
+        positive=True,
+        group="Time",
+    )
+    direction = Choice(
+        "forward",
+        "The direction of time. Backward gives the adjoint analysis, and attracting structures.",
+        others=("backward",),
+        group="Time",
+    )
+    snapshots = Number(
+        None,
+        "The number of evenly spaced snapshots, both ends included. By default the input's own "
+        "steps, or 101 for steady input.",
+        least=2,
+        whole=True,
+        group="Time",
+    )
+    interpolation = Choice(
+        "auto",
+        "Auto is cubic in time, and cubic in space on image and rectilinear grids. Linear is "
+        "linear in both. Cubic is as Auto, but refuses other meshes.",
+        others=("linear", "cubic"),
+        group="Tracing",
+        advanced=True,
+    )
+    integrator = Choice(
+        "rk4",
+        "RK4 chooses each particle's steps from the local cell size and speed. Euler takes one "
+        "explicit step from each snapshot to the next.",
+        others=("euler",),
+        group="Tracing",
+        advanced=True,
+        shown_when=_TRACED,
+    )
+    outflow = Choice(
+        "extend",
+        "Extend lets a particle that left carry on with the values at the place where it left. "
+        "Stop halts it there, and its results are NaN.",
+        others=("stop",),
+        group="Tracing",
+        shown_when=_TRACED,
+    )
+
+    def moves_points(self) -> bool:
+        return bool(self.displacement) and not self.GetNumberOfInputConnections(1)
+
+    def run(self, source: Any = None, seeds: Any = None) -> Result:
+        """Run on a VTK algorithm, output port or dataset. Raises LMAError on a failure.
+
+        An input that is not given stays as it is connected.
+        """
+        self.connect_all(source, seeds)
+        return self._result(None)

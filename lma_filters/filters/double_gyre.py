@@ -1,0 +1,122 @@
+"""An analytic test flow."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from vtkmodules.vtkCommonCore import vtkDoubleArray, vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkImageData, vtkStructuredGrid
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..arrays import Array
+from ..datasets.blocks import as_numpy, as_vtk
+from ..errors import LMAError
+from .algorithm import Algorithm, set_time_steps
+from .properties import Number, Numbers
+from .result import Result
+
+_MOST_POINTS, _MOST_STEPS = 2**28, 1_000_000
+
+
+class DoubleGyre(Algorithm):
+    """Two vortices on [0, 2] × [0, 1] whose dividing line sways from side to side. The stream
+    function is A sin(π f) sin(π y), where f = x + ε sin(2π St t) (x² − 2x).
+
+    >>> from lma_filters import DoubleGyre
+    >>> DoubleGyre(resolution=(21, 11)).run(time=2.5)["Velocity"].shape
+    (231, 3)
+    """
+
+    label = "Double Gyre"
+    ports = ("Flow",)
+    has_time_steps = True
+
+    resolution = Numbers(
+        (201, 101), "The number of points along x and y.", least=2, whole=True, group="Grid"
+    )
+    mesh_deformation = Number(
+        0.0,
+        "How far the inner points swing, as a share of the height; below 0.2. Above 0 the output "
+        "is a moving structured grid that holds the same flow.",
+        least=0,
+        group="Grid",
+    )
+    time_steps = Number(
+        301,
+        "The number of time steps, from 0 to the end time. One step gives a steady flow.",
+        least=1,
+        whole=True,
+        group="Time",
+    )
+    end_time = Number(15.0, "The time of the last step.", positive=True, group="Time")
+    amplitude = Number(0.1, "A: the top speed is about π A.", group="Flow")
+    epsilon = Number(0.1, "ε: about how far the dividing line sways.", group="Flow")
+    frequency = Number(0.1, "St: the sway's cycles per unit time.", least=0, group="Flow")
+
+    def run(self, time: float = 0.0) -> Result:
+        """The flow at a time. Raises LMAError on a failure."""
+        return self._result(time)
+
+    def new_mesh(self, inputs: Any) -> Any:
+        try:
+            deforms = self.settings().mesh_deformation > 0
+        except LMAError:
+            deforms = False
+        return vtkStructuredGrid() if deforms else vtkImageData()
+
+    def _checked_settings(self) -> SimpleNamespace:
+        s = self.settings()
+        if s.mesh_deformation >= 0.2:
+            raise LMAError("Mesh Deformation must be below 0.2, or cells would fold. Lower it.")
+        if s.resolution[0] * s.resolution[1] > _MOST_POINTS or s.time_steps > _MOST_STEPS:
+            raise LMAError(
+                f"The limits are {_MOST_POINTS:,} points and {_MOST_STEPS:,} steps. "
+                "Lower Resolution or Time Steps."
+            )
+        return s
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        outputs[0].Set(Pipeline.WHOLE_EXTENT(), (0, -1) * 3, 6)
+        s = self._checked_settings()
+        nx, ny = s.resolution
+        outputs[0].Set(Pipeline.WHOLE_EXTENT(), (0, nx - 1, 0, ny - 1, 0, 0), 6)
+        outputs[0].Set(vtkDataObject.ORIGIN(), (0.0, 0.0, 0.0), 3)
+        outputs[0].Set(vtkDataObject.SPACING(), (2 / (nx - 1), 1 / (ny - 1), 1.0), 3)
+        set_time_steps(outputs[0], np.linspace(0, s.end_time, s.time_steps))
+
+    def execute(self, time: float | None) -> Sequence[Any]:
+        s = self._checked_settings()
+        t = min(max(time or 0.0, 0.0), s.end_time) if s.time_steps > 1 else 0.0
+        nx, ny = s.resolution
+        x, y = np.linspace(0, 2, nx)[None, :], np.linspace(0, 1, ny)[:, None]
+        mesh = self.new_mesh(None)
+        mesh.SetDimensions(nx, ny, 1)
+        if s.mesh_deformation > 0:
+            x, y = _deformed(x, y, s.mesh_deformation * np.sin(2 * np.pi * t / 4))
+            points = vtkPoints()
+            points.SetData(as_vtk(np.stack([x, y, 0 * x], axis=-1).reshape(-1, 3)))
+            mesh.SetPoints(points)
+        else:
+            mesh.SetSpacing(2 / (nx - 1), 1 / (ny - 1), 1)
+
+        velocity = vtkDoubleArray()
+        velocity.SetName("Velocity")
+        velocity.SetNumberOfComponents(3)
+        velocity.SetNumberOfTuples(nx * ny)
+        u, v, w = np.moveaxis(as_numpy(velocity).reshape(ny, nx, 3), -1, 0)
+        sway, peak = s.epsilon * np.sin(2 * np.pi * s.frequency * t), np.pi * s.amplitude
+        f, slope = x + sway * x * (x - 2), 1 + sway * (2 * x - 2)
+        np.multiply(-peak * np.sin(np.pi * f), np.cos(np.pi * y), out=u)
+        np.multiply(peak * np.cos(np.pi * f) * slope, np.sin(np.pi * y), out=v)
+        w[...] = 0
+        mesh.GetPointData().SetVectors(velocity)
+        return [mesh]
+
+
+def _deformed(x: Array, y: Array, swing: float) -> tuple[Array, Array]:
+    """The boundary stays where it is, and the cells fold only beyond a swing of 0.2."""
+    bulge = swing * np.sin(np.pi * x) * np.sin(np.pi * y)
+    return x + bulge, y + bulge

@@ -1,0 +1,54 @@
+"""Lagrangian proper orthogonal decomposition."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..datasets.output import table
+from ..modal.pod import orthonormalised, pod
+from .decomposition import Decomposition
+
+if TYPE_CHECKING:
+    from .recording import Recording
+
+
+class LPOD(Decomposition):
+    """Finds the most energetic structures of a flow, seen from points that move with the fluid,
+    move with the mesh or stay fixed.
+
+    >>> from lma_filters import LPOD, DoubleGyre
+    >>> result = LPOD(component="magnitude", modes=4).run(DoubleGyre(resolution=(61, 31)))
+    >>> result["LPOD_001"].shape, round(float(result.spectrum["EnergyFraction"][0]), 2)
+    ((1891,), 0.97)
+    """
+
+    label = "LPOD"
+
+    def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
+        window = recording.study.window
+        coordinates, mean = self.coordinates(recording, s)
+        found = pod(coordinates, window.time_weights())
+        names = [f"LPOD_{i + 1:03d}" for i in range(min(s.modes, len(found.eigenvalues)))]
+        if len(names) < s.modes:
+            self.note(f"The snapshots hold {len(names)} mode(s) above round-off.")
+
+        modes, means = np.split(
+            recording.fields(np.vstack([found.vectors[: len(names)], mean])), [len(names)]
+        )
+        modes = orthonormalised(modes, recording.snapshots.overlaps(modes))
+        fields = zip([*names, "Mean"], [*modes, *means], strict=False)
+        arrays = {name: recording.on_points(field) for name, field in fields}
+        fractions = found.eigenvalues / found.eigenvalues.sum()
+        spectrum = {
+            "Mode": np.arange(1, len(fractions) + 1, dtype=np.int32),
+            "Eigenvalue": found.eigenvalues,
+            "EnergyFraction": fractions,
+            "CumulativeEnergy": np.cumsum(fractions),
+        }
+        coefficients = {"Time": window.times, **dict(zip(names, found.coefficients.T, strict=False))}
+        mesh = recording.study.output({**arrays, "Valid": recording.valid}, active=names[0])
+        return mesh, table(spectrum), table(coefficients)

@@ -1,0 +1,210 @@
+"""The kinds of property. One declaration gives the keyword, the attribute and the Set/Get pair,
+and is what the ParaView panel, the command line and the reference page are made from.
+
+Setters only store, because ParaView swallows their exceptions and restores a state in any order.
+`checked` validates when the filter runs.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import LMAError
+
+
+@dataclass(eq=False)
+class Property:
+    default: Any
+    help: str
+    group: str = field(kw_only=True)
+    advanced: bool = field(default=False, kw_only=True)
+    unset: str = field(default="None", kw_only=True)  # what the panel calls no value
+    # (keyword, value): the panel shows this property only while that one has the value.
+    shown_when: tuple[str, Any] | None = field(default=None, kw_only=True)
+    # Whether a change leaves the snapshots as they are, so that nothing is read or traced again.
+    keeps_snapshots: bool = field(default=False, kw_only=True)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+        self.label = name.replace("_", " ").title()
+        self.camel = self.label.replace(" ", "")
+
+        def setter(algorithm: Any, *values: Any) -> None:
+            setattr(algorithm, name, values[0] if len(values) == 1 else values)
+
+        def getter(algorithm: Any) -> Any:
+            return getattr(algorithm, name)
+
+        for prefix, method in (("Set", setter), ("Get", getter)):
+            method.__name__, method.__doc__ = prefix + self.camel, self.help
+            setattr(owner, method.__name__, method)
+
+    def __get__(self, algorithm: Any, owner: type | None = None) -> Any:
+        return self if algorithm is None else vars(algorithm).get(self.name, self.default)
+
+    def __set__(self, algorithm: Any, value: Any) -> None:
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        value = tuple(value) if isinstance(value, list) else value
+        old = self.__get__(algorithm)
+        if type(old) is not type(value) or old != value:
+            vars(algorithm)[self.name] = value
+            algorithm.Modified()
+
+    def checked(self, value: Any) -> Any:
+        """The value in its one normal form. An empty one stands for the default."""
+        if value is None or (isinstance(value, str) and not value.strip()):
+            return self.default
+        try:
+            return self.convert(value)
+        except (TypeError, ValueError, OverflowError):
+            raise LMAError(f"{self.label} is {value!r}. Set it to {self.expected}.") from None
+
+    def convert(self, value: Any) -> Any:
+        raise NotImplementedError
+
+    @property
+    def expected(self) -> str:
+        raise NotImplementedError
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return int(value) if isinstance(value, str) else operator.index(value)
+
+
+@dataclass(eq=False)
+class Number(Property):
+    """A float or, with `whole`, an integer. Where the default is None and 0 is invalid, 0 is None."""
+
+    least: float | None = None
+    positive: bool = False
+    whole: bool = False
+
+    @property
+    def zero_is_none(self) -> bool:
+        return self.default is None and (self.positive or (self.least or 0) > 0)
+
+    def convert(self, value: Any) -> float | None:
+        number = _whole(value) if self.whole else float(value)
+        if number == 0 and self.zero_is_none:
+            return None
+        too_small = (self.positive and number <= 0) or number < (
+            -math.inf if self.least is None else self.least
+        )
+        if too_small or not math.isfinite(number):
+            raise ValueError
+        return number
+
+    @property
+    def expected(self) -> str:
+        kind = "a " + "positive " * self.positive + "whole " * self.whole + "number"
+        return kind if self.least is None else f"{kind} of at least {self.least:g}"
+
+
+@dataclass(eq=False)
+class Numbers(Number):
+    """As many numbers as the default has or, where that is empty, any count of them."""
+
+    def convert(self, value: Any) -> Any:
+        values = value.replace(",", " ").split() if isinstance(value, str) else value
+        values = values if isinstance(values, (tuple, list, range)) else [values]
+        if self.default and len(values) != len(self.default):
+            raise ValueError
+        return tuple(Number.convert(self, number) for number in values)
+
+    @property
+    def expected(self) -> str:
+        return f"{len(self.default) or 'a list of'} values, each {super().expected}"
+
+
+class Flag(Property):
+    expected = "True or False"
+
+    def convert(self, value: Any) -> bool:
+        if value not in (0, 1):
+            raise ValueError
+        return bool(value)
+
+
+@dataclass(eq=False)
+class Choice(Property):
+    """One of some words. Case does not matter, and a space is as good as a hyphen."""
+
+    others: tuple[str, ...] = ()
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return (self.default, *self.others)
+
+    def convert(self, value: Any) -> str:
+        return self.choices[self.choices.index(str(value).lower().replace(" ", "-"))]
+
+    @property
+    def expected(self) -> str:
+        return "one of " + ", ".join(f"'{choice}'" for choice in self.choices)
+
+
+class Folder(Property):
+    expected = "a folder's path"
+
+    def convert(self, value: Any) -> str:
+        return os.path.expanduser(os.fsdecode(value))
+
+
+class ArrayName(Property):
+    expected = "an array's name"
+
+    def convert(self, value: Any) -> Any:
+        if not isinstance(value, str):
+            raise TypeError
+        return value
+
+
+class VelocityNames(ArrayName):
+    expected = "the name of a vector array, or the names of two or three scalar arrays"
+
+    def convert(self, value: Any) -> Any:
+        if isinstance(value, str):
+            return value
+        names = tuple(ArrayName.convert(self, name) for name in value)
+        if not 1 <= len(names) <= 3:
+            raise ValueError
+        return names[0] if len(names) == 1 else names
+
+
+class Weights(Choice):
+    expected = "'volume', 'uniform' or an array's name"
+
+    def convert(self, value: Any) -> str:
+        if not isinstance(value, str):
+            raise TypeError
+        return value.lower() if value.lower() in self.choices else value
+
+
+class Component(Property):
+    expected = "'all', 'magnitude' or a component's index, counting from 0"
+
+    def convert(self, value: Any) -> str | int:
+        word = str(value).lower()
+        if word in ("all", "magnitude"):
+            return word
+        index = "xyz".index(word) if word in ("x", "y", "z") else _whole(value)
+        if index < 0:
+            raise ValueError
+        return index
+
+
+def properties(algorithm_class: type) -> dict[str, Property]:
+    """By keyword, those of base classes first."""
+    return {
+        name: declared
+        for owner in reversed(algorithm_class.__mro__)
+        for name, declared in vars(owner).items()
+        if isinstance(declared, Property)
+    }

@@ -1,0 +1,111 @@
+"""The seeds' mesh, carried by the flow."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import LMAError
+from .algorithm import set_time_steps
+from .base import FlowFilter
+from .mark import Mark
+from .result import Result
+
+if TYPE_CHECKING:
+    from .playback import Playback
+    from .study import Study
+
+_OWN_ARRAYS = ("Displacement", "Status", "ExitTime")
+
+
+class LagrangianTracer(FlowFilter):
+    """Carries a mesh of particles with the flow, and samples every input array on it. The output
+    is a time series whose points keep their order and their cells.
+
+    >>> from lma_filters import DoubleGyre, LagrangianTracer
+    >>> result = LagrangianTracer().run(DoubleGyre(resolution=(61, 31)), time=5)
+    >>> result.keys()
+    ['Velocity', 'Displacement', 'Status', 'ExitTime']
+    """
+
+    label = "Lagrangian Tracer"
+    ports = ("Particles",)
+    has_time_steps = True
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._study: Study | None = None
+        self._playback: Playback | None = None
+        self._studied_for: Any = None
+        self._losses: str | None = None
+
+    def moves_points(self) -> bool:
+        return True
+
+    def run(self, source: Any = None, seeds: Any = None, time: float | None = None) -> Result:
+        """The particles at a time; by default at the window's end. Raises LMAError on a failure."""
+        self.connect_all(source, seeds)
+        if time is None:
+            self.UpdateInformation()
+            time = float(self._study.window.times[-1]) if self._study else None
+        return self._result(time)
+
+    def _current_study(self, s: SimpleNamespace) -> Study:
+        if self._study is None or self._studied_for != self.fingerprint(s):
+            from .study import Study
+
+            self._study = self._playback = self._losses = None
+            self.forget_messages()
+            self._study = Study(self, s, needs_velocity=True, arrays=None)
+            self._studied_for = self.fingerprint(s)
+        return self._study
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        super().describe(inputs, outputs)
+        previous, self._study = self._study, None
+        s = self.settings()
+        self._study = previous
+        set_time_steps(outputs[0], np.sort(self._current_study(s).window.times))
+
+    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
+        from .playback import Playback
+
+        if Mark.on(self.upstreams()[0].data):
+            raise LMAError(
+                "The input comes from Lagrangian Tracer already, and is not traced again. "
+                "Connect this filter to the first tracer's input."
+            )
+        study = self._current_study(s)
+        window = study.window
+        playback, self._playback = self._playback or Playback(study), None
+        tracer = playback.at(0.0 if time is None else window.elapsed_at(time))
+
+        arrays = {}
+        for name, values in study.series.nearest(tracer.elapsed).arrays.items():
+            sampled = tracer.sample(lambda step, name=name: step.arrays[name])  # type: ignore[misc]
+            arrays[name + "_Input" * (name in _OWN_ARRAYS)] = sampled.astype(values.dtype, copy=False)
+        moved, status = tracer.displacement(), tracer.particles.status
+        arrays["Displacement"], arrays["Status"] = moved, status
+        arrays["ExitTime"] = window.start + window.sign * tracer.particles.lost_at
+        self._playback = playback  # Only now: an abort may leave its particles half-way.
+        self._studied_for = self.fingerprint(s)
+        self._warn(study, status)
+
+        velocity = study.reader.velocity
+        assert velocity is not None
+        mark = Mark(window.sign, s.outflow == "extend", velocity.names)
+        active = velocity.names[0] if velocity.names[0] in arrays else "Displacement"
+        return [study.output(arrays, active, mark.entries(), tracer.seeds + moved)]
+
+    def _warn(self, study: Study, status: Any) -> None:
+        """Losses are shown once a trace, not once a frame. The result has the current counts."""
+        if self._losses in self._warnings:
+            self._warnings.remove(self._losses)
+        if losses := study.losses(status):
+            message = f"{losses} The array Status tells which."
+            self.warn(message, quietly=self._losses is not None)
+            self._losses = message
+        study.warn_of_resolution()

@@ -1,0 +1,129 @@
+"""The one time loop: pulls any time step from an input, from within one execution.
+
+The pipeline's own loop, CONTINUE_EXECUTING, hangs if a step fails, and some versions of VTK
+recurse once a step.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..errors import LMAError
+
+
+class Upstream:
+    """The algorithm that feeds one input port."""
+
+    def __init__(self, connection: Any) -> None:
+        self._producer, self._port = connection.GetProducer(), connection.GetIndex()
+        self._last: tuple[float | None, float | None] = (None, None)  # (asked for, arrived)
+
+    @property
+    def _info(self) -> Any:
+        return self._producer.GetOutputInformation(self._port)
+
+    @property
+    def data(self) -> Any:
+        """What the input holds now."""
+        return self._info.Get(vtkDataObject.DATA_OBJECT())
+
+    @property
+    def stamp(self) -> tuple[Any, ...]:
+        """Changes when the input does, but not when it only moves to another time."""
+        executive = self._producer.GetExecutive()
+        executive.UpdatePipelineMTime()
+        return self._producer.GetAddressAsString(""), self._port, executive.GetPipelineMTime()
+
+    def times(self, count: int) -> list[float]:
+        """The input's time steps; `count` even ones if it offers a continuous range."""
+        if self._info.Has(Pipeline.TIME_STEPS()):
+            return list(self._info.Get(Pipeline.TIME_STEPS()) or ())
+        first, last = self._info.Get(Pipeline.TIME_RANGE()) or (0, 0)
+        return [first + (last - first) * i / (count - 1) for i in range(count) if last > first]
+
+    def _held_time(self) -> float | None:
+        info = None if self.data is None else self.data.GetInformation()
+        key = vtkDataObject.DATA_TIME_STEP()
+        return float(info.Get(key)) if info is not None and info.Has(key) else None
+
+    def _update(self, time: float | None) -> list[str]:
+        """Returns the errors that came up."""
+        if time is not None:
+            self._info.Set(Pipeline.UPDATE_TIME_STEP(), time)
+        ask_for_all(self._info)
+        with _collecting_errors(self._producer) as errors:
+            if not self._producer.GetExecutive().Update(self._port):
+                errors.append("the reader gave no reason")
+        return errors
+
+    def fetch(self, time: float, exact: bool = True) -> Any:
+        """The data at a time. It lasts until the next call."""
+        if errors := self._update(time):
+            raise LMAError(
+                f"The input cannot be read at time {time:.15g}: {_reason(errors[0])}. Mend that "
+                "step's file, or set Start Time and Duration to leave it out."
+            )
+        arrived = self._held_time()
+        asked_before, arrived_before = self._last
+        self._last = (time, arrived)
+        if exact and arrived is not None and arrived == arrived_before and time != asked_before:
+            raise LMAError(
+                f"The input gave its data of time {arrived:.15g} for both {asked_before:.15g} and "
+                f"{time:.15g}. Check the reader's time settings, and the filters in between."
+            )
+        return self.data
+
+    @contextmanager
+    def left_at(self, time: float | None) -> Iterator[None]:
+        """Leave the input at a time, or else as it was, for whatever else is connected to it."""
+        time = self._held_time() if time is None else time
+        try:
+            yield
+        finally:
+            if time is not None:
+                self._update(time)
+
+
+def ask_for_all(info: Any) -> None:
+    """Ask an input for its whole extent, whatever part of the output is wanted."""
+    if info.Has(Pipeline.WHOLE_EXTENT()):
+        info.Set(Pipeline.UPDATE_EXTENT(), info.Get(Pipeline.WHOLE_EXTENT()), 6)
+
+
+def _algorithms(algorithm: Any) -> Iterator[Any]:
+    yield algorithm
+    for port in range(algorithm.GetNumberOfInputPorts()):
+        for index in range(algorithm.GetNumberOfInputConnections(port)):
+            yield from _algorithms(algorithm.GetInputConnection(port, index).GetProducer())
+
+
+@contextmanager
+def _collecting_errors(producer: Any) -> Iterator[list[str]]:
+    """Many readers report a bad file and still claim success, with stale or partial data.
+
+    Those nested in other readers can be heard only at the output window.
+    """
+    errors: list[str] = []
+
+    def hear(caller: Any, event: str, message: Any) -> None:
+        errors.append(str(message))
+
+    hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
+    sources = [s for a in _algorithms(producer) for s in (a, a.GetExecutive())]
+    with ExitStack() as stack:
+        for source in (*sources, vtkOutputWindow.GetInstance()):
+            stack.callback(source.RemoveObserver, source.AddObserver("ErrorEvent", hear))
+        yield errors
+
+
+def _reason(message: str) -> str:
+    """A VTK error without its source location and object address."""
+    message = re.sub(r"(?s)^.*?\(0x[0-9a-fA-F]+\):\s*", "", message, count=1)
+    return " ".join(message.split()).rstrip(".")[:300]

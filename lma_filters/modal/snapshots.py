@@ -1,0 +1,116 @@
+"""Reduces the snapshots to a small matrix that every decomposition works on.
+
+The snapshots X [snapshot, value] are written X = C Qᵀ, where the columns of Q are orthonormal
+under the weights. C, the `coordinates`, comes from the Gram matrix; Q is never formed, and a
+field Q v costs one more pass over the store.
+
+A Gram matrix squares the condition number, so it resolves amplitudes down to about 1e-7 of the
+largest. To make that relative to the fluctuations, and not to a large mean such as atmospheric
+pressure, the store holds the first snapshot and then each snapshot's difference from it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import in_parallel, kernel
+from ..errors import LMAError
+from .store import MIB, Store, free_memory
+
+GRAM_FLOOR = 1e-14  # Eigenvalues below this share of the largest are round-off.
+MOST_SNAPSHOTS = 20_000
+
+Progress = Callable[[float], None]
+
+
+def check_size(count: int) -> None:
+    """Refuse more snapshots than their Gram matrix and its factors have room for."""
+    need, free = 6 * 8 * count**2, free_memory()
+    if count > MOST_SNAPSHOTS or need > free:
+        most = min(MOST_SNAPSHOTS, int(count * (free / need) ** 0.5))
+        raise LMAError(
+            f"{count:,} snapshots are too many to decompose: the limit here is {most:,}, and they "
+            f"would need {need / MIB:,.0f} MiB. Lower Snapshots or Duration."
+        )
+
+
+class Snapshots:
+    """`append` each snapshot, then `reduce`. Values that are ever NaN take no part."""
+
+    def __init__(self, store: Store, weights: Array) -> None:
+        """`weights` has one entry for each value of a snapshot."""
+        self._store, self._weights = store, weights
+        self._scale = np.sqrt(np.where(weights > 0, weights, weights.max()))
+        self._first = np.zeros(len(weights))
+        self._count = 0
+        self.missing = np.zeros(len(weights), bool)
+
+    def append(self, snapshot: Array) -> None:
+        values, row = np.ascontiguousarray(snapshot).reshape(-1), self._store.row(self._count)
+        arrays = (values, self._first, self._scale, row, self.missing)
+        in_parallel(_scale_difference, len(row), *arrays, grain=65536)
+        if self._count == 0:
+            self._first[:] = values
+        self._store.keep(self._count)
+        self._count += 1
+
+    def reduce(self, weight: float, progress: Progress = lambda share: None) -> None:
+        """Find the coordinates. Weights are divided by `weight`."""
+        self.weights = np.where(self.missing, 0, self._weights) / weight
+        gram = np.zeros((self._count, self._count))
+        for span, block in self._store.blocks():
+            counted = self.weights[span] > 0
+            if not counted.all():
+                block = np.compress(counted, block, axis=1)
+            gram += block @ block.T
+            progress(span.stop / len(self.weights))
+        gram /= weight
+
+        sizes = np.sqrt(np.diag(gram))
+        sizes[1:] = sizes[1:].max(initial=0)
+        # Differences at the level of the first snapshot's own round-off are no signal.
+        sizes = np.maximum(sizes, 1e-7 * sizes[0])
+        sizes[sizes == 0] = 1
+        values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
+        kept = values > GRAM_FLOOR * values[-1]
+        roots, vectors = np.sqrt(values[kept])[::-1], vectors[:, kept][:, ::-1]
+        self.coordinates = sizes[:, None] * vectors * roots
+        self.changes = self.coordinates.copy()  # from the first snapshot, without its round-off
+        self.changes[0] = 0
+        self.coordinates[1:] += self.coordinates[0]
+        self._to_rows = vectors / roots / sizes[:, None]
+
+    def fields(self, vectors: Array, progress: Progress = lambda share: None) -> Array:
+        """[field, value]: Q v for each row v of `vectors`; NaN where values are missing."""
+        mix = vectors @ self._to_rows.T
+        fields = np.empty((len(mix), len(self.weights)))
+        for span, block in self._store.blocks():
+            np.matmul(mix, block, out=fields[:, span])
+            progress(span.stop / len(self.weights))
+        fields *= np.where(self.missing, np.nan, 1 / self._scale)
+        return fields
+
+    def centred(self, time_weights: Array) -> tuple[Array, Array]:
+        """(the coordinates less their mean, the mean's coordinates)."""
+        drift = time_weights @ self.changes
+        return self.changes - drift, self.coordinates[0] + drift
+
+    def overlaps(self, fields: Array) -> Array:
+        """[field, field]: the weighted inner products of real fields."""
+        counted = self.weights > 0
+        scaled = (fields if counted.all() else fields[:, counted]) * np.sqrt(self.weights[counted])
+        return scaled @ scaled.T
+
+
+@kernel
+def _scale_difference(
+    start: int, stop: int, values: Array, first: Array, scale: Array, row: Array, missing: Array
+) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        value = (values[i] - first[i]) * scale[i]
+        known = abs(value) < np.inf
+        row[i] = value if known else 0.0
+        missing[i] |= not known

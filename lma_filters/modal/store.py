@@ -1,0 +1,118 @@
+"""The snapshot matrix [snapshot, value], in memory or in a scratch file."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+
+MIB = 2**20
+_BLOCK_BYTES = 128 * MIB
+
+
+def free_memory() -> int:
+    """Bytes that this process can still take, within a container's or a job's limit too."""
+    try:
+        with open("/proc/meminfo") as lines:
+            free = 1024 * next(int(s.split()[1]) for s in lines if s.startswith("MemAvailable"))
+    except (OSError, StopIteration):
+        try:
+            return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
+        except (AttributeError, ValueError, OSError):
+            return 4096 * MIB
+    try:
+        with open("/proc/self/cgroup") as groups:
+            group = groups.read().strip().rpartition("::")[2]
+        with open(f"/sys/fs/cgroup{group}/memory.max") as limit:
+            return min(free, int(limit.read()))
+    except (OSError, ValueError):
+        return free
+
+
+class Store:
+    """Rows go in one at a time, and come out as blocks of columns."""
+
+    def __init__(
+        self, rows: int, columns: int, limit_mib: float | None, folder: str | None = None
+    ) -> None:
+        self.shape = (rows, columns)
+        size, free = 8 * rows * columns, free_memory()
+        limit = free / 2 if limit_mib is None else limit_mib * MIB
+        self._memory: Array | None = None
+        if size <= limit:
+            if size > free:
+                raise LMAError(
+                    f"The snapshots need {size / MIB:,.0f} MiB, and only {free / MIB:,.0f} MiB of "
+                    "memory is free. Lower Memory Limit, so that they go to disk."
+                )
+            self._memory, self._width = np.empty(self.shape), columns
+            return
+        self._width = int(max(512, min(limit / 2, _BLOCK_BYTES) // (8 * rows)))
+        self._row = np.empty(columns)
+        self._folder = folder or tempfile.gettempdir()
+        try:
+            room = shutil.disk_usage(self._folder).free
+            if size > room:
+                raise LMAError(
+                    f"The snapshots need {size / MIB:,.0f} MiB, which is beyond Memory Limit, and "
+                    f"'{self._folder}' has only {room / MIB:,.0f} MiB free. Use fewer Snapshots, "
+                    "fewer Seeds or one Component, or choose another Scratch Folder."
+                )
+            # The file has no name, so it vanishes however the process ends.
+            self._file = tempfile.TemporaryFile(prefix="lma-", dir=self._folder)  # noqa: SIM115
+        except OSError as error:
+            raise self._failure(error) from None
+
+    @property
+    def on_disk(self) -> bool:
+        return self._memory is None
+
+    def _failure(self, error: OSError) -> LMAError:
+        return LMAError(
+            f"Snapshots cannot be kept in '{self._folder}': {error.strerror}. "
+            "Choose another Scratch Folder, or raise Memory Limit."
+        )
+
+    def _spans(self) -> Iterator[slice]:
+        for first in range(0, self.shape[1], self._width):
+            yield slice(first, min(first + self._width, self.shape[1]))
+
+    def row(self, index: int) -> Array:
+        """Room for a row. Fill it, then call `keep`."""
+        return self._row if self._memory is None else self._memory[index]
+
+    def keep(self, index: int) -> None:
+        if self._memory is not None:
+            return
+        try:
+            for span in self._spans():  # Each block is contiguous in the file.
+                self._file.seek(8 * (span.start * self.shape[0] + index * (span.stop - span.start)))
+                self._file.write(self._row[span].data)
+            self._file.flush()
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        """(columns, [row, column]). A block is for reading, and lasts until the next."""
+        if self._memory is not None:
+            width = max(512, _BLOCK_BYTES // (8 * self.shape[0]))
+            for first in range(0, self.shape[1], width):
+                span = slice(first, min(first + width, self.shape[1]))
+                yield span, self._memory[:, span]
+            return
+        buffer = np.empty(self.shape[0] * self._width)
+        for span in self._spans():
+            block = buffer[: self.shape[0] * (span.stop - span.start)]
+            self._file.seek(8 * span.start * self.shape[0])
+            self._file.readinto(block.data)
+            yield span, block.reshape(self.shape[0], -1)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()

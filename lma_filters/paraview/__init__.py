@@ -1,0 +1,1 @@
+"""The ParaView side: proxies made from the property declarations, installing and launching."""

@@ -1,0 +1,195 @@
+"""The XML of a proxy's inputs, ports and panel, from its algorithm's declarations."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from ..filters.properties import (
+    ArrayName,
+    Choice,
+    Component,
+    Flag,
+    Folder,
+    Number,
+    Numbers,
+    Property,
+    VelocityNames,
+    Weights,
+    properties,
+)
+
+CATEGORY = "Lagrangian Modal Analysis"
+NUMBER_HINT = "LMANumber"  # Marks a text field that holds a number or nothing.
+COMPONENTS = {"All": -2, "Magnitude": -1, "X": 0, "Y": 1, "Z": 2} | {str(i): i for i in range(3, 9)}
+_CAPITALS = {"rk4": "RK4"}
+
+_INPUT_HELP = {
+    "Input": "The data to analyse.",
+    "Seeds": "Optional. The points to start from; without it, the input's own points.",
+}
+
+
+def choice_label(choice: str) -> str:
+    return _CAPITALS.get(choice, choice.replace("-", " ").title())
+
+
+def summary(algorithm: type) -> str:
+    """The first paragraph of the class's docstring."""
+    return " ".join((inspect.getdoc(algorithm) or "").split("\n\n")[0].split())
+
+
+def _add(parent: Element, tag: str, **attributes: Any) -> Element:
+    return SubElement(parent, tag, {name: str(value) for name, value in attributes.items()})
+
+
+def _text(elements: Any) -> str:
+    return "\n".join(tostring(element, encoding="unicode") for element in elements)
+
+
+def _hints(element: Element) -> Element:
+    hints = element.find("Hints")
+    return _add(element, "Hints") if hints is None else hints
+
+
+def _vector(root: Element, kind: str, declared: Property, *defaults: Any) -> Element:
+    element = _add(
+        root,
+        kind + "VectorProperty",
+        name=declared.camel,
+        label=declared.label,
+        command="Set" + declared.camel,
+        number_of_elements=len(defaults),
+        default_values=" ".join(map(str, defaults)),
+    )
+    _add(element, "Documentation").text = declared.help
+    return element
+
+
+def _array_list(root: Element, label: str, unset: str, help_text: str) -> Element:
+    """A drop-down list of the input's arrays."""
+    lists = root.findall("*/ArrayListDomain")
+    element = _add(
+        root,
+        "StringVectorProperty",
+        name=label.replace(" ", ""),
+        label=label,
+        command="Select" + label.replace(" ", ""),
+        number_of_elements=5,
+        element_types="0 0 0 0 2",
+        default_values=f"{len(lists)};0;0;0;{unset}",
+        default_values_delimiter=";",
+    )
+    _add(element, "Documentation").text = help_text
+    domain = _add(element, "ArrayListDomain", name="array_list", none_string=unset)
+    domain.set("input_domain_name", "arrays")
+    _add(_add(domain, "RequiredProperties"), "Property", name="Input", function="Input")
+    return element
+
+
+def _number(root: Element, declared: Number) -> Element:
+    if declared.default is None and not declared.zero_is_none or declared.default == ():
+        element = _vector(root, "String", declared, "")
+        _add(_hints(element), NUMBER_HINT)
+        _add(_hints(element), "PlaceholderText").text = declared.unset
+        return element
+    kind = "Int" if declared.whole else "Double"
+    defaults = declared.default if isinstance(declared, Numbers) else [declared.default or 0]
+    element = _vector(root, kind, declared, *defaults)
+    if declared.zero_is_none:
+        element[0].text = f"{declared.help} 0 stands for the default."
+    return element
+
+
+def _widgets(root: Element, declared: Property) -> list[Element]:
+    """The property's own widget, and then those that complete it, which are advanced."""
+    if isinstance(declared, Number):
+        return [_number(root, declared)]
+    if isinstance(declared, ArrayName):
+        widgets = [_array_list(root, declared.label, declared.unset, declared.help)]
+        for axis in "XYZ" if isinstance(declared, VelocityNames) else "":
+            text = f"The velocity's {axis} component, where that is an array of its own."
+            widgets.append(_array_list(root, f"{declared.label} {axis}", "None", text))
+        return widgets
+    if isinstance(declared, Flag):
+        element = _vector(root, "Int", declared, int(declared.default))
+        _add(element, "BooleanDomain", name="bool")
+    elif isinstance(declared, Component):
+        element = _vector(root, "Int", declared, COMPONENTS[declared.default.title()])
+        domain = _add(element, "EnumerationDomain", name="enum")
+        for text, value in COMPONENTS.items():
+            _add(domain, "Entry", text=text, value=value)
+    elif isinstance(declared, Choice):
+        # Words, not numbers, so that a saved state does not depend on their order.
+        element = _vector(root, "String", declared, choice_label(declared.default))
+        domain = _add(element, "StringListDomain", name="list")
+        for choice in declared.choices:
+            _add(domain, "String", value=choice_label(choice))
+    else:
+        element = _vector(root, "String", declared, "")
+    if isinstance(declared, Folder):
+        _add(element, "FileListDomain", name="files", optional=1)
+        _add(_hints(element), "UseDirectoryName")
+    if isinstance(declared, Weights):
+        text = "An array that multiplies the volumes, such as the density."
+        return [element, _array_list(root, "Weight Array", "None", text)]
+    return [element]
+
+
+def _show_when(element: Element, other: Property, value: Any) -> None:
+    shown = choice_label(value) if isinstance(value, str) else int(value)
+    rule = {"mode": "visibility", "property": other.camel, "value": shown}
+    _add(_hints(element), "PropertyWidgetDecorator", type="GenericDecorator", **rule)
+
+
+def body_xml(algorithm: Any) -> str:
+    root = Element("root")
+    text = summary(algorithm)
+    _add(root, "Documentation", short_help=text.split(". ")[0], long_help=text).text = text
+    for port, name in enumerate(algorithm.input_ports):
+        element = _add(root, "InputProperty", name=name, command="SetInputConnection")
+        element.set("port_index", str(port))
+        _add(element, "Documentation").text = _INPUT_HELP.get(name, name)
+        groups = _add(element, "ProxyGroupDomain", name="groups")
+        types = _add(element, "DataTypeDomain", name="input_type")
+        for group in ("sources", "filters"):
+            _add(groups, "Group", name=group)
+        for kind in ("vtkDataSet", "vtkCompositeDataSet"):
+            _add(types, "DataType", value=kind)
+        if name == "Seeds":
+            element.set("null_on_empty", "1")
+            _add(_hints(element), "Optional")
+        elif name == "Input":
+            _add(element, "InputArrayDomain", name="arrays", attribute_type="any-except-field", optional=1)
+    for port, name in enumerate(algorithm.ports):
+        _add(root, "OutputPort", name=name, index=port, id=f"port{port}")
+
+    declared = properties(algorithm)
+    sections: dict[str, list[Property]] = {}
+    for prop in declared.values():
+        sections.setdefault(prop.group, []).append(prop)
+    for section in sorted(sections, key=lambda name: name != "Decomposition"):
+        widgets = []
+        for prop in sorted(sections[section], key=lambda prop: prop.advanced):
+            for index, widget in enumerate(_widgets(root, prop)):
+                widget.set("panel_visibility", "advanced" if prop.advanced or index else "default")
+                if prop.shown_when and prop.shown_when[0] in declared:
+                    _show_when(widget, declared[prop.shown_when[0]], prop.shown_when[1])
+                widgets.append(widget)
+        group = _add(root, "PropertyGroup", label=section)
+        for widget in widgets:
+            _add(group, "Property", name=widget.get("name"))
+    if algorithm.has_time_steps:
+        times = _add(root, "DoubleVectorProperty", name="TimestepValues", information_only=1)
+        times.set("repeatable", "1")
+        _add(times, "TimeStepsInformationHelper")
+    return _text(root)
+
+
+def hints_xml(algorithm: Any) -> str:
+    root = Element("root")
+    _add(root, "ShowInMenu", category=CATEGORY)
+    for port in range(1, len(algorithm.ports)):
+        _add(root, "View", type="XYChartView", port=port)
+    return _text(root)

@@ -1,0 +1,86 @@
+"""The algorithms as ParaView proxies. The plugin file imports everything from here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from paraview.util.vtkAlgorithm import smhint, smproperty, smproxy
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+
+import lma_filters
+
+from ..datasets.blocks import CellArrayName
+from ..filters.properties import ArrayName, Component, Property, VelocityNames, Weights, properties
+from . import scripting
+from .panel import COMPONENTS, body_xml, hints_xml
+
+paraview_plugin_name = "LagrangianModalAnalysis"
+paraview_plugin_version = lma_filters.__version__
+
+
+def _selector(slot: str, unset: str, apply: Callable[[Any, dict[str, Any]], None]) -> Any:
+    """The command of a drop-down list."""
+
+    def select(self: Any, index: int, port: int, connection: int, where: int, name: Any) -> None:
+        on_cells = where == vtkDataObject.FIELD_ASSOCIATION_CELLS
+        name = None if name in (None, "", unset) else CellArrayName(name) if on_cells else name
+        _remember(self, slot, name, apply)
+
+    return select
+
+
+def _remember(self: Any, slot: str, value: Any, apply: Callable[..., None]) -> None:
+    """Several widgets feed one property, and a state sets them in any order."""
+    chosen = vars(self).setdefault("_chosen", {})
+    chosen[slot] = value
+    apply(self, chosen)
+
+
+def _commands(declared: Property) -> dict[str, Any]:
+    """The methods that the property's widgets call, where its own setter does not serve."""
+    name, camel = declared.name, declared.camel
+    if isinstance(declared, ArrayName):
+        axes = [camel + axis for axis in "XYZ"] if isinstance(declared, VelocityNames) else []
+
+        def apply_array(self: Any, chosen: dict[str, Any]) -> None:
+            scalars = tuple(filter(None, map(chosen.get, axes)))
+            setattr(self, name, chosen.get(camel) or scalars or None)
+
+        slots = {camel: declared.unset} | dict.fromkeys(axes, "None")
+        return {"Select" + slot: _selector(slot, unset, apply_array) for slot, unset in slots.items()}
+    if isinstance(declared, Weights):
+
+        def apply_weights(self: Any, chosen: dict[str, Any]) -> None:
+            setattr(self, name, chosen.get("WeightArray") or chosen.get(camel))
+
+        return {
+            "Set" + camel: lambda self, value: _remember(self, camel, value, apply_weights),
+            "SelectWeightArray": _selector("WeightArray", "None", apply_weights),
+        }
+    if isinstance(declared, Component):
+        words = {value: text.lower() for text, value in COMPONENTS.items() if value < 0}
+        return {"Set" + camel: lambda self, value: setattr(self, name, words.get(value, value))}
+    return {}
+
+
+def _show_note(self: Any, text: str) -> None:
+    vtkOutputWindow.GetInstance().DisplayText(text + "\n")
+
+
+def _proxy(algorithm: Any) -> Any:
+    members = {"__module__": __name__, "__doc__": algorithm.__doc__, "show_note": _show_note}
+    for declared in properties(algorithm).values():
+        members.update(_commands(declared))
+    proxy = type(algorithm.__name__, (algorithm,), members)
+    proxy = smproperty.xml(body_xml(algorithm))(smhint.xml(hints_xml(algorithm))(proxy))
+    register = smproxy.filter if algorithm.input_ports else smproxy.source
+    return register(label=algorithm.label, support_reload=False)(proxy)
+
+
+globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in lma_filters.algorithms()})
+scripting.accept_numbers()
+
+__all__ = ["paraview_plugin_name", "paraview_plugin_version"]
+__all__ += [algorithm.__name__ for algorithm in lma_filters.algorithms()]

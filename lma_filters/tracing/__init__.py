@@ -1,0 +1,1 @@
+"""Cell location, interpolation and integration, on arrays alone."""

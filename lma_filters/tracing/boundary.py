@@ -1,0 +1,140 @@
+"""Tells walls from outlets by the velocity relative to the boundary, face by face."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import in_parallel, inline, kernel
+from ..compiled.simd import Vec, cross, dot, row, set_row, vec, zero
+from .levels import Levels, node_value
+
+# Where a point lies, and what a boundary face is. SIDE is a side of a one-cell-thick mesh.
+INSIDE, WALL, OPEN, SIDE = 0, 1, 2, 3
+_PARTLY_OPEN = 4
+
+# A point this far beyond a cell, as a share of the cell, is inside it. Seeds get more room,
+# because they often come in single precision.
+TOLERANCE, SEED_TOLERANCE = 1e-7, 1e-3
+
+
+@dataclass
+class Boundary:
+    """The boundary faces of a mesh."""
+
+    nodes: Array  # int32 [face, corner]
+    inner: Array  # int32 [face, corner]: the opposite nodes of the face's cell
+    kinds: Array  # uint8 [face]
+    normals: Array  # [face, 4], of unit length and either sign
+    travel: Array  # [face, 4]: how far the face moves in the interval
+
+    @classmethod
+    def of(cls, nodes: Array, inner: Array) -> Boundary:
+        count = len(nodes)
+        nodes, inner = (np.ascontiguousarray(ids, np.int32) for ids in (nodes, inner))
+        return cls(nodes, inner, np.full(count, WALL, np.uint8), *np.zeros((2, count, 4)))
+
+    def measure(self, positions: Levels) -> None:
+        """Take the normals and the travel from the nodes' positions."""
+        arrays = (self.nodes, self.kinds, self.normals, self.travel)
+        in_parallel(_measure, len(self.nodes), positions, *arrays, grain=4096)
+
+    def classify(self, velocity: Levels, span: float, from_cells: bool) -> None:
+        """Set `kinds` for an interval that lasts `span`.
+
+        Velocity that was averaged `from_cells` does not vanish on a wall, but falls towards it.
+        """
+        arrays = (self.nodes, self.inner, self.normals, self.travel, self.kinds)
+        in_parallel(_classify, len(self.nodes), velocity, span, from_cells, *arrays, grain=2048)
+        partly = np.flatnonzero(self.kinds == _PARTLY_OPEN)
+        if len(partly):
+            # The flow through such a face rests on some of its nodes only. If walls touch them
+            # all, it is a wall beside a sliding lid, and not the rim of an outlet.
+            walled = np.zeros(velocity.values.shape[1], bool)
+            walled[self.nodes[self.kinds == WALL]] = True
+            self.kinds[partly] = np.where(walled[self.nodes[partly]].all(axis=1), WALL, OPEN)
+
+
+@kernel
+def _measure(
+    start: int,
+    stop: int,
+    positions: Levels,
+    nodes: Array,
+    kinds: Array,
+    normals: Array,
+    travel: Array,
+) -> None:
+    corners = nodes.shape[1]
+    for face in range(start, stop):
+        if kinds[face] == SIDE:
+            continue
+        moved, first, second = zero(), zero(), zero()
+        for corner in range(corners):
+            before = node_value(positions, nodes[face, corner], 0.0)
+            after = node_value(positions, nodes[face, corner], 1.0)
+            if dot(after - before, after - before) > 1e-26 * dot(after, after):
+                moved += (after - before) / corners
+            first += (before + after) * (1.0 if corner & 1 else -1.0)
+            second += (before + after) * (1.0 if corner & 2 else -1.0)
+        normal = cross(first, second if corners == 4 else vec(0.0, 0.0, 1.0))
+        set_row(normals, face, normal / math.sqrt(dot(normal, normal)))
+        set_row(travel, face, moved)
+
+
+@inline
+def _carried(velocity: Levels, node: int, when: int) -> Vec:
+    """The velocity at the interval's start (0) or end (1), or its mean by Simpson's rule (2)."""
+    total = zero()
+    for i in range(3):
+        weight = (4 / 6 if i == 1 else 1 / 6) if when == 2 else 1.0 * (i == 2 * when)
+        if weight > 0:
+            total += weight * node_value(velocity, node, i / 2)
+    return total
+
+
+@kernel
+def _classify(
+    start: int,
+    stop: int,
+    velocity: Levels,
+    span: float,
+    from_cells: bool,
+    nodes: Array,
+    inner: Array,
+    normals: Array,
+    travel: Array,
+    kinds: Array,
+) -> None:
+    corners = nodes.shape[1]
+    for face in range(start, stop):
+        if kinds[face] == SIDE:
+            continue
+        kinds[face] = WALL
+        normal, moved = row(normals, face), row(travel, face)
+        # A moving face's velocity is known well only as a mean over the interval, and even
+        # that only to a share of itself.
+        moving = dot(moved, moved) > 0
+        doubt = 0.25 * abs(dot(moved, normal)) + 0.02 * math.sqrt(dot(moved, moved))
+        for when in range(2 if moving else 0, 3 if moving else min(velocity.used, 2)):
+            through, behind, square, low, high = 0.0, 0.0, 0.0, math.inf, -math.inf
+            for corner in range(corners):
+                here = span * _carried(velocity, nodes[face, corner], when) - moved
+                there = span * _carried(velocity, inner[face, corner], when) - moved
+                flux = dot(here, normal)
+                through += flux / corners
+                behind += dot(there, normal) / corners
+                low, high = min(low, flux), max(high, flux)
+                square = max(square, dot(here, here), dot(there, there))
+            speed = math.sqrt(square)
+            # Flow along a faceted wall crosses each facet a little, inwards at one end and
+            # outwards at the other.
+            grazing = 0.05 * speed if from_cells else min(0.05 * speed, high - low)
+            falls = abs(through) < (0.7 if from_cells else 0.02) * abs(behind)
+            if abs(through) > doubt + grazing + 1e-3 * speed and not falls:
+                everywhere = min(low / through, high / through) > 0.01
+                if kinds[face] != OPEN:
+                    kinds[face] = OPEN if everywhere else _PARTLY_OPEN

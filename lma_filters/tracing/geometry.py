@@ -1,0 +1,151 @@
+"""Where a mesh's nodes are at one time, and one time step of the input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import in_parallel, kernel
+from ..compiled.simd import cross, dot, row, vec
+from .cells import BOX, Cells, is_first_use
+from .shape import cell_map, tangents
+
+
+@dataclass(eq=False)
+class Grid:
+    """A lattice: point (i, j, k) is at `origin + (x[i], y[j], z[k]) @ directions`."""
+
+    origin: Array  # [3]
+    directions: Array  # [axis, 3]
+    axes: tuple[Array, ...]  # each ascends from 0
+    even: bool  # Each axis is 0, 1, 2, ..., and `directions` holds the spacing.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    def points(self) -> Array:
+        total = self.origin
+        for axis, direction in zip(self.axes, self.directions, strict=True):
+            total = total + np.multiply.outer(axis, direction).reshape(
+                -1, *[1] * (total.ndim - 1), 3
+            )
+        return total.reshape(-1, 3)
+
+
+@dataclass(eq=False)
+class Topology:
+    """How points connect. Steps that connect alike share one of these."""
+
+    dimension: int
+    point_count: int
+    make_cells: Callable[[], Cells]
+    family: object = field(default_factory=object)  # shared by those that differ only in blanking
+
+    @cached_property
+    def cells(self) -> Cells:
+        return self.make_cells()
+
+
+@dataclass(eq=False)
+class Geometry:
+    """A topology with its points in place. Steps of a mesh at rest share one of these."""
+
+    topology: Topology
+    given_points: Array | None = None  # [point, 3]
+    grid: Grid | None = None
+    rounding: float = 0.0  # of a coordinate, as a share of its size
+
+    @cached_property
+    def points(self) -> Array:
+        if self.given_points is not None:
+            return self.given_points
+        assert self.grid is not None
+        return self.grid.points()
+
+    @property
+    def cells(self) -> Cells:
+        return self.topology.cells
+
+    @cached_property
+    def bounds(self) -> Array:
+        """[low or high, 3]"""
+        if self.grid is not None:
+            ends = tuple(axis[[0, -1]] for axis in self.grid.axes)
+            points = Grid(self.grid.origin, self.grid.directions, ends, False).points()
+        else:
+            points = self.points
+        return np.array([[extreme(x) for x in points.T] for extreme in (np.min, np.max)], float)
+
+    @property
+    def size(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @property
+    def slack(self) -> float:
+        """How far apart two coordinates can be through rounding alone."""
+        return 4 * max(self.rounding, 2.0**-52) * float(np.abs(self.bounds).max())
+
+    def nodes(self) -> Array:
+        """[node, 4]: the nodes' positions, from the middle of the bounding box."""
+        nodes = np.zeros((self.cells.node_count, 4))
+        nodes[:, :3] = self.cells.on_nodes(self.points - self.bounds.mean(axis=0))
+        return nodes
+
+    def volumes(self) -> Array:
+        """Each point's share of the volume, area or length of the cells around it."""
+        if self.grid is not None:
+            gram = self.grid.directions @ self.grid.directions.T
+            volumes = np.sqrt(np.linalg.det(gram))
+            for axis in self.grid.axes:
+                volumes = np.multiply.outer(np.convolve(np.diff(axis), [0.5, 0.5]), volumes)
+            return np.ravel(volumes)
+        cells = self.cells
+        shares = np.empty(cells.corners.shape)
+        in_parallel(_share_volumes, len(shares), cells.corners, self.nodes(), shares, grain=4096)
+        volumes = np.bincount(cells.corners.ravel(), shares.ravel(), cells.node_count)
+        own, added = np.split(volumes, [cells.point_count])
+        return own if cells.centres is None else own + cells.centres.T @ added
+
+
+@dataclass(eq=False)
+class Step:
+    """The input at one time. Arrays are [point, component] and belong to the step."""
+
+    geometry: Geometry
+    velocity: Array | None = None  # three components
+    arrays: dict[str, Array] = field(default_factory=dict)
+    from_cells: bool = False  # The velocity was averaged from cells.
+
+
+@kernel
+def _share_volumes(start: int, stop: int, corners: Array, nodes: Array, shares: Array) -> None:
+    count = corners.shape[1]
+    gauss = 0.5 - 0.5 / np.sqrt(3.0)
+    for cell in range(start, stop):
+        ids, last = corners[cell], count - 1
+        values = (
+            row(nodes, ids[0]),
+            row(nodes, ids[1 & last]),
+            row(nodes, ids[2 & last]),
+            row(nodes, ids[3 & last]),
+            row(nodes, ids[4 & last]),
+            row(nodes, ids[5 & last]),
+            row(nodes, ids[6 & last]),
+            row(nodes, ids[7 & last]),
+        )
+        m = cell_map(values, BOX)
+        volume, distinct = 0.0, 0
+        for corner in range(count):
+            distinct += is_first_use(corners, cell, corner)
+            bits = vec(corner & 1, corner >> 1 & 1, corner >> 2)
+            a, b, c = tangents(m, gauss + (1 - 2 * gauss) * bits, 3)
+            side = a if count == 2 else cross(a, b)
+            volume += (abs(dot(side, c)) if count == 8 else np.sqrt(dot(side, side))) / count
+        for corner in range(count):
+            shares[cell, corner] = is_first_use(corners, cell, corner) * volume / distinct

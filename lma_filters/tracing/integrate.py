@@ -1,0 +1,196 @@
+"""The kernels that place, move and sample particles, on either kind of flow."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import by_type, inline, kernel, outline
+from ..compiled.simd import Vec, dot, has_nan, row, set_row, zero
+from . import lattice, walk
+from .boundary import OPEN
+from .lattice import LatticeFlow
+from .levels import Levels
+from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
+from .walk import MeshFlow
+
+Flow = LatticeFlow | MeshFlow
+
+# find(flow, x, θ, a likely cell or -1) -> (cell or -1, ξ): for a point that may be anywhere.
+find = by_type({LatticeFlow: lattice.find, MeshFlow: walk.find})
+# locate(flow, x, θ, last cell, last ξ) -> (INSIDE, WALL or OPEN, cell, ξ, x kept within walls).
+locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
+# interpolate(flow, levels, θ, cell, ξ) -> value.
+interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: walk.interpolate})
+# pace(flow, θ, cell, ξ, dx/dθ) -> steps that the local cell size asks for, per unit θ.
+pace = by_type({LatticeFlow: lattice.pace, MeshFlow: walk.pace})
+
+# The time at which a particle is lost is found to this share of a step.
+_CROSSING_PRECISION = 2.0**-20
+
+
+class Stride(NamedTuple):
+    """A stretch of time within one interval."""
+
+    start: float  # θ
+    stop: float  # θ
+    span: float  # the time from θ = 0 to 1; negative going backward
+    elapsed: float  # at θ = 0, since the window's start
+    shortest: float  # the least step in θ, which bounds the work on any one particle
+    noise: float  # a change of dx/dθ that is only round-off
+    euler: bool
+    extend: bool
+
+
+@inline
+def is_gentle(k1: Vec, k2: Vec, k3: Vec, noise: float) -> bool:
+    """Whether an RK4 step h is short against the velocity gradient: h |∇u| < 0.2.
+
+    Stages 2 and 3 share a time and lie h (k2 - k1) / 2 apart, so they measure the gradient.
+    """
+    return dot(k3 - k2, k3 - k2) <= 1e-2 * dot(k2 - k1, k2 - k1) + 1e-6 * dot(k1, k1) + noise**2
+
+
+@outline
+def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec) -> Vec:
+    return span * interpolate(flow, flow.velocity, theta, cell, xi)
+
+
+@inline
+def _step(flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, cell: int, xi: Vec) -> Any:
+    """One step: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end)."""
+    k = k2 = total = k1
+    gentle, where, end = True, 0, x
+    # Passes 0 to 2 are RK4's later stages, and pass 3 is the end point.
+    for stage in range(3 if s.euler else 0, 4):
+        ahead = h / 2 if stage < 2 else h
+        if stage == 3 and not s.euler:
+            k = total * (1 / 6)
+        where, cell, xi, end = locate(flow, x + ahead * k, theta + ahead, cell, xi)
+        k = s.span * interpolate(flow, flow.velocity, theta + ahead, cell, xi)
+        if has_nan(k):
+            return MET_MISSING_DATA, True, end, k, cell, xi
+        if stage == 0:
+            k2 = k
+        elif stage == 1:
+            gentle = is_gentle(k1, k2, k, s.noise)
+        total += (2.0 if stage < 2 else 1.0) * k
+    return (LEFT if where == OPEN else IN_FLOW), gentle, end, k, cell, xi
+
+
+@inline
+def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
+    """Move one particle to the stride's end, or until it is lost. Returns the θ it reached."""
+    x, xi, cell = row(particles.x, i), row(particles.xi, i), np.int64(particles.cell[i])
+    theta, status = s.start, IN_FLOW
+    k = _slope(flow, s.span, theta, cell, xi)
+    if has_nan(k):
+        status = MET_MISSING_DATA
+    steps = 0.0 if s.euler else pace(flow, theta, cell, xi, k)
+    longest, in_a_row = math.inf, 0
+    while theta < s.stop and status == IN_FLOW:
+        left = s.stop - theta
+        natural = left / max(np.ceil(left * min(steps, 1 / s.shortest) - 1e-9), 1.0)
+        h = min(natural, longest)
+        fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, cell, xi)
+        end_steps = 0.0
+        if fate != IN_FLOW:
+            # Close in on the crossing by halving.
+            retry = h > _CROSSING_PRECISION * natural and h > 1e-14
+        elif s.euler:
+            retry = False
+        else:
+            end_steps = pace(flow, theta + h, end_cell, end_xi, end_k)
+            retry = h > s.shortest and not (gentle and h * end_steps <= 2)
+        if retry:
+            longest, in_a_row = h / 2, 0
+            continue
+        status = fate
+        if fate == MET_MISSING_DATA:
+            break
+        theta = s.stop if h >= left * (1 - 1e-12) else theta + h
+        x, k, cell, xi, steps = end, end_k, end_cell, end_xi, end_steps
+        in_a_row += 1
+        if in_a_row > 1:
+            longest *= 2
+    set_row(particles.x, i, x)
+    set_row(particles.xi, i, xi)
+    particles.cell[i] = cell
+    if status != IN_FLOW:
+        particles.status[i] = status
+        particles.lost_at[i] = s.elapsed + theta * abs(s.span)
+    return theta
+
+
+@kernel
+def advance(start: int, stop: int, flow: Flow, s: Stride, particles: Particles, done: Array) -> None:
+    """Move the particles that are not `done` through a stride."""
+    for i in range(start, stop):
+        if done[i]:
+            continue
+        theta = _trace(flow, s, particles, i) if particles.status[i] == IN_FLOW else s.start
+        if particles.status[i] == LEFT and s.extend:
+            # It carries on with the velocity where it left. Simpson's rule is exact for a cubic.
+            h, cell, xi = s.stop - theta, np.int64(particles.cell[i]), row(particles.xi, i)
+            move = zero()
+            for node in range(1 if s.euler else 3):
+                weight = 1.0 if s.euler else 4 / 6 if node == 1 else 1 / 6
+                move += (h * weight) * _slope(flow, s.span, theta + node * h / 2, cell, xi)
+            if not has_nan(move):
+                set_row(particles.x, i, row(particles.x, i) + move)
+
+
+@kernel
+def place(start: int, stop: int, flow: Flow, theta: float, particles: Particles) -> None:
+    """Find each particle's cell, trying first the one that it has."""
+    last = -1
+    for i in range(start, stop):
+        hint = particles.cell[i] if particles.cell[i] >= 0 else last
+        last, xi = find(flow, row(particles.x, i), theta, hint)
+        particles.cell[i] = last
+        set_row(particles.xi, i, xi)
+
+
+@kernel
+def pull_in(start: int, stop: int, flow: Flow, theta: float, particles: Particles) -> None:
+    """Walk each particle from the cell that it has to the nearest place in the mesh."""
+    for i in range(start, stop):
+        x, xi, cell = row(particles.x, i), row(particles.xi, i), np.int64(particles.cell[i])
+        _, particles.cell[i], xi, x = locate(flow, x, theta, cell, xi)
+        set_row(particles.x, i, x)
+        set_row(particles.xi, i, xi)
+
+
+@kernel
+def sample(
+    start: int,
+    stop: int,
+    flow: Flow,
+    levels: Levels,
+    particles: Particles,
+    worst_status: int,
+    first: int,
+    values: Array,
+) -> None:
+    """Fill the columns of `values` from `first` on; NaN for particles that have no data."""
+    lanes = min(levels.values.shape[2], values.shape[1] - first)
+    for i in range(start, stop):
+        value = zero() + np.nan
+        if particles.status[i] <= worst_status and particles.cell[i] >= 0:
+            cell = np.int64(particles.cell[i])
+            value = interpolate(flow, levels, 0.0, cell, row(particles.xi, i))
+        for lane in range(lanes):
+            values[i, first + lane] = value[lane]
+
+
+@kernel
+def take_columns(start: int, stop: int, values: Array, first: int, target: Array) -> None:
+    """Copy the columns of `values` from `first` on, padded with zeros; infinities become NaN."""
+    lanes = min(target.shape[1], values.shape[1] - first)
+    for i in range(start, stop):
+        for lane in range(target.shape[1]):
+            value = values[i, first + lane] if lane < lanes else 0.0
+            target[i, lane] = value + (value - value)

@@ -1,0 +1,131 @@
+"""Cuts a series into legs: stretches of time over which one loaded region describes the flow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from .geometry import Geometry, Step
+from .lattice_region import LatticeRegion
+from .mesh_region import MeshRegion
+from .particles import Particles
+from .region import NO_PERIOD, Region
+from .series import Series, blend
+
+
+@dataclass
+class Leg:
+    region: Region
+    begin: float  # the elapsed time at θ = 0
+    length: float  # from θ = 0 to 1
+    first: float  # the elapsed times between which the leg holds
+    last: float
+    values: Callable[[float, Callable[[Step], Array]], Array]  # on the region's points, at a time
+    remeshed: bool = False
+
+    def theta(self, elapsed: float) -> float:
+        return 1.0 if elapsed >= self.begin + self.length else (elapsed - self.begin) / self.length
+
+
+class Legs:
+    """Only the leg given last is valid, because legs share their regions' memory."""
+
+    def __init__(
+        self, series: Series, interpolation: str = "auto", period: Sequence[float] = NO_PERIOD
+    ) -> None:
+        self.series = series
+        self._interpolation, self._period = interpolation, period
+        self._regions: dict[object, Region] = {}
+        self._leg: Leg | None = None
+
+    def at(self, elapsed: float, ahead: bool = False) -> Leg:
+        """A leg that holds at a time; with `ahead`, also just after it."""
+        leg = self._leg
+        if leg and leg.first <= elapsed <= leg.last and not (ahead and elapsed == leg.last):
+            return leg
+        self._leg = None
+        window = self.series.window
+        index, _ = self.series.interval(elapsed)
+        begin, end = (0, window.duration) if window.steady else window.knots[index : index + 2]
+        begin, end = float(begin), float(end)
+        if self.series.is_remeshed(index):
+            self._leg = self._between_meshes(index, begin, end, elapsed >= (begin + end) / 2)
+        else:
+            steps, thetas = self.series.stencil(index)
+            at_rest = all(step.geometry is steps[0].geometry for step in steps)
+            region = self._region(steps[0].geometry, at_rest)
+            region.load(steps, thetas, window.sign * (end - begin))
+            self._leg = Leg(region, begin, end - begin, begin, end, self.series.values)
+        return self._leg
+
+    def _region(self, geometry: Geometry, at_rest: bool) -> Region:
+        lattice = at_rest and geometry.grid is not None
+        if self._interpolation == "cubic" and not (lattice and min(geometry.grid.shape) >= 4):  # type: ignore[union-attr]
+            raise LMAError(
+                "Cubic interpolation needs a single image or rectilinear grid that is at rest, "
+                "has no blanking and has at least 4 points each way. Set Interpolation to Auto."
+            )
+        key = geometry if lattice else geometry.topology
+        region = self._regions.pop(key, None)
+        if region is None:
+            self._regions = dict(list(self._regions.items())[-1:])
+            if lattice:
+                region = LatticeRegion(geometry, self._interpolation != "linear", self._period)
+            else:
+                region = MeshRegion(geometry, self._period)
+        self._regions[key] = region
+        return region
+
+    def _between_meshes(self, index: int, begin: float, end: float, late: bool) -> Leg:
+        """Each half of the interval uses the nearer mesh, with the other's values sampled on it."""
+        own, other = self.series.step(index + late), self.series.step(index + 1 - late)
+        there, here = (self._region(step.geometry, False) for step in (other, own))
+        assert isinstance(here, MeshRegion) and isinstance(there, MeshRegion)
+        there.load([Step(other.geometry)], [0.0], 1.0)
+        here.load([Step(own.geometry)], [0.0], 1.0)
+        probes = there.particles_at(own.geometry.points)
+        there.pull_in(probes, 0.0)
+
+        def ends(of: Callable[[Step], Array]) -> list[Array]:
+            pair = [of(own), there.sample(probes, of(other))]
+            return pair[::-1] if late else pair
+
+        def values(elapsed: float, of: Callable[[Step], Array]) -> Array:
+            if elapsed in (begin, end):
+                return of(own)
+            return blend(ends(of), [0, 1], (elapsed - begin) / (end - begin))
+
+        velocities = [None, None] if own.velocity is None else ends(_velocity)
+        steps = [Step(own.geometry, u, from_cells=own.from_cells) for u in velocities]
+        travel = _gap_between_boundaries(here, there) * (-1 if late else 1)
+        here.load_between_meshes(steps, [0.0, 1.0], self.series.window.sign * (end - begin), travel)
+        middle = (begin + end) / 2
+        first, last = (middle, end) if late else (begin, middle)
+        return Leg(here, begin, end - begin, first, last, values, remeshed=True)
+
+
+def _velocity(step: Step) -> Array:
+    assert step.velocity is not None
+    return step.velocity
+
+
+def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:
+    """[face, 4]: from each boundary face of one mesh to the nearest face's plane in the other."""
+    centres = there.particles_at(here.origin + here.vectors(here.face_centres())).x
+    nearest = there.nearest_faces(centres)
+    normals = there.boundary.normals[nearest]
+    heights = np.einsum("ij,ij->i", there.face_centres()[nearest] - centres, normals)
+    heights[np.abs(heights) <= 2 * there.geometry.slack] = 0
+    travel = np.zeros_like(centres)
+    travel[:, : len(here.axes)] = there.vectors(heights[:, None] * normals) @ here.to_local
+    return travel
+
+
+def move_between(particles: Particles, old: Region, new: Region) -> None:
+    """Express positions in another region's coordinates, and forget the cells."""
+    particles.x[:] = new.particles_at(old.origin + old.vectors(particles.x)).x
+    particles.cell[:] = -1

@@ -1,0 +1,161 @@
+"""Nodal values between time steps: a polynomial in time through up to four levels.
+
+Within one interval, time is θ: 0 at the step behind the particles and 1 at the step ahead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import in_parallel, inline, kernel
+from ..compiled.simd import Vec, dot, load, or_else, resize, row, store, vector, zero
+
+# Ways to weight the levels: the full polynomial; the straight line between the interval's ends,
+# for where an outer level has missing data; and the full polynomial's derivative by θ.
+FULL, LINEAR, SLOPE = 0, 1, 2
+MOST_LEVELS = 4
+
+
+class Levels(NamedTuple):
+    """What kernels see. The first two levels in use are the interval's ends."""
+
+    values: Array  # [slot, node, 2 or 4 lanes]
+    slots: tuple[int, ...]  # the slot of each level
+    used: int
+    basis: Array  # [weighting, level, power of θ]
+
+
+def lagrange_basis(thetas: Sequence[float]) -> Array:
+    """[level, power of θ]: the polynomial of each level that is 1 there and 0 at the others."""
+    return np.linalg.inv(np.vander(np.asarray(thetas, float), increasing=True)).T
+
+
+def lagrange_weights(thetas: Sequence[float], theta: float, derivative: int = 0) -> Array:
+    """The weight of each level in the value at `theta`, or in a derivative by θ."""
+    polynomial = np.polynomial.polynomial
+    return polynomial.polyval(theta, polynomial.polyder(lagrange_basis(thetas).T, derivative))
+
+
+@lru_cache(maxsize=16)
+def _weightings(thetas: tuple[float, ...]) -> Array:
+    count = len(thetas)
+    basis = np.zeros((3, MOST_LEVELS, MOST_LEVELS))
+    basis[FULL, :count, :count] = lagrange_basis(thetas)
+    basis[LINEAR, : min(count, 2), : min(count, 2)] = lagrange_basis(thetas[:2])
+    basis[SLOPE, :, :-1] = basis[FULL, :, 1:] * np.arange(1, MOST_LEVELS)
+    return basis
+
+
+def constant_levels(values: Array, slot: int = 0) -> Levels:
+    """One slot of `values`, at all times."""
+    return Levels(values, (slot,) * MOST_LEVELS, 1, _weightings((0.0,)))
+
+
+class Ring:
+    """Holds the levels in use, so that moving on by a step fills one slot only."""
+
+    def __init__(self, nodes: int, lanes: int, spare: int = 0) -> None:
+        # Pages are not touched until a slot is filled, so unused slots cost nothing.
+        self.values = aligned_empty((MOST_LEVELS + spare, nodes, lanes))
+        self._owners: list[object] = [None] * MOST_LEVELS
+        self._findings: list[Any] = [None] * MOST_LEVELS
+
+    def hold(
+        self, owners: Sequence[Any], thetas: Sequence[float], fill: Callable[[Any, Array], Any]
+    ) -> tuple[Levels, list[Any]]:
+        """Levels for `owners`, and what `fill(owner, slot)` returned when each came in."""
+        slots = []
+        for owner in owners:
+            if owner not in self._owners:
+                free = next(i for i, held in enumerate(self._owners) if held not in owners)
+                self._owners[free] = None
+                self._findings[free] = fill(owner, self.values[free])
+                self._owners[free] = owner
+            slots.append(self._owners.index(owner))
+        padded = (*slots, *slots[-1:] * (MOST_LEVELS - len(slots)))
+        levels = Levels(self.values, padded, len(slots), _weightings(tuple(thetas)))
+        return levels, [self._findings[slot] for slot in slots]
+
+
+def aligned_empty(shape: tuple[int, ...]) -> Array:
+    """Doubles that start on a cache line, so that no row of four straddles two."""
+    size = int(np.prod(shape))
+    memory = np.empty(size + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + size].reshape(shape)
+
+
+def pack(source: Array, origin: Array, matrix: Array, target: Array) -> float:
+    """`target = (source - origin) @ matrix`, padded with zeros; infinities become NaN.
+
+    Returns the largest norm of a row of `source`, counting only the columns that `matrix` uses.
+    """
+    rows, shift = np.zeros((3, 4)), np.zeros(3)
+    rows[: matrix.shape[0], : matrix.shape[1]] = matrix
+    shift[: len(origin)] = origin
+    used = np.flatnonzero(rows.any(axis=1)).tolist()
+    columns = (*used, *used[:1] * (3 - len(used)))
+    rows, shift = rows[list(columns)], shift[list(columns)]
+    rows[len(used) :] = 0
+    squares = in_parallel(_pack, len(source), source, columns, tuple(shift), rows, target)
+    return float(np.sqrt(max(squares)))
+
+
+@kernel
+def _pack(
+    start: int, stop: int, source: Array, columns: Any, origin: Any, matrix: Array, target: Array
+) -> float:
+    first, second, third = row(matrix, 0), row(matrix, 1), row(matrix, 2)
+    third_counts = 1.0 if dot(third, third) > 0 else 0.0
+    most = 0.0
+    for i in range(start, stop):
+        a = source[i, columns[0]] - origin[0]
+        b = source[i, columns[1]] - origin[1]
+        c = source[i, columns[2]] - origin[2]
+        square = a * a + b * b + third_counts * c * c
+        missing = square - square
+        value = a * first + b * second + c * third + missing
+        if target.shape[1] == 2:
+            store(target, 2 * i, resize(value, 2))
+        else:
+            store(target, 4 * i, value)
+        if square + missing > most:
+            most = square
+    return most
+
+
+@inline
+def level_count(levels: Levels, weighting: int) -> int:
+    return min(levels.used, 2) if weighting == LINEAR else levels.used
+
+
+@inline
+def level_weight(levels: Levels, weighting: int, level: int, theta: float) -> float:
+    c = row(levels.basis, MOST_LEVELS * weighting + level)
+    return c[0] + theta * (c[1] + theta * (c[2] + theta * c[3]))
+
+
+@inline
+def level_start(levels: Levels, level: int) -> int:
+    """The flat offset of a level's first node."""
+    return levels.slots[level] * levels.values.shape[1] * levels.values.shape[2]
+
+
+@inline
+def node_value(levels: Levels, node: int, theta: float) -> Vec:
+    full, linear = zero(), zero()
+    for level in range(levels.used):
+        start = level_start(levels, level)
+        if levels.values.shape[2] == 2:
+            value = resize(load(levels.values, start + 2 * node, vector((0.0, 0.0))), 4)
+        else:
+            value = load(levels.values, start + 4 * node, full)
+        full += level_weight(levels, FULL, level, theta) * value
+        if level < 2:
+            linear += level_weight(levels, LINEAR, level, theta) * value
+    return or_else(full, linear)

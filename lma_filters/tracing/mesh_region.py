@@ -1,0 +1,138 @@
+"""A curvilinear or unstructured mesh, at rest or moving, made ready for the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from .boundary import SIDE, Boundary
+from .flatness import plane_axes, plane_normal, thin_sides
+from .geometry import Geometry, Step
+from .levels import Ring, pack
+from .particles import Particles
+from .region import Region, wrong_period
+from .tree import Tree
+from .walk import MeshFlow
+
+
+class MeshRegion(Region):
+    flow: MeshFlow
+
+    def __init__(self, geometry: Geometry, period: Sequence[float]) -> None:
+        self._cells = cells = geometry.cells
+        axes = np.eye(3)
+        if cells.dimension == 2:
+            self.normal = plane_normal(geometry)
+            if self.normal is None:
+                raise _not_flat()
+            axes = plane_axes(self.normal)
+        super().__init__(geometry, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
+        cell, face = cells.boundary
+        self.boundary = Boundary.of(cells.face_nodes(cell, face), cells.face_nodes(cell, face ^ 1))
+        self._sides = thin_sides(geometry)
+        if self._sides is not None:
+            self.normal = self._sides.normal
+            self.boundary.kinds[face >> 1 == self._sides.faces[cell] >> 1] = SIDE
+        self._period = self._local_period(period)
+        self._positions = Ring(cells.node_count, 4)
+        self._tree = Tree(cells.corners, geometry.nodes())
+        self._fitted: object = None
+
+    def _local_period(self, period: Sequence[float]) -> tuple[float, ...]:
+        lengths = np.ptp(self.geometry.bounds, axis=0) * (np.asarray(period) > 0)
+        for axis in np.flatnonzero(period):
+            if abs(lengths[axis] - period[axis]) > 1e-3 * period[axis]:
+                raise wrong_period(axis, period[axis], f"{lengths[axis]:.9g}")
+            if np.abs(self.axes[:, axis]).max() < 1 - 1e-9:
+                raise wrong_period(axis, period[axis], "a plane askew to that axis; it spans 0")
+        return (*(np.abs(self.axes).round() @ lengths).tolist(), 0.0)[:3]
+
+    def _on_nodes(self, values: Array) -> Array:
+        return self._cells.on_nodes(values)
+
+    def _pack_positions(self, geometry: Geometry, slot: Array) -> None:
+        points = geometry.points
+        if self._cells.dimension == 2 and geometry is not self.geometry:
+            heights = (points - self.origin) @ self.normal
+            if np.ptp(heights) > 1e-5 * geometry.size + 2 * geometry.slack:
+                raise _not_flat()
+        if self._cells.centres is not None:
+            points = self._on_nodes(points.astype(float))
+        pack(points, self.origin, self.to_local, slot)
+
+    def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
+        self.load_between_meshes(steps, thetas, span, None)
+
+    def load_between_meshes(
+        self, steps: Sequence[Step], thetas: Sequence[float], span: float, travel: Array | None
+    ) -> None:
+        """As `load`. With `travel` [face, 4], the boundary moves although this mesh does not."""
+        geometries = [step.geometry for step in steps]
+        if all(geometry is geometries[0] for geometry in geometries):
+            geometries = geometries[:1]
+        timing = thetas if len(geometries) > 1 else (0.0,)
+        positions, _ = self._positions.hold(geometries, timing, self._pack_positions)
+        if geometries != self._fitted:
+            self._tree.fit(positions)
+            self.boundary.measure(positions)
+            self._fitted = geometries
+        velocity = self._hold_velocity(steps, thetas)
+        if travel is not None:
+            self.boundary.travel[:], self._fitted = travel, None
+        if steps[0].velocity is not None:
+            self.boundary.classify(velocity, span, steps[0].from_cells)
+        self.flow = MeshFlow(
+            dimension=(0,) * self._cells.dimension,
+            corners=self._cells.corners,
+            shapes=self._cells.shapes,
+            neighbours=self._cells.neighbours,
+            positions=positions,
+            velocity=velocity,
+            faces=self.boundary.kinds,
+            order=self._tree.order,
+            boxes=self._tree.boxes,
+            period=self._period,
+            middle=tuple(self._tree.boxes[1].mean(axis=0)[:3].tolist()),
+            confine=travel is None,
+        )
+
+    def hints(self, points: Array) -> Array:
+        return np.where(points < 0, -1, self._cells.one_cell_of(np.maximum(points, 0)))
+
+    @property
+    def _nodes(self) -> Array:
+        return self.flow.positions.values[self.flow.positions.slots[0]]
+
+    def face_centres(self) -> Array:
+        """[face, 4]: of the boundary, in local coordinates, at the interval's start."""
+        return self._nodes[self.boundary.nodes].mean(axis=1)
+
+    def nearest_faces(self, x: Array) -> Array:
+        """The boundary face, sides apart, whose centre is closest to each local point."""
+        from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
+
+        faces = np.flatnonzero((self.boundary.kinds != SIDE) & np.isfinite(self.boundary.normals[:, 0]))
+        nearest: Any = KDTree(self.face_centres()[faces]).query(x, workers=-1)[1]
+        return faces[nearest]
+
+    def _nearest_cells(self, x: Array) -> Array:
+        return self._cells.boundary[0][self.nearest_faces(x)]
+
+    def cell_sizes(self, particles: Particles) -> Array:
+        corners = self._nodes[self._cells.corners[particles.cell]]
+        far = corners[:, [1 << axis for axis in range(self._cells.dimension)]]
+        edges = np.linalg.norm(far - corners[:, :1], axis=2)
+        if self._sides is not None:
+            edges[np.arange(len(edges)), self._sides.faces[particles.cell] >> 1] = 0
+        return np.where(edges > 0, edges, np.inf).min(axis=1)
+
+
+def _not_flat() -> LMAError:
+    return LMAError(
+        "The input's cells are 2D but do not stay in one plane, and particles cannot be traced "
+        "on a curved surface. Use the volume mesh, or set Frame to Mesh in LPOD and LDMD."
+    )

@@ -1,0 +1,118 @@
+"""A mesh made ready for the kernels, with the velocity of one interval loaded onto it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import in_parallel
+from ..errors import LMAError
+from . import integrate
+from .geometry import Geometry, Step
+from .integrate import Flow, Stride
+from .levels import Levels, Ring, aligned_empty, constant_levels, pack
+from .particles import LEFT, Particles
+
+NO_PERIOD = (0.0, 0.0, 0.0)
+
+
+class Region(ABC):
+    """Kernels work in local coordinates: `x = origin + local @ axes`."""
+
+    flow: Flow
+    normal: Array | None = None  # of a 2D flow's plane
+    speed = 0.0  # the greatest in the loaded interval
+
+    def __init__(
+        self, geometry: Geometry, origin: Array, axes: Array, nodes: int, lanes: int
+    ) -> None:
+        self.geometry, self.origin, self.axes = geometry, origin, axes
+        self.to_local = np.linalg.pinv(axes, rcond=0)
+        self.to_local[~axes.any(axis=0)] = 0
+        self._velocity = Ring(nodes, lanes, spare=3)
+        self._sampled = aligned_empty((1, nodes, lanes))
+
+    @abstractmethod
+    def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
+        """Make `flow` the interval between the first two steps, which lasts `span`."""
+
+    @abstractmethod
+    def _on_nodes(self, values: Array) -> Array:
+        """Point values, on the nodes that the kernels see."""
+
+    @abstractmethod
+    def cell_sizes(self, particles: Particles) -> Array:
+        """The shortest edge of each particle's cell."""
+
+    def hints(self, points: Array) -> Array:
+        """A cell at each of the mesh's own points, or -1."""
+        return np.full(len(points), -1)
+
+    def _hold_velocity(self, steps: Sequence[Step], thetas: Sequence[float]) -> Levels:
+        if steps[0].velocity is None:
+            return constant_levels(self._velocity.values)
+        levels, speeds = self._velocity.hold(steps, thetas, self._pack_velocity)
+        self.speed = max(speeds[:2])
+        return levels
+
+    def _pack_velocity(self, step: Step, slot: Array) -> float:
+        assert step.velocity is not None
+        return pack(self._on_nodes(step.velocity), np.zeros(3), self.to_local, slot)
+
+    def particles_at(self, points: Array) -> Particles:
+        """Particles at the given points, not yet placed in cells."""
+        particles = Particles.empty(len(points))
+        pack(np.ascontiguousarray(points), self.origin, self.to_local, particles.x)
+        return particles
+
+    def vectors(self, local: Array) -> Array:
+        """[count, 3]: displacements in space, from local ones [count, 4]."""
+        return local[:, : len(self.axes)] @ self.axes
+
+    def place(self, particles: Particles, theta: float) -> None:
+        in_parallel(integrate.place, len(particles.x), self.flow, theta, particles, grain=512)
+
+    def pull_in(self, particles: Particles, theta: float) -> None:
+        """Place particles, and move those outside the mesh onto its boundary."""
+        self.place(particles, theta)
+        outside = np.flatnonzero((particles.cell < 0) & np.isfinite(particles.x[:, 0]))
+        if len(outside):
+            strays = Particles(*(part[outside] for part in particles))
+            strays.cell[:], strays.xi[:] = self._nearest_cells(strays.x), 0
+            integrate.pull_in(0, len(outside), self.flow, theta, strays)
+            for part, values in zip(particles, strays, strict=True):
+                part[outside] = values
+
+    def _nearest_cells(self, x: Array) -> Array:
+        return np.zeros(len(x), np.int32)
+
+    def advance(self, particles: Particles, stride: Stride) -> None:
+        done = np.zeros(len(particles.x), bool)
+        in_parallel(integrate.advance, len(done), self.flow, stride, particles, done, grain=128)
+
+    def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
+        """[particle, component]: point values, interpolated to the particles."""
+        values = self._on_nodes(values)
+        lanes = self._sampled.shape[2]
+        levels = constant_levels(self._sampled)
+        result = np.empty((len(particles.x), values.shape[1]))
+        for first in range(0, values.shape[1], lanes):
+            part = values[:, first : first + lanes]
+            if first > 0 and not part.any():
+                # The third component of a 2D flow: zero wherever the particle has data.
+                result[:, first : first + lanes] = 0 * result[:, :1]
+                continue
+            in_parallel(integrate.take_columns, len(values), values, first, self._sampled[0])
+            arguments = (self.flow, levels, particles, worst_status, first, result)
+            in_parallel(integrate.sample, len(result), *arguments, grain=4096)
+        return result
+
+
+def wrong_period(axis: int, period: float, choices: str) -> LMAError:
+    return LMAError(
+        f"Period is {period:g} along {'xyz'[axis]}, but the mesh spans {choices}. "
+        "Set it to that, or to 0 if the flow is not periodic there."
+    )

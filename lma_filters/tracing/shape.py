@@ -1,0 +1,155 @@
+"""The map from a cell's parametric coordinates ξ = (r, s, t) to space or to values, and back.
+
+A map is the tuple of its coefficients of 1, r, s, rs, t, rt, st, rst. `dim` is a compile-time
+constant wherever these helpers are inlined.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..arrays import Array
+from ..compiled import inline
+from ..compiled.simd import Vec, absolute, cross, dot, largest, load, maximum, minimum, vec, zero
+from .cells import BOX, PRISM, TETRAHEDRON
+from .levels import Levels, level_count, level_start, level_weight
+
+Map = Any
+
+# Newton's method squares its error, so the result is good to about the square of this.
+_NEWTON_TOLERANCE = 1e-4
+_NEWTON_STEPS = 24
+
+
+@inline
+def corner_values(
+    levels: Levels, weighting: int, theta: float, corners: Array, cell: int, dim: int
+) -> Any:
+    """The values at a cell's eight corners. A 2D cell's upper four repeat the lower."""
+    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = zero()
+    values = levels.values
+    for level in range(level_count(levels, weighting)):
+        w, start = level_weight(levels, weighting, level, theta), level_start(levels, level)
+        c0 += w * load(values, start + 4 * corners[cell, 0], c0)
+        c1 += w * load(values, start + 4 * corners[cell, 1], c0)
+        c2 += w * load(values, start + 4 * corners[cell, 2], c0)
+        c3 += w * load(values, start + 4 * corners[cell, 3], c0)
+        if dim == 3:
+            c4 += w * load(values, start + 4 * corners[cell, 4], c0)
+            c5 += w * load(values, start + 4 * corners[cell, 5], c0)
+            c6 += w * load(values, start + 4 * corners[cell, 6], c0)
+            c7 += w * load(values, start + 4 * corners[cell, 7], c0)
+    return (c0, c1, c2, c3, c4, c5, c6, c7) if dim == 3 else (c0, c1, c2, c3, c0, c1, c2, c3)
+
+
+@inline
+def cell_map(c: Any, shape: int) -> Map:
+    """The map that takes the corner values `c`."""
+    r, s, t = c[1] - c[0], c[2] - c[0], c[4] - c[0]
+    rs, rt, st = c[3] - c[2] - r, c[5] - c[4] - r, c[6] - c[4] - s
+    rst = (c[7] - c[6]) - (c[5] - c[4]) - rs
+    if shape != BOX:
+        rs = rst = zero()
+        if shape == TETRAHEDRON:
+            rt = st = zero()
+    return c[0], r, s, rs, t, rt, st, rst
+
+
+@inline
+def evaluate(m: Map, xi: Vec, dim: int) -> Vec:
+    r, s = xi[0], xi[1]
+    base = m[0] + r * m[1] + s * (m[2] + r * m[3])
+    if dim == 2:
+        return base
+    return base + xi[2] * (m[4] + r * m[5] + s * (m[6] + r * m[7]))
+
+
+@inline
+def tangents(m: Map, xi: Vec, dim: int) -> tuple[Vec, Vec, Vec]:
+    """∂x/∂r, ∂x/∂s, ∂x/∂t. In 2D the last is the plane's normal."""
+    r, s, t = xi[0], xi[1], xi[2]
+    if dim == 2:
+        return m[1] + s * m[3], m[2] + r * m[3], vec(0.0, 0.0, 1.0)
+    mixed = m[3] + t * m[7]
+    return (
+        m[1] + t * m[5] + s * mixed,
+        m[2] + t * m[6] + r * mixed,
+        m[4] + r * m[5] + s * (m[6] + r * m[7]),
+    )
+
+
+@inline
+def to_parametric(m: Map, xi: Vec, v: Vec, dim: int) -> Vec:
+    """The change of ξ that a small displacement `v` makes. Not finite where the cell is flat."""
+    a, b, c = tangents(m, xi, dim)
+    if dim == 2:
+        area = a[0] * b[1] - a[1] * b[0]
+        return vec(v[0] * b[1] - v[1] * b[0], a[0] * v[1] - a[1] * v[0], 0.0) / area
+    bc, av = cross(b, c), cross(a, v)
+    return vec(dot(v, bc), dot(av, c), -dot(av, b)) / dot(a, bc)
+
+
+@inline
+def centre(shape: int, dim: int) -> Vec:
+    if shape == TETRAHEDRON:
+        return vec(0.25, 0.25, 0.25)
+    side = 0.5 if shape == BOX else 1 / 3
+    return vec(side, side, 0.5 if dim == 3 else 0.0)
+
+
+@inline
+def invert(m: Map, shape: int, x: Vec, xi: Vec, dim: int) -> tuple[Vec, bool]:
+    """(ξ of `x`, whether it converged), by Newton's method from `xi`.
+
+    Far outside the cell it stops early, with a ξ that only tells the direction.
+    """
+    affine = shape == (TETRAHEDRON if dim == 3 else PRISM)
+    middle = centre(shape, dim)
+    for attempt in range(_NEWTON_STEPS):
+        residual = x - evaluate(m, xi, dim)
+        step = to_parametric(m, xi, residual, dim)
+        size = dot(step, step)
+        if size < _NEWTON_TOLERANCE**2 or (affine and size < 1e300):
+            return xi + step, True
+        if size < 4.0:
+            xi += step
+            continue
+        # Far away, or on a collapsed edge, where the tangents are singular but any ξ along it
+        # is right.
+        diagonal = m[1] + m[2] + m[4]
+        if dot(residual, residual) <= 1e-24 * dot(diagonal, diagonal):
+            return xi, True
+        if attempt > 0 or largest(absolute(xi - middle)) == 0:
+            return middle + to_parametric(m, middle, x - evaluate(m, middle, dim), dim), False
+        xi = middle
+    return xi, False
+
+
+@inline
+def excess(shape: int, xi: Vec, face: int) -> float:
+    """How far beyond a face ξ lies; negative inside."""
+    if face & 1 == 0:
+        return -xi[face >> 1]
+    if shape == BOX or (shape == PRISM and face == 5):
+        return xi[face >> 1] - 1
+    if face != 1:
+        return -1.0
+    return xi[0] + xi[1] + (xi[2] if shape == TETRAHEDRON else 0.0) - 1
+
+
+@inline
+def overshoot(shape: int, xi: Vec) -> float:
+    """The greatest `excess` over all faces, or 0 inside."""
+    beyond = largest(maximum(0.0 - xi, xi - 1.0))
+    return beyond if shape == BOX else max(beyond, excess(shape, xi, 1))
+
+
+@inline
+def clamp(shape: int, xi: Vec) -> Vec:
+    """A point of the cell close to ξ."""
+    xi = minimum(maximum(xi, 0.0), 1.0)
+    if shape != BOX:
+        total = excess(shape, xi, 1) + 1
+        if total > 1:
+            return xi * vec(1 / total, 1 / total, 1 / total if shape == TETRAHEDRON else 1.0)
+    return xi

@@ -1,0 +1,129 @@
+"""Carries particles through a series."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from .geometry import Step
+from .integrate import Stride
+from .legs import Leg, Legs, move_between
+from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles
+
+MOST_CROSSINGS = 10_000
+
+
+class Tracer:
+    """Particles that start at `seeds` [seed, 3].
+
+    `own_points` gives, for each seed, the point of the flow's mesh that it is, or -1. `poll` is
+    called with the elapsed time between stretches of work, and may raise to stop it.
+    """
+
+    def __init__(
+        self,
+        legs: Legs,
+        seeds: Array,
+        own_points: Array | None = None,
+        euler: bool = False,
+        extend: bool = True,
+        poll: Callable[[float], None] = lambda elapsed: None,
+    ) -> None:
+        self.legs, self.seeds, self.elapsed = legs, seeds, 0.0
+        self._euler, self._extend, self._poll = euler, extend, poll
+        leg = legs.at(0.0, ahead=True)
+        self.region = region = leg.region
+        self.particles = particles = region.particles_at(seeds)
+        if own_points is not None:
+            particles.cell[:] = region.hints(own_points)
+        region.place(particles, leg.theta(0.0))
+        particles.status[particles.cell < 0] = SEEDED_OUTSIDE
+        particles.lost_at[particles.cell < 0] = 0
+        self._check_work(leg)
+
+    def copy(self) -> Tracer:
+        twin = copy.copy(self)
+        twin.particles = self.particles.copy()
+        return twin
+
+    def _crossing_time(self, leg: Leg) -> float:
+        return leg.region.geometry.size / leg.region.speed if leg.region.speed else np.inf
+
+    def _check_work(self, leg: Leg) -> None:
+        duration = self.legs.series.window.duration
+        crossings = duration / self._crossing_time(leg)
+        if crossings > MOST_CROSSINGS and not self._euler:
+            raise LMAError(
+                f"At its top speed of {leg.region.speed:.4g} the flow would cross the mesh "
+                f"{crossings:.3g} times in a Duration of {duration:.4g}; the limit is "
+                f"{MOST_CROSSINGS:,}. Shorten Duration, check that time, length and velocity "
+                "share their units, or set Fill Value if that speed marks missing data."
+            )
+
+    def _enter(self, ahead: bool) -> Leg:
+        """The leg at the current time, with the particles in its region."""
+        leg = self.legs.at(self.elapsed, ahead)
+        if leg.region is not self.region:
+            move_between(self.particles, self.region, leg.region)
+            self.region = leg.region
+            self._settle(leg, keep_positions=leg.remeshed)
+        return leg
+
+    def _settle(self, leg: Leg, keep_positions: bool) -> None:
+        """Find cells for all particles, moving those in the flow back within the walls."""
+        before = self.particles.x.copy()
+        leg.region.pull_in(self.particles, leg.theta(self.elapsed))
+        kept = keep_positions | (self.particles.status != IN_FLOW)
+        self.particles.x[kept] = before[kept]
+
+    def advance(self, elapsed: float) -> None:
+        """Move on to a later time."""
+        while self.elapsed < elapsed:
+            leg = self._enter(ahead=True)
+            self._check_work(leg)
+            crossing = self._crossing_time(leg)
+            stop = min(leg.last, elapsed)
+            if not self._euler:
+                # In pieces short enough that an abort is heard soon.
+                pieces = np.ceil(4 * (stop - self.elapsed) / crossing)
+                stop = stop if pieces <= 1 else self.elapsed + (stop - self.elapsed) / pieces
+            scale = float(np.abs(leg.region.to_local).max())
+            stride = Stride(
+                start=leg.theta(self.elapsed),
+                stop=leg.theta(stop),
+                span=self.legs.series.window.sign * leg.length,
+                elapsed=leg.begin,
+                shortest=min((stop - self.elapsed) / 1024, crossing * 1e-5) / leg.length,
+                noise=1e-12 * leg.region.speed * leg.length * scale,
+                euler=self._euler,
+                extend=self._extend,
+            )
+            leg.region.advance(self.particles, stride)
+            self.elapsed = float(stop)
+            if leg.remeshed and stride.stop == 1:
+                self._settle(leg, keep_positions=False)
+            self._poll(self.elapsed)
+
+    def displacement(self) -> Array:
+        """[seed, 3]. Out of a 2D flow's plane it is zero."""
+        return self.region.vectors(self.particles.x - self.region.particles_at(self.seeds).x)
+
+    def sample(self, of: Callable[[Step], Array]) -> Array:
+        """[seed, component]: an array's values at the particles, NaN where they have none."""
+        leg = self._enter(ahead=False)
+        values = leg.values(self.elapsed, of)
+        return leg.region.sample(self.particles, values, LEFT if self._extend else IN_FLOW)
+
+
+def probe(legs: Legs, elapsed: float, points: Array, hints: Array | None) -> tuple[Leg, Particles]:
+    """Locate fixed points in the mesh as it is at a time. `hints` are cells to try first."""
+    leg = legs.at(elapsed)
+    particles = leg.region.particles_at(points)
+    if hints is not None:
+        particles.cell[:] = hints
+    leg.region.place(particles, leg.theta(elapsed))
+    return leg, particles

@@ -1,0 +1,214 @@
+"""Location and interpolation on any mesh, fixed or moving.
+
+A particle walks from its last cell to its neighbours. Where the walk meets a boundary face, the
+tree looks for a cell beyond it: that is how particles cross between blocks, seams, overset grids
+and periodic ends.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import inline, outline
+from ..compiled.simd import (
+    Vec,
+    absolute,
+    cross,
+    dot,
+    has_nan,
+    largest,
+    maximum,
+    minimum,
+    or_else,
+    resize,
+    vec,
+    vector,
+)
+from .boundary import INSIDE, OPEN, SEED_TOLERANCE, SIDE, TOLERANCE, WALL
+from .cells import NO_FACE
+from .levels import FULL, LINEAR, SLOPE, Levels
+from .shape import (
+    Map,
+    cell_map,
+    centre,
+    clamp,
+    corner_values,
+    evaluate,
+    excess,
+    invert,
+    overshoot,
+    tangents,
+    to_parametric,
+)
+from .tree import LEAF_CELLS, MARGIN, next_leaf
+
+_LONGEST_WALK = 48
+
+
+class MeshFlow(NamedTuple):
+    dimension: tuple[int, ...]  # Only its length counts, which kernels know at compile time.
+    corners: Array
+    shapes: Array
+    neighbours: Array
+    positions: Levels
+    velocity: Levels
+    faces: Array  # the kind of each boundary face
+    order: Array  # the tree's cells
+    boxes: Array
+    period: tuple[float, ...]  # 0 where not periodic
+    middle: tuple[float, ...]  # of the periodic box
+    confine: bool  # Whether walls are where the mesh has them. Between two meshes they are not.
+
+
+@inline
+def _map(flow: MeshFlow, levels: Levels, weighting: int, theta: float, cell: int) -> Map:
+    values = corner_values(levels, weighting, theta, flow.corners, cell, len(flow.dimension))
+    return cell_map(values, flow.shapes[cell])
+
+
+@inline
+def _whole_periods(distance: float, period: float) -> float:
+    return period * np.floor(distance / period + 0.5) if period > 0 else 0.0
+
+
+@inline
+def _image(flow: MeshFlow, x: Vec, near: Vec) -> Vec:
+    """The periodic image of `x` closest to `near`."""
+    p, d = flow.period, x - near
+    if p[0] + p[1] + p[2] == 0:
+        return x
+    return x - vec(
+        _whole_periods(d[0], p[0]), _whole_periods(d[1], p[1]), _whole_periods(d[2], p[2])
+    )
+
+
+@outline
+def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, Vec]:
+    """(how far outside the cell `x` lies, its ξ there)."""
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    c = corner_values(flow.positions, FULL, theta, flow.corners, cell, dim)
+    low = high = c[0]
+    for corner in c:
+        low, high = minimum(low, corner), maximum(high, corner)
+    if largest(maximum(low - x, x - high) - MARGIN * (high - low)) > 0:
+        return np.inf, x
+    xi, converged = invert(cell_map(c, shape), shape, x, centre(shape, dim), dim)
+    return (overshoot(shape, xi) if converged else np.inf), clamp(shape, xi)
+
+
+@outline
+def _search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int, Vec]:
+    """(the cell that holds `x` or -1, ξ), from the tree."""
+    x = _image(flow, x, resize(vector(flow.middle), 4))
+    best, best_xi = -1, x
+    box = 0 if has_nan(x) else next_leaf(flow.boxes, x, np.int64(0))
+    while box:
+        first = (box - len(flow.boxes) // 2) * LEAF_CELLS
+        for i in range(first, min(first + LEAF_CELLS, len(flow.order))):
+            cell = np.int64(flow.order[i])
+            outside, xi = _try_cell(flow, x, theta, cell)
+            if outside <= TOLERANCE:
+                return cell, xi
+            if outside <= tolerance:
+                best, best_xi, tolerance = cell, xi, outside
+        box = next_leaf(flow.boxes, x, box)
+    return best, best_xi
+
+
+def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
+    if cell >= 0:
+        outside, xi = _try_cell(flow, x, theta, cell)
+        if outside <= TOLERANCE:
+            return cell, xi
+    return _search(flow, x, theta, SEED_TOLERANCE)
+
+
+@inline
+def _way_out(flow: MeshFlow, cell: int, xi: Vec) -> int:
+    """The face to leave by, or -1.
+
+    A side comes first, then the face to a neighbour that ξ is farthest beyond, then an outlet,
+    and last a wall.
+    """
+    best, best_rank = -1, 0.0
+    for face in range(2 * len(flow.dimension)):
+        beyond, across = excess(flow.shapes[cell], xi, face), flow.neighbours[cell, face]
+        if beyond > TOLERANCE and across != NO_FACE:
+            if across >= 0:
+                rank = 3 + beyond
+            else:
+                kind = flow.faces[~across]
+                rank = np.inf if kind == SIDE else 2.0 if kind == OPEN else 1.0
+            if rank > best_rank:
+                best, best_rank = face, rank
+    return best
+
+
+@outline
+def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face: int) -> Any:
+    """`locate` for a walk that ended at a boundary face, or (face -1) lost its way."""
+    found, found_xi = _search(flow, x, theta, TOLERANCE)
+    if found >= 0:
+        return INSIDE, found, found_xi, x
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    m, xi = _map(flow, flow.positions, FULL, theta, cell), clamp(shape, xi)
+    on_face = evaluate(m, xi, dim)
+    if face < 0 or flow.faces[~flow.neighbours[cell, face]] != OPEN:
+        return WALL, cell, xi, (x + (on_face - _image(flow, x, on_face)) if flow.confine else x)
+    # The facets of a sliding or non-conforming interface leave gaps. Look across.
+    outward = tangents(m, xi, dim)[face >> 1] * (1.0 if face & 1 else -1.0)
+    for distance in (0.2, 0.8):
+        found, found_xi = _search(flow, on_face + distance * outward, theta, TOLERANCE)
+        if found >= 0:
+            return INSIDE, found, found_xi, x
+    return OPEN, cell, xi, x
+
+
+def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
+    dim, face = len(flow.dimension), -1
+    for _ in range(_LONGEST_WALK):
+        shape, m = flow.shapes[cell], _map(flow, flow.positions, FULL, theta, cell)
+        xi, converged = invert(m, shape, _image(flow, x, evaluate(m, xi, dim)), xi, dim)
+        if converged and overshoot(shape, xi) <= TOLERANCE:
+            return INSIDE, cell, xi, x
+        face = _way_out(flow, cell, xi)
+        if face < 0:
+            break
+        across = flow.neighbours[cell, face]
+        if across >= 0:
+            cell, xi = np.int64(across), centre(flow.shapes[across], dim)
+        elif dim == 3 and flow.faces[~across] == SIDE:
+            # Drop the motion across the side, which in a wedge is the swirl.
+            inside, axis = clamp(shape, xi), face >> 1
+            along = tangents(m, centre(shape, dim), dim)
+            normal = cross(along[(axis + 1) % 3], along[(axis + 2) % 3])
+            on_side = evaluate(m, inside, dim)
+            x -= normal * (dot(_image(flow, x, on_side) - on_side, normal) / dot(normal, normal))
+            xi = inside
+        else:
+            break
+        face = -1
+    return _at_boundary(flow, x, theta, cell, xi, face)
+
+
+def interpolate(flow: MeshFlow, levels: Levels, theta: float, cell: int, xi: Vec) -> Vec:
+    value = xi + np.nan
+    for weighting in range(FULL, LINEAR + 1):
+        m = _map(flow, levels, weighting, theta, cell)
+        value = or_else(value, evaluate(m, xi, len(flow.dimension)))
+        if not has_nan(value):
+            break
+    return value
+
+
+def pace(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec) -> float:
+    dim = len(flow.dimension)
+    if flow.positions.used > 1:
+        slope -= evaluate(_map(flow, flow.positions, SLOPE, theta, cell), xi, dim)
+    # At the centre, because the tangents vanish on a collapsed edge.
+    m = _map(flow, flow.positions, FULL, theta, cell)
+    cells = to_parametric(m, centre(flow.shapes[cell], dim), slope, dim)
+    return largest(maximum(absolute(cells), 0.0))

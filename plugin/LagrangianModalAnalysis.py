@@ -1,0 +1,9 @@
+"""The ParaView plugin. The package and its libraries lie in the folder above this one."""
+
+import sys
+from pathlib import Path
+
+_HOME = Path(__file__).resolve().parents[1]
+sys.path += [str(folder) for folder in (_HOME, _HOME / "libraries") if str(folder) not in sys.path]
+
+from lma_filters.paraview.proxies import *  # noqa: E402, F403
