@@ -4,6 +4,6 @@ import sys
 from pathlib import Path
 
 _HOME = Path(__file__).resolve().parents[1]
-sys.path += [str(folder) for folder in (_HOME, _HOME / "libraries") if str(folder) not in sys.path]
+sys.path[:0] = [str(folder) for folder in (_HOME, _HOME / "libraries") if folder.is_dir()]
 
 from lma_filters.paraview.proxies import *  # noqa: E402, F403

@@ -88,8 +88,7 @@ class StepReader:
             columns = [field(name) for name in velocity.names]
             values = columns[0] if len(columns) == 1 else np.hstack(columns)
             if velocity.density:
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    values = values / field(velocity.density)
+                values = values / field(velocity.density)
             step.velocity = self.in_space(values, geometry, velocity.names[0])
             step.from_cells = mesh.fields.is_on_cells(parts, velocity.names[0])
         step.arrays = {name: field(name) for name in self._arrays}
@@ -99,9 +98,11 @@ class StepReader:
         wanted, top = self._wanted, max(part.dimension for part in layouts)
         if len(parts) == 1 and wanted.needs_velocity and parts[0].GetNumberOfPoints() == 1:
             raise _one_place(where, parts[0].GetPoint(0))
-        main = array_widths([p for p, its in zip(parts, layouts, strict=True) if its.dimension == top])
+        volumes = [part for part, its in zip(parts, layouts, strict=True) if its.dimension == top]
         if wanted.needs_velocity:
-            self.velocity = choose_velocity(wanted.velocity, main)
+            self.velocity = choose_velocity(wanted.velocity, array_widths(volumes))
+            volumes = [part for part in volumes if self.velocity.names[0] in array_widths([part])]
+        main = array_widths(volumes)
         self._arrays = tuple(main) if wanted.arrays is None else wanted.arrays
         names = [*self._arrays, *(self.velocity.arrays if self.velocity else ())]
         names += [wanted.displacement] if wanted.displacement else []

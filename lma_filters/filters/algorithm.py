@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
+import numpy as np
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
@@ -131,7 +132,9 @@ class Algorithm(VTKPythonAlgorithmBase):
         time = asking.Get(Pipeline.UPDATE_TIME_STEP()) if timed else None
         self._failure, self._executed = None, True
         try:
-            for target, result in zip(targets, self.execute(time), strict=True):
+            with np.errstate(all="ignore"):  # Missing data is NaN, and is meant to flow through.
+                results = self.execute(time)
+            for target, result in zip(targets, results, strict=True):
                 target.ShallowCopy(result)
         except (Exception, KeyboardInterrupt) as error:
             self._failure = _explained(error)

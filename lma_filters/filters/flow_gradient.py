@@ -11,7 +11,7 @@ from ..errors import LMAError
 from ..stretching.exponents import EXTENDED, TRACED, UNKNOWN, Stretching, stretching
 from ..stretching.stencil import Stencil, edge_stencil, grid_stencil, regular_stencil
 from ..tracing.cells import Cells
-from ..tracing.flatness import plane_axes, thin_sides
+from ..tracing.flatness import flatness, plane_axes, thin_sides
 from ..tracing.geometry import Geometry
 from ..tracing.particles import IN_FLOW, LEFT
 from ..tracing.tracer import probe
@@ -38,7 +38,7 @@ class _Neighbourhoods:
             corners = cells.corners
             if two_dimensional and (sides := thin_sides(seeds)):
                 every = np.arange(len(corners))
-                corners = np.vstack([cells.face_nodes(every, sides.faces ^ i) for i in (0, 1)])
+                corners = np.vstack([cells.face_nodes(every, faces) for faces in sides.faces])
                 self.dimension = 2
             names = np.concatenate([self.places, np.arange(count, cells.node_count)])
             corners = np.ascontiguousarray(names[corners], np.int32)
@@ -122,4 +122,4 @@ def _faces(seeds: Geometry, normal: Array, study: Study) -> bool:
     """Whether 2D seeds lie along a 2D flow's plane, as its own points do."""
     if not study.separate_seeds or seeds.topology.dimension == 3:
         return True
-    return bool(np.ptp(seeds.points @ normal) <= 1e-4 * seeds.size + 2 * seeds.slack)
+    return bool(np.ptp(seeds.points @ normal) <= 10 * flatness(seeds))

@@ -24,9 +24,9 @@ class LDMD(Decomposition):
     points that move with the fluid, move with the mesh or stay fixed.
 
     >>> from lma_filters import LDMD, DoubleGyre
-    >>> result = LDMD(frame="mesh").run(DoubleGyre(resolution=(61, 31)))
-    >>> result.spectrum["Frequency"][:3].round(3).tolist()
-    [0.0, 0.1, 0.2]
+    >>> result = LDMD(component="magnitude", rank=21).run(DoubleGyre(resolution=(61, 31)))
+    >>> result.spectrum["Frequency"][:2].round(2).tolist()
+    [0.0, 0.05]
     """
 
     label = "LDMD"
@@ -79,8 +79,7 @@ class LDMD(Decomposition):
         if s.subtract_mean:
             arrays["Mean"] = recording.on_points(fields[-1])
 
-        with np.errstate(divide="ignore"):
-            rates = np.log(found.ritz_values) * (len(window.elapsed) - 1) / window.duration
+        rates = np.log(found.ritz_values) * (len(window.elapsed) - 1) / window.duration
         spectrum = {
             "Mode": np.arange(1, len(rates) + 1, dtype=np.int32),
             "Frequency": np.abs(rates.imag) / (2 * np.pi),

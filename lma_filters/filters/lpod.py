@@ -23,7 +23,7 @@ class LPOD(Decomposition):
     >>> from lma_filters import LPOD, DoubleGyre
     >>> result = LPOD(component="magnitude", modes=4).run(DoubleGyre(resolution=(61, 31)))
     >>> result["LPOD_001"].shape, round(float(result.spectrum["EnergyFraction"][0]), 2)
-    ((1891,), 0.97)
+    ((1891,), 0.95)
     """
 
     label = "LPOD"

@@ -53,21 +53,21 @@ class Upstream:
         key = vtkDataObject.DATA_TIME_STEP()
         return float(info.Get(key)) if info is not None and info.Has(key) else None
 
-    def _update(self, time: float | None) -> list[str]:
+    def update(self, time: float | None) -> list[str]:
         """Returns the errors that came up."""
         if time is not None:
             self._info.Set(Pipeline.UPDATE_TIME_STEP(), time)
         ask_for_all(self._info)
-        with _collecting_errors(self._producer) as errors:
+        with collecting_errors(self._producer) as errors:
             if not self._producer.GetExecutive().Update(self._port):
                 errors.append("the reader gave no reason")
         return errors
 
     def fetch(self, time: float, exact: bool = True) -> Any:
         """The data at a time. It lasts until the next call."""
-        if errors := self._update(time):
+        if errors := self.update(time):
             raise LMAError(
-                f"The input cannot be read at time {time:.15g}: {_reason(errors[0])}. Mend that "
+                f"The input cannot be read at time {time:.15g}: {errors[0]}. Mend that "
                 "step's file, or set Start Time and Duration to leave it out."
             )
         arrived = self._held_time()
@@ -88,7 +88,7 @@ class Upstream:
             yield
         finally:
             if time is not None:
-                self._update(time)
+                self.update(time)
 
 
 def ask_for_all(info: Any) -> None:
@@ -105,7 +105,7 @@ def _algorithms(algorithm: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def _collecting_errors(producer: Any) -> Iterator[list[str]]:
+def collecting_errors(producer: Any) -> Iterator[list[str]]:
     """Many readers report a bad file and still claim success, with stale or partial data.
 
     Those nested in other readers can be heard only at the output window.
@@ -113,7 +113,7 @@ def _collecting_errors(producer: Any) -> Iterator[list[str]]:
     errors: list[str] = []
 
     def hear(caller: Any, event: str, message: Any) -> None:
-        errors.append(str(message))
+        errors.append(_reason(str(message)))
 
     hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
     sources = [s for a in _algorithms(producer) for s in (a, a.GetExecutive())]

@@ -54,7 +54,6 @@ class Store:
             self._memory, self._width = np.empty(self.shape), columns
             return
         self._width = int(max(512, min(limit / 2, _BLOCK_BYTES) // (8 * rows)))
-        self._row = np.empty(columns)
         self._folder = folder or tempfile.gettempdir()
         try:
             room = shutil.disk_usage(self._folder).free
@@ -68,6 +67,7 @@ class Store:
             self._file = tempfile.TemporaryFile(prefix="lma-", dir=self._folder)  # noqa: SIM115
         except OSError as error:
             raise self._failure(error) from None
+        self._row = np.empty(columns)
 
     @property
     def on_disk(self) -> bool:

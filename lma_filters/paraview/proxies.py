@@ -13,7 +13,7 @@ import lma_filters
 
 from ..datasets.blocks import CellArrayName
 from ..filters.properties import ArrayName, Component, Property, VelocityNames, Weights, properties
-from . import scripting
+from . import charts, scripting
 from .panel import COMPONENTS, body_xml, hints_xml
 
 paraview_plugin_name = "LagrangianModalAnalysis"
@@ -81,6 +81,7 @@ def _proxy(algorithm: Any) -> Any:
 
 globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in lma_filters.algorithms()})
 scripting.accept_numbers()
+charts.style_new_charts()
 
 __all__ = ["paraview_plugin_name", "paraview_plugin_version"]
 __all__ += [algorithm.__name__ for algorithm in lma_filters.algorithms()]

@@ -14,7 +14,9 @@ from .levels import Levels, node_value
 
 # Where a point lies, and what a boundary face is. SIDE is a side of a one-cell-thick mesh.
 INSIDE, WALL, OPEN, SIDE = 0, 1, 2, 3
-_PARTLY_OPEN = 4
+# Faces in doubt. The flow crosses one at some of its nodes only: it is a wall if walls touch
+# them all. It crosses the other slowly, by cell data: it is a wall unless it joins an outlet.
+_PARTLY_OPEN, _SLOW = 4, 5
 
 # A point this far beyond a cell, as a share of the cell, is inside it. Seeds get more room,
 # because they often come in single precision.
@@ -30,6 +32,7 @@ class Boundary:
     kinds: Array  # uint8 [face]
     normals: Array  # [face, 4], of unit length and either sign
     travel: Array  # [face, 4]: how far the face moves in the interval
+    moving: bool = False  # The mesh moves at some time, so a face may be turning although at rest.
 
     @classmethod
     def of(cls, nodes: Array, inner: Array) -> Boundary:
@@ -42,20 +45,35 @@ class Boundary:
         arrays = (self.nodes, self.kinds, self.normals, self.travel)
         in_parallel(_measure, len(self.nodes), positions, *arrays, grain=4096)
 
-    def classify(self, velocity: Levels, span: float, from_cells: bool) -> None:
-        """Set `kinds` for an interval that lasts `span`.
+    def classify(self, velocity: Levels, span: float, speed: float, from_cells: bool) -> None:
+        """Set `kinds` for an interval that lasts `span`, and whose top speed is `speed`.
 
         Velocity that was averaged `from_cells` does not vanish on a wall, but falls towards it.
         """
         arrays = (self.nodes, self.inner, self.normals, self.travel, self.kinds)
-        in_parallel(_classify, len(self.nodes), velocity, span, from_cells, *arrays, grain=2048)
+        slow = 0.01 * speed * abs(span) * from_cells
+        flow = (velocity, span, slow, self.moving)
+        in_parallel(_classify, len(self.nodes), *flow, *arrays, grain=2048)
+        if (self.kinds > SIDE).any():
+            self._settle_doubts(velocity.values.shape[1])
+
+    def _settle_doubts(self, node_count: int) -> None:
+        """Tell the rim of an outlet from a wall in a corner or beside a sliding lid."""
+        touched = np.zeros(node_count, bool)
+        touched[self.nodes[self.kinds == WALL]] = True
         partly = np.flatnonzero(self.kinds == _PARTLY_OPEN)
-        if len(partly):
-            # The flow through such a face rests on some of its nodes only. If walls touch them
-            # all, it is a wall beside a sliding lid, and not the rim of an outlet.
-            walled = np.zeros(velocity.values.shape[1], bool)
-            walled[self.nodes[self.kinds == WALL]] = True
-            self.kinds[partly] = np.where(walled[self.nodes[partly]].all(axis=1), WALL, OPEN)
+        self.kinds[partly] = np.where(touched[self.nodes[partly]].all(axis=1), WALL, OPEN)
+        if not (self.kinds == _SLOW).any():
+            return
+        from scipy.sparse import coo_matrix, csgraph  # Slow to import, and only for cell data.
+
+        faces = np.flatnonzero((self.kinds == _SLOW) | (self.kinds == OPEN))
+        used, nodes = np.unique(self.nodes[faces].ravel(), return_inverse=True)
+        firsts = nodes.reshape(len(faces), -1)[:, 0]
+        links = (np.ones(len(nodes)), (np.repeat(firsts, self.nodes.shape[1]), nodes))
+        patches = csgraph.connected_components(coo_matrix(links, (len(used),) * 2), False)[1][firsts]
+        outlets = patches[self.kinds[faces] == OPEN]
+        self.kinds[faces] = np.where(np.isin(patches, outlets), OPEN, WALL)
 
 
 @kernel
@@ -76,8 +94,7 @@ def _measure(
         for corner in range(corners):
             before = node_value(positions, nodes[face, corner], 0.0)
             after = node_value(positions, nodes[face, corner], 1.0)
-            if dot(after - before, after - before) > 1e-26 * dot(after, after):
-                moved += (after - before) / corners
+            moved += (after - before) / corners
             first += (before + after) * (1.0 if corner & 1 else -1.0)
             second += (before + after) * (1.0 if corner & 2 else -1.0)
         normal = cross(first, second if corners == 4 else vec(0.0, 0.0, 1.0))
@@ -102,23 +119,27 @@ def _classify(
     stop: int,
     velocity: Levels,
     span: float,
-    from_cells: bool,
+    slow: float,
+    moving: bool,
     nodes: Array,
     inner: Array,
     normals: Array,
     travel: Array,
     kinds: Array,
 ) -> None:
-    corners = nodes.shape[1]
+    corners, from_cells = nodes.shape[1], slow > 0
     for face in range(start, stop):
         if kinds[face] == SIDE:
             continue
         kinds[face] = WALL
         normal, moved = row(normals, face), row(travel, face)
-        # A moving face's velocity is known well only as a mean over the interval, and even
-        # that only to a share of itself.
-        moving = dot(moved, moved) > 0
-        doubt = 0.25 * abs(dot(moved, normal)) + 0.02 * math.sqrt(dot(moved, moved))
+        doubt = 0.0
+        if moving:
+            # A face's velocity is known only as a mean over the interval, and that only to a
+            # share of itself and of its change.
+            change = _carried(velocity, nodes[face, 0], 1) - _carried(velocity, nodes[face, 0], 0)
+            doubt = 0.25 * abs(dot(moved, normal)) + 0.02 * math.sqrt(dot(moved, moved))
+            doubt += 0.1 * abs(span * dot(change, normal))
         for when in range(2 if moving else 0, 3 if moving else min(velocity.used, 2)):
             through, behind, square, low, high = 0.0, 0.0, 0.0, math.inf, -math.inf
             for corner in range(corners):
@@ -132,9 +153,11 @@ def _classify(
             speed = math.sqrt(square)
             # Flow along a faceted wall crosses each facet a little, inwards at one end and
             # outwards at the other.
-            grazing = 0.05 * speed if from_cells else min(0.05 * speed, high - low)
+            grazing = min(0.05 * speed, high - low)
+            if from_cells:
+                grazing = min(0.05 * speed + high - low, 0.25 * speed)
             falls = abs(through) < (0.7 if from_cells else 0.02) * abs(behind)
             if abs(through) > doubt + grazing + 1e-3 * speed and not falls:
                 everywhere = min(low / through, high / through) > 0.01
-                if kinds[face] != OPEN:
-                    kinds[face] = OPEN if everywhere else _PARTLY_OPEN
+                kind = _SLOW if abs(through) < slow else OPEN if everywhere else _PARTLY_OPEN
+                kinds[face] = kind if kinds[face] == WALL else min(kind, kinds[face])

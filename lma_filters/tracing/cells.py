@@ -77,6 +77,13 @@ class Cells:
         """[face, corner]: the nodes of the given faces."""
         return self.corners[cell[:, None], FACE_CORNERS[face, : self.corners.shape[1] // 2]]
 
+    def nodes_behind(self, cell: Array, face: Array) -> Array:
+        """[face, corner]: nodes of each face's cell that are not on the face."""
+        own, opposite = self.face_nodes(cell, face), self.face_nodes(cell, face ^ 1)
+        shared = (opposite[:, :, None] == own[:, None, :]).any(axis=2)
+        apart = opposite[np.arange(len(own)), np.argmin(shared, axis=1)]
+        return np.where(shared, apart[:, None], opposite)
+
     def one_cell_of(self, nodes: Array) -> Array:
         """A cell that touches each node, or -1."""
         offsets, cells = self.around_nodes

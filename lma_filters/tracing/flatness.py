@@ -15,7 +15,7 @@ from .geometry import Geometry
 class Sides:
     """The two sides of a one-cell-thick mesh, which are parallel or form a wedge."""
 
-    faces: Array  # [cell]: the face on the first side; the other is this ^ 1
+    faces: Array  # [side, cell]: each cell's face on that side
     normal: Array  # [3]: of the plane midway between them
 
 
@@ -26,6 +26,11 @@ def plane_axes(normal: Array) -> Array:
     first /= np.linalg.norm(first)
     second = second - normal * (second @ normal) - first * (second @ first)
     return np.array([first, second / np.linalg.norm(second)])
+
+
+def flatness(geometry: Geometry) -> float:
+    """How far points may lie from a plane and still be in it."""
+    return 1e-5 * geometry.size + 2 * geometry.slack
 
 
 def _area_vectors(nodes: Array, quads: Array) -> Array:
@@ -42,8 +47,7 @@ def _common_normal(geometry: Geometry, nodes: Array, quads: Array) -> Array | No
         return None
     normal /= np.linalg.norm(normal)
     heights = (nodes[:, :3] @ normal)[quads]
-    flat = np.ptp(heights) <= 1e-5 * geometry.size + 2 * geometry.slack
-    return normal if flat else None
+    return normal if np.ptp(heights) <= flatness(geometry) else None
 
 
 def plane_normal(geometry: Geometry) -> Array | None:
@@ -62,24 +66,33 @@ def thin_sides(geometry: Geometry) -> Sides | None:
     if geometry.topology.dimension != 3 or geometry.grid is not None:
         return None
     cells = geometry.cells
+    cell, face = cells.boundary
+    if np.bincount(cell, minlength=len(cells.corners)).min(initial=2) < 2:
+        return None
     exposed = np.zeros(cells.neighbours.shape, bool)
-    exposed[cells.boundary] = True
+    exposed[cell, face] = True
     across = exposed[:, 0::2] & exposed[:, 1::2]
     across[cells.shapes != BOX, :2] = False
-    plain = across.sum(axis=1) == 1
-    if not plain.any() or not across.any(axis=1).all():
+    # The planes come from the cells that have one pair of opposite faces on the boundary. That
+    # leaves out the prisms on a wedge's axis, whose sides meet.
+    plain = np.flatnonzero(across.sum(axis=1) == 1)
+    if not len(plain):
         return None
-    nodes, every = geometry.nodes(), np.arange(len(across))
-    spans = np.zeros((len(across), 3, 3))
-    for axis in range(3):
-        low, high = (cells.face_nodes(every, np.full_like(every, 2 * axis + s)) for s in (0, 1))
-        spans[:, axis] = (nodes[high] - nodes[low]).sum(axis=1)[:, :3]
-    through = spans[plain][across[plain]][0]
-    along = spans @ through / np.maximum(np.linalg.norm(spans, axis=2), 1e-300)
-    axis_of = np.argmax(np.abs(along) * across, axis=1)
-    faces = 2 * axis_of + (along[every, axis_of] < 0)
-    normals = [_common_normal(geometry, nodes, cells.face_nodes(every, faces ^ s)) for s in (0, 1)]
-    if normals[0] is None or normals[1] is None:
-        return None
+    nodes, first = geometry.nodes()[:, :3], 2 * np.argmax(across[plain], axis=1)
+    low, high = (nodes[cells.face_nodes(plain, first + side)].sum(axis=1) for side in (0, 1))
+    first += (high - low) @ (high - low)[0] < 0
+    faces, normals = np.empty((2, len(across)), int), []
+    for side in (0, 1):
+        quads = cells.face_nodes(plain, first ^ side)
+        if (normal := _common_normal(geometry, nodes, quads)) is None:
+            return None
+        heights = nodes @ normal
+        heights = np.abs(heights - heights[quads].mean())
+        off = np.full(exposed.shape, np.inf)
+        off[cell, face] = heights[cells.face_nodes(cell, face)].max(axis=1)
+        faces[side] = np.argmin(off, axis=1)
+        if off.min(axis=1).max() > flatness(geometry):
+            return None
+        normals.append(normal)
     normal = normals[0] + np.sign(normals[0] @ normals[1]) * normals[1]
     return Sides(faces, normal / np.linalg.norm(normal))

@@ -30,6 +30,7 @@ pace = by_type({LatticeFlow: lattice.pace, MeshFlow: walk.pace})
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
+_MOST_HALVINGS = 200
 
 
 class Stride(NamedTuple):
@@ -90,7 +91,7 @@ def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
     if has_nan(k):
         status = MET_MISSING_DATA
     steps = 0.0 if s.euler else pace(flow, theta, cell, xi, k)
-    longest, in_a_row = math.inf, 0
+    longest, in_a_row, halvings = math.inf, 0, 0
     while theta < s.stop and status == IN_FLOW:
         left = s.stop - theta
         natural = left / max(np.ceil(left * min(steps, 1 / s.shortest) - 1e-9), 1.0)
@@ -98,8 +99,9 @@ def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
         fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, cell, xi)
         end_steps = 0.0
         if fate != IN_FLOW:
-            # Close in on the crossing by halving.
-            retry = h > _CROSSING_PRECISION * natural and h > 1e-14
+            # Close in on the crossing by halving, but do not creep along a boundary for ever.
+            halvings += 1
+            retry = h > _CROSSING_PRECISION * natural and halvings < _MOST_HALVINGS
         elif s.euler:
             retry = False
         else:

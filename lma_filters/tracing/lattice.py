@@ -97,7 +97,7 @@ def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
     free, xi, inward = _to_indices(flow, x)
     if largest(absolute(free - xi)) > TOLERANCE:
         return _boundary_kind(flow, free - xi, xi), 0, xi, x + inward
-    return INSIDE, 0, xi, x + inward
+    return INSIDE, 0, xi, x
 
 
 def find(flow: LatticeFlow, x: Vec, theta: float, cell: int) -> Any:

@@ -84,7 +84,7 @@ class LatticeRegion(Region):
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
         velocity = self._hold_velocity(steps, thetas)
         if steps[0].velocity is not None:
-            self._boundary.classify(velocity, span, steps[0].from_cells)
+            self._boundary.classify(velocity, span, self.local_speed, steps[0].from_cells)
         self._thetas = thetas
         self.flow = LatticeFlow(
             dimension=(0,) * self._dim,
@@ -113,8 +113,7 @@ class LatticeRegion(Region):
     def advance(self, particles: Particles, stride: Stride) -> None:
         count = len(particles.x)
         done = np.zeros(count, bool)
-        cells = self.speed * abs(stride.span) * (stride.stop - stride.start)
-        cells /= np.linalg.norm(self.axes, axis=1).max()
+        cells = self.local_speed * abs(stride.span) * (stride.stop - stride.start)
         enough = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
         if self._grid.even and enough and not stride.euler:
             thetas = (stride.start, (stride.start + stride.stop) / 2, stride.stop)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError
 from .boundary import SIDE, Boundary
-from .flatness import plane_axes, plane_normal, thin_sides
+from .flatness import flatness, plane_axes, plane_normal, thin_sides
 from .geometry import Geometry, Step
 from .levels import Ring, pack
 from .particles import Particles
@@ -32,11 +32,11 @@ class MeshRegion(Region):
             axes = plane_axes(self.normal)
         super().__init__(geometry, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
         cell, face = cells.boundary
-        self.boundary = Boundary.of(cells.face_nodes(cell, face), cells.face_nodes(cell, face ^ 1))
+        self.boundary = Boundary.of(cells.face_nodes(cell, face), cells.nodes_behind(cell, face))
         self._sides = thin_sides(geometry)
         if self._sides is not None:
             self.normal = self._sides.normal
-            self.boundary.kinds[face >> 1 == self._sides.faces[cell] >> 1] = SIDE
+            self.boundary.kinds[(face == self._sides.faces[:, cell]).any(axis=0)] = SIDE
         self._period = self._local_period(period)
         self._positions = Ring(cells.node_count, 4)
         self._tree = Tree(cells.corners, geometry.nodes())
@@ -58,7 +58,7 @@ class MeshRegion(Region):
         points = geometry.points
         if self._cells.dimension == 2 and geometry is not self.geometry:
             heights = (points - self.origin) @ self.normal
-            if np.ptp(heights) > 1e-5 * geometry.size + 2 * geometry.slack:
+            if np.ptp(heights) > flatness(geometry):
                 raise _not_flat()
         if self._cells.centres is not None:
             points = self._on_nodes(points.astype(float))
@@ -76,6 +76,7 @@ class MeshRegion(Region):
             geometries = geometries[:1]
         timing = thetas if len(geometries) > 1 else (0.0,)
         positions, _ = self._positions.hold(geometries, timing, self._pack_positions)
+        self.boundary.moving |= travel is not None or geometries != [self.geometry]
         if geometries != self._fitted:
             self._tree.fit(positions)
             self.boundary.measure(positions)
@@ -84,7 +85,7 @@ class MeshRegion(Region):
         if travel is not None:
             self.boundary.travel[:], self._fitted = travel, None
         if steps[0].velocity is not None:
-            self.boundary.classify(velocity, span, steps[0].from_cells)
+            self.boundary.classify(velocity, span, self.local_speed, steps[0].from_cells)
         self.flow = MeshFlow(
             dimension=(0,) * self._cells.dimension,
             corners=self._cells.corners,
@@ -125,9 +126,10 @@ class MeshRegion(Region):
     def cell_sizes(self, particles: Particles) -> Array:
         corners = self._nodes[self._cells.corners[particles.cell]]
         far = corners[:, [1 << axis for axis in range(self._cells.dimension)]]
-        edges = np.linalg.norm(far - corners[:, :1], axis=2)
+        spans = (far - corners[:, :1])[..., :3]
+        edges = np.linalg.norm(spans, axis=2)
         if self._sides is not None:
-            edges[np.arange(len(edges)), self._sides.faces[particles.cell] >> 1] = 0
+            edges[np.abs(spans @ self._sides.normal) > 0.9 * edges] = 0
         return np.where(edges > 0, edges, np.inf).min(axis=1)
 
 

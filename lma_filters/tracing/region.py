@@ -47,6 +47,11 @@ class Region(ABC):
     def cell_sizes(self, particles: Particles) -> Array:
         """The shortest edge of each particle's cell."""
 
+    @property
+    def local_speed(self) -> float:
+        """The top speed in local coordinates, along the axis whose unit is longest."""
+        return self.speed / float(np.linalg.norm(self.axes, axis=1).max())
+
     def hints(self, points: Array) -> Array:
         """A cell at each of the mesh's own points, or -1."""
         return np.full(len(points), -1)

@@ -127,5 +127,5 @@ def sweep(
             )
             done[first + p] = taken
             if taken:
-                set_row(particles.x, first + p, xi)
+                set_row(particles.x, first + p, x)
                 set_row(particles.xi, first + p, xi)

@@ -60,8 +60,9 @@ class Tracer:
             raise LMAError(
                 f"At its top speed of {leg.region.speed:.4g} the flow would cross the mesh "
                 f"{crossings:.3g} times in a Duration of {duration:.4g}; the limit is "
-                f"{MOST_CROSSINGS:,}. Shorten Duration, check that time, length and velocity "
-                "share their units, or set Fill Value if that speed marks missing data."
+                f"{MOST_CROSSINGS:,}. If the times are only file numbers or in another unit, "
+                "scale them with Temporal Shift Scale. If that speed marks missing data, set "
+                "Fill Value. Otherwise shorten Duration."
             )
 
     def _enter(self, ahead: bool) -> Leg:
@@ -91,14 +92,13 @@ class Tracer:
                 # In pieces short enough that an abort is heard soon.
                 pieces = np.ceil(4 * (stop - self.elapsed) / crossing)
                 stop = stop if pieces <= 1 else self.elapsed + (stop - self.elapsed) / pieces
-            scale = float(np.abs(leg.region.to_local).max())
             stride = Stride(
                 start=leg.theta(self.elapsed),
                 stop=leg.theta(stop),
                 span=self.legs.series.window.sign * leg.length,
                 elapsed=leg.begin,
                 shortest=min((stop - self.elapsed) / 1024, crossing * 1e-5) / leg.length,
-                noise=1e-12 * leg.region.speed * leg.length * scale,
+                noise=1e-12 * leg.region.local_speed * leg.length,
                 euler=self._euler,
                 extend=self._extend,
             )

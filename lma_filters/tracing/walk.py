@@ -28,7 +28,7 @@ from ..compiled.simd import (
     vector,
 )
 from .boundary import INSIDE, OPEN, SEED_TOLERANCE, SIDE, TOLERANCE, WALL
-from .cells import NO_FACE
+from .cells import FACE_CORNERS, NO_FACE
 from .levels import FULL, LINEAR, SLOPE, Levels
 from .shape import (
     Map,
@@ -40,7 +40,6 @@ from .shape import (
     excess,
     invert,
     overshoot,
-    tangents,
     to_parametric,
 )
 from .tree import LEAF_CELLS, MARGIN, next_leaf
@@ -131,20 +130,55 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec) -> int:
     """The face to leave by, or -1.
 
     A side comes first, then the face to a neighbour that ξ is farthest beyond, then an outlet,
-    and last a wall.
+    and last a wall. Beyond a collapsed face alone, an outlet or a neighbour beside it will do.
     """
-    best, best_rank = -1, 0.0
+    best, best_rank = -1, -np.inf
     for face in range(2 * len(flow.dimension)):
         beyond, across = excess(flow.shapes[cell], xi, face), flow.neighbours[cell, face]
-        if beyond > TOLERANCE and across != NO_FACE:
-            if across >= 0:
-                rank = 3 + beyond
-            else:
-                kind = flow.faces[~across]
-                rank = np.inf if kind == SIDE else 2.0 if kind == OPEN else 1.0
-            if rank > best_rank:
-                best, best_rank = face, rank
+        if across == NO_FACE:
+            continue
+        kind = INSIDE if across >= 0 else flow.faces[~across]
+        if beyond > TOLERANCE:
+            rank = np.inf if kind == SIDE else 4 + beyond if kind == INSIDE else 2.0 + (kind == OPEN)
+        else:
+            rank = 1.0 if kind == OPEN else beyond if kind == INSIDE else -np.inf
+        if rank > best_rank:
+            best, best_rank = face, rank
     return best
+
+
+@outline
+def _face_plane(flow: MeshFlow, theta: float, cell: int, face: int) -> tuple[Vec, Vec]:
+    """(middle, unit normal of either sign)."""
+    dim = len(flow.dimension)
+    corners = corner_values(flow.positions, FULL, theta, flow.corners, cell, dim)
+    on = FACE_CORNERS[face]
+    a, b, c, d = corners[on[0]], corners[on[1]], corners[on[2]], corners[on[3]]
+    normal = cross(d - a, c - b if dim == 3 else vec(0.0, 0.0, 1.0))
+    return 0.25 * (a + b + c + d), normal / np.sqrt(dot(normal, normal))
+
+
+@outline
+def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) -> int:
+    """A cell a little beyond a boundary face, near ξ, or -1."""
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    m = _map(flow, flow.positions, FULL, theta, cell)
+    middle, normal = _face_plane(flow, theta, cell, face)
+    outward = 2 * dot(middle - evaluate(m, centre(shape, dim), dim), normal) * normal
+    start = 0.95 * evaluate(m, clamp(shape, xi), dim) + 0.05 * middle
+    for distance in (0.2, 0.8):
+        found, _ = _search(flow, start + distance * outward, theta, TOLERANCE)
+        if found >= 0:
+            return found
+    return -1
+
+
+@inline
+def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
+    """Whether ξ is beyond a face that is on the boundary, and is no side."""
+    across = flow.neighbours[cell, face]
+    exposed = NO_FACE < across < 0 and flow.faces[~across] != SIDE
+    return exposed and excess(flow.shapes[cell], xi, face) > TOLERANCE
 
 
 @outline
@@ -153,18 +187,26 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
     found, found_xi = _search(flow, x, theta, TOLERANCE)
     if found >= 0:
         return INSIDE, found, found_xi, x
-    dim, shape = len(flow.dimension), flow.shapes[cell]
-    m, xi = _map(flow, flow.positions, FULL, theta, cell), clamp(shape, xi)
-    on_face = evaluate(m, xi, dim)
-    if face < 0 or flow.faces[~flow.neighbours[cell, face]] != OPEN:
-        return WALL, cell, xi, (x + (on_face - _image(flow, x, on_face)) if flow.confine else x)
-    # The facets of a sliding or non-conforming interface leave gaps. Look across.
-    outward = tangents(m, xi, dim)[face >> 1] * (1.0 if face & 1 else -1.0)
-    for distance in (0.2, 0.8):
-        found, found_xi = _search(flow, on_face + distance * outward, theta, TOLERANCE)
-        if found >= 0:
-            return INSIDE, found, found_xi, x
-    return OPEN, cell, xi, x
+    dim, crossed = len(flow.dimension), 0
+    where = OPEN if face >= 0 and flow.faces[~flow.neighbours[cell, face]] == OPEN else WALL
+    for other in range(2 * dim):
+        crossed += _is_beyond(flow, cell, xi, other)
+    # The facets of a sliding interface leave gaps, and a wall goes on in the next block.
+    for other in range(2 * dim):
+        worth_a_look = _is_beyond(flow, cell, xi, other) and (where == OPEN or crossed > 1)
+        if worth_a_look and found < 0:
+            found = _look_across(flow, theta, cell, xi, other)
+    cell = found if found >= 0 else cell
+    shape, m = flow.shapes[cell], _map(flow, flow.positions, FULL, theta, cell)
+    near = _image(flow, x, m[0])
+    if found >= 0:
+        xi, _ = invert(m, shape, near, centre(shape, dim), dim)
+        where = INSIDE
+        for other in range(2 * dim):
+            if _is_beyond(flow, cell, xi, other) and flow.faces[~flow.neighbours[cell, other]] == WALL:
+                where = WALL
+    xi = clamp(shape, xi)
+    return where, cell, xi, (x + (evaluate(m, xi, dim) - near) if where == WALL and flow.confine else x)
 
 
 def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
@@ -182,12 +224,8 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
             cell, xi = np.int64(across), centre(flow.shapes[across], dim)
         elif dim == 3 and flow.faces[~across] == SIDE:
             # Drop the motion across the side, which in a wedge is the swirl.
-            inside, axis = clamp(shape, xi), face >> 1
-            along = tangents(m, centre(shape, dim), dim)
-            normal = cross(along[(axis + 1) % 3], along[(axis + 2) % 3])
-            on_side = evaluate(m, inside, dim)
-            x -= normal * (dot(_image(flow, x, on_side) - on_side, normal) / dot(normal, normal))
-            xi = inside
+            middle, normal = _face_plane(flow, theta, cell, face)
+            x, xi = x - normal * dot(_image(flow, x, middle) - middle, normal), clamp(shape, xi)
         else:
             break
         face = -1

@@ -1,0 +1,84 @@
+"""Runs one filter from files to files."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+from vtkmodules.vtkCommonCore import VTK_STRING, vtkLogger
+
+from ..filters.upstream import Upstream
+from .picture import save_summary
+from .readers import open_input
+from .writers import VTK_SUFFIXES, staged, write_index, write_mesh, write_table
+
+
+def run_job(
+    algorithm: Any,
+    name: str,
+    inputs: Sequence[Sequence[str] | None],
+    output: Path,
+    time_step: float | None,
+    quiet: bool,
+) -> list[Path]:
+    """`inputs` has the file names of each input port. Returns the files written."""
+
+    def warn(message: str) -> None:
+        tqdm.write(f"warning: {message}", sys.stderr)
+
+    def hear(caller: Any, event: str, message: str) -> None:
+        warn(message)
+
+    hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
+    algorithm.AddObserver("WarningEvent", hear)
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # Readers' errors reach ours.
+    sources = [
+        open_input(names, None if port else time_step, warn) if names else None
+        for port, names in enumerate(inputs)
+    ]
+    read = [Path(file) for names in inputs for file in names or ()]
+    read += [path for s in sources for paths in getattr(s, "files", {}).values() for path in paths]
+    named = output.suffix.lower() in VTK_SUFFIXES
+    folder, stem = (output.parent, output.stem) if named else (output, name)
+
+    layout = "{desc:16}{percentage:3.0f}% |{bar}| {elapsed}"
+    with staged(folder, read) as scratch, tqdm(total=1, bar_format=layout, disable=quiet) as bar:
+
+        def show(*_: Any) -> None:
+            if not algorithm.has_time_steps or algorithm.GetProgress() < 1:
+                bar.set_description_str(algorithm.GetProgressText() or "", refresh=False)
+                bar.update(max(algorithm.GetProgress() - bar.n, 0))
+
+        algorithm.AddObserver("ProgressEvent", show)
+        if algorithm.has_time_steps:
+            result = _write_series(algorithm, sources, scratch / stem)
+        else:
+            result = algorithm.run(*sources)
+            write_mesh(result.mesh, scratch / stem)
+        for table_name, table in result.tables.items():
+            write_table(table, scratch / f"{stem}_{table_name}.csv")
+        save_summary(result, scratch / f"{stem}.png")
+        bar.update(1 - bar.n)
+        written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
+    for message in () if quiet else result.notes:
+        print(message, file=sys.stderr)
+    for message in result.warnings if algorithm.has_time_steps else ():
+        if message.startswith("Of "):
+            print(f"At the end: {message}", file=sys.stderr)
+    return written
+
+
+def _write_series(algorithm: Any, sources: Sequence[Any], stem: Path) -> Any:
+    """Each step in the order of computing, which is descending for a backward trace."""
+    algorithm.connect_all(*sources)
+    algorithm.UpdateInformation()
+    times = list(enumerate(Upstream(algorithm.GetOutputPort()).times(2) or [0.0]))
+    steps = []
+    for index, time in times[:: -1 if getattr(algorithm, "direction", "") == "backward" else 1]:
+        result = algorithm.run(time=time)
+        steps.append((time, write_mesh(result.mesh, stem / f"{stem.name}_{index:04d}")))
+    write_index(steps, stem.with_name(stem.name + ".pvd"))
+    return result

@@ -1,0 +1,85 @@
+"""Writes results so that a file is either whole or absent."""
+
+from __future__ import annotations
+
+import csv
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from vtkmodules import vtkIOParallelXML, vtkIOXML
+
+from ..datasets.blocks import as_numpy, numeric_arrays
+from ..errors import LMAError
+from ..filters.upstream import collecting_errors
+
+VTK_SUFFIXES = (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtm", ".vtpd", ".vtpc", ".pvd", ".vtk")
+
+
+@contextmanager
+def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+    """A scratch folder whose contents move into `folder` once all are written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".lma-", dir=folder) as scratch:
+            yield Path(scratch)
+            # Folders first, so that no index file points to data that is not there yet.
+            entries = sorted(Path(scratch).iterdir(), key=Path.is_file)
+            for entry in entries:
+                target = (folder / entry.name).resolve()
+                if any(target in (path.resolve(), *path.resolve().parents) for path in inputs):
+                    raise LMAError(f"Writing '{target}' would replace the input. Change -o.")
+            for entry in entries:
+                if entry.is_dir():
+                    shutil.copytree(entry, folder / entry.name, copy_function=_move, dirs_exist_ok=True)
+                else:
+                    entry.replace(folder / entry.name)
+    except OSError as error:
+        raise LMAError(f"Cannot write to '{folder}': {error.strerror}. Change -o.") from None
+
+
+def _move(source: str, target: str) -> None:
+    Path(source).replace(target)
+
+
+def write_mesh(mesh: Any, stem: Path) -> Path:
+    """Write with the ending that the data's type calls for. Returns the file."""
+    if mesh.IsA("vtkDataSet"):
+        writer = vtkIOXML.vtkXMLDataObjectWriter.NewWriter(mesh.GetDataObjectType())
+    elif mesh.IsA("vtkMultiBlockDataSet"):
+        writer = vtkIOXML.vtkXMLMultiBlockDataWriter()
+    else:
+        name = f"vtkXML{mesh.GetClassName()[3:]}Writer"
+        writer = (getattr(vtkIOParallelXML, name, None) or getattr(vtkIOXML, name))()
+    path = stem.with_name(f"{stem.name}.{writer.GetDefaultFileExtension()}")
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    writer.SetFileName(str(path))
+    writer.SetInputDataObject(mesh)
+    with collecting_errors(writer) as errors:
+        written = writer.Write()
+    if errors or not written or writer.GetErrorCode():
+        raise LMAError(f"Cannot write '{path.name}'. Check that the disk has room, or change -o.")
+    return path
+
+
+def write_table(table: Any, path: Path) -> None:
+    columns = {name: as_numpy(a)[:, 0].tolist() for name, a in numeric_arrays(table.GetRowData()).items()}
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
+
+
+def write_index(steps: Sequence[tuple[float, Path]], path: Path) -> None:
+    """A .pvd file that lists a series."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for time, file in sorted(steps):
+        name = file.relative_to(path.parent).as_posix()
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(time), file=name)
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

@@ -1,0 +1,130 @@
+"""The `lma` command."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import lma_filters
+
+from .errors import Aborted, LMAError
+
+FILTER_COMMANDS = {
+    "trace": ("LagrangianTracer", "carry particles with the flow"),
+    "lpod": ("LPOD", "proper orthogonal decomposition"),
+    "ldmd": ("LDMD", "dynamic mode decomposition"),
+    "ftle": ("FTLE", "finite-time Lyapunov exponents"),
+}
+_PROGRAMS = ("paraview", "pvpython", "pvbatch", "pvserver")
+_PATH_HELP = "ParaView's folder or one of its programs"
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
+    from .filters.properties import Choice, Flag, Numbers, VelocityNames, Weights, properties
+
+    parser.description = (inspect.getdoc(algorithm) or "").split("\n\n")[0]
+    add = parser.add_argument
+    add("input", nargs="+", metavar="INPUT", help="a file, or the files of a series")
+    add("-o", "--output", required=True, type=Path, help="a folder, or a VTK file's name")
+    for port in algorithm.input_ports[1:]:
+        add(f"--{port.lower()}", metavar="FILE", nargs=1, help=f"the {port} input")
+    add("--time-step", type=float, metavar="DT", help="the time between the files of a series")
+    add("-q", "--quiet", action="store_true", help="show no progress bar and no notes")
+    groups: dict[str, Any] = {}
+    for name, declared in properties(algorithm).items():
+        options: dict[str, Any] = {"help": declared.help.replace("%", "%%")}
+        if isinstance(declared, Flag):
+            options["action"] = "store_true"
+        elif isinstance(declared, Choice) and not isinstance(declared, Weights):
+            options.update(choices=declared.choices, type=str.lower)
+        elif isinstance(declared, (Numbers, VelocityNames)):
+            options["nargs"] = len(declared.default or ()) or "+"
+        if declared.group not in groups:
+            groups[declared.group] = parser.add_argument_group(declared.group.lower())
+        flag = "--" + name.replace("_", "-")
+        groups[declared.group].add_argument(flag, default=argparse.SUPPRESS, **options)
+
+
+def _parser(command: str | None) -> argparse.ArgumentParser:
+    """Only the chosen filter's flags are made, so that the other commands need no VTK."""
+    parser = argparse.ArgumentParser(prog="lma", description=lma_filters.__doc__)
+    parser.add_argument("--version", action="version", version=lma_filters.__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (class_name, text) in FILTER_COMMANDS.items():
+        subparser = commands.add_parser(name, help=text, allow_abbrev=False)
+        if name == command:
+            _add_filter(subparser, getattr(lma_filters, class_name))
+    for name, text in (
+        ("install", "install the plugin for ParaView, for this user"),
+        ("uninstall", "undo that; by default for every ParaView"),
+        ("doctor", "check the install, and say how to mend it"),
+    ):
+        subparser = commands.add_parser(name, help=text, description=text)
+        subparser.add_argument("path", nargs="?", metavar="PATH", help=_PATH_HELP)
+        if name == "install":
+            text = "leave the kernels to be compiled at their first use"
+            subparser.add_argument("--no-compile", action="store_true", help=text)
+    for name in _PROGRAMS:
+        commands.add_parser(name, help=f"start {name} with the plugin; takes its arguments")
+    return parser
+
+
+def _run_filter(options: argparse.Namespace) -> None:
+    from .batch.job import run_job
+    from .filters.properties import properties
+
+    algorithm_class = getattr(lma_filters, FILTER_COMMANDS[options.command][0])
+    given = vars(options)
+    algorithm = algorithm_class(**{n: given[n] for n in properties(algorithm_class) if n in given})
+    algorithm.settings()
+    if options.time_step is not None and not 0 < options.time_step < float("inf"):
+        raise LMAError(f"--time-step is {options.time_step}. Give a positive number.")
+    inputs = [options.input, *(given[port.lower()] for port in algorithm.input_ports[1:])]
+    # A scheduler's SIGTERM then clears the half-written files away, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    job = (options.command, inputs, options.output, options.time_step, options.quiet)
+    for path in run_job(algorithm, *job):
+        print(path)
+
+
+def _manage(options: argparse.Namespace) -> None:
+    from .paraview import install, launch
+    from .paraview.locate import find_pvpython
+
+    if options.command == "doctor":
+        launch.doctor(options.path, print)
+    elif options.command == "uninstall":
+        install.uninstall(options.path and find_pvpython(options.path), print)
+    else:
+        done = install.install(find_pvpython(options.path), _say, not options.no_compile)
+        print("Installed. The GUI loads the plugin at its next start, and so does `lma pvpython`.")
+        print(f"In plain pvpython: LoadPlugin({os.fspath(done.plugin)!r}, ns=globals())")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    command = arguments[0] if arguments else None
+    try:
+        if command in _PROGRAMS:
+            from .paraview.launch import launch
+
+            return launch(command, arguments[1:], _say)
+        options = _parser(command).parse_args(arguments)
+        (_run_filter if command in FILTER_COMMANDS else _manage)(options)
+    except (Aborted, KeyboardInterrupt):
+        _say("lma: interrupted")
+        return 130
+    except LMAError as error:
+        _say(f"lma: {error}")
+        return 1
+    return 0

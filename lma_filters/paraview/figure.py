@@ -1,0 +1,142 @@
+"""Lays out a decomposition as one figure: the leading modes above, the spectrum below."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+from paraview import simple
+
+from ..errors import LMAError
+from .charts import SPECTRA, label_axes, show_series
+
+
+def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 900)) -> Any:
+    """Show an LPOD or LDMD filter, by default the active one, in a new layout. Returns the layout.
+
+    Modes are on a diverging colour map centred on zero. Below them are the energy spectrum and,
+    for LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients.
+    """
+    source = source or simple.GetActiveSource()
+    if source is None or source.GetXMLName() not in ("LPOD", "LDMD"):
+        raise LMAError("Select an LPOD or LDMD filter in the pipeline browser first.")
+    source = simple.OutputPort(source, 0)
+    source.UpdatePipeline()
+    names = sorted(n for n in source.PointData.keys() if re.fullmatch(r"L[A-Z]+_\d+(_Re)?", n))  # noqa: SIM118
+    if not names:
+        raise LMAError("The filter has no result. Mend its error, and apply it again.")
+    names = names[:modes]
+
+    views = [show_field(source, name, diverging=True) for name in names]
+    second = _ritz_circle(source) if source.GetXMLName() == "LDMD" else _chart(source, 2)
+    layout = grid_layout([*views, _chart(source, 1), second], 2, f"{source.GetXMLName()} figure", size)
+    for view in views:
+        fit_camera(view, source)
+    simple.SetActiveView(views[0])
+    simple.SetActiveSource(source)
+    return layout
+
+
+def grid_layout(views: list[Any], columns: int, name: str, size: tuple[int, int]) -> Any:
+    """A new layout with the views in rows. The first row is the one that may be short."""
+    layout, waiting = simple.CreateLayout(name), list(views)
+    for row in _split(layout, 0, -(-len(views) // columns), vertical=True):
+        for cell in _split(layout, row, len(waiting) % columns or columns, vertical=False):
+            simple.AssignViewToLayout(waiting.pop(0), layout, cell)
+    layout.SetSize(*size)
+    return layout
+
+
+def _split(layout: Any, cell: int, count: int, vertical: bool) -> list[int]:
+    """Cut a cell into equal parts."""
+    cells = []
+    for left in range(count, 1, -1):
+        first = (layout.SplitVertical if vertical else layout.SplitHorizontal)(cell, 1 / left)
+        cells.append(first)
+        cell = first + 1
+    return [*cells, cell]
+
+
+def show_field(source: Any, name: str, diverging: bool, component: int = 0) -> Any:
+    """A new render view of one point array, with a colour map of its own."""
+    source.UpdatePipeline()
+    view = simple.CreateView("RenderView")
+    view.OrientationAxesVisibility = 0
+    view.UseColorPaletteForBackground, view.Background = 0, [1, 1, 1]
+    display = simple.Show(source, view)
+    display.SetRepresentationType("Surface")
+    display.Ambient, display.Diffuse = (1.0, 0.0) if _flat_axis(source) is not None else (0.3, 0.7)
+    array = source.PointData[name]
+    display.UseSeparateColorMap = 1
+    display.ColorArrayName = ("POINTS", name)
+    colours = simple.GetColorTransferFunction(name, display, separate=True)
+    colours.ApplyPreset("Cool to Warm" if diverging else "Inferno (matplotlib)", True)
+    colours.VectorMode, colours.VectorComponent = "Component", component
+    colours.NanColor, colours.AutomaticRescaleRangeMode = [0.6, 0.6, 0.6], "Never"
+    low, high = array.GetRange(component)
+    peak = max(-low, high) or 1.0
+    colours.RescaleTransferFunction(*((-peak, peak) if diverging else (low, high)))
+    display.LookupTable = colours
+    display.SetScalarBarVisibility(view, True)
+    bar = simple.GetScalarBar(colours, view)
+    bar.Title, bar.TitleColor, bar.LabelColor = name, [0, 0, 0], [0, 0, 0]
+    bar.ComponentTitle = "" if array.GetNumberOfComponents() == 1 else "XYZ456789"[component]
+    bar.ScalarBarLength, bar.RangeLabelFormat = 0.7, "%.3g"
+    bar.TitleFontSize = bar.LabelFontSize = 14
+    return view
+
+
+def _bounds(source: Any) -> Any:
+    return np.reshape(source.GetDataInformation().GetBounds(), (3, 2))
+
+
+def _flat_axis(source: Any) -> int | None:
+    sides = np.ptp(_bounds(source), axis=1)
+    return int(np.argmin(sides)) if sides.min() < 0.1 * np.median(sides) else None
+
+
+def fit_camera(view: Any, source: Any, bounds: Any = None) -> None:
+    """Face a flat mesh, or the part of it within `bounds`, leaving room for the colour bar."""
+    simple.Render(view)  # The first render resets the camera.
+    view.ResetCamera()
+    if (normal := _flat_axis(source)) is None:
+        return
+    box = _bounds(source) if bounds is None else np.reshape(bounds, (3, 2))
+    across, up = np.delete(np.eye(3), normal, axis=0)
+    width, height = (np.ptp(box, axis=1) @ axis for axis in (across, up))
+    aspect = view.ViewSize[0] / view.ViewSize[1]
+    scale = 0.53 * max(height, width / (0.8 * aspect))
+    middle = box.mean(axis=1) + 0.18 * scale * aspect * across
+    distance = 3 * np.ptp(_bounds(source), axis=1).max()
+    view.InteractionMode, view.CameraParallelProjection = "2D", 1
+    view.CameraFocalPoint, view.CameraViewUp = middle.tolist(), up.tolist()
+    view.CameraPosition = (middle + distance * np.cross(across, up)).tolist()
+    view.CameraParallelScale = float(scale)
+
+
+def _chart(source: Any, port: int) -> Any:
+    view = simple.CreateView("XYChartView")
+    simple.Show(simple.OutputPort(source, port), view)
+    if port == 1:
+        chart = SPECTRA[source.GetXMLName()]
+        label_axes(view.SMProxy, chart.x_title, chart.y_title, chart.log, legend=False)
+    return view
+
+
+def _ritz_circle(source: Any) -> Any:
+    view = simple.CreateView("XYChartView")
+    turn = np.linspace(0, 2 * np.pi, 181)
+    circle = simple.PolyLineSource(registrationName="Unit circle")
+    circle.Points = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn]).ravel().tolist()
+    outline = simple.Show(circle, view)
+    show_series(outline.SMProxy, "Points_X", ["Points_Y"], line=True, markers=False)
+    outline.SeriesColor = ["Points_Y", "0.6", "0.6", "0.6"]
+    values = simple.Show(simple.OutputPort(source, 1), view)
+    show_series(values.SMProxy, "RitzReal", ["RitzImag"], line=False, markers=True)
+    label_axes(view.SMProxy, "Ritz value, real part", "Imaginary part", log=False, legend=False)
+    # Wider than it is tall, as the view is, so that the circle looks round.
+    for axis, limit in (("Bottom", 2.9), ("Left", 1.15)):
+        for name, value in (("UseCustomRange", 1), ("RangeMinimum", -limit), ("RangeMaximum", limit)):
+            setattr(view, f"{axis}Axis{name}", value)
+    return view

@@ -1,0 +1,74 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from paraview_runner import User, virtual_display
+from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+
+ROOT = Path(__file__).parents[1]
+REAL_DATA = Path(os.environ.get("LMA_TEST_DATA", ROOT.parent / "shared" / "data"))
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=12,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+
+
+def pytest_runtest_setup(item):
+    """With LMA_TEST_ALL set, what would be skipped fails."""
+    give_up = pytest.fail if os.environ.get("LMA_TEST_ALL") else pytest.skip
+    if item.get_closest_marker("real_data") and not REAL_DATA.is_dir():
+        give_up("needs the real data sets: set LMA_TEST_DATA to their folder")
+    if marker := item.get_closest_marker("paraview"):
+        for program in ("pvpython", "Xvfb", *marker.args):
+            if not shutil.which(program):
+                give_up(f"needs ParaView and its tools: {program} is not on PATH")
+
+
+@pytest.fixture(autouse=True)
+def vtk_output():
+    """Fails any test in which VTK reports an error that the test does not claim."""
+    window = vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(window)
+    errors = []
+    window.AddObserver("ErrorEvent", lambda *_: errors.append(window.GetOutput()))
+    yield errors
+    assert not errors, errors[-1]
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    return REAL_DATA
+
+
+@pytest.fixture(scope="session")
+def display():
+    with virtual_display() as name:
+        yield name
+
+
+@pytest.fixture(scope="session")
+def user(tmp_path_factory, display):
+    """One who has run `lma install`. The folder's name is awkward on purpose."""
+    user = User(tmp_path_factory.mktemp("a usér & co"))
+    user.environment["DISPLAY"] = display
+    done = user.lma("install")
+    assert done.returncode == 0, done.stdout
+    return user
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """ParaView's tests go first and to one worker, which then installs only once."""
+    items.sort(key=lambda item: not item.get_closest_marker("paraview"))
+    for item in items:
+        if item.get_closest_marker("paraview"):
+            item.add_marker(pytest.mark.xdist_group("paraview"))
