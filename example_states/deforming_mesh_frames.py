@@ -10,8 +10,12 @@ mesh = show_field(gyre, "Velocity", diverging=True)
 pv.GetDisplayProperties(gyre, mesh).SetRepresentationType("Wireframe")
 views = [(mesh, gyre, "The moving mesh")]
 for frame in ("Material", "Mesh", "Fixed"):
-    lpod = pv.LPOD(registrationName=f"{frame} frame", Input=gyre, Frame=frame, Component="Magnitude")
-    views.append((show_field(lpod, "LPOD_002", diverging=True), lpod, f"{frame} frame: second mode"))
+    lpod = pv.LPOD(
+        registrationName=f"{frame} frame", Input=gyre, Frame=frame, Component="Magnitude"
+    )
+    views.append(
+        (show_field(lpod, "LPOD_002", diverging=True), lpod, f"{frame} frame: second mode")
+    )
 layout = arrange(views, columns=2)
 pv.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
 pv.GetAnimationScene().AnimationTime = 1

@@ -1,12 +1,15 @@
 """What the scripts in this folder share."""
 
-import re
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 from paraview import simple as pv
 
+import lma_filters
 from lma_filters.paraview.figure import fit_camera, grid_layout
+
+OURS = [algorithm.__name__ for algorithm in lma_filters.algorithms()]
 
 
 def arrange(views, columns, size=(1300, 700)):
@@ -20,14 +23,29 @@ def arrange(views, columns, size=(1300, 700)):
     return layout
 
 
+def prune(state):
+    """Drop domains and default values, which ParaView knows already: nine tenths of the file."""
+    tree, session = ElementTree.parse(state), pv.servermanager.ActiveConnection.Session
+    for saved in tree.iterfind("*/Proxy"):
+        proxy = session.GetRemoteObject(int(saved.get("id")))
+        for entry in saved.findall("Property"):
+            live = proxy.GetProperty(entry.get("name"))
+            for domain in entry.findall("Domain"):
+                if not domain.findall("Proxy"):
+                    entry.remove(domain)
+            plain = live.IsA("vtkSMVectorProperty") and proxy.GetXMLName() not in OURS
+            if plain and live.IsValueDefault():
+                saved.remove(entry)
+    ElementTree.indent(tree, " ")
+    tree.write(state, encoding="utf-8")
+
+
 def save(layout):
     """Write the calling script's state, beside it or in the folder given as its argument."""
     script = Path(sys.argv[0]).resolve()
     state = Path(sys.argv[1] if sys.argv[1:] else script.parent) / f"{script.stem}.pvsm"
     pv.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
     pv.SaveState(str(state))
-    # Domains only repeat what ParaView knows already, and are two thirds of the file.
-    text = re.sub(r"(?s)\n *<Domain [^>]*?(/>|[^/]>.*?</Domain>)", "", state.read_text("utf-8"))
-    state.write_text(re.sub(r"\n +", "\n", text), "utf-8")
+    prune(state)
     if sys.argv[1:]:
         pv.SaveScreenshot(str(state.with_suffix(".png")), layout)

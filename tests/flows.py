@@ -14,7 +14,9 @@ def linear(matrix):
 
 
 def uniform(*velocity):
-    return lambda x, t: np.tile(np.pad(np.array(velocity, float), (0, 3 - len(velocity))), (len(x), 1))
+    return lambda x, t: np.tile(
+        np.pad(np.array(velocity, float), (0, 3 - len(velocity))), (len(x), 1)
+    )
 
 
 saddle = linear([[0.5, 0], [0, -0.5]])

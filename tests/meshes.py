@@ -146,7 +146,9 @@ def kuhn(box):
 
 
 def prisms(box):
-    return [(model.VTK_WEDGE, box.reshape(2, 4)[:, half].ravel()) for half in ([0, 1, 3], [0, 3, 2])]
+    return [
+        (model.VTK_WEDGE, box.reshape(2, 4)[:, half].ravel()) for half in ([0, 1, 3], [0, 3, 2])
+    ]
 
 
 def quadratic(kind, dim):
@@ -239,12 +241,18 @@ def _one(kind, order):
 FLAT = {
     "image": image,
     "rectilinear": rectilinear,
-    "descending": lambda n=9: rectilinear_from(np.linspace(-1, 1, n), np.linspace(1, -1, n) ** 3 / 4 + np.linspace(0.75, -0.75, n)),
+    "descending": lambda n=9: rectilinear_from(
+        np.linspace(-1, 1, n), np.linspace(1, -1, n) ** 3 / 4 + np.linspace(0.75, -0.75, n)
+    ),
     "curvilinear": curvilinear,
-    "triangles": split(lambda b: [(model.VTK_TRIANGLE, ring(b)[i]) for i in ([0, 1, 2], [0, 2, 3])], 2),
+    "triangles": split(
+        lambda b: [(model.VTK_TRIANGLE, ring(b)[i]) for i in ([0, 1, 2], [0, 2, 3])], 2
+    ),
     "quads": split(_one(model.VTK_QUAD, [0, 1, 3, 2]), 2),
     "pixels": split(_one(model.VTK_PIXEL, [0, 1, 2, 3]), 2, skew=False),
-    "collapsed quads": split(lambda b: [(model.VTK_QUAD, ring(b)[i]) for i in ([0, 1, 2, 2], [0, 0, 2, 3])], 2),
+    "collapsed quads": split(
+        lambda b: [(model.VTK_QUAD, ring(b)[i]) for i in ([0, 1, 2, 2], [0, 0, 2, 3])], 2
+    ),
     "polygons": compact(split(lambda b: [(model.VTK_POLYGON, rim(b))], 2, step=2)),
     "strips": split(_one(model.VTK_TRIANGLE_STRIP, [0, 1, 2, 3]), 2),
     "quadratic triangles": quadratic(model.VTK_QUADRATIC_TRIANGLE, 2),
@@ -265,7 +273,9 @@ SOLID = {
     "voxels": split(_one(model.VTK_VOXEL, list(range(8))), 3, skew=False),
     "pyramids": pyramids,
     "polyhedra": split(lambda b: [(model.VTK_POLYHEDRON, box_faces(b))], 3),
-    "octagon-faced polyhedra": split(lambda b: [(model.VTK_POLYHEDRON, box_faces(b, rim))], 3, step=2),
+    "octagon-faced polyhedra": split(
+        lambda b: [(model.VTK_POLYHEDRON, box_faces(b, rim))], 3, step=2
+    ),
     "quadratic tetrahedra": quadratic(model.VTK_QUADRATIC_TETRA, 3),
     "quadratic hexahedra": quadratic(model.VTK_QUADRATIC_HEXAHEDRON, 3),
     "partitioned": lambda n=9: collection(*halves(n, 3)),

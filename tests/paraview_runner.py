@@ -47,7 +47,7 @@ class User:
         return self.run(*self.command, *arguments, **options)
 
     def script(self, name, *arguments, launcher=None, expect_errors=False, **options):
-        """What a script in `in_paraview` reports. It must end well, and ParaView must not complain."""
+        """What a script in `in_paraview` reports. It must end well, with no complaint."""
         launcher = launcher or [*self.command, "pvpython"]
         done = self.run(*launcher, SCRIPTS / name, *arguments, **options)
         assert done.returncode == 0, done.stdout
@@ -66,7 +66,17 @@ class User:
 def virtual_display():
     """Without -noreset, Xvfb refuses ParaView's second connection now and then."""
     read, write = os.pipe()
-    command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "1700x1100x24", "-noreset", "-nolisten", "tcp"]
+    command = [
+        "Xvfb",
+        "-displayfd",
+        str(write),
+        "-screen",
+        "0",
+        "1700x1100x24",
+        "-noreset",
+        "-nolisten",
+        "tcp",
+    ]
     with subprocess.Popen(command, pass_fds=[write], stderr=subprocess.DEVNULL) as server:
         os.close(write)
         try:

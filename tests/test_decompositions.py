@@ -33,7 +33,7 @@ def planted(x, t):
 
 
 def rebuilt(result):
-    columns, total = result.coefficients, result["Mean"] if "Mean" in result else 0
+    columns, total = result.coefficients, result["Mean"] if "Mean" in result else 0  # noqa: SIM401
     for name in list(columns)[1:]:
         sign = -1 if name.endswith("_Im") else 1
         total = total + sign * np.multiply.outer(columns[name], result[name])
@@ -93,7 +93,9 @@ def test_ldmd_recovers_planted_modes(direction):
     assert result.notes == ("The rank is 5.",)
     assert result.spectrum["Frequency"] == pytest.approx(frequency, abs=1e-9)
     assert result.spectrum["GrowthRate"] == pytest.approx(sign * growth, abs=1e-9)
-    assert result.spectrum["Amplitude"] == pytest.approx(amplitude * norms * np.exp(5 * (1 - sign) * growth))
+    assert result.spectrum["Amplitude"] == pytest.approx(
+        amplitude * norms * np.exp(5 * (1 - sign) * growth)
+    )
     assert result.spectrum["Residual"].max() < 1e-9
     assert np.allclose(rebuilt(result), [planted(X, t) for t in TIMES[::sign]], atol=1e-9)
     polar = result["LDMD_002_Magnitude"] * np.exp(1j * result["LDMD_002_Phase"])
@@ -127,7 +129,9 @@ def test_ldmd_matches_pydmd():
     assert len(values) == np.count_nonzero(peer.eigs.imag >= 0)
     for i, value in enumerate(values):
         j = np.argmin(np.abs(peer.eigs - value))
-        mode = np.sqrt(AREAS) * (result[f"LDMD_{i + 1:03d}_Re"] + 1j * result[f"LDMD_{i + 1:03d}_Im"])
+        mode = np.sqrt(AREAS) * (
+            result[f"LDMD_{i + 1:03d}_Re"] + 1j * result[f"LDMD_{i + 1:03d}_Im"]
+        )
         assert value == pytest.approx(peer.eigs[j], abs=1e-9)
         assert abs(np.vdot(mode, peer.modes[:, j])) == pytest.approx(1, abs=1e-8)
         pair = 2 if value.imag > 0 else 1
@@ -165,7 +169,9 @@ def test_the_three_frames_follow_their_own_points(seeded):
 
 
 def test_fixed_points_that_the_mesh_uncovers_are_nan():
-    source = series(meshes.curvilinear(), [0, 1, 2], lambda x, t: x + np.array([0.1 * t, 0, 0]), U=vortex)
+    source = series(
+        meshes.curvilinear(), [0, 1, 2], lambda x, t: x + np.array([0.1 * t, 0, 0]), U=vortex
+    )
     result = LPOD(frame="fixed").run(source)
     uncovered = result.points[:, 0] < -0.8
     assert np.array_equal(np.isnan(result["LPOD_001"][:, 0]), uncovered)
@@ -178,9 +184,13 @@ def test_subtracting_the_mesh_velocity(direction):
         return x + np.array([0.1 * t**3, 0.2 * t, 0])
 
     source = series(meshes.curvilinear(), np.linspace(0, 1, 6), shake, U=uniform(1, 1))
-    result = LPOD(frame="mesh", subtract_mesh_velocity=True, direction=direction, snapshots=8).run(source)
+    result = LPOD(frame="mesh", subtract_mesh_velocity=True, direction=direction, snapshots=8).run(
+        source
+    )
     t = result.coefficients["Time"]
-    assert np.allclose(rebuilt(result)[:, 40], np.column_stack([1 - 0.3 * t**2, 0.8 + 0 * t, 0 * t]))
+    assert np.allclose(
+        rebuilt(result)[:, 40], np.column_stack([1 - 0.3 * t**2, 0.8 + 0 * t, 0 * t])
+    )
 
 
 def test_the_reference_mesh_is_the_one_at_the_start_time():
@@ -193,8 +203,13 @@ def test_the_reference_mesh_is_the_one_at_the_start_time():
 
 @pytest.mark.parametrize("direction", ["forward", "backward"])
 def test_traced_input_is_not_traced_again(direction):
-    source = series(meshes.image(), np.linspace(0, 2, 11), U=lambda x, t: vortex(x, t) + uniform(0.1, 0)(x, t))
-    tracer, calculator = LagrangianTracer(direction=direction, interpolation="linear"), vtkArrayCalculator()
+    source = series(
+        meshes.image(), np.linspace(0, 2, 11), U=lambda x, t: vortex(x, t) + uniform(0.1, 0)(x, t)
+    )
+    tracer, calculator = (
+        LagrangianTracer(direction=direction, interpolation="linear"),
+        vtkArrayCalculator(),
+    )
     tracer.SetInputConnection(source.GetOutputPort())
     calculator.SetInputConnection(tracer.GetOutputPort())
     calculator.AddVectorArrayName("U")

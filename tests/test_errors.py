@@ -92,7 +92,10 @@ BAD_DECOMPOSITIONS = {
     r"Weights is 'p'.*negative": {"weights": "p"},
     r"needs a velocity, but Array 'p'": {"array": "p", "subtract_mesh_velocity": True},
     r"50,000 snapshots are too many": {"snapshots": 50_000},
-    r"cannot be kept in '/no/such'.*Scratch Folder": {"memory_limit": 1e-3, "scratch_folder": "/no/such"},
+    r"cannot be kept in '/no/such'.*Scratch Folder": {
+        "memory_limit": 1e-3,
+        "scratch_folder": "/no/such",
+    },
 }
 
 
@@ -143,16 +146,24 @@ def test_bad_setting(make, pattern):
     "algorithm", [*FILTERS, lambda: LPOD(frame="mesh"), lambda: LPOD(frame="fixed")]
 )
 def test_all_seeds_outside(algorithm):
-    fails_once(algorithm(), good(), r"All 2 seeds lie outside.*\[5, 6\].*Move", cloud([[5, 0], [6, 0]]))
+    fails_once(
+        algorithm(), good(), r"All 2 seeds lie outside.*\[5, 6\].*Move", cloud([[5, 0], [6, 0]])
+    )
 
 
 def test_too_few_snapshots():
     fails_once(LDMD(duration=0.25), good(), "2 snapshots, too few")
-    fails_once(LPOD(frame="mesh"), snapshot(meshes.image(), U=vortex), "too few snapshots.*Material")
+    fails_once(
+        LPOD(frame="mesh"), snapshot(meshes.image(), U=vortex), "too few snapshots.*Material"
+    )
 
 
 def test_all_particles_stopped():
-    fails_once(LPOD(outflow="stop"), snapshot(meshes.image(), U=uniform(1, 0)), "81 left.*Outflow to Extend")
+    fails_once(
+        LPOD(outflow="stop"),
+        snapshot(meshes.image(), U=uniform(1, 0)),
+        "81 left.*Outflow to Extend",
+    )
 
 
 def test_traced_input_where_it_cannot_serve():
@@ -162,7 +173,9 @@ def test_traced_input_where_it_cannot_serve():
     fails_once(LPOD(frame="fixed"), tracer, "Fixed frame")
 
 
-@pytest.mark.parametrize(("limit", "pattern"), [(1e12, "memory is free"), (100, "MiB free.*Scratch")])
+@pytest.mark.parametrize(
+    ("limit", "pattern"), [(1e12, "memory is free"), (100, "MiB free.*Scratch")]
+)
 def test_a_request_beyond_memory_or_disk_is_refused_before_the_work(limit, pattern):
     from lma_filters.modal.store import Store
 
@@ -171,7 +184,11 @@ def test_a_request_beyond_memory_or_disk_is_refused_before_the_work(limit, patte
 
 
 def test_the_source_refuses_bad_settings():
-    for settings in ({"resolution": (1, 5)}, {"mesh_deformation": 0.5}, {"resolution": (10**6, 10**6)}):
+    for settings in (
+        {"resolution": (1, 5)},
+        {"mesh_deformation": 0.5},
+        {"resolution": (10**6, 10**6)},
+    ):
         with pytest.raises(LMAError, match=r"Resolution|Deformation"):
             DoubleGyre(**settings).run()
 
@@ -179,7 +196,9 @@ def test_the_source_refuses_bad_settings():
 @pytest.mark.parametrize("make", FILTERS)
 @pytest.mark.parametrize("damage", ["cut short", "removed", "garbage"])
 def test_an_unreadable_file_in_mid_series(make, damage, tmp_path, vtk_output):
-    steps = [(t, write_mesh(good().make(t), tmp_path / f"step{i}")) for i, t in enumerate(TIMES.tolist())]
+    steps = [
+        (t, write_mesh(good().make(t), tmp_path / f"step{i}")) for i, t in enumerate(TIMES.tolist())
+    ]
     write_index(steps, tmp_path / "flow.pvd")
     file, whole = steps[4][1], steps[4][1].read_bytes()
     file.unlink()
@@ -202,12 +221,15 @@ def test_an_abort_leaves_the_filter_usable_and_no_file(make, tmp_path):
     algorithm.SetInputConnection(source.GetOutputPort())
     errors = listen(algorithm, "ErrorEvent")
     tag = algorithm.AddObserver(
-        "ProgressEvent", lambda *_: 0.3 < algorithm.GetProgress() < 1 and algorithm.SetAbortExecute(1)
+        "ProgressEvent",
+        lambda *_: 0.3 < algorithm.GetProgress() < 1 and algorithm.SetAbortExecute(1),
     )
     algorithm.UpdateTimeStep(2.0)
     assert len(errors) == 1 and "aborted" in errors[0]
     assert algorithm.GetOutputDataObject(0).GetNumberOfPoints() == 0
-    held_open = [link for link in Path("/proc/self/fd").glob("*") if tmp_path.name in str(link.resolve())]
+    held_open = [
+        link for link in Path("/proc/self/fd").glob("*") if tmp_path.name in str(link.resolve())
+    ]
     assert not held_open and not list(tmp_path.iterdir())
     algorithm.RemoveObserver(tag)
     algorithm.Update()

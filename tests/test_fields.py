@@ -73,13 +73,17 @@ def test_integer_velocity():
 
 def test_two_components_lie_in_the_meshs_plane():
     axis = np.linspace(-1, 1, 9)
-    flow = snapshot(meshes.rectilinear_from(axis, [5.0], axis), U=lambda x, t: 0.5 * x[:, [0, 2]] * [1, -1])
+    flow = snapshot(
+        meshes.rectilinear_from(axis, [5.0], axis), U=lambda x, t: 0.5 * x[:, [0, 2]] * [1, -1]
+    )
     result = LagrangianTracer(duration=1).run(flow, cloud([[0.2, 5, 0.4]]))
     assert np.allclose(result.points, [[END[0, 0], 5, END[0, 1]]], atol=1e-7)
 
 
 def test_cell_data():
-    assert np.allclose(end_point({"U": saddle}, on_cells=True, interpolation="linear"), END, atol=1e-7)
+    assert np.allclose(
+        end_point({"U": saddle}, on_cells=True, interpolation="linear"), END, atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("kind", ["triangles", "hexahedra", "polyhedra", "polydata"])
@@ -109,7 +113,9 @@ def test_other_kinds_of_array_ride_along():
 
 
 @pytest.mark.parametrize("kind", ["image", "rectilinear", "quads"])
-@pytest.mark.parametrize(("mark", "fill"), [(np.nan, None), (np.inf, None), (9.96921e36, 9.96921e36), (-999, -999)])
+@pytest.mark.parametrize(
+    ("mark", "fill"), [(np.nan, None), (np.inf, None), (9.96921e36, 9.96921e36), (-999, -999)]
+)
 def test_missing_data_stops_only_the_particles_that_meet_it(kind, mark, fill):
     mesh = meshes.ALL[kind](21)
     x = points_of(mesh)
@@ -121,7 +127,9 @@ def test_missing_data_stops_only_the_particles_that_meet_it(kind, mark, fill):
         return u
 
     seeds = cloud([[-0.5, x[hole, 1] + 0.01], [-0.5, x[hole + 21, 1] + 0.02]])
-    result = LagrangianTracer(fill_value=fill).run(series(mesh, np.linspace(0, 1.4, 8), U=holed), seeds)
+    result = LagrangianTracer(fill_value=fill).run(
+        series(mesh, np.linspace(0, 1.4, 8), U=holed), seeds
+    )
     assert result["Status"].tolist() == [2, 0]
     assert result["ExitTime"][0] == pytest.approx(x[hole - 1, 0] + 0.5, abs=2e-3)
     assert result["Displacement"][1] == pytest.approx([1.4, 0, 0])
@@ -134,7 +142,9 @@ def test_data_missing_at_one_step_spares_particles_that_pass_at_another():
         return uniform(1, 0)(x, t) + np.where((t == 0) & (x[:, :1] > -0.3), np.nan, 0)
 
     for mesh in (meshes.image(21), meshes.curvilinear(21)):
-        result = LagrangianTracer().run(series(mesh, [0, 0.4, 0.8, 1.2], U=blinking), cloud([[-0.9, 0]]))
+        result = LagrangianTracer().run(
+            series(mesh, [0, 0.4, 0.8, 1.2], U=blinking), cloud([[-0.9, 0]])
+        )
         assert result["Status"] == 0 and result.points[0, 0] == pytest.approx(0.3)
 
 
@@ -158,7 +168,11 @@ def test_ftle_is_nan_only_where_a_particle_met_missing_data():
 
 
 def test_a_probes_mask_marks_missing_data():
-    flow = snapshot(meshes.image(), U=uniform(1, 0), vtkValidPointMask=lambda x, t: (x[:, 0] < 0.6).astype(np.int8))
+    flow = snapshot(
+        meshes.image(),
+        U=uniform(1, 0),
+        vtkValidPointMask=lambda x, t: (x[:, 0] < 0.6).astype(np.int8),
+    )
     assert LagrangianTracer(duration=1).run(flow, cloud([[0, 0]]))["Status"] == 2
 
 
@@ -189,7 +203,9 @@ def test_the_input_is_not_changed(make):
         writer.Write()
         return writer.GetOutputString()
 
-    flow = snapshot(multiblock(*meshes.halves()), U=lambda x, t: np.where(x > 0.9, -999, saddle(x, t)))
+    flow = snapshot(
+        multiblock(*meshes.halves()), U=lambda x, t: np.where(x > 0.9, -999, saddle(x, t))
+    )
     seeds = meshes.polydata(5)
     before = text(flow), text(seeds)
     make(duration=1, fill_value=-999).run(flow)

@@ -12,7 +12,9 @@ from lma_filters import FTLE, LDMD, LPOD
 
 # So close that each interval is one integration step, whichever cell a particle starts in.
 TIMES = np.linspace(0, 1.5, 21)
-kinds = st.sampled_from(["triangles", "quads", "polygons", "one cell thick", "prisms", "tetrahedra"])
+kinds = st.sampled_from(
+    ["triangles", "quads", "polygons", "one cell thick", "prisms", "tetrahedra"]
+)
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -20,9 +22,9 @@ def analyse(source):
     return FTLE().run(source), LPOD(component="magnitude").run(source), LDMD(rank=3).run(source)
 
 
-def assert_alike(results, expected, order=slice(None), time=1.0, speed=1.0):
+def assert_alike(results, expected, order=slice(None), time=1.0, speed=1.0, tolerance=1e-6):
     def close(a, b):
-        return np.allclose(a, b, rtol=0, atol=1e-6 * np.abs(b).max())
+        return np.allclose(a, b, rtol=0, atol=tolerance * np.abs(b).max())
 
     (ftle, lpod, ldmd), (ftle0, lpod0, ldmd0) = results, expected
     assert close(ftle["FTLE"] * time, ftle0["FTLE"][order])
@@ -51,14 +53,20 @@ def test_block_splitting(dim, cut, on_cells):
     whole, split = meshes.curvilinear(7, dim), meshes.multiblock(*meshes.halves(7, dim, cut))
     ids = np.arange(7**dim).reshape(-1, 7)
     order = np.concatenate([ids[:, : cut + 1].ravel(), ids[:, cut:].ravel()])
-    results, expected = (analyse(series(m, TIMES, wobble, on_cells, U=vortex)) for m in (split, whole))
-    assert_alike(results, expected, order)
+    results, expected = (
+        analyse(series(m, TIMES, wobble, on_cells, U=vortex)) for m in (split, whole)
+    )
+    # Cell data presses particles against walls, and each block puts them back along its own lines.
+    assert_alike(results, expected, order, tolerance=1e-3 if on_cells else 1e-6)
 
 
 @given(kinds, seeds)
 def test_rigid_motion(kind, seed):
     mesh, random = meshes.ALL[kind](7), np.random.default_rng(seed)
-    turn, shift = Rotation.from_rotvec(random.normal(size=3)).as_matrix(), 100 * random.normal(size=3)
+    turn, shift = (
+        Rotation.from_rotvec(random.normal(size=3)).as_matrix(),
+        100 * random.normal(size=3),
+    )
     source = series(
         mesh,
         TIMES,

@@ -1,9 +1,20 @@
-"""Every kind of mesh interpolates a linear flow exactly, so its flow map is a matrix exponential."""
+"""Every mesh interpolates a linear flow exactly, so its flow map is a matrix exponential."""
 
 import meshes
 import numpy as np
 import pytest
-from flows import Series, exact_map, linear, rotation, saddle, series, snapshot, uniform, vortex, wobble
+from flows import (
+    Series,
+    exact_map,
+    linear,
+    rotation,
+    saddle,
+    series,
+    snapshot,
+    uniform,
+    vortex,
+    wobble,
+)
 from meshes import ALL, FLAT, SOLID, add, annulus, box_points, cloud, multiblock, points_of
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
@@ -55,7 +66,20 @@ def test_weights_are_volumes(kind):
     assert result.mesh.GetClassName() == mesh.GetClassName()
 
 
-@pytest.mark.parametrize("kind", ["curvilinear", "triangles", "polygons", "one cell thick", "multiblock", "prisms", "tetrahedra", "hexahedra", "polyhedra"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "curvilinear",
+        "triangles",
+        "polygons",
+        "one cell thick",
+        "multiblock",
+        "prisms",
+        "tetrahedra",
+        "hexahedra",
+        "polyhedra",
+    ],
+)
 def test_moving_mesh_does_not_change_the_flow(kind):
     source = series(ALL[kind](), np.linspace(0, 1, 5), wobble, U=saddle)
     result = FTLE().run(source)
@@ -91,7 +115,9 @@ def test_seeds_of_lower_dimension_get_the_whole_stretching(kind, seeds):
 
 def test_boundary_patches_are_carried_but_not_traced_in():
     volume = snapshot(meshes.curvilinear(), U=linear(-0.5 * np.eye(2)))
-    patch = meshes.unstructured(points_of(volume)[:9], [(model.VTK_LINE, [i, i + 1]) for i in range(8)])
+    patch = meshes.unstructured(
+        points_of(volume)[:9], [(model.VTK_LINE, [i, i + 1]) for i in range(8)]
+    )
     data = multiblock(snapshot(patch, U=uniform(50, 50)), volume)
     result = FTLE(duration=1).run(data)
     assert np.allclose(result["FTLE"], -0.5, atol=1e-7) and len(result["FTLE"]) == 90
@@ -109,7 +135,9 @@ def test_a_solid_block_without_velocity_is_left_out():
 
 @pytest.mark.parametrize("inner", [0.3, 0.0], ids=["seam", "seam and collapsed centre"])
 def test_o_grid(inner):
-    result = LagrangianTracer(duration=9).run(snapshot(annulus(np.linspace(inner, 1, 8), 48), U=rotation))
+    result = LagrangianTracer(duration=9).run(
+        snapshot(annulus(np.linspace(inner, 1, 8), 48), U=rotation)
+    )
     start = result.points - result["Displacement"]
     radius = np.linalg.norm(start, axis=1)
     assert not result["Status"].any()
@@ -145,7 +173,9 @@ def test_overset_blocks_hand_particles_over():
     hole = (np.abs(x[:, 0] - 0.5) < 0.15) & (np.abs(x[:, 1]) < 0.15)
     add(background.GetPointData(), "U", np.where(hole[:, None], 99.0, rotation(x, 0)))
     add(background.GetPointData(), "vtkGhostType", 2 * hole.astype(np.uint8))
-    near = meshes.with_points(meshes.curvilinear(), 0.3 * points_of(meshes.curvilinear()) + [0.5, 0, 0])
+    near = meshes.with_points(
+        meshes.curvilinear(), 0.3 * points_of(meshes.curvilinear()) + [0.5, 0, 0]
+    )
     seeds = np.array([[0.0, -0.5, 0], [0.0, -0.45, 0], [0.5, 0.02, 0]])
     data = multiblock(background, snapshot(near, U=rotation))
     result = LagrangianTracer(duration=3).run(data, cloud(seeds))
@@ -245,7 +275,9 @@ def test_small_scales_and_large_offsets(kind, scale, offset):
     assert np.allclose(result["FTLE"][result["Valid"] == 1], 0.5, atol=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["image", "image without its end", "rectilinear", "curvilinear", "one cell thick"])
+@pytest.mark.parametrize(
+    "kind", ["image", "image without its end", "rectilinear", "curvilinear", "one cell thick"]
+)
 def test_periodic_direction(kind):
     def waves(x, t):
         across = 0.2 * np.sin(np.pi * x[:, 0]) * np.cos(np.pi * x[:, 1] / 2)
@@ -263,7 +295,9 @@ def test_periodic_direction(kind):
 def test_motion_as_a_displacement_array_equals_moving_points():
     times, mesh = np.linspace(1, 3, 9), meshes.image()
     moving = series(meshes.structured_from(points_of(mesh), [9, 9]), times, wobble, U=vortex)
-    stored = series(mesh, times, U=lambda x, t: vortex(wobble(x, t), t), d=lambda x, t: wobble(x, t) - x)
+    stored = series(
+        mesh, times, U=lambda x, t: vortex(wobble(x, t), t), d=lambda x, t: wobble(x, t) - x
+    )
     for make, name in ((FTLE, "FTLE"), (LPOD, "LPOD_001")):
         expected, result = make().run(moving), make(displacement="d").run(stored)
         assert np.allclose(result.points, expected.points)

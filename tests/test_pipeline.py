@@ -46,7 +46,9 @@ def test_changing_the_modes_or_the_rank_reads_nothing(source):
     ldmd.modes, ldmd.rank, ldmd.subtract_mean = 2, 6, True
     result = ldmd.run()
     assert not source.reads
-    assert np.allclose(result["LDMD_002_Re"], LDMD(rank=6, subtract_mean=True).run(source)["LDMD_002_Re"])
+    assert np.allclose(
+        result["LDMD_002_Re"], LDMD(rank=6, subtract_mean=True).run(source)["LDMD_002_Re"]
+    )
     assert "LDMD_003_Re" not in result
 
 
@@ -118,13 +120,17 @@ def test_outputs_have_the_seeds_type_and_extent():
         assert (mesh.GetClassName(), mesh.GetExtent()) == (kind, seeds.GetExtent())
 
 
-@pytest.mark.parametrize(("make", "name"), [(LPOD, "LPOD_001"), (LDMD, "LDMD_001_Re"), (FTLE, "FTLE")])
+@pytest.mark.parametrize(
+    ("make", "name"), [(LPOD, "LPOD_001"), (LDMD, "LDMD_001_Re"), (FTLE, "FTLE")]
+)
 def test_the_leading_result_is_active_in_each_named_block(make, name):
     data = snapshot(meshes.multiblock(*meshes.halves()), U=vortex)
     data.GetMetaData(1).Set(data.NAME(), "right")
     mesh = make(duration=1).run(data).mesh
     assert mesh.GetMetaData(1).Get(data.NAME()) == "right"
-    assert [block.GetPointData().GetScalars().GetName() for block in meshes.leaves(mesh)] == [name] * 2
+    assert [block.GetPointData().GetScalars().GetName() for block in meshes.leaves(mesh)] == [
+        name
+    ] * 2
 
 
 def test_a_result_outlives_its_filter_and_later_runs(source):

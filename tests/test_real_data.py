@@ -81,7 +81,9 @@ def test_each_set_runs_in_each_filter(sets, name, velocity):
     assert found.get("gap", 0) < 0.01
 
 
-@pytest.mark.parametrize(("name", "outlet"), [("ensight_cylinder", 15), ("moving_cone", -0.0075), ("cgns_nozzle", 1)])
+@pytest.mark.parametrize(
+    ("name", "outlet"), [("ensight_cylinder", 15), ("moving_cone", -0.0075), ("cgns_nozzle", 1)]
+)
 def test_particles_leave_by_the_outlet_only(sets, name, outlet):
     assert np.array(sets[name]["exits"])[:, 0] == pytest.approx([outlet, outlet], rel=1e-4)
 
@@ -91,7 +93,8 @@ def test_the_cavity_loses_no_particle(sets):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("pivpy_piv", "all its points at one place"), ("amr_ucd as read", "Temporal Shift Scale")]
+    ("name", "words"),
+    [("pivpy_piv", "all its points at one place"), ("amr_ucd as read", "Temporal Shift Scale")],
 )
 def test_sets_that_get_a_message(sets, name, words):
     for kind in FILTERS:

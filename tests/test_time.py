@@ -19,7 +19,9 @@ UNEVEN = np.concatenate([np.linspace(0, 1, 81)[:-1], np.linspace(1, 4, 61)])
 def test_lpod_weights_uneven_steps():
     """The mean of t over [0, 4] is 2, though most of the steps lie early."""
     source = series(meshes.image(), UNEVEN, f=lambda x, t: np.sqrt(t) + 0 * x[:, 0])
-    assert LPOD(frame="mesh", array="f").run(source).spectrum["Eigenvalue"] == pytest.approx([2], rel=0.01)
+    assert LPOD(frame="mesh", array="f").run(source).spectrum["Eigenvalue"] == pytest.approx(
+        [2], rel=0.01
+    )
 
 
 def test_ldmd_resamples_uneven_steps_and_says_so():
@@ -51,7 +53,10 @@ def test_epoch_sized_times():
 
 
 def test_a_window_between_steps():
-    source, seeds = series(meshes.image(33), np.linspace(0, 4, 41), U=vortex), np.array([[0.3, 0.2, 0]])
+    source, seeds = (
+        series(meshes.image(33), np.linspace(0, 4, 41), U=vortex),
+        np.array([[0.3, 0.2, 0]]),
+    )
     result = LagrangianTracer(start_time=0.537, duration=2.222).run(source, cloud(seeds))
     assert np.allclose(result.points, exact_map(vortex, seeds, 0.537, 2.759), atol=2e-5)
     assert np.allclose(result["U"], vortex(result.points, 2.759), atol=2e-5)
@@ -59,7 +64,9 @@ def test_a_window_between_steps():
 
 def test_start_time_zero_is_a_time():
     source = series(meshes.image(), [-1, 0, 1], U=uniform(0.5, 0))
-    assert LagrangianTracer(start_time=0).run(source, cloud([[0, 0]])).points[0, 0] == pytest.approx(0.5)
+    assert LagrangianTracer(start_time=0).run(source, cloud([[0, 0]])).points[
+        0, 0
+    ] == pytest.approx(0.5)
 
 
 def test_two_steps_very_close_together_magnify_no_noise():
@@ -67,11 +74,15 @@ def test_two_steps_very_close_together_magnify_no_noise():
         return uniform(0.2 + 1e-4 * (t == 1 + 1e-9), 0)(x, t)
 
     source = series(meshes.image(), [0, 1, 1 + 1e-9, 2, 3], U=jittery)
-    assert LagrangianTracer().run(source, cloud([[0, 0]])).points[0, 0] == pytest.approx(0.6, abs=2e-4)
+    assert LagrangianTracer().run(source, cloud([[0, 0]])).points[0, 0] == pytest.approx(
+        0.6, abs=2e-4
+    )
 
 
 def test_2500_steps():
-    source = series(meshes.curvilinear(5), 0.01 * np.arange(2500), U=lambda x, t: -0.01 * x, f=wave(0.4))
+    source = series(
+        meshes.curvilinear(5), 0.01 * np.arange(2500), U=lambda x, t: -0.01 * x, f=wave(0.4)
+    )
     assert np.allclose(FTLE().run(source)["FTLE"], -0.01)
     result = LDMD(frame="mesh", array="f").run(source)
     assert result.spectrum["Frequency"] == pytest.approx([0.4])

@@ -4,7 +4,18 @@ import meshes
 import numba
 import numpy as np
 import pytest
-from flows import Series, exact_map, linear, rotation, saddle, series, snapshot, uniform, vortex, wobble
+from flows import (
+    Series,
+    exact_map,
+    linear,
+    rotation,
+    saddle,
+    series,
+    snapshot,
+    uniform,
+    vortex,
+    wobble,
+)
 from meshes import ALL, cloud, points_of
 
 from lma_filters import FTLE, LPOD, DoubleGyre, LagrangianTracer, LMAError
@@ -44,7 +55,8 @@ def test_order_in_space(kind, interpolation, motion, expected):
 
 @pytest.mark.parametrize(("kind", "motion"), [("image", None), ("curvilinear", wobble)])
 @pytest.mark.parametrize(
-    ("settings", "expected"), [({}, 4), ({"interpolation": "linear"}, 2), ({"integrator": "euler"}, 1)]
+    ("settings", "expected"),
+    [({}, 4), ({"interpolation": "linear"}, 2), ({"integrator": "euler"}, 1)],
 )
 def test_order_in_time(kind, motion, settings, expected):
     def swaying(x, t):  # Linear in space, so that all the error is in time.
@@ -56,11 +68,15 @@ def test_order_in_time(kind, motion, settings, expected):
 
 
 def test_euler_is_the_papers_table():
-    result = LagrangianTracer(integrator="euler").run(series(meshes.image(), [0, 0.5, 0.75], U=saddle), cloud(SEEDS / 2))
+    result = LagrangianTracer(integrator="euler").run(
+        series(meshes.image(), [0, 0.5, 0.75], U=saddle), cloud(SEEDS / 2)
+    )
     assert np.allclose(result.points, SEEDS / 2 * [1.25 * 1.125, 0.75 * 0.875, 0], atol=1e-14)
 
 
-@pytest.mark.parametrize(("kind", "motion", "bound"), [("image", None, 2e-5), ("curvilinear", wobble, 2e-3)])
+@pytest.mark.parametrize(
+    ("kind", "motion", "bound"), [("image", None, 2e-5), ("curvilinear", wobble, 2e-3)]
+)
 @pytest.mark.parametrize(("start", "duration"), [(7.0, 3.0), (6.93, 2.71)])
 def test_backward_from_a_late_start(kind, motion, bound, start, duration):
     source = series(ALL[kind](41), np.linspace(2, 9, 71), motion, U=vortex)
@@ -126,13 +142,17 @@ def test_lost_particles_make_results_invalid_or_nan():
     flow = snapshot(meshes.image(), U=saddle)
     left = np.abs(points_of(flow)[:, 0]) * np.exp(0.5) > 1
     for make, name in ((FTLE, "FTLE"), (LPOD, "LPOD_001")):
-        extended, stopped = (make(duration=1, outflow=rule).run(flow) for rule in ("extend", "stop"))
+        extended, stopped = (
+            make(duration=1, outflow=rule).run(flow) for rule in ("extend", "stop")
+        )
         assert np.array_equal(extended["Valid"] == 0, left) and np.isfinite(extended[name]).all()
         assert np.array_equal(np.isnan(stopped[name]).reshape(81, -1).all(axis=1), left)
 
 
 def test_grazing_flow_leaves():
-    result = LagrangianTracer(duration=1).run(snapshot(meshes.curvilinear(), U=uniform(1, 0.02)), cloud([[-0.5, 0.99]]))
+    result = LagrangianTracer(duration=1).run(
+        snapshot(meshes.curvilinear(), U=uniform(1, 0.02)), cloud([[-0.5, 0.99]])
+    )
     assert result["ExitTime"][0] == pytest.approx(0.5, abs=1e-4)
 
 

@@ -118,7 +118,9 @@ def draw_coefficients(axes: Any, result: Result) -> None:
 def new_figure(panels: int) -> tuple[Figure, list[Any]]:
     columns = min(panels, 2)
     rows = -(-panels // columns)
-    figure = Figure(figsize=(13 if columns == 2 else 10, 3.3 * rows + 2 * (rows == 1)), layout="constrained")
+    figure = Figure(
+        figsize=(13 if columns == 2 else 10, 3.3 * rows + 2 * (rows == 1)), layout="constrained"
+    )
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
 
 

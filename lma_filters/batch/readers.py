@@ -97,10 +97,9 @@ def _natural(path: Path) -> list[Any]:
 
 def _own_time(path: Path) -> float | None:
     reader = open_file(path)
-    if times := Upstream(reader.GetOutputPort()).times(2):
-        return times[0]
     data = read_whole(reader, path)
     values = field_data(data, "TimeValue") or field_data(data, "TIME")
+    values = values or Upstream(reader.GetOutputPort()).times(2)
     return float(values[0]) if values else None
 
 

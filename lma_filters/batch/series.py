@@ -23,7 +23,9 @@ class FileSeries(Algorithm):
     label = "File series"
     ports = ("Data",)
 
-    def __init__(self, files: Sequence[tuple[float, Path]], open_file: Callable[[Path], Any]) -> None:
+    def __init__(
+        self, files: Sequence[tuple[float, Path]], open_file: Callable[[Path], Any]
+    ) -> None:
         super().__init__()
         self._open_file = open_file
         self.files: dict[float, list[Path]] = {}

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import csv
+import html
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 from vtkmodules import vtkIOParallelXML, vtkIOXML
+from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-from ..datasets.blocks import as_numpy, numeric_arrays
+from ..datasets.blocks import as_numpy, as_vtk, map_blocks, numeric_arrays
 from ..errors import LMAError
 from ..filters.upstream import collecting_errors
 
@@ -35,7 +39,9 @@ def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
                     raise LMAError(f"Writing '{target}' would replace the input. Change -o.")
             for entry in entries:
                 if entry.is_dir():
-                    shutil.copytree(entry, folder / entry.name, copy_function=_move, dirs_exist_ok=True)
+                    shutil.copytree(
+                        entry, folder / entry.name, copy_function=_move, dirs_exist_ok=True
+                    )
                 else:
                     entry.replace(folder / entry.name)
     except OSError as error:
@@ -44,6 +50,29 @@ def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
 
 def _move(source: str, target: str) -> None:
     Path(source).replace(target)
+
+
+@cache
+def _writers_escape() -> bool:
+    data, writer = vtkPolyData(), vtkIOXML.vtkXMLPolyDataWriter()
+    data.GetFieldData().AddArray(as_vtk(np.zeros(1), "&"))
+    writer.SetInputData(data)
+    writer.WriteToOutputStringOn()
+    writer.SetDataModeToAscii()
+    writer.Write()
+    return "&amp;" in writer.GetOutputString()
+
+
+def _escaped(block: Any) -> Any:
+    """VTK puts array names into XML as they are, so that one with a quote spoils the file."""
+    copy = block.NewInstance()
+    copy.ShallowCopy(block)
+    for attributes in (copy.GetPointData(), copy.GetCellData()):
+        for name, array in numeric_arrays(attributes).items():
+            if (safe := html.escape(name)) != name:
+                attributes.RemoveArray(name)
+                attributes.AddArray(as_vtk(as_numpy(array), safe))
+    return copy
 
 
 def write_mesh(mesh: Any, stem: Path) -> Path:
@@ -58,7 +87,7 @@ def write_mesh(mesh: Any, stem: Path) -> Path:
     path = stem.with_name(f"{stem.name}.{writer.GetDefaultFileExtension()}")
     stem.parent.mkdir(parents=True, exist_ok=True)
     writer.SetFileName(str(path))
-    writer.SetInputDataObject(mesh)
+    writer.SetInputDataObject(mesh if _writers_escape() else map_blocks(mesh, _escaped))
     with collecting_errors(writer) as errors:
         written = writer.Write()
     if errors or not written or writer.GetErrorCode():
@@ -67,7 +96,9 @@ def write_mesh(mesh: Any, stem: Path) -> Path:
 
 
 def write_table(table: Any, path: Path) -> None:
-    columns = {name: as_numpy(a)[:, 0].tolist() for name, a in numeric_arrays(table.GetRowData()).items()}
+    columns = {
+        name: as_numpy(a)[:, 0].tolist() for name, a in numeric_arrays(table.GetRowData()).items()
+    }
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(columns)

@@ -1,6 +1,6 @@
 """What every numba kernel stands on: compilation, caching, threads and SIMD vectors."""
 
-from .jit import by_type, inline, kernel, outline
+from .jit import by_type, index, inline, kernel, outline
 from .threads import in_parallel
 
-__all__ = ["by_type", "in_parallel", "inline", "kernel", "outline"]
+__all__ = ["by_type", "in_parallel", "index", "inline", "kernel", "outline"]

@@ -22,6 +22,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 _HELPER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
+# Widens an id or a constant, so that a helper is compiled for one integer type only.
+index: Callable[[Any], int] = numba.int64
+
 
 @cache
 def _kernel_cache() -> str:

@@ -89,7 +89,9 @@ def as_vtk(values: Array, name: str | None = None) -> Any:
 def numeric_arrays(attributes: Any) -> dict[str, Any]:
     """The named numeric arrays of point or cell data, ghost marks apart."""
     arrays = (attributes.GetArray(i) for i in range(attributes.GetNumberOfArrays()))
-    return {a.GetName(): a for a in arrays if a is not None and a.GetName() not in (None, "", GHOSTS)}
+    return {
+        a.GetName(): a for a in arrays if a is not None and a.GetName() not in (None, "", GHOSTS)
+    }
 
 
 def array_widths(datasets: list[Any]) -> dict[str, int]:

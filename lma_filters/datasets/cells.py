@@ -34,7 +34,7 @@ _POLYGON_PRISMS = (model.VTK_PENTAGONAL_PRISM, model.VTK_HEXAGONAL_PRISM)
 def is_curved(layout: Layout) -> bool:
     """Whether the block has cells of second or higher order."""
     return layout.types is not None and any(
-        not _cell(kind).IsLinear() for kind in np.flatnonzero(np.bincount(layout.types))
+        not _cell(kind).IsLinear() for kind in np.flatnonzero(np.bincount(layout.types)).tolist()
     )
 
 
@@ -115,7 +115,10 @@ class _Builder:
     def _fan(self, polygons: Array, *apexes: Array) -> Array:
         """Each edge of each polygon, joined to that polygon's centre and further apexes."""
         ends = [polygons, np.roll(polygons, -1, axis=1)]
-        tips = [np.broadcast_to(a[:, None], polygons.shape) for a in (self._centres_of(polygons), *apexes)]
+        tips = [
+            np.broadcast_to(a[:, None], polygons.shape)
+            for a in (self._centres_of(polygons), *apexes)
+        ]
         return np.stack(ends + tips, axis=-1).reshape(polygons.size, -1)
 
     def add(self, kind: int, points: Array) -> None:

@@ -102,5 +102,7 @@ def _join(name: str, arrays: Sequence[Any], counts: Sequence[int], fill: float |
         if fill is not None and part is not None:
             # Files and panels round fill values such as 9.96921e36 to six or seven digits.
             tolerance = 1e-6 * abs(fill) * (part.dtype.kind == "f")
-            target[(target >= np.float64(fill - tolerance)) & (target <= np.float64(fill + tolerance))] = np.nan
+            target[
+                (target >= np.float64(fill - tolerance)) & (target <= np.float64(fill + tolerance))
+            ] = np.nan
     return values

@@ -48,7 +48,9 @@ class Layout:
 
     def detached(self) -> Layout:
         """A copy that the reader cannot overwrite."""
-        arrays = {n: v.copy() for n in (*_ARRAYS, "face_points") if (v := getattr(self, n)) is not None}
+        arrays = {
+            n: v.copy() for n in (*_ARRAYS, "face_points") if (v := getattr(self, n)) is not None
+        }
         return replace(self, **arrays)
 
 
@@ -103,7 +105,12 @@ def _lists(cells: Any) -> tuple[Array, Array]:
 
 def _read_polydata(block: Any, result: Layout) -> None:
     groups = (block.GetVerts(), block.GetLines(), block.GetPolys(), block.GetStrips())
-    kinds = (model.VTK_POLY_VERTEX, model.VTK_POLY_LINE, model.VTK_POLYGON, model.VTK_TRIANGLE_STRIP)
+    kinds = (
+        model.VTK_POLY_VERTEX,
+        model.VTK_POLY_LINE,
+        model.VTK_POLYGON,
+        model.VTK_TRIANGLE_STRIP,
+    )
     offsets, connectivity = zip(*map(_lists, groups), strict=True)
     result.types = np.repeat(np.array(kinds, np.uint8), [len(o) - 1 for o in offsets])
     result.offsets = np.cumsum(np.concatenate([[0], *map(np.diff, offsets)]))
@@ -118,7 +125,9 @@ def _read_unstructured(block: Any, result: Layout) -> None:
     result.types = as_numpy(types)[:, 0]
     result.offsets, result.connectivity = _lists(block.GetCells())
     if len(result.offsets) != len(result.types) + 1:
-        raise LMAError("The input's cells are damaged: their lists differ in length. Mend the file.")
+        raise LMAError(
+            "The input's cells are damaged: their lists differ in length. Mend the file."
+        )
     polyhedra = np.flatnonzero(result.types == model.VTK_POLYHEDRON)
     if not len(polyhedra):
         return

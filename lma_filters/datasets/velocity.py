@@ -82,7 +82,9 @@ def _with_density(velocity: Velocity, widths: dict[str, int]) -> Velocity:
 def choose_velocity(choice: str | tuple[str, ...] | None, widths: dict[str, int]) -> Velocity:
     """The velocity that the setting names or, for None, that the arrays' names suggest."""
     if choice is not None:
-        return _with_density(_named((choice,) if isinstance(choice, str) else choice, widths), widths)
+        return _with_density(
+            _named((choice,) if isinstance(choice, str) else choice, widths), widths
+        )
     vectors = [name for name, width in widths.items() if width in (2, 3)]
     groups = list(_scalar_groups(widths).values())
     momenta = [Velocity((name,)) for name in vectors] + groups

@@ -30,6 +30,7 @@ class Algorithm(VTKPythonAlgorithmBase):
     label: ClassVar[str]
     ports: ClassVar[tuple[str, ...]]  # The first is a mesh, and the rest are tables.
     input_ports: ClassVar[tuple[str, ...]] = ()
+    outputs: ClassVar[tuple[tuple[int, str, str], ...]] = ()  # (port, names, meaning), for the docs
     has_time_steps: ClassVar[bool] = False
 
     def __init__(self, **settings: Any) -> None:

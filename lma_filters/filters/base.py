@@ -94,7 +94,7 @@ class Filter(Algorithm):
         for connections in inputs:
             if info := connections.GetInformationObject(0):
                 ask_for_all(info)
-                # Steps are pulled during the execution. Whatever the input holds will do until then.
+                # Steps are pulled during the execution. Until then, any step will do.
                 info.Remove(Pipeline.UPDATE_TIME_STEP())
         return 1
 

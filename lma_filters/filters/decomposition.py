@@ -22,6 +22,10 @@ class Decomposition(FlowFilter):
     """Keeps its snapshots, so that a change to the decomposition alone reads nothing again."""
 
     ports: ClassVar[tuple[str, ...]] = ("Modes", "Spectrum", "Coefficients")
+    outputs: ClassVar[tuple[tuple[int, str, str], ...]] = (
+        (0, "Mean", "With `subtract_mean`."),
+        (0, "Valid", "0 where the point's particle was lost, or its data is ever missing."),
+    )
 
     frame = Choice(
         "material",

@@ -32,6 +32,7 @@ class DoubleGyre(Algorithm):
 
     label = "Double Gyre"
     ports = ("Flow",)
+    outputs = ((0, "Velocity", "At each time step."),)
     has_time_steps = True
 
     resolution = Numbers(

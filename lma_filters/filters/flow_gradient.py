@@ -56,7 +56,9 @@ class _Neighbourhoods:
             worst = np.minimum.reduceat(quality[centres.indices], centres.indptr[:-1])
             points, moved = (self._cells.on_nodes(a.astype(float)) for a in (points, moved))
             quality = np.concatenate([quality, worst])
-        found = stretching(points, moved, quality, self.stencil, self.dimension, duration, directions)
+        found = stretching(
+            points, moved, quality, self.stencil, self.dimension, duration, directions
+        )
         return Stretching(*(part[self.places] for part in found))
 
 

@@ -74,8 +74,9 @@ class MeshFrame(Frame):
         for end in {index + (theta == 1), index + (theta > 0)}:
             if self._series.step(end).geometry.topology.family is not self._family:
                 raise LMAError(
-                    f"The mesh's points or cells change at time {self._series.window.steps[end]:.15g}, "
-                    "so there is no mesh to follow. Set Frame to Material or Fixed."
+                    "The mesh's points or cells change at time "
+                    f"{self._series.window.steps[end]:.15g}, so there is no mesh to follow. "
+                    "Set Frame to Material or Fixed."
                 )
 
     def values(self, elapsed: float, of: Of) -> Array:
@@ -83,14 +84,16 @@ class MeshFrame(Frame):
         step = self._series.nearest(elapsed)
         if self._study.mark and "Status" in step.arrays:
             status = np.nan_to_num(self._on_seeds(step.arrays["Status"])[:, 0], nan=SEEDED_OUTSIDE)
-            self.status = np.maximum(self.status, np.ceil(status - 1e-9).clip(0, 3).astype(np.uint8))
+            self.status = np.maximum(
+                self.status, np.ceil(status - 1e-9).clip(0, 3).astype(np.uint8)
+            )
         return self._on_seeds(self._series.values(elapsed, of))
 
 
 class FixedFrame(Frame):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self._located: Any = None  # (geometry, region, particles)
+        self._located: tuple[Any, ...] = (None, None, None)  # (geometry, region, particles)
 
     def values(self, elapsed: float, of: Of) -> Array:
         study = self._study
@@ -100,7 +103,7 @@ class FixedFrame(Frame):
             return self._series.values(elapsed, of)
         study.require_cells()
         leg = study.legs.at(elapsed)
-        last_geometry, region, particles = self._located or (None, None, None)
+        last_geometry, region, particles = self._located
         if geometry is not last_geometry or leg.region is not region:
             hints = particles.cell if leg.region is region else None
             leg, particles = probe(study.legs, elapsed, study.seeds.points, hints)

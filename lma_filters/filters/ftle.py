@@ -25,6 +25,15 @@ class FTLE(FlowFilter):
 
     label = "FTLE"
     ports = ("FTLE",)
+    outputs = (
+        (
+            0,
+            "FTLE",
+            "ln(σ₁) / Duration, for the flow map's largest stretch σ₁. It can be negative.",
+        ),
+        (0, "FTLE_Spectrum FTLE_Direction_1 ...", "On request."),
+        (0, "Valid", "0 where the result rests on a particle that was lost."),
+    )
 
     all_exponents = Flag(
         False,

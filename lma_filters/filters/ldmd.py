@@ -30,6 +30,20 @@ class LDMD(Decomposition):
     """
 
     label = "LDMD"
+    outputs = (
+        (
+            0,
+            "LDMD_001_Re _Im _Magnitude _Phase ...",
+            "The modes, of unit norm; phases in radians. The field data `LMA_Rank` is the rank.",
+        ),
+        *Decomposition.outputs,
+        (1, "Mode Frequency GrowthRate", "In cycles, and in e-foldings, per unit of elapsed time."),
+        (1, "RitzReal RitzImag", "The factor κ from one snapshot to the next."),
+        (1, "Amplitude", "The coefficient's modulus at the window's start."),
+        (1, "EnergyFraction", "The mode's mean square over the window, over the sum for all."),
+        (1, "Residual", "‖Aφ − κφ‖. Near 0 for a mode that the data supports."),
+        (2, "Time LDMD_001_Re _Im ...", "A snapshot is the sum of Re(coefficient × mode)."),
+    )
 
     rank = Number(
         None,
@@ -63,7 +77,9 @@ class LDMD(Decomposition):
         if s.rank is None:
             self.note(f"The rank is {found.rank}.")
         elif found.rank < s.rank:
-            self.warn(f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used.")
+            self.warn(
+                f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
+            )
 
         vectors = found.vectors[: s.modes]
         fields = recording.fields(np.vstack([vectors.real, vectors.imag, mean]))

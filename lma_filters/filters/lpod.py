@@ -27,6 +27,13 @@ class LPOD(Decomposition):
     """
 
     label = "LPOD"
+    outputs = (
+        (0, "LPOD_001 ...", "The modes, orthonormal under the weights."),
+        *Decomposition.outputs,
+        (1, "Mode Eigenvalue", "Each mode's mean square. They sum to that of the snapshots."),
+        (1, "EnergyFraction CumulativeEnergy", "Its share of that sum, and the running total."),
+        (2, "Time LPOD_001 ...", "A snapshot is the sum of coefficient × mode."),
+    )
 
     def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
         window = recording.study.window
@@ -49,6 +56,9 @@ class LPOD(Decomposition):
             "EnergyFraction": fractions,
             "CumulativeEnergy": np.cumsum(fractions),
         }
-        coefficients = {"Time": window.times, **dict(zip(names, found.coefficients.T, strict=False))}
+        coefficients = {
+            "Time": window.times,
+            **dict(zip(names, found.coefficients.T, strict=False)),
+        }
         mesh = recording.study.output({**arrays, "Valid": recording.valid}, active=names[0])
         return mesh, table(spectrum), table(coefficients)

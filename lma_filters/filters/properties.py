@@ -80,7 +80,7 @@ def _whole(value: Any) -> int:
 
 @dataclass(eq=False)
 class Number(Property):
-    """A float or, with `whole`, an integer. Where the default is None and 0 is invalid, 0 is None."""
+    """A float or, with `whole`, an integer. Where 0 is invalid, it stands for a default None."""
 
     least: float | None = None
     positive: bool = False

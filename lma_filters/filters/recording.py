@@ -65,7 +65,7 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
     assert snapshots is not None
 
     by_point = snapshots.missing.reshape(len(weights), -1)
-    missing = by_point.any(axis=1)
+    missing = np.asarray(by_point.any(axis=1))
     by_point[missing] = True
     total = weights[~missing].sum()
     if not total > 0:

@@ -130,7 +130,10 @@ class Study:
         seeds = self.seeds.points
         own = np.full(len(seeds), -1) if self.separate_seeds else np.arange(len(seeds))
         if points is not None:
-            seeds, own = np.concatenate([seeds, points]), np.pad(own, (0, len(points)), constant_values=-1)
+            seeds, own = (
+                np.concatenate([seeds, points]),
+                np.pad(own, (0, len(points)), constant_values=-1),
+            )
         self.require_cells()
         euler, extend = self.s.integrator == "euler", self.s.outflow == "extend"
 
@@ -187,7 +190,9 @@ class Study:
         """The reference mesh, with results on it and the window in its field data."""
         between_steps = not self.separate_seeds and self.seeds.grid is None
         between_steps = between_steps and 0 not in self.window.knots
-        if points is None and (self.owner.moves_points() or (between_steps and self._is_point_set())):
+        if points is None and (
+            self.owner.moves_points() or (between_steps and self._is_point_set())
+        ):
             points = self.seeds.points
         mesh = with_arrays(self._skeleton, arrays, points, active)
         window = {"LMA_StartTime": self.window.start, "LMA_Duration": self.window.duration}

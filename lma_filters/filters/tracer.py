@@ -33,6 +33,16 @@ class LagrangianTracer(FlowFilter):
 
     label = "Lagrangian Tracer"
     ports = ("Particles",)
+    outputs = (
+        (
+            0,
+            "...",
+            "Each numeric input array. One named like those below gains the ending `_Input`.",
+        ),
+        (0, "Displacement", "From the seed. It is not wrapped in a periodic direction."),
+        (0, "Status", "0: in the flow. 1: left. 2: met missing data. 3: seeded outside."),
+        (0, "ExitTime", "When the particle was lost; NaN while it is in the flow."),
+    )
     has_time_steps = True
 
     def __init__(self, **settings: Any) -> None:
@@ -86,7 +96,9 @@ class LagrangianTracer(FlowFilter):
         arrays = {}
         for name, values in study.series.nearest(tracer.elapsed).arrays.items():
             sampled = tracer.sample(lambda step, name=name: step.arrays[name])  # type: ignore[misc]
-            arrays[name + "_Input" * (name in _OWN_ARRAYS)] = sampled.astype(values.dtype, copy=False)
+            arrays[name + "_Input" * (name in _OWN_ARRAYS)] = sampled.astype(
+                values.dtype, copy=False
+            )
         moved, status = tracer.displacement(), tracer.particles.status
         arrays["Displacement"], arrays["Status"] = moved, status
         arrays["ExitTime"] = window.start + window.sign * tracer.particles.lost_at

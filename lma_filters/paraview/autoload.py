@@ -31,7 +31,9 @@ def _key(program: str) -> str:
     path = Path(program).resolve()
     if path.with_name(path.name + "-real").exists():  # Kitware's Linux builds have a launcher.
         path = path.with_name(path.name + "-real")
-    return quote("Local:" + path.as_posix(), safe="/", encoding="latin-1", errors="replace").replace("/", "\\")
+    return quote(
+        "Local:" + path.as_posix(), safe="/", encoding="latin-1", errors="replace"
+    ).replace("/", "\\")
 
 
 def _decoded(value: str) -> str:

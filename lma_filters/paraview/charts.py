@@ -8,7 +8,11 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+# Loaded first, or VTK would for ever wrap views as the nearest base class that it knew.
+import paraview.modules.vtkRemotingViews  # noqa: F401
 from paraview.modules.vtkRemotingServerManager import vtkSMPropertyHelper, vtkSMProxyManager
+
+from .panel import VIEWS
 
 
 class Chart(NamedTuple):
@@ -29,7 +33,8 @@ _STYLED = "lma.styled"
 
 
 def _set(proxy: Any, name: str, values: Any) -> None:
-    prop = proxy.GetProperty(name)
+    if (prop := proxy.GetProperty(name)) is None:  # A point chart has no lines.
+        return
     values = values if isinstance(values, list) else [values]
     prop.SetNumberOfElements(len(values))
     for index, value in enumerate(values):
@@ -102,7 +107,7 @@ def _on_registration(manager: Any, event: str) -> None:
     session = manager.GetActiveSessionProxyManager()
     for index in range(session.GetNumberOfProxies("views") if session else 0):
         view = session.GetProxy("views", session.GetProxyName("views", index))
-        if view is not None and view.GetXMLName() == "XYChartView":
+        if view is not None and view.GetXMLName() in VIEWS[1:]:
             key = view.GetAddressAsString(""), view.GetGlobalID()
             if key not in _watched:
                 _watched.add(key)

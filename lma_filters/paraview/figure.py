@@ -30,7 +30,9 @@ def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 9
 
     views = [show_field(source, name, diverging=True) for name in names]
     second = _ritz_circle(source) if source.GetXMLName() == "LDMD" else _chart(source, 2)
-    layout = grid_layout([*views, _chart(source, 1), second], 2, f"{source.GetXMLName()} figure", size)
+    layout = grid_layout(
+        [*views, _chart(source, 1), second], 2, f"{source.GetXMLName()} figure", size
+    )
     for view in views:
         fit_camera(view, source)
     simple.SetActiveView(views[0])
@@ -137,6 +139,10 @@ def _ritz_circle(source: Any) -> Any:
     label_axes(view.SMProxy, "Ritz value, real part", "Imaginary part", log=False, legend=False)
     # Wider than it is tall, as the view is, so that the circle looks round.
     for axis, limit in (("Bottom", 2.9), ("Left", 1.15)):
-        for name, value in (("UseCustomRange", 1), ("RangeMinimum", -limit), ("RangeMaximum", limit)):
+        for name, value in (
+            ("UseCustomRange", 1),
+            ("RangeMinimum", -limit),
+            ("RangeMaximum", limit),
+        ):
             setattr(view, f"{axis}Axis{name}", value)
     return view

@@ -1,10 +1,10 @@
 """Puts the plugin, the package and a matching numba in a per-user folder, and takes them out.
 
-    <home>/plugin/LagrangianModalAnalysis.py
-    <home>/lma_filters/
-    <home>/libraries/      numba, llvmlite, and SciPy if ParaView lacks it
-    <home>/startup/        only for a ParaView whose plugin loader needs mending
-    <home>/manifest.json   written last
+<home>/plugin/LagrangianModalAnalysis.py
+<home>/lma_filters/
+<home>/libraries/      numba, llvmlite, and SciPy if ParaView lacks it
+<home>/startup/        only for a ParaView whose plugin loader needs mending
+<home>/manifest.json   written last
 """
 
 from __future__ import annotations
@@ -118,9 +118,6 @@ def install(pvpython: str, say: Say, compile_kernels: bool = True) -> Installati
             f"Cannot write '{error.filename or home}': {error.strerror}. Make it writable, or "
             "set XDG_DATA_HOME to another folder."
         ) from None
-    # ParaView's Python may be set to write no bytecode, and would compile numba at each start.
-    code = _BYTECODE.format(home=str(home))
-    ask(pvpython, code + "; print('LMA done')", own_environment(), timeout=600)
     if compile_kernels:
         say("Compiling the kernels, once, so that Apply is quick. This takes about a minute.")
         code = "import paraview.simple; from lma_filters.warm_up import warm_up; warm_up()"
@@ -131,21 +128,19 @@ def install(pvpython: str, say: Say, compile_kernels: bool = True) -> Installati
 def _write(paraview: ParaView, home: Path, say: Say) -> Installation:
     old = Installation.at(home)
     home.mkdir(parents=True, exist_ok=True)
-    _install_libraries(paraview, home / "libraries", say)
     if _digest(home / "lma_filters") != _digest(_PACKAGE):
         shutil.rmtree(home / "lma_filters", ignore_errors=True)
         for source in _PACKAGE.rglob("*.py"):
             if source.parent.name != "plugin":
                 _put(home / "lma_filters" / source.relative_to(_PACKAGE), source.read_bytes())
+    complete_home(paraview, home, say)
     if old is not None:
         _undo_outside(old)
     installation = Installation(home, paraview, _stamp(paraview.pvpython), [], [])
     _put(installation.plugin, plugin_source().read_bytes())
 
     outside = {settings_folder() / "Macros" / "LMA Figure.py": _MACRO}
-    shutil.rmtree(home / "startup", ignore_errors=True)
     if paraview.needs_alias:
-        _put(home / "startup" / "sitecustomize.py", (_ALIAS + "\n").encode())
         outside[Path(paraview.user_site) / "lma-filters-paraview.pth"] = _ALIAS_IN_PARAVIEW
     for path, text in outside.items():
         _put(path, text.encode())
@@ -160,6 +155,17 @@ def _write(paraview: ParaView, home: Path, say: Say) -> Installation:
     _put(remembered_choice(), paraview.pvpython.encode())
     installation.save()
     return installation
+
+
+def complete_home(paraview: ParaView, home: Path, say: Say) -> None:
+    """Add what one ParaView lacks to a folder that holds the package."""
+    _install_libraries(paraview, home / "libraries", say)
+    shutil.rmtree(home / "startup", ignore_errors=True)
+    if paraview.needs_alias:
+        _put(home / "startup" / "sitecustomize.py", (_ALIAS + "\n").encode())
+    # ParaView's Python may be unable to write bytecode, and would then parse numba at each start.
+    code = _BYTECODE.format(home=str(home.resolve())) + "; print('LMA done')"
+    ask(paraview.pvpython, code, own_environment(), timeout=600)
 
 
 def _put(path: Path, content: bytes) -> None:

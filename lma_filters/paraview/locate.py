@@ -28,14 +28,14 @@ def version(name):
         return importlib.import_module(name).__version__
     except Exception:
         return None
+numbers = manager.GetVersionMajor(), manager.GetVersionMinor(), manager.GetVersionPatch()
 loader = paraview.__path__[0] + '/detail/pythonalgorithm.py'
 try:
     old_loader = 'import getargspec' in open(loader, encoding='utf-8').read()
 except OSError:
     old_loader = False
 print('\\nLMA ' + json.dumps(dict(
-    version='%d.%d.%d' % (manager.GetVersionMajor(), manager.GetVersionMinor(), manager.GetVersionPatch()),
-    full_version=paraview.__version_full__,
+    version='.'.join(map(str, numbers)),
     python='%d.%d' % sys.version_info[:2],
     machine=platform.machine(),
     packages={name: version(name) for name in ('numpy', 'scipy', 'numba')},
@@ -49,7 +49,6 @@ print('\\nLMA ' + json.dumps(dict(
 class ParaView:
     pvpython: str
     version: str
-    full_version: str
     python: str
     machine: str
     packages: dict[str, str | None]

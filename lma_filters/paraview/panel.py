@@ -23,6 +23,7 @@ from ..filters.properties import (
 CATEGORY = "Lagrangian Modal Analysis"
 NUMBER_HINT = "LMANumber"  # Marks a text field that holds a number or nothing.
 COMPONENTS = {"All": -2, "Magnitude": -1, "X": 0, "Y": 1, "Z": 2} | {str(i): i for i in range(3, 9)}
+VIEWS = ("RenderView", "XYPointChartView", "XYChartView")  # by port
 _CAPITALS = {"rk4": "RK4"}
 
 _INPUT_HELP = {
@@ -89,7 +90,7 @@ def _array_list(root: Element, label: str, unset: str, help_text: str) -> Elemen
 
 
 def _number(root: Element, declared: Number) -> Element:
-    if declared.default is None and not declared.zero_is_none or declared.default == ():
+    if (declared.default is None and not declared.zero_is_none) or declared.default == ():
         element = _vector(root, "String", declared, "")
         _add(_hints(element), NUMBER_HINT)
         _add(_hints(element), "PlaceholderText").text = declared.unset
@@ -161,7 +162,13 @@ def body_xml(algorithm: Any) -> str:
             element.set("null_on_empty", "1")
             _add(_hints(element), "Optional")
         elif name == "Input":
-            _add(element, "InputArrayDomain", name="arrays", attribute_type="any-except-field", optional=1)
+            _add(
+                element,
+                "InputArrayDomain",
+                name="arrays",
+                attribute_type="any-except-field",
+                optional=1,
+            )
     for port, name in enumerate(algorithm.ports):
         _add(root, "OutputPort", name=name, index=port, id=f"port{port}")
 
@@ -177,9 +184,9 @@ def body_xml(algorithm: Any) -> str:
                 if prop.shown_when and prop.shown_when[0] in declared:
                     _show_when(widget, declared[prop.shown_when[0]], prop.shown_when[1])
                 widgets.append(widget)
-        group = _add(root, "PropertyGroup", label=section)
+        members = _add(root, "PropertyGroup", label=section)
         for widget in widgets:
-            _add(group, "Property", name=widget.get("name"))
+            _add(members, "Property", name=widget.get("name"))
     if algorithm.has_time_steps:
         times = _add(root, "DoubleVectorProperty", name="TimestepValues", information_only=1)
         times.set("repeatable", "1")
@@ -190,6 +197,8 @@ def body_xml(algorithm: Any) -> str:
 def hints_xml(algorithm: Any) -> str:
     root = Element("root")
     _add(root, "ShowInMenu", category=CATEGORY)
-    for port in range(1, len(algorithm.ports)):
-        _add(root, "View", type="XYChartView", port=port)
+    # ParaView reuses the active view if it is of the type asked for, so each table has its own.
+    for port, view in zip(range(len(algorithm.ports)), VIEWS, strict=False):
+        _add(root, "View", type=view, port=port)
+        _add(root, "PipelineIcon", name="XYChartView" if port else "GEOMETRY", port=port)
     return _text(root)

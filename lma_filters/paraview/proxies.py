@@ -49,7 +49,9 @@ def _commands(declared: Property) -> dict[str, Any]:
             setattr(self, name, chosen.get(camel) or scalars or None)
 
         slots = {camel: declared.unset} | dict.fromkeys(axes, "None")
-        return {"Select" + slot: _selector(slot, unset, apply_array) for slot, unset in slots.items()}
+        return {
+            "Select" + slot: _selector(slot, unset, apply_array) for slot, unset in slots.items()
+        }
     if isinstance(declared, Weights):
 
         def apply_weights(self: Any, chosen: dict[str, Any]) -> None:

@@ -71,7 +71,9 @@ class Boundary:
         used, nodes = np.unique(self.nodes[faces].ravel(), return_inverse=True)
         firsts = nodes.reshape(len(faces), -1)[:, 0]
         links = (np.ones(len(nodes)), (np.repeat(firsts, self.nodes.shape[1]), nodes))
-        patches = csgraph.connected_components(coo_matrix(links, (len(used),) * 2), False)[1][firsts]
+        patches = csgraph.connected_components(coo_matrix(links, (len(used),) * 2), False)[1][
+            firsts
+        ]
         outlets = patches[self.kinds[faces] == OPEN]
         self.kinds[faces] = np.where(np.isin(patches, outlets), OPEN, WALL)
 
@@ -155,7 +157,9 @@ def _classify(
             # outwards at the other.
             grazing = min(0.05 * speed, high - low)
             if from_cells:
-                grazing = min(0.05 * speed + high - low, 0.25 * speed)
+                # Where a wall bends, the flow in its cells lags behind by some degrees.
+                uniform = abs(through - behind) + high - low < 0.03 * abs(through)
+                grazing = 0.01 * speed if uniform else 0.25 * speed
             falls = abs(through) < (0.7 if from_cells else 0.02) * abs(behind)
             if abs(through) > doubt + grazing + 1e-3 * speed and not falls:
                 everywhere = min(low / through, high / through) > 0.01

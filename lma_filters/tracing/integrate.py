@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import by_type, inline, kernel, outline
+from ..compiled import by_type, index, inline, kernel, outline
 from ..compiled.simd import Vec, dot, has_nan, row, set_row, zero
 from . import lattice, walk
 from .boundary import OPEN
@@ -61,7 +61,9 @@ def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec) -> Vec:
 
 
 @inline
-def _step(flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, cell: int, xi: Vec) -> Any:
+def _step(
+    flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, cell: int, xi: Vec
+) -> Any:
     """One step: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end)."""
     k = k2 = total = k1
     gentle, where, end = True, 0, x
@@ -85,7 +87,7 @@ def _step(flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, cell: 
 @inline
 def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
     """Move one particle to the stride's end, or until it is lost. Returns the θ it reached."""
-    x, xi, cell = row(particles.x, i), row(particles.xi, i), np.int64(particles.cell[i])
+    x, xi, cell = row(particles.x, i), row(particles.xi, i), index(particles.cell[i])
     theta, status = s.start, IN_FLOW
     k = _slope(flow, s.span, theta, cell, xi)
     if has_nan(k):
@@ -128,7 +130,9 @@ def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
 
 
 @kernel
-def advance(start: int, stop: int, flow: Flow, s: Stride, particles: Particles, done: Array) -> None:
+def advance(
+    start: int, stop: int, flow: Flow, s: Stride, particles: Particles, done: Array
+) -> None:
     """Move the particles that are not `done` through a stride."""
     for i in range(start, stop):
         if done[i]:
@@ -136,7 +140,7 @@ def advance(start: int, stop: int, flow: Flow, s: Stride, particles: Particles, 
         theta = _trace(flow, s, particles, i) if particles.status[i] == IN_FLOW else s.start
         if particles.status[i] == LEFT and s.extend:
             # It carries on with the velocity where it left. Simpson's rule is exact for a cubic.
-            h, cell, xi = s.stop - theta, np.int64(particles.cell[i]), row(particles.xi, i)
+            h, cell, xi = s.stop - theta, index(particles.cell[i]), row(particles.xi, i)
             move = zero()
             for node in range(1 if s.euler else 3):
                 weight = 1.0 if s.euler else 4 / 6 if node == 1 else 1 / 6
@@ -160,7 +164,7 @@ def place(start: int, stop: int, flow: Flow, theta: float, particles: Particles)
 def pull_in(start: int, stop: int, flow: Flow, theta: float, particles: Particles) -> None:
     """Walk each particle from the cell that it has to the nearest place in the mesh."""
     for i in range(start, stop):
-        x, xi, cell = row(particles.x, i), row(particles.xi, i), np.int64(particles.cell[i])
+        x, xi, cell = row(particles.x, i), row(particles.xi, i), index(particles.cell[i])
         _, particles.cell[i], xi, x = locate(flow, x, theta, cell, xi)
         set_row(particles.x, i, x)
         set_row(particles.xi, i, xi)
@@ -182,7 +186,7 @@ def sample(
     for i in range(start, stop):
         value = zero() + np.nan
         if particles.status[i] <= worst_status and particles.cell[i] >= 0:
-            cell = np.int64(particles.cell[i])
+            cell = index(particles.cell[i])
             value = interpolate(flow, levels, 0.0, cell, row(particles.xi, i))
         for lane in range(lanes):
             values[i, first + lane] = value[lane]

@@ -34,7 +34,7 @@ class LatticeRegion(Region):
         self._grid, self._dim = grid, len(grid.axes)
         self._axes = list(grid.axes)
         self._period = [0.0, 0.0, 0.0]
-        for axis in np.flatnonzero(period):
+        for axis in np.flatnonzero(period).tolist():
             self._make_periodic(axis, period[axis])
         self._shape = (*(len(axis) for axis in self._axes), 1)[:3]
         self._cubic = cubic and min(grid.shape) >= 4
@@ -119,7 +119,7 @@ class LatticeRegion(Region):
             thetas = (stride.start, (stride.start + stride.stop) / 2, stride.stop)
             slots = tuple(self._slot_at(theta, spare) for spare, theta in enumerate(thetas))
             in_parallel(sweep.sweep, count, self.flow, stride, slots, particles, done, grain=2048)
-        left = count - np.count_nonzero(done)
+        left = count - int(np.count_nonzero(done))
         if left:
             grain = 512 * count // left
             in_parallel(integrate.advance, count, self.flow, stride, particles, done, grain=grain)

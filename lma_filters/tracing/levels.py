@@ -37,7 +37,7 @@ def lagrange_basis(thetas: Sequence[float]) -> Array:
 
 def lagrange_weights(thetas: Sequence[float], theta: float, derivative: int = 0) -> Array:
     """The weight of each level in the value at `theta`, or in a derivative by θ."""
-    polynomial = np.polynomial.polynomial
+    polynomial: Any = np.polynomial.polynomial
     return polynomial.polyval(theta, polynomial.polyder(lagrange_basis(thetas).T, derivative))
 
 

@@ -44,7 +44,7 @@ class MeshRegion(Region):
 
     def _local_period(self, period: Sequence[float]) -> tuple[float, ...]:
         lengths = np.ptp(self.geometry.bounds, axis=0) * (np.asarray(period) > 0)
-        for axis in np.flatnonzero(period):
+        for axis in np.flatnonzero(period).tolist():
             if abs(lengths[axis] - period[axis]) > 1e-3 * period[axis]:
                 raise wrong_period(axis, period[axis], f"{lengths[axis]:.9g}")
             if np.abs(self.axes[:, axis]).max() < 1 - 1e-9:
@@ -116,7 +116,9 @@ class MeshRegion(Region):
         """The boundary face, sides apart, whose centre is closest to each local point."""
         from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
 
-        faces = np.flatnonzero((self.boundary.kinds != SIDE) & np.isfinite(self.boundary.normals[:, 0]))
+        faces = np.flatnonzero(
+            (self.boundary.kinds != SIDE) & np.isfinite(self.boundary.normals[:, 0])
+        )
         nearest: Any = KDTree(self.face_centres()[faces]).query(x, workers=-1)[1]
         return faces[nearest]
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inline, outline
+from ..compiled import index, inline, outline
 from ..compiled.simd import (
     Vec,
     absolute,
@@ -103,11 +103,11 @@ def _search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int
     """(the cell that holds `x` or -1, ξ), from the tree."""
     x = _image(flow, x, resize(vector(flow.middle), 4))
     best, best_xi = -1, x
-    box = 0 if has_nan(x) else next_leaf(flow.boxes, x, np.int64(0))
+    box = 0 if has_nan(x) else next_leaf(flow.boxes, x, index(0))
     while box:
         first = (box - len(flow.boxes) // 2) * LEAF_CELLS
         for i in range(first, min(first + LEAF_CELLS, len(flow.order))):
-            cell = np.int64(flow.order[i])
+            cell = index(flow.order[i])
             outside, xi = _try_cell(flow, x, theta, cell)
             if outside <= TOLERANCE:
                 return cell, xi
@@ -139,7 +139,9 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec) -> int:
             continue
         kind = INSIDE if across >= 0 else flow.faces[~across]
         if beyond > TOLERANCE:
-            rank = np.inf if kind == SIDE else 4 + beyond if kind == INSIDE else 2.0 + (kind == OPEN)
+            rank = (
+                np.inf if kind == SIDE else 4 + beyond if kind == INSIDE else 2.0 + (kind == OPEN)
+            )
         else:
             rank = 1.0 if kind == OPEN else beyond if kind == INSIDE else -np.inf
         if rank > best_rank:
@@ -203,10 +205,18 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
         xi, _ = invert(m, shape, near, centre(shape, dim), dim)
         where = INSIDE
         for other in range(2 * dim):
-            if _is_beyond(flow, cell, xi, other) and flow.faces[~flow.neighbours[cell, other]] == WALL:
+            if (
+                _is_beyond(flow, cell, xi, other)
+                and flow.faces[~flow.neighbours[cell, other]] == WALL
+            ):
                 where = WALL
     xi = clamp(shape, xi)
-    return where, cell, xi, (x + (evaluate(m, xi, dim) - near) if where == WALL and flow.confine else x)
+    return (
+        where,
+        cell,
+        xi,
+        (x + (evaluate(m, xi, dim) - near) if where == WALL and flow.confine else x),
+    )
 
 
 def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
@@ -221,7 +231,7 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
             break
         across = flow.neighbours[cell, face]
         if across >= 0:
-            cell, xi = np.int64(across), centre(flow.shapes[across], dim)
+            cell, xi = index(across), centre(flow.shapes[across], dim)
         elif dim == 3 and flow.faces[~across] == SIDE:
             # Drop the motion across the side, which in a wedge is the swirl.
             middle, normal = _face_plane(flow, theta, cell, face)

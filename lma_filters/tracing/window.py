@@ -140,8 +140,9 @@ def choose_window(
             "Change Start Time or Direction."
         )
     rounding += 2 * np.abs(clock - (times - first)).max()
-    end = knots[-1] if duration is None else _snap(np.array([duration]), knots, rounding)[0]
-    end = end or duration
+    end = knots[-1]
+    if duration is not None:
+        end = _snap(np.array([duration]), knots, rounding)[0] or duration
     if end > knots[-1]:
         raise LMAError(
             f"Duration is {duration:.15g}, but only {knots[-1]:.15g} is left from Start Time "

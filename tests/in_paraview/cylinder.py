@@ -44,7 +44,9 @@ picture(pv.LPOD(Input=reader), "LPOD_002")
 
 tracer = pv.LagrangianTracer(Input=reader)
 rest = points(reader, 100)
-wall = np.hypot(*(rest - [*rest[np.hypot(*rest[:, :2].T) < 0.6].mean(axis=0)[:2], 0])[:, :2].T) < 0.505
+wall = (
+    np.hypot(*(rest - [*rest[np.hypot(*rest[:, :2].T) < 0.6].mean(axis=0)[:2], 0])[:, :2].T) < 0.505
+)
 facts["wall points"], facts["closest"] = int(wall.sum()), np.inf
 for time in tracer.TimestepValues[::5]:
     x = points(tracer, time)

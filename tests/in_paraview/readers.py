@@ -12,7 +12,9 @@ data = sys.argv[1]
 
 
 def plot3d(name):
-    return pv.PLOT3DReader(FileName=f"{data}/plot3d/{name}xyz.bin", QFileName=f"{data}/plot3d/{name}q.bin")
+    return pv.PLOT3DReader(
+        FileName=f"{data}/plot3d/{name}xyz.bin", QFileName=f"{data}/plot3d/{name}q.bin"
+    )
 
 
 def nozzle():
@@ -55,7 +57,10 @@ READERS = {
     "combustor": (lambda: plot3d("comb"), {"Duration": 0.003, "Snapshots": 11}),
     "kitchen": (lambda: pv.OpenDataFile(f"{data}/vtk_steady/kitchen.vtk"), {}),
     "disk": (lambda: pv.OpenDataFile(f"{data}/vtk_steady/disk_out_ref.ex2"), {}),
-    "ensight_cylinder": (lambda: pv.OpenDataFile(f"{data}/ensight_cylinder/cylinder_Re35.case"), {}),
+    "ensight_cylinder": (
+        lambda: pv.OpenDataFile(f"{data}/ensight_cylinder/cylinder_Re35.case"),
+        {},
+    ),
     "cgns_nozzle": (nozzle, {}),
     "tecplot_cavity": (lambda: pv.TecplotReader(FileNames=[f"{data}/tecplot_cavity/flow.tec"]), {}),
     "fenics_pvd": (lambda: pv.OpenDataFile(f"{data}/fenics_pvd/velocity.pvd"), {"Duration": 20}),
@@ -124,7 +129,9 @@ for name in sys.argv[2:] or READERS:
             if name in STEADY:
                 found["gap"] = streamline_gap(with_velocity(name, reader), source, "W")
         else:
-            values = array(source, {"FTLE": "FTLE", "LPOD": "LPOD_001", "LDMD": "LDMD_001_Re"}[kind])
+            values = array(
+                source, {"FTLE": "FTLE", "LPOD": "LPOD_001", "LDMD": "LDMD_001_Re"}[kind]
+            )
             valid = array(source, "Valid") == 1
             found[kind].update(valid=valid.mean(), finite=np.isfinite(values[valid]).all())
             found[kind]["same type"] = output.IsA(fetch(reader).GetClassName())

@@ -1,0 +1,31 @@
+"""Time and peak memory of one call."""
+
+from __future__ import annotations
+
+import ctypes
+import gc
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def resident_mib(field: str = "VmRSS") -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def measure(work: Callable[[], Any], repeats: int = 1) -> tuple[dict[str, float], Any]:
+    """The best time, the memory taken beyond what was held before, and the work's result."""
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
+    before, times, result, peak = resident_mib(), [], None, 0.0
+    for _ in range(repeats):
+        result = None
+        gc.collect()
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+        peak = peak or resident_mib("VmHWM")
+    return {"seconds": min(times), "MiB": peak - before}, result

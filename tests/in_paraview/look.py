@@ -1,0 +1,31 @@
+"""A macro for the GUI test: notes what is on screen, and takes a picture of it."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+from paraview import simple as pv
+
+folder = Path(os.environ["LMA_LOOKS"])
+stem = folder / f"look{len(list(folder.glob('look*.json')))}"
+seen = []
+for view in pv.GetViews():
+    for display in view.Representations:
+        source = getattr(display, "Input", None)
+        if source is None or not display.Visibility:
+            continue
+        entry = {"source": source.GetXMLName(), "port": source.Port}
+        if hasattr(display, "XArrayName"):
+            series = display.SMProxy.GetProperty("SeriesVisibility")
+            flags = [series.GetElement(i) for i in range(series.GetNumberOfElements())]
+            entry["x"] = str(display.XArrayName).strip("'")
+            entry["y"] = [name for name, shown in zip(flags[::2], flags[1::2]) if shown == "1"]
+        elif hasattr(display, "ColorArrayName"):
+            entry["colour"] = display.ColorArrayName[1]
+            entry["points"] = source.GetDataInformation().GetNumberOfPoints()
+        seen.append(entry)
+stem.with_suffix(".json").write_text(json.dumps(seen))
+if shutil.which("import"):  # ImageMagick's screenshot, for people to look at.
+    subprocess.run(["import", "-window", "root", stem.with_suffix(".png")], check=False)

@@ -1,0 +1,189 @@
+"""The plugin in the real ParaView: installing, states, and a server."""
+
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from flows import exact_map
+from matplotlib.image import imread
+from paraview_runner import ROOT, User
+
+import lma_filters
+from lma_filters import FTLE, LDMD, LPOD, DoubleGyre, LagrangianTracer
+
+pytestmark = pytest.mark.paraview
+
+
+def assert_as_without_paraview(found):
+    gyre = DoubleGyre(resolution=(41, 21), time_steps=31)
+    lpod = LPOD(component="magnitude", start_time=2.5, duration=10).run(gyre)
+    ldmd = LDMD(component=0, rank=7, direction="backward").run(gyre)
+    assert found["eigenvalues"] == pytest.approx(lpod.spectrum["Eigenvalue"][:4])
+    assert found["frequencies"] == pytest.approx(ldmd.spectrum["Frequency"])
+    assert np.allclose(found["ftle"], FTLE().run(gyre)["FTLE"])
+    assert np.allclose(found["displacement"], LagrangianTracer().run(gyre)["Displacement"])
+
+
+def test_lma_pvbatch(user):
+    assert_as_without_paraview(user.script("small_case.py", launcher=[*user.command, "pvbatch"]))
+
+
+def test_plain_pvpython_loads_the_installed_plugin(user):
+    found = user.script("small_case.py", user.plugin, launcher=["pvpython"])
+    assert_as_without_paraview(found)
+    assert Path(found["package"]).is_relative_to(user.home)
+
+
+def test_the_install_brings_no_second_vtk_or_numpy(user):
+    names = [path.name.lower() for path in (user.plugin.parents[1] / "libraries").iterdir()]
+    assert not [name for name in names if name.startswith(("vtk", "numpy"))]
+
+
+def test_doctor(user):
+    done = user.lma("doctor")
+    assert done.returncode == 0 and "Plain pvpython can load it" in done.stdout, done.stdout
+
+
+def test_over_a_server_on_loopback(user):
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    command = [*user.command, "pvserver", f"--server-port={port}", "--hostname=127.0.0.1"]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, env=user.environment, **options) as server:
+        try:
+            assert any("Accepting connection" in line for line in server.stdout)
+            assert_as_without_paraview(user.script("small_case.py", port))
+        finally:
+            server.kill()
+
+
+def test_a_missing_numba_gives_advice(user):
+    found = user.script("without_numba.py", user.plugin, launcher=["pvpython"])
+    (error,) = found["errors"]
+    assert "numba" in error and "lma install" in error and found["points"] == 0
+    assert found["imported"] == []
+
+
+def test_every_property_survives_a_state(user, tmp_path):
+    saved, loaded = (
+        user.script("round_trip.py", action, tmp_path / "all.pvsm", expect_errors=True)
+        for action in ("save", "load")
+    )
+    for algorithm in lma_filters.algorithms():
+        name = algorithm.__name__
+        for keyword, value in saved["expected"][name].items():
+            assert loaded["arrived"][name][keyword] == pytest.approx(value, rel=1e-14), keyword
+        assert loaded["arrived"][name + " inputs"] == len(algorithm.input_ports)
+    assert loaded["arrived"]["parts"]["velocity"] == ["a", "b"]
+    assert loaded["arrived"]["parts"]["weights"] == "c"
+
+
+def gyre(x, t):
+    sway = 0.1 * np.sin(0.2 * np.pi * t)
+    f, slope, y = x[:, 0] + sway * x[:, 0] * (x[:, 0] - 2), 1 + sway * (2 * x[:, 0] - 2), x[:, 1]
+    u, v = -np.sin(np.pi * f) * np.cos(np.pi * y), np.cos(np.pi * f) * np.sin(np.pi * y) * slope
+    return 0.1 * np.pi * np.column_stack([u, v, 0 * u])
+
+
+@pytest.fixture
+def open_example(user, tmp_path):
+    def opened(name):
+        copy = tmp_path / "moved.pvsm"
+        copy.write_bytes((ROOT / "example_states" / f"{name}.pvsm").read_bytes())
+        found = user.script("states.py", copy, tmp_path)
+        pictures = [imread(path)[..., :3].reshape(-1, 3) for path in tmp_path.glob("layout*.png")]
+        assert max(len(np.unique(pixels[::7], axis=0)) for pixels in pictures) > 100
+        return found
+
+    return opened
+
+
+def test_example_ftle_beside_lpod(open_example):
+    found = open_example("gyre_ftle_lpod")
+    for direction in ("Forward", "Backward"):
+        assert found[f"{direction} LPOD"][0] == pytest.approx(0.046576, rel=0.005)
+    # Over one and a half periods, running time backward is the same as mirroring y.
+    assert np.allclose(found["Backward FTLE"], found["Forward FTLE mirrored"], atol=1e-4)
+
+
+def test_example_ldmd(open_example):
+    frequencies = np.array(open_example("gyre_ldmd")["LDMD"])
+    assert all(np.abs(frequencies - f).min() < 0.005 for f in (0, 0.049, 0.124, 0.181))
+
+
+def test_example_tracer(open_example):
+    found = open_example("gyre_tracer")["Tracer"]
+    start = np.subtract(found["points"], found["Displacement"])
+    assert found["time"] == 5
+    assert np.allclose(found["points"], exact_map(gyre, start, 0, 5), atol=1e-5)
+
+
+def test_example_frames(open_example):
+    """The flow keeps areas, so fluid points and fixed points see the same mean square speed."""
+    found = open_example("deforming_mesh_frames")
+    mean_square = (0.1 * np.pi) ** 2 / 2
+    for frame in ("Material", "Mesh", "Fixed"):
+        assert sum(found[f"{frame} frame"]) == pytest.approx(mean_square, rel=0.03)
+    assert found["Material frame"][0] == pytest.approx(0.046576, rel=0.02)
+
+
+def test_an_example_script_makes_its_state(user, tmp_path):
+    done = user.lma("pvpython", ROOT / "example_states" / "gyre_tracer.py", tmp_path)
+    assert (
+        done.returncode == 0
+        and 'type="LagrangianTracer"' in (tmp_path / "gyre_tracer.pvsm").read_text()
+    )
+
+
+def test_a_wheel_installs_twice_and_uninstalls(tmp_path):
+    user, site, source = User(tmp_path), tmp_path / "site", tmp_path / "source"
+    copy_project(source)
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, source]
+    assert user.run(*pip).returncode == 0
+    start = f"import sys; sys.path.insert(0, {str(site)!r}); import lma_filters.__main__"
+    user.command = [sys.executable, "-c", start]
+    settings = tmp_path / "config" / "ParaView"
+
+    done = user.lma("doctor")
+    assert done.returncode == 1 and "Run `lma install`" in done.stdout
+    done = user.lma(
+        "pvpython", "-c", "from paraview.simple import *; print(LPOD.__name__, 'is ready')"
+    )
+    assert "is ready" in done.stdout, done.stdout
+    (ini,) = settings.glob("*.ini")
+    ini.write_text("[General]\nmine=kept\n" + ini.read_text())
+    done = user.lma("install", "--no-compile")
+    assert done.returncode == 0 and "Fetching" not in done.stdout
+    assert ini.read_text().count("<Plugin ") == 1
+
+    assert user.lma("uninstall").returncode == 0
+    assert "mine=kept" in ini.read_text() and "<Plugin" not in ini.read_text()
+    left = [path for name in ("data", "python", "config") for path in (tmp_path / name).rglob("*")]
+    assert [path for path in left if path.is_file()] == [ini]
+
+
+def copy_project(folder):
+    for name in ("lma_filters", "plugin"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+
+
+@pytest.mark.paraview("cmake")
+def test_cmake_installs_a_copy_that_loads(user, tmp_path):
+    prefix, build = tmp_path / "prefix", tmp_path / "build"
+    options = [f"-DCMAKE_INSTALL_PREFIX={prefix}", f"-DPython3_EXECUTABLE={sys.executable}"]
+    for command in (["-S", ROOT, "-B", build, *options], ["--install", build]):
+        done = user.run("cmake", *command)
+        assert done.returncode == 0, done.stdout
+    assert "test_meshes" in user.run("ctest", "--test-dir", build, "-N").stdout
+    home = prefix / "share" / "lma-filters"
+    stranger = User(tmp_path)
+    paths = {"PV_PLUGIN_PATH": str(home / "plugin"), "PYTHONPATH": str(home / "startup")}
+    found = stranger.script("small_case.py", launcher=["pvpython"], **paths)
+    assert_as_without_paraview(found)
+    assert Path(found["package"]).is_relative_to(prefix)

@@ -1,0 +1,79 @@
+"""Writes docs/reference.md from the algorithms' own declarations. A test keeps it current."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import lma_filters
+from lma_filters.cli import FILTER_COMMANDS
+from lma_filters.filters.base import FlowFilter
+from lma_filters.filters.decomposition import Decomposition
+from lma_filters.filters.properties import Property, properties
+from lma_filters.paraview.panel import summary
+
+PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
+SHARED = {FlowFilter: "Flow settings", Decomposition: "Decomposition settings"}
+INTRODUCTION = """\
+# Filter reference
+
+<!-- Made by tools/reference.py. Edit the declarations in lma_filters/filters instead. -->
+
+A setting has one name in four spellings: the keyword and attribute `start_time`, the methods
+`SetStartTime` and `GetStartTime`, ParaView's `StartTime`, and the flag `--start-time`. In ParaView,
+choices are capitalised (`"Backward"`), and an empty field stands for `None`, as does 0 where 0 is
+no valid value. ParaView has four more drop-down lists: `VelocityX`, `VelocityY` and `VelocityZ`
+give a velocity as scalars while `Velocity` is Automatic, and `WeightArray` picks an array as
+`weights`.
+
+Results are point arrays on the reference mesh, in the type and block structure of the Seeds input
+or else of the input. A missing result is NaN. The field data holds `LMA_StartTime` and
+`LMA_Duration`.
+"""
+
+
+def settings_table(declared: list[Property]) -> list[str]:
+    rows = [f"| `{p.name}` | `{p.default!r}` | {p.expected} | {p.help} |" for p in declared]
+    return ["| setting | default | takes | meaning |", "| --- | --- | --- | --- |", *rows, ""]
+
+
+def own(algorithm: Any) -> list[Property]:
+    shared = [base for base in SHARED if issubclass(algorithm, base) and base is not algorithm]
+    inherited = [p for base in shared for p in properties(base).values()]
+    return [p for p in properties(algorithm).values() if p not in inherited]
+
+
+def section(algorithm: Any) -> list[str]:
+    commands = {name: command for command, (name, _) in FILTER_COMMANDS.items()}
+    facts = [f"Python and pvpython: `{algorithm.__name__}`."]
+    if algorithm.__name__ in commands:
+        facts.append(f"Command: `lma {commands[algorithm.__name__]}`.")
+    if algorithm.input_ports:
+        facts.append(
+            f"Inputs: {', '.join(algorithm.input_ports)}.".replace("Seeds", "Seeds (optional)")
+        )
+    for base, title in SHARED.items():
+        if issubclass(algorithm, base):
+            facts.append(f"Takes the [{title.lower()}](#{title.lower().replace(' ', '-')}).")
+    example = (inspect.getdoc(algorithm) or "").partition("\n\n")[2]
+    lines = [f"## {algorithm.label}", "", summary(algorithm), "", " ".join(facts), ""]
+    lines += ["```python", example, "```", ""]
+    lines += settings_table(own(algorithm)) if own(algorithm) else []
+    lines += ["| port | arrays or columns | meaning |", "| --- | --- | --- |"]
+    for port, names, meaning in algorithm.outputs:
+        lines.append(
+            f"| {port}: {algorithm.ports[port]} | `{'`, `'.join(names.split())}` | {meaning} |"
+        )
+    return [*lines, ""]
+
+
+def page() -> str:
+    lines = [INTRODUCTION]
+    for algorithm in lma_filters.algorithms():
+        lines += section(algorithm)
+    for base, title in SHARED.items():
+        lines += [f"## {title}", "", *settings_table(own(base))]
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
