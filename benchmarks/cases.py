@@ -54,8 +54,14 @@ def cloud(x: Array) -> Any:
     return placed(vtkPolyData(), x)
 
 
-def gyre(resolution: tuple[int, int] = (601, 301), steps: int = 301, end: float = 15) -> Held:
-    source, times = DoubleGyre(resolution=resolution, end_time=end), np.linspace(0, end, steps)
+def gyre(
+    resolution: tuple[int, int] = (601, 301),
+    steps: int = 301,
+    end: float = 15,
+    deformation: float = 0,
+) -> Held:
+    source = DoubleGyre(resolution=resolution, end_time=end, mesh_deformation=deformation)
+    times = np.linspace(0, end, steps)
     return Held(times, [source.run(time).mesh for time in times])
 
 

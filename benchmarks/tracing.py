@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -129,11 +130,15 @@ def _cylinder_row(row: Row, source: cases.Held, seeds: Array, ends: Array) -> Ro
     return {**row, "error": cases.median_distance(ends[SAMPLE], reference)}
 
 
-def cylinder_ours() -> Row:
+def cylinder_ours(**settings: Any) -> Row:
     source, seeds = cylinder()
-    ours(source, seeds[:10], duration=1)
-    row, ends = measure(lambda: ours(source, seeds), repeats=2)
+    ours(source, seeds[:10], duration=3)
+    row, ends = measure(lambda: ours(source, seeds, **settings))
     return _cylinder_row(row, source, seeds, ends)
+
+
+def cylinder_linear() -> Row:
+    return cylinder_ours(interpolation="linear")
 
 
 def cylinder_vtk() -> Row:
@@ -152,6 +157,10 @@ def _box(trace: Any, repeats: int) -> Row:
 
 def box_ours() -> Row:
     return _box(ours, repeats=2)
+
+
+def box_linear() -> Row:
+    return _box(partial(ours, interpolation="linear"), repeats=2)
 
 
 def box_vtk() -> Row:

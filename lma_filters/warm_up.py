@@ -9,7 +9,7 @@ import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkStructuredGrid
 
-from . import FTLE, LPOD
+from . import FTLE, LPOD, DoubleGyre
 from .datasets.blocks import as_vtk
 from .datasets.points import block_points
 
@@ -23,7 +23,7 @@ def _flow(layers: int, curvilinear: bool, dtype: Any) -> Any:
         points.SetData(as_vtk(x))
         mesh.SetDimensions(5, 5, layers)
         mesh.SetPoints(points)
-    u = np.sin(np.pi * x / 4) * np.array([1, -1, 0], dtype)
+    u = (x - 2) * np.array([1, -1, 0], dtype)  # Some particles leave, which takes more kernels.
     mesh.GetPointData().AddArray(as_vtk(u.astype(dtype), "Velocity"))
     return mesh
 
@@ -31,5 +31,8 @@ def _flow(layers: int, curvilinear: bool, dtype: Any) -> Any:
 def warm_up() -> None:
     for layers, curvilinear, dtype in product((1, 5), (False, True), (np.float32, np.float64)):
         flow = _flow(layers, curvilinear, dtype)
-        FTLE(duration=1, snapshots=3).run(flow)
-        LPOD(duration=1, snapshots=3, component="magnitude").run(flow)
+        for algorithm in (FTLE(), LPOD(), LPOD(component="magnitude")):
+            algorithm.duration, algorithm.snapshots = 0.5, 31
+            algorithm.AddObserver("WarningEvent", lambda *_: None)
+            algorithm.run(flow)
+    FTLE(duration=0.2).run(DoubleGyre(resolution=(41, 21)))  # It blends steps in time.

@@ -160,6 +160,7 @@ def test_keyword_attribute_and_accessors_are_one_property(algorithm):
 
 def test_progress_rises_to_the_end(source):
     lpod, shares = LPOD(), []
+    LPOD().run(source)  # Compiling would move the bar too.
     lpod.AddObserver("ProgressEvent", lambda *_: shares.append(lpod.GetProgress()))
     lpod.run(source)
     assert len(shares) > len(TIMES) and shares[-1] == 1

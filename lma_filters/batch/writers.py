@@ -69,7 +69,7 @@ def _escaped(block: Any) -> Any:
     copy.ShallowCopy(block)
     for attributes in (copy.GetPointData(), copy.GetCellData()):
         for name, array in numeric_arrays(attributes).items():
-            if (safe := html.escape(name)) != name:
+            if (safe := html.escape(name)) != name and not _writers_escape():
                 attributes.RemoveArray(name)
                 attributes.AddArray(as_vtk(as_numpy(array), safe))
     return copy
@@ -87,11 +87,14 @@ def write_mesh(mesh: Any, stem: Path) -> Path:
     path = stem.with_name(f"{stem.name}.{writer.GetDefaultFileExtension()}")
     stem.parent.mkdir(parents=True, exist_ok=True)
     writer.SetFileName(str(path))
-    writer.SetInputDataObject(mesh if _writers_escape() else map_blocks(mesh, _escaped))
+    writer.SetInputDataObject(map_blocks(mesh, _escaped))
     with collecting_errors(writer) as errors:
         written = writer.Write()
     if errors or not written or writer.GetErrorCode():
-        raise LMAError(f"Cannot write '{path.name}'. Check that the disk has room, or change -o.")
+        reason = errors[0] if errors else "the writer failed"
+        raise LMAError(
+            f"Cannot write '{path.name}': {reason}. Check the disk's room, or change -o."
+        )
     return path
 
 

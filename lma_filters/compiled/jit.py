@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import os
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import overload
 
 from ..folders import cache_folder
+from ..progress import compile_listeners
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,6 +27,20 @@ _HELPER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 # Widens an id or a constant, so that a helper is compiled for one integer type only.
 index: Callable[[Any], int] = numba.int64
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("lma_filters.")
+        if ours and threading.current_thread() is threading.main_thread():
+            for listener in compile_listeners:
+                listener()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())
 
 
 @cache

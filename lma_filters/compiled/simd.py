@@ -13,7 +13,14 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    overload,
+    register_model,
+    type_callable,
+)
 
 from .jit import inline
 
@@ -104,6 +111,16 @@ minimum, maximum = _define_choice("<"), _define_choice(">")
 
 
 @_instruction
+def floor(typing: Any, v: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{v.width}f64")
+        return builder.call(function, values)
+
+    return v(v), emit
+
+
+@_instruction
 def or_else(typing: Any, first: Any, second: Any) -> Any:
     """`first`, with its NaN lanes taken from `second`."""
 
@@ -128,10 +145,12 @@ def vector(typing: Any, lanes: Any) -> Any:
     return _Vector(len(lanes))(lanes), emit
 
 
-@_instruction
-def width(typing: Any, v: Any) -> Any:
-    """The number of lanes, a compile-time constant."""
-    return types.intp(v), lambda context, *_: context.get_constant(types.intp, v.width)
+@overload(len, strict=False)
+def _width(v: Any) -> Any:
+    if isinstance(v, _Vector):
+        width = v.width
+        return lambda v: width
+    return None
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: int) -> Any:
@@ -169,15 +188,34 @@ def store(typing: Any, memory: Any, offset: Any, v: Any) -> Any:
 
 
 @_instruction
-def scratch(typing: Any, count: Any) -> Any:
-    """Room for a constant number of doubles on the stack."""
+def prefetch(typing: Any, memory: Any, offset: Any) -> Any:
+    """Ask for a flat offset's cache line ahead of its use. Any offset is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        memory = cgutils.alloca_once(builder, _DOUBLE, size=count.literal_value)
-        memory.align = 64
-        return memory
+        data = context.make_array(memory)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+        return context.get_dummy_value()
 
-    return types.CPointer(types.float64)(count), emit
+    return types.none(memory, types.intp), emit
+
+
+def _define_scratch(kind: Any) -> Any:
+    def allocate(typing: Any, count: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            memory = cgutils.alloca_once(builder, context.get_data_type(kind), count.literal_value)
+            memory.align = 64
+            return memory
+
+        return types.CPointer(kind)(count), emit
+
+    return _instruction(allocate)
+
+
+# Room for a constant number of values on the stack.
+scratch, integer_scratch = _define_scratch(types.float64), _define_scratch(types.int64)
 
 
 def _define_shuffle(lanes: Callable[[int, int], list[int]]) -> Any:
@@ -190,9 +228,10 @@ def _define_shuffle(lanes: Callable[[int, int], list[int]]) -> Any:
     return _instruction(shuffle)
 
 
-# spread((a, b), 2) is (a, a, b, b); rotate((a, b, c, d), 1) is (b, c, d, a);
-# cycle((x, y, z, 0), 1) is (y, z, x, 0); resize cuts lanes off or adds zeros.
+# spread((a, b), 2) is (a, a, b, b); tile((a, b), 4) is (a, b, a, b); rotate((a, b, c), 1) is
+# (b, c, a); cycle((x, y, z, 0), 1) is (y, z, x, 0); resize cuts lanes off or adds zeros.
 spread = _define_shuffle(lambda n, times: [i // times for i in range(n * times)])
+tile = _define_shuffle(lambda n, to: [i % n for i in range(to)])
 rotate = _define_shuffle(lambda n, by: [(i + by) % n for i in range(n)])
 cycle = _define_shuffle(lambda n, by: [(i + by) % 3 for i in range(3)] + [3])
 resize = _define_shuffle(lambda n, to: [min(i, n) for i in range(to)])

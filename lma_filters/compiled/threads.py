@@ -7,12 +7,18 @@ Plain threads over kernels that release the GIL compile several times faster tha
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from ..arrays import Array
+from .jit import inline
 
 _CHUNKS_PER_THREAD = 4
 
@@ -49,11 +55,62 @@ def in_parallel(
         for i in queue:
             results[i] = kernel(i * count // chunks, (i + 1) * count // chunks, *arguments)
 
-    others = [_pool().submit(work) for _ in range(min(threads, chunks) - 1)]
+    _on_threads(work, min(threads, chunks))
+    return results
+
+
+def _on_threads(
+    work: Callable[[], Any], threads: int, first: Callable[[], Any] | None = None
+) -> None:
+    awake = threading.Event()
+
+    def join_in() -> None:
+        awake.set()
+        work()
+
+    others = [_pool().submit(join_in) for _ in range(threads - 1)]
     try:
+        if first is not None:
+            awake.wait(0.002)  # Lets go of the GIL, which a thread needs to start.
+            first()
         work()
     finally:
-        wait(others)
-    for other in others:
+        # A thread that is busy or slow to wake finds nothing left, and is not waited for.
+        started = [other for other in others if not other.cancel()]
+        wait(started)
+    for other in started:
         other.result()
-    return results
+
+
+def share_out(
+    kernel: Callable[..., Any],
+    count: int,
+    *arguments: Any,
+    grain: int,
+    meanwhile: Callable[[], Any] | None = None,
+) -> None:
+    """Call `kernel(queue, *arguments)` on each thread; it takes its items with `next_chunk`.
+
+    The other threads never need the GIL, so this one can do something else `meanwhile`.
+    """
+    threads = numba.get_num_threads() if count >= 2 * grain else 1
+    if not getattr(kernel, "overloads", True):
+        kernel(np.zeros(3, np.int64), *arguments)
+    queue = np.array([0, count, grain], np.int64)
+    _on_threads(lambda: kernel(queue, *arguments), threads, meanwhile if threads > 1 else None)
+
+
+@intrinsic
+def _fetch_and_add(typing: Any, counters: Any, amount: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = context.make_array(counters)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", first, values[1], "monotonic")
+
+    return numba.int64(counters, numba.int64), emit
+
+
+@inline
+def next_chunk(queue: Array) -> tuple[int, int]:
+    """(start, stop) of items that no other thread has; start >= stop once all are taken."""
+    start = _fetch_and_add(queue, queue[2])
+    return start, min(start + queue[2], queue[1])

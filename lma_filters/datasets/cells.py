@@ -129,7 +129,8 @@ class _Builder:
             shape, order = _LINEAR[kind]
             if size != max(order) + 1:
                 raise LMAError(f"A cell of VTK type {kind} has {size} points. Mend the file.")
-            self._corners.append(np.ascontiguousarray(points[:, order], np.int32))
+            ordered = points if order == list(range(size)) else points.take(order, axis=1)
+            self._corners.append(np.ascontiguousarray(ordered, np.int32))
             self._shapes.append(np.full(len(points), shape, np.uint8))
         elif kind == model.VTK_POLYGON:
             self.add(model.VTK_TRIANGLE, self._fan(points))

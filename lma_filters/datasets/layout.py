@@ -38,7 +38,8 @@ class Layout:
         return int(max(map(cell_dimension, np.flatnonzero(np.bincount(self.types))), default=0))
 
     def _same(self, other: Layout, names: tuple[str, ...]) -> bool:
-        return all(np.array_equal(getattr(self, n), getattr(other, n)) for n in names)
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        return all(a is b or np.array_equal(a, b) for a, b in pairs)
 
     def connects_like(self, other: Layout) -> bool:
         return self._same(other, ("point_count", "shape", *_ARRAYS, "face_points"))

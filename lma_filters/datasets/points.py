@@ -19,7 +19,7 @@ def _axes(block: Any) -> tuple[Array, Array, list[Array]]:
     extent, matrix = block.GetExtent(), block.GetDirectionMatrix()
     directions = np.array([[matrix.GetElement(i, j) for i in range(3)] for j in range(3)])
     indices = [np.arange(extent[2 * i], extent[2 * i + 1] + 1.0) for i in range(3)]
-    return np.array(block.GetOrigin()), directions * np.c_[list(block.GetSpacing())], indices
+    return np.array(block.GetOrigin()), directions * np.array(block.GetSpacing())[:, None], indices
 
 
 def block_points(block: Any) -> Array:
@@ -57,12 +57,9 @@ def lattice(block: Any) -> Grid | None:
     return Grid(origin, directions, tuple(indices), even)
 
 
-def same_lattice(one: Grid | None, other: Grid) -> bool:
-    return one is not None and all(
-        np.array_equal(a, b)
-        for a, b in zip(
-            (one.origin, one.directions, *one.axes),
-            (other.origin, other.directions, *other.axes),
-            strict=False,
-        )
-    )
+def lattice_key(block: Any) -> Any:
+    """Equal for two images or rectilinear grids with the same points; None for other blocks."""
+    if block.IsA("vtkPointSet"):
+        return None
+    origin, directions, axes = _axes(block)
+    return [part.tobytes() for part in (origin, directions, *axes)]

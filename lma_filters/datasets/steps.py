@@ -17,7 +17,7 @@ from .blocks import array_widths, blocks, listing
 from .cells import is_curved, linear_cells
 from .fields import Fields
 from .layout import Layout, layout
-from .points import block_points, lattice, same_lattice
+from .points import block_points, lattice, lattice_key
 from .velocity import Velocity, choose_velocity
 
 
@@ -42,6 +42,7 @@ class _Mesh:
     fields: Fields
     geometry: Geometry | None = None  # the last one seen
     rest: Geometry | None = None  # the same, before any displacement
+    key: Any = None  # of `rest`, if that is a lattice
 
 
 class StepReader:
@@ -158,9 +159,11 @@ class StepReader:
     def _geometry(self, mesh: _Mesh, parts: Sequence[Any], where: str) -> Geometry:
         first = mesh.layouts[0]
         plain = len(parts) == 1 and first.hidden_points is None and first.unused_cells is None
+        last_key, mesh.key = mesh.key, lattice_key(parts[0]) if plain else None
+        if mesh.key is not None and mesh.key == last_key and mesh.rest is not None:
+            return mesh.rest
         if plain and (grid := lattice(parts[0])):
-            known = mesh.rest is not None and same_lattice(mesh.rest.grid, grid)
-            return mesh.rest if known and mesh.rest else Geometry(mesh.topology, grid=grid)
+            return Geometry(mesh.topology, grid=grid)
         points = [block_points(part) for part in parts]
         rounding = max(float(np.finfo(part.dtype).eps) for part in points)
         return _placed(mesh.topology, mesh.rest, np.concatenate(points), rounding, where)

@@ -15,6 +15,7 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..errors import Aborted, LMAError
+from ..progress import compile_listeners
 from .properties import properties
 from .result import Result
 
@@ -32,6 +33,7 @@ class Algorithm(VTKPythonAlgorithmBase):
     input_ports: ClassVar[tuple[str, ...]] = ()
     outputs: ClassVar[tuple[tuple[int, str, str], ...]] = ()  # (port, names, meaning), for the docs
     has_time_steps: ClassVar[bool] = False
+    _told_of_compiling: ClassVar[bool] = False
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(len(self.input_ports), "vtkDataObject", len(self.ports), "vtkDataObject")
@@ -93,6 +95,16 @@ class Algorithm(VTKPythonAlgorithmBase):
         if self.GetAbortExecute():
             raise Aborted("The run was aborted. Change a setting and apply, or update, to rerun.")
 
+    def _show_compiling(self) -> None:
+        if not Algorithm._told_of_compiling:
+            Algorithm._told_of_compiling = True
+            self.show_delay("Compiling kernels for this kind of mesh, once. It takes up to 30 s.")
+        self.SetProgressText("Compiling kernels")
+        self.UpdateProgress(min(self.GetProgress() + 0.002, 0.99))
+
+    def show_delay(self, text: str) -> None:
+        log.warning(text)
+
     def _report(self, kind: str, message: str) -> None:
         text = f"{self.label}: {message}"
         if self.HasObserver(kind + "Event"):
@@ -132,6 +144,7 @@ class Algorithm(VTKPythonAlgorithmBase):
         timed = asking.Has(Pipeline.UPDATE_TIME_STEP())
         time = asking.Get(Pipeline.UPDATE_TIME_STEP()) if timed else None
         self._failure, self._executed = None, True
+        compile_listeners.append(self._show_compiling)
         try:
             with np.errstate(all="ignore"):  # Missing data is NaN, and is meant to flow through.
                 results = self.execute(time)
@@ -143,6 +156,7 @@ class Algorithm(VTKPythonAlgorithmBase):
                 target.Initialize()
             if not self._raising:
                 self._report("Error", str(self._failure))
+        compile_listeners.remove(self._show_compiling)
         if self.GetAbortExecute():
             self.SetAbortExecute(0)
         # Success, even after a failure: the executive would otherwise add an error of its own.

@@ -102,7 +102,7 @@ def of_flow(study: Study, directions: bool) -> Stretching:
     for elapsed in study.window.elapsed[1:].tolist():
         tracer.advance(elapsed)
 
-    count, status = len(seeds.points), tracer.particles.status
+    count, status = len(seeds.points), tracer.status
     study.warn_of_tracing(status[:count])
     moved, quality = tracer.displacement(), _quality(status, study.s.outflow == "extend")
     if spans:

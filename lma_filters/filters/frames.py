@@ -23,7 +23,12 @@ class Frame:
 
     def __init__(self, study: Study) -> None:
         self._study, self._series = study, study.series
-        self.status = np.zeros(len(study.seeds.points), np.uint8)
+        self._status = np.zeros(len(study.seeds.points), np.uint8)
+
+    @property
+    def status(self) -> Array:
+        """That of each point's particle, so far."""
+        return self._status
 
     def values(self, elapsed: float, of: Of) -> Array:
         """[seed, component]; NaN where there is no data."""
@@ -42,7 +47,10 @@ class MaterialFrame(Frame):
     def __init__(self, study: Study, share: tuple[float, float]) -> None:
         super().__init__(study)
         self._tracer = study.tracer(share=share)
-        self.status = self._tracer.particles.status
+
+    @property
+    def status(self) -> Array:
+        return self._tracer.status
 
     def values(self, elapsed: float, of: Of) -> Array:
         self._tracer.advance(elapsed)
@@ -84,8 +92,8 @@ class MeshFrame(Frame):
         step = self._series.nearest(elapsed)
         if self._study.mark and "Status" in step.arrays:
             status = np.nan_to_num(self._on_seeds(step.arrays["Status"])[:, 0], nan=SEEDED_OUTSIDE)
-            self.status = np.maximum(
-                self.status, np.ceil(status - 1e-9).clip(0, 3).astype(np.uint8)
+            self._status = np.maximum(
+                self._status, np.ceil(status - 1e-9).clip(0, 3).astype(np.uint8)
             )
         return self._on_seeds(self._series.values(elapsed, of))
 

@@ -61,7 +61,9 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
             store = Store(len(elapsed), values.size, s.memory_limit, s.scratch_folder)
             snapshots = Snapshots(store, np.repeat(weights, values.shape[1]))
         snapshots.append(values)
-        owner.report_progress(_READING * (index + 1) / len(elapsed), None if traces else "Reading")
+        owner.report_progress(
+            _READING * (index + 1) / len(elapsed), "Tracing" if traces else "Reading"
+        )
     assert snapshots is not None
 
     by_point = snapshots.missing.reshape(len(weights), -1)

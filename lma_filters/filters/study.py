@@ -142,7 +142,7 @@ class Study:
             self.owner.report_progress(share[0] + done * (share[1] - share[0]), "Tracing")
 
         tracer = Tracer(self.legs, seeds, own, euler, extend, poll)
-        self.require_seeds_inside(tracer.particles.cell[: len(self.seeds.points)] >= 0)
+        self.require_seeds_inside(tracer.status[: len(self.seeds.points)] != SEEDED_OUTSIDE)
         return tracer
 
     def require_seeds_inside(self, inside: Array) -> None:

@@ -99,9 +99,9 @@ class LagrangianTracer(FlowFilter):
             arrays[name + "_Input" * (name in _OWN_ARRAYS)] = sampled.astype(
                 values.dtype, copy=False
             )
-        moved, status = tracer.displacement(), tracer.particles.status
+        moved, status = tracer.displacement(), tracer.status
         arrays["Displacement"], arrays["Status"] = moved, status
-        arrays["ExitTime"] = window.start + window.sign * tracer.particles.lost_at
+        arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
         self._playback = playback  # Only now: an abort may leave its particles half-way.
         self._studied_for = self.fingerprint(s)
         self._warn(study, status)

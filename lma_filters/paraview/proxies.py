@@ -72,7 +72,11 @@ def _show_note(self: Any, text: str) -> None:
 
 
 def _proxy(algorithm: Any) -> Any:
-    members = {"__module__": __name__, "__doc__": algorithm.__doc__, "show_note": _show_note}
+    members = {
+        "__module__": __name__,
+        "__doc__": algorithm.__doc__,
+    }
+    members |= {"show_note": _show_note, "show_delay": _show_note}
     for declared in properties(algorithm).values():
         members.update(_commands(declared))
     proxy = type(algorithm.__name__, (algorithm,), members)

@@ -14,6 +14,7 @@ from .levels import Levels, node_value
 
 # Where a point lies, and what a boundary face is. SIDE is a side of a one-cell-thick mesh.
 INSIDE, WALL, OPEN, SIDE = 0, 1, 2, 3
+UNSURVEYED = -1  # At a boundary whose kind, and what lies beyond it, are not yet known.
 # Faces in doubt. The flow crosses one at some of its nodes only: it is a wall if walls touch
 # them all. It crosses the other slowly, by cell data: it is a wall unless it joins an outlet.
 _PARTLY_OPEN, _SLOW = 4, 5

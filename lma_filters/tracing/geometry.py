@@ -81,7 +81,7 @@ class Geometry:
             points = self.points
         return np.array([[extreme(x) for x in points.T] for extreme in (np.min, np.max)], float)
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The longest side of the bounding box."""
         return float(np.ptp(self.bounds, axis=0).max())

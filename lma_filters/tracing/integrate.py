@@ -8,29 +8,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import by_type, index, inline, kernel, outline
-from ..compiled.simd import Vec, dot, has_nan, row, set_row, zero
+from ..compiled import by_type, index, inline, kernel, next_chunk, outline
+from ..compiled.simd import Vec, fold, has_nan, row, scratch, set_row, zero
 from . import lattice, walk
-from .boundary import OPEN
+from .boundary import OPEN, UNSURVEYED
 from .lattice import LatticeFlow
 from .levels import Levels
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
-from .walk import MeshFlow
+from .walk import MEMO_SIZE, MeshFlow, blank_memo
 
 Flow = LatticeFlow | MeshFlow
 
 # find(flow, x, θ, a likely cell or -1) -> (cell or -1, ξ): for a point that may be anywhere.
 find = by_type({LatticeFlow: lattice.find, MeshFlow: walk.find})
-# locate(flow, x, θ, last cell, last ξ) -> (INSIDE, WALL or OPEN, cell, ξ, x kept within walls).
+# place_of(flow, particles, i) -> ξ of a particle that has its cell.
+place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: walk.place_of})
+# locate(flow, x, θ, last cell, last ξ, memo) -> (INSIDE, WALL or OPEN, cell, ξ, x within walls).
 locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
-# interpolate(flow, levels, θ, cell, ξ) -> value.
+# interpolate(flow, levels, θ, cell, ξ, memo) -> value.
 interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: walk.interpolate})
-# pace(flow, θ, cell, ξ, dx/dθ) -> steps that the local cell size asks for, per unit θ.
+# pace(flow, θ, cell, ξ, dx/dθ, memo) -> steps that the local cell size asks for, per unit θ.
 pace = by_type({LatticeFlow: lattice.pace, MeshFlow: walk.pace})
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
 _MOST_HALVINGS = 200
+_MUST_WAIT = -1
 
 
 class Stride(NamedTuple):
@@ -47,22 +50,22 @@ class Stride(NamedTuple):
 
 
 @inline
-def is_gentle(k1: Vec, k2: Vec, k3: Vec, noise: float) -> bool:
-    """Whether an RK4 step h is short against the velocity gradient: h |∇u| < 0.2.
+def harshness(k1: Vec, k2: Vec, k3: Vec) -> Vec:
+    """Its lanes sum to more than 0 if an RK4 step h is long for the gradient: h |∇u| > 0.2.
 
     Stages 2 and 3 share a time and lie h (k2 - k1) / 2 apart, so they measure the gradient.
     """
-    return dot(k3 - k2, k3 - k2) <= 1e-2 * dot(k2 - k1, k2 - k1) + 1e-6 * dot(k1, k1) + noise**2
+    return (k3 - k2) * (k3 - k2) - 1e-2 * (k2 - k1) * (k2 - k1) - 1e-6 * k1 * k1
 
 
 @outline
-def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec) -> Vec:
-    return span * interpolate(flow, flow.velocity, theta, cell, xi)
+def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
+    return span * interpolate(flow, flow.velocity, theta, cell, xi, memo)
 
 
 @inline
 def _step(
-    flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, cell: int, xi: Vec
+    flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, cell: int, xi: Vec, memo: Any
 ) -> Any:
     """One step: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end)."""
     k = k2 = total = k1
@@ -72,34 +75,41 @@ def _step(
         ahead = h / 2 if stage < 2 else h
         if stage == 3 and not s.euler:
             k = total * (1 / 6)
-        where, cell, xi, end = locate(flow, x + ahead * k, theta + ahead, cell, xi)
-        k = s.span * interpolate(flow, flow.velocity, theta + ahead, cell, xi)
+        where, cell, xi, end = locate(flow, x + ahead * k, theta + ahead, cell, xi, memo)
+        if where == UNSURVEYED:
+            return _MUST_WAIT, True, end, k, cell, xi
+        k = s.span * interpolate(flow, flow.velocity, theta + ahead, cell, xi, memo)
         if has_nan(k):
             return MET_MISSING_DATA, True, end, k, cell, xi
         if stage == 0:
             k2 = k
         elif stage == 1:
-            gentle = is_gentle(k1, k2, k, s.noise)
+            gentle = fold(harshness(k1, k2, k), 1)[0] <= s.noise**2
         total += (2.0 if stage < 2 else 1.0) * k
     return (LEFT if where == OPEN else IN_FLOW), gentle, end, k, cell, xi
 
 
 @inline
-def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
-    """Move one particle to the stride's end, or until it is lost. Returns the θ it reached."""
-    x, xi, cell = row(particles.x, i), row(particles.xi, i), index(particles.cell[i])
+def _trace(flow: Flow, s: Stride, particles: Particles, i: int, memo: Any) -> float:
+    """Move one particle to the stride's end, or until it is lost. Returns the θ it reached.
+
+    If it meets a boundary that has not been surveyed, it stays as it was, and this returns -1.
+    """
+    x, xi, cell = row(particles.x, i), place_of(flow, particles, i), index(particles.cell[i])
     theta, status = s.start, IN_FLOW
-    k = _slope(flow, s.span, theta, cell, xi)
+    k = _slope(flow, s.span, theta, cell, xi, memo)
     if has_nan(k):
         status = MET_MISSING_DATA
-    steps = 0.0 if s.euler else pace(flow, theta, cell, xi, k)
+    steps = 0.0 if s.euler else pace(flow, theta, cell, xi, k, memo)
     longest, in_a_row, halvings = math.inf, 0, 0
     while theta < s.stop and status == IN_FLOW:
         left = s.stop - theta
         natural = left / max(np.ceil(left * min(steps, 1 / s.shortest) - 1e-9), 1.0)
         h = min(natural, longest)
-        fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, cell, xi)
+        fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, cell, xi, memo)
         end_steps = 0.0
+        if fate == _MUST_WAIT:
+            return -1.0
         if fate != IN_FLOW:
             # Close in on the crossing by halving, but do not creep along a boundary for ever.
             halvings += 1
@@ -107,7 +117,7 @@ def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
         elif s.euler:
             retry = False
         else:
-            end_steps = pace(flow, theta + h, end_cell, end_xi, end_k)
+            end_steps = pace(flow, theta + h, end_cell, end_xi, end_k, memo)
             retry = h > s.shortest and not (gentle and h * end_steps <= 2)
         if retry:
             longest, in_a_row = h / 2, 0
@@ -129,43 +139,52 @@ def _trace(flow: Flow, s: Stride, particles: Particles, i: int) -> float:
     return theta
 
 
+@inline
+def _carry_on(flow: Flow, s: Stride, particles: Particles, i: int, theta: float, memo: Any) -> None:
+    """Move a particle with the velocity where it left. Simpson's rule is exact for a cubic."""
+    h, cell, xi = s.stop - theta, index(particles.cell[i]), row(particles.xi, i)
+    move = zero()
+    for node in range(1 if s.euler else 3):
+        weight = 1.0 if s.euler else 4 / 6 if node == 1 else 1 / 6
+        move += (h * weight) * _slope(flow, s.span, theta + node * h / 2, cell, xi, memo)
+    if not has_nan(move):
+        set_row(particles.x, i, row(particles.x, i) + move)
+
+
 @kernel
 def advance(
-    start: int, stop: int, flow: Flow, s: Stride, particles: Particles, done: Array
+    queue: Array, flow: Flow, s: Stride, particles: Particles, which: Array, left: Array
 ) -> None:
-    """Move the particles that are not `done` through a stride."""
-    for i in range(start, stop):
-        if done[i]:
-            continue
-        theta = _trace(flow, s, particles, i) if particles.status[i] == IN_FLOW else s.start
-        if particles.status[i] == LEFT and s.extend:
-            # It carries on with the velocity where it left. Simpson's rule is exact for a cubic.
-            h, cell, xi = s.stop - theta, index(particles.cell[i]), row(particles.xi, i)
-            move = zero()
-            for node in range(1 if s.euler else 3):
-                weight = 1.0 if s.euler else 4 / 6 if node == 1 else 1 / 6
-                move += (h * weight) * _slope(flow, s.span, theta + node * h / 2, cell, xi)
-            if not has_nan(move):
-                set_row(particles.x, i, row(particles.x, i) + move)
+    """Move the listed particles through a stride. One that must wait stays marked in `left`."""
+    room = scratch(MEMO_SIZE)
+    start, stop = next_chunk(queue)
+    while start < stop:
+        for i in which[start:stop]:
+            memo = blank_memo(room)
+            theta = (
+                _trace(flow, s, particles, i, memo) if particles.status[i] == IN_FLOW else s.start
+            )
+            left[i] = theta < 0
+            if particles.status[i] == LEFT and s.extend:
+                _carry_on(flow, s, particles, i, theta, memo)
+        start, stop = next_chunk(queue)
 
 
 @kernel
 def place(start: int, stop: int, flow: Flow, theta: float, particles: Particles) -> None:
     """Find each particle's cell, trying first the one that it has."""
-    last = -1
     for i in range(start, stop):
-        hint = particles.cell[i] if particles.cell[i] >= 0 else last
-        last, xi = find(flow, row(particles.x, i), theta, hint)
-        particles.cell[i] = last
+        particles.cell[i], xi = find(flow, row(particles.x, i), theta, index(particles.cell[i]))
         set_row(particles.xi, i, xi)
 
 
 @kernel
 def pull_in(start: int, stop: int, flow: Flow, theta: float, particles: Particles) -> None:
     """Walk each particle from the cell that it has to the nearest place in the mesh."""
+    room = scratch(MEMO_SIZE)
     for i in range(start, stop):
         x, xi, cell = row(particles.x, i), row(particles.xi, i), index(particles.cell[i])
-        _, particles.cell[i], xi, x = locate(flow, x, theta, cell, xi)
+        _, particles.cell[i], xi, x = locate(flow, x, theta, cell, xi, blank_memo(room))
         set_row(particles.x, i, x)
         set_row(particles.xi, i, xi)
 
@@ -183,13 +202,14 @@ def sample(
 ) -> None:
     """Fill the columns of `values` from `first` on; NaN for particles that have no data."""
     lanes = min(levels.values.shape[2], values.shape[1] - first)
+    memo = blank_memo(scratch(MEMO_SIZE))
     for i in range(start, stop):
         value = zero() + np.nan
         if particles.status[i] <= worst_status and particles.cell[i] >= 0:
             cell = index(particles.cell[i])
-            value = interpolate(flow, levels, 0.0, cell, row(particles.xi, i))
+            value = interpolate(flow, levels, 0.0, cell, place_of(flow, particles, i), memo)
         for lane in range(lanes):
-            values[i, first + lane] = value[lane]
+            values[particles.seed[i], first + lane] = value[lane]
 
 
 @kernel

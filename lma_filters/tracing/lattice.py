@@ -24,14 +24,15 @@ from ..compiled.simd import (
     or_else,
     resize,
     rotate,
+    row,
     spread,
     vec,
     vector,
-    width,
     zero,
 )
 from .boundary import INSIDE, OPEN, SEED_TOLERANCE, TOLERANCE, WALL
 from .levels import FULL, LINEAR, Levels, level_count, level_start, level_weight
+from .particles import IN_FLOW, Particles
 
 
 class LatticeFlow(NamedTuple):
@@ -93,11 +94,18 @@ def _boundary_kind(flow: LatticeFlow, beyond: Vec, xi: Vec) -> int:
     return WALL
 
 
-def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
+def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
     free, xi, inward = _to_indices(flow, x)
     if largest(absolute(free - xi)) > TOLERANCE:
         return _boundary_kind(flow, free - xi, xi), 0, xi, x + inward
     return INSIDE, 0, xi, x
+
+
+def place_of(flow: LatticeFlow, particles: Particles, i: int) -> Vec:
+    """The fast lane keeps no ξ, so that of a particle in the flow comes from its position."""
+    if particles.status[i] == IN_FLOW:
+        return _to_indices(flow, row(particles.x, i))[1]
+    return row(particles.xi, i)
 
 
 def find(flow: LatticeFlow, x: Vec, theta: float, cell: int) -> Any:
@@ -107,78 +115,96 @@ def find(flow: LatticeFlow, x: Vec, theta: float, cell: int) -> Any:
 
 
 @inline
-def linear_weights(xi: float, nodes: int) -> tuple[int, Vec]:
+def linear_at(offset: float) -> Vec:
+    """The weights of two nodes, at an offset from the first."""
+    return vector((1.0, 0.0)) + offset * vector((-1.0, 1.0))
+
+
+@inline
+def cubic_weights(offset: Any) -> Any:
+    """Lagrange's weights of four evenly spaced nodes, at offsets from the first."""
+    low, high = offset * (offset - 1), (offset - 2) * (offset - 3)
+    return (
+        high * (1 - offset) * (1 / 6),
+        high * offset * 0.5,
+        low * (3 - offset) * 0.5,
+        low * (offset - 2) * (1 / 6),
+    )
+
+
+@inline
+def cubic_at(offset: float) -> Vec:
+    """`cubic_weights` for one offset, with the nodes side by side."""
+    weights = offset * vector((-1 / 6, 1 / 2, -1 / 2, 1 / 6)) + vector((1.0, -5 / 2, 2.0, -1 / 2))
+    weights = offset * weights + vector((-11 / 6, 3.0, -3 / 2, 1 / 3))
+    return offset * weights + vector((1.0, 0.0, 0.0, 0.0))
+
+
+@inline
+def _linear_weights(xi: float, nodes: int) -> tuple[int, Vec]:
     """(first node, weights) along one axis."""
-    first = min(int(xi), nodes - 2)
-    return first, vector((first + 1 - xi, xi - first))
-
-
-@inline
-def _products_of_others(v: Vec) -> Vec:
-    return rotate(v, 1) * rotate(v, 2) * rotate(v, 3)
-
-
-@inline
-def cubic_weights(xi: float, nodes: int) -> tuple[int, Vec]:
-    """(first node, Lagrange weights) along an evenly spaced axis."""
-    first = max(min(int(xi) - 1, nodes - 4), 0)
-    offsets = (xi - first) - vector((0.0, 1.0, 2.0, 3.0))
-    return first, _products_of_others(offsets) * vector((-1 / 6, 1 / 2, -1 / 2, 1 / 6))
+    first = max(min(int(xi), nodes - 2), 0)
+    return first, linear_at(xi - first)
 
 
 @inline
 def _cubic_weights(flow: LatticeFlow, axis: int, xi: float) -> tuple[int, Vec]:
-    first, weights = cubic_weights(xi, flow.shape[axis])
+    first = max(min(int(xi) - 1, flow.shape[axis] - 4), 0)
     if flow.even or axis >= len(flow.dimension):
-        return first, weights
-    left, shares = linear_weights(xi, flow.shape[axis])
-    nodes = load(flow.axes, axis * flow.axes.shape[1] + first, weights)
+        return first, cubic_at(xi - first)
+    left, shares = _linear_weights(xi, flow.shape[axis])
+    nodes = load(flow.axes, axis * flow.axes.shape[1] + first, zero())
     offsets = flow.axes[axis, left] - nodes
     offsets += shares[1] * (flow.axes[axis, left + 1] - flow.axes[axis, left])
     gaps = (nodes - rotate(nodes, 1)) * (nodes - rotate(nodes, 2)) * (nodes - rotate(nodes, 3))
-    return first, _products_of_others(offsets) / gaps
+    return first, rotate(offsets, 1) * rotate(offsets, 2) * rotate(offsets, 3) / gaps
 
 
 @inline
-def _sum_rows(values: Array, start: int, stride: int, weights: Vec, like: Vec) -> Vec:
-    total = weights[0] * load(values, start, like)
-    for j in range(1, width(weights)):
-        total += weights[j] * load(values, start + j * stride, like)
+def _sum_rows(values: Array, start: int, stride: int, weights: Any) -> Vec:
+    total = weights[0] * load(values, start, zero())
+    for j in range(1, len(weights)):
+        total += weights[j] * load(values, start + j * stride, total)
     return total
 
 
 @inline
-def stencil_sum(values: Array, start: int, shape: Any, x: Any, y: Any, z: Any, dim: int) -> Vec:
-    """Interpolate one level, given (first node, weights) along each axis.
+def stencil_sum(values: Array, start: int, shape: Any, x: Vec, y: Any, z: Any, dim: int) -> Vec:
+    """Interpolate with weights along each axis, from the stencil whose first number is at `start`.
 
-    The nodes of a stencil's row lie side by side in memory, so a row is one load.
+    One load takes a node in 3D, and two neighbours in 2D.
     """
     if dim == 2:
-        pairs = spread(x[1], 2)
-        start += 2 * (x[0] + shape[0] * y[0])
-        return resize(fold(pairs * _sum_rows(values, start, 2 * shape[0], y[1], pairs), 2), 4)
-    quads = spread(x[1], 4)
-    start += 4 * (x[0] + shape[0] * (y[0] + shape[1] * z[0]))
-    total = z[1][0] * _sum_rows(values, start, 4 * shape[0], y[1], quads)
-    for k in range(1, width(z[1])):
+        pairs = spread(x, 2)
+        total = resize(pairs, 4) * _sum_rows(values, start, 2 * shape[0], y)
+        if len(x) == 4:
+            total += resize(rotate(pairs, 4), 4) * _sum_rows(values, start + 4, 2 * shape[0], y)
+        return resize(fold(total, 2), 4)
+    total = zero()
+    for k in range(len(z)):
         layer = start + 4 * shape[0] * shape[1] * k
-        total += z[1][k] * _sum_rows(values, layer, 4 * shape[0], y[1], quads)
-    return fold(quads * total, 4)
+        for i in range(len(x)):
+            total += (z[k] * x[i]) * _sum_rows(values, layer + 4 * i, 4 * shape[0], y)
+    return total
 
 
 @inline
 def _over_levels(
     flow: LatticeFlow, levels: Levels, weighting: int, theta: float, x: Any, y: Any, z: Any
 ) -> Vec:
-    total = zero()
+    """`x`, `y` and `z` are (first node, weights)."""
+    total, dim = zero(), len(flow.dimension)
+    first = (2 * dim - 2) * (x[0] + flow.shape[0] * (y[0] + flow.shape[1] * z[0]))
     for level in range(level_count(levels, weighting)):
-        start = level_start(levels, level)
-        value = stencil_sum(levels.values, start, flow.shape, x, y, z, len(flow.dimension))
+        start = level_start(levels, level) + first
+        value = stencil_sum(levels.values, start, flow.shape, x[1], y[1], z[1], dim)
         total += level_weight(levels, weighting, level, theta) * value
     return total
 
 
-def interpolate(flow: LatticeFlow, levels: Levels, theta: float, cell: int, xi: Vec) -> Vec:
+def interpolate(
+    flow: LatticeFlow, levels: Levels, theta: float, cell: int, xi: Vec, memo: Any
+) -> Vec:
     value = zero() + np.nan
     if flow.cubic:
         x, y = _cubic_weights(flow, 0, xi[0]), _cubic_weights(flow, 1, xi[1])
@@ -187,8 +213,8 @@ def interpolate(flow: LatticeFlow, levels: Levels, theta: float, cell: int, xi: 
     for weighting in range(FULL, LINEAR + 1):
         if not has_nan(value):
             break
-        p, q = linear_weights(xi[0], flow.shape[0]), linear_weights(xi[1], flow.shape[1])
-        r = linear_weights(xi[2], flow.shape[2])
+        p, q = _linear_weights(xi[0], flow.shape[0]), _linear_weights(xi[1], flow.shape[1])
+        r = _linear_weights(xi[2], flow.shape[2])
         value = or_else(value, _over_levels(flow, levels, weighting, theta, p, q, r))
     return value
 
@@ -201,6 +227,6 @@ def _spacing(flow: LatticeFlow, axis: int, xi: float) -> float:
     return flow.axes[axis, left + 1] - flow.axes[axis, left]
 
 
-def pace(flow: LatticeFlow, theta: float, cell: int, xi: Vec, slope: Vec) -> float:
+def pace(flow: LatticeFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> float:
     sizes = (_spacing(flow, 0, xi[0]), _spacing(flow, 1, xi[1]), _spacing(flow, 2, xi[2]), 1.0)
     return largest(absolute(slope) / vector(sizes)) / flow.reach

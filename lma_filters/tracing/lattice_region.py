@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import in_parallel
-from . import integrate, sweep
+from ..compiled import in_parallel, share_out
+from . import sweep
 from .boundary import Boundary
 from .cells import box_corners
 from .flatness import plane_normal
@@ -47,7 +48,9 @@ class LatticeRegion(Region):
             self.normal = plane_normal(geometry)
         self._boundary = _faces(self._shape[: self._dim])
         self._reach: WeakKeyDictionary[Step, float] = WeakKeyDictionary()
+        self._steps: Sequence[Step] = ()
         self._thetas: Sequence[float] = ()
+        self._sweeping = False
 
     def _make_periodic(self, world_axis: int, period: float) -> None:
         """A grid that stops one cell short of its period gets its first layer again at the end."""
@@ -75,17 +78,16 @@ class LatticeRegion(Region):
     def _pack_velocity(self, step: Step, slot: Array) -> float:
         speed = super()._pack_velocity(step, slot)
         lines = len(slot) // self._shape[0]
-        grain = 1 + 32768 // self._shape[0]
+        grain = 1 + 2**17 // self._shape[0]
         bend, size = np.max(in_parallel(sweep.roughness, lines, slot, self._shape, grain=grain), 0)
         cells = np.sqrt(size / bend) if bend > 0 else np.inf
         self._reach[step] = float(np.clip(_REACH_PER_LENGTH * cells, 1, _MOST_REACH))
         return speed
 
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
-        velocity = self._hold_velocity(steps, thetas)
-        if steps[0].velocity is not None:
-            self._boundary.classify(velocity, span, self.local_speed, steps[0].from_cells)
-        self._thetas = thetas
+        velocity = self._hold_velocity(steps, thetas, keep=[*steps, (*steps, 0.5)])
+        self._classified = False
+        self._steps, self._thetas = steps, thetas
         self.flow = LatticeFlow(
             dimension=(0,) * self._dim,
             shape=self._shape,
@@ -99,30 +101,54 @@ class LatticeRegion(Region):
             faces=self._boundary.kinds,
         )
 
-    def _slot_at(self, theta: float, spare: int) -> int:
+    def _slot_at(self, steps: Sequence[Step], thetas: Sequence[float], theta: float) -> int:
         """A slot that holds the velocity at `theta`."""
-        levels = self.flow.velocity
-        if levels.used == 1 or theta in (0, 1):
-            return levels.slots[int(theta) if levels.used > 1 else 0]
-        weights = (*lagrange_weights(self._thetas, theta), 0.0, 0.0)[:MOST_LEVELS]
-        flat = levels.values.reshape(len(levels.values), -1)
-        target = flat[MOST_LEVELS + spare]
-        in_parallel(sweep.blend, len(target), flat, levels.slots, weights, target, grain=65536)
-        return MOST_LEVELS + spare
+        slots = self._velocity.levels(steps, thetas, self._pack_velocity)[0].slots
+        if len(steps) == 1 or theta in (0, 1):
+            return slots[int(theta) if len(steps) > 1 else 0]
 
-    def advance(self, particles: Particles, stride: Stride) -> None:
+        def fill(owner: object, target: Array) -> None:
+            weights = (*lagrange_weights(thetas, theta).tolist(), 0.0, 0.0)[:MOST_LEVELS]
+            flat = self._velocity.values.reshape(-1, target.size)
+            in_parallel(sweep.blend, target.size, flat, slots, weights, target.ravel(), grain=2**18)
+
+        return self._velocity.slot((*steps, theta), fill)
+
+    def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
+        super().prepare(steps, thetas)
+        if self._sweeping:
+            self._slot_at(steps, thetas, 0.5)
+
+    def sorted(self, particles: Particles) -> Particles:
+        if not self._grid.even:
+            return super().sorted(particles)
+        keys = np.empty(len(particles.x), np.uint16)
+        in_parallel(sweep.tile_keys, len(keys), particles.x, self._shape, keys)
+        return particles.reordered(np.argsort(keys, kind="stable"))
+
+    def _advance(self, particles: Particles, stride: Stride, left: Array, meanwhile: Any) -> None:
+        if not self._classified:  # Only now, because the fast lane does without.
+            from_cells = self._steps[0].from_cells
+            self._boundary.classify(self.flow.velocity, stride.span, self.local_speed, from_cells)
+            self._classified = True
+        super()._advance(particles, stride, left, meanwhile)
+
+    def advance(self, particles: Particles, stride: Stride, meanwhile: Callable[[], None]) -> None:
         count = len(particles.x)
-        done = np.zeros(count, bool)
         cells = self.local_speed * abs(stride.span) * (stride.stop - stride.start)
-        enough = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
-        if self._grid.even and enough and not stride.euler:
-            thetas = (stride.start, (stride.start + stride.stop) / 2, stride.stop)
-            slots = tuple(self._slot_at(theta, spare) for spare, theta in enumerate(thetas))
-            in_parallel(sweep.sweep, count, self.flow, stride, slots, particles, done, grain=2048)
-        left = count - int(np.count_nonzero(done))
-        if left:
-            grain = 512 * count // left
-            in_parallel(integrate.advance, count, self.flow, stride, particles, done, grain=grain)
+        worthwhile = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
+        self._sweeping = self._grid.even and worthwhile and not stride.euler
+        if not self._sweeping:
+            super().advance(particles, stride, meanwhile)
+            return
+        thetas = (stride.start, (stride.start + stride.stop) / 2, stride.stop)
+        self._velocity.keep_only([*self._steps, *((*self._steps, theta) for theta in thetas)])
+        slots = tuple(self._slot_at(self._steps, self._thetas, theta) for theta in thetas)
+        left = np.empty(count, bool)
+        arguments = (self.flow, stride, slots, particles, left)
+        share_out(sweep.sweep, count, *arguments, grain=2048, meanwhile=meanwhile)
+        if left.any():
+            self._advance(particles, stride, left, None)
 
     def cell_sizes(self, particles: Particles) -> Array:
         sizes = [

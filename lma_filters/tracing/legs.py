@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,6 +62,19 @@ class Legs:
             region.load(steps, thetas, window.sign * (end - begin))
             self._leg = Leg(region, begin, end - begin, begin, end, self.series.values)
         return self._leg
+
+    def look_ahead(self) -> None:
+        """Read and prepare what the leg after the current one needs."""
+        leg, window = self._leg, self.series.window
+        if leg is None or leg.remeshed or leg.last >= window.duration:
+            return
+        # A step that cannot be read is reported if and when it is needed.
+        with suppress(LMAError):
+            index, _ = self.series.interval(leg.last)
+            if not self.series.is_remeshed(index):
+                steps, thetas = self.series.stencil(index)
+                if all(step.geometry.topology is leg.region.geometry.topology for step in steps):
+                    leg.region.prepare(steps, thetas)
 
     def _region(self, geometry: Geometry, at_rest: bool) -> Region:
         lattice = at_rest and geometry.grid is not None

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from math import perm, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,15 +31,16 @@ class Levels(NamedTuple):
     basis: Array  # [weighting, level, power of θ]
 
 
-def lagrange_basis(thetas: Sequence[float]) -> Array:
+@lru_cache(maxsize=16)
+def lagrange_basis(thetas: tuple[float, ...]) -> Array:
     """[level, power of θ]: the polynomial of each level that is 1 there and 0 at the others."""
-    return np.linalg.inv(np.vander(np.asarray(thetas, float), increasing=True)).T
+    return np.linalg.inv(np.vander(thetas, increasing=True)).T
 
 
 def lagrange_weights(thetas: Sequence[float], theta: float, derivative: int = 0) -> Array:
     """The weight of each level in the value at `theta`, or in a derivative by θ."""
-    polynomial: Any = np.polynomial.polynomial
-    return polynomial.polyval(theta, polynomial.polyder(lagrange_basis(thetas).T, derivative))
+    powers = [perm(p, derivative) * theta ** max(p - derivative, 0) for p in range(len(thetas))]
+    return lagrange_basis(tuple(thetas)) @ powers
 
 
 @lru_cache(maxsize=16)
@@ -57,26 +59,34 @@ def constant_levels(values: Array, slot: int = 0) -> Levels:
 
 
 class Ring:
-    """Holds the levels in use, so that moving on by a step fills one slot only."""
+    """Slots of nodal values, each filled once for its owner and reused when that is done with."""
 
-    def __init__(self, nodes: int, lanes: int, spare: int = 0) -> None:
+    def __init__(self, nodes: int, lanes: int) -> None:
         # Pages are not touched until a slot is filled, so unused slots cost nothing.
-        self.values = aligned_empty((MOST_LEVELS + spare, nodes, lanes))
-        self._owners: list[object] = [None] * MOST_LEVELS
-        self._findings: list[Any] = [None] * MOST_LEVELS
+        self.values = aligned_empty((3 * MOST_LEVELS, nodes, lanes))
+        self._owners: list[object] = [None] * len(self.values)
+        self._findings: list[Any] = [None] * len(self.values)
+        self._in_use: list[object] = []
 
-    def hold(
+    def slot(self, owner: Any, fill: Callable[[Any, Array], Any]) -> int:
+        """The owner's slot, which stays untouched until `keep_only` leaves the owner out."""
+        if owner not in self._owners:
+            free = next(i for i, held in enumerate(self._owners) if held not in self._in_use)
+            self._owners[free] = None
+            self._findings[free] = fill(owner, self.values[free])
+            self._owners[free] = owner
+        if owner not in self._in_use:
+            self._in_use.append(owner)
+        return self._owners.index(owner)
+
+    def keep_only(self, owners: Sequence[Any]) -> None:
+        self._in_use = list(owners)
+
+    def levels(
         self, owners: Sequence[Any], thetas: Sequence[float], fill: Callable[[Any, Array], Any]
     ) -> tuple[Levels, list[Any]]:
         """Levels for `owners`, and what `fill(owner, slot)` returned when each came in."""
-        slots = []
-        for owner in owners:
-            if owner not in self._owners:
-                free = next(i for i, held in enumerate(self._owners) if held not in owners)
-                self._owners[free] = None
-                self._findings[free] = fill(owner, self.values[free])
-                self._owners[free] = owner
-            slots.append(self._owners.index(owner))
+        slots = [self.slot(owner, fill) for owner in owners]
         padded = (*slots, *slots[-1:] * (MOST_LEVELS - len(slots)))
         levels = Levels(self.values, padded, len(slots), _weightings(tuple(thetas)))
         return levels, [self._findings[slot] for slot in slots]
@@ -84,7 +94,7 @@ class Ring:
 
 def aligned_empty(shape: tuple[int, ...]) -> Array:
     """Doubles that start on a cache line, so that no row of four straddles two."""
-    size = int(np.prod(shape))
+    size = prod(shape)
     memory = np.empty(size + 8)
     skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + size].reshape(shape)
@@ -95,15 +105,18 @@ def pack(source: Array, origin: Array, matrix: Array, target: Array) -> float:
 
     Returns the largest norm of a row of `source`, counting only the columns that `matrix` uses.
     """
-    rows, shift = np.zeros((3, 4)), np.zeros(3)
-    rows[: matrix.shape[0], : matrix.shape[1]] = matrix
-    shift[: len(origin)] = origin
-    used = np.flatnonzero(rows.any(axis=1)).tolist()
-    columns = (*used, *used[:1] * (3 - len(used)))
-    rows, shift = rows[list(columns)], shift[list(columns)]
-    rows[len(used) :] = 0
-    squares = in_parallel(_pack, len(source), source, columns, tuple(shift), rows, target)
+    columns, shift, rows = _packing(tuple(origin.tolist()), tuple(map(tuple, matrix.tolist())))
+    squares = in_parallel(_pack, len(source), source, columns, shift, rows, target, grain=65536)
     return float(np.sqrt(max(squares)))
+
+
+@lru_cache(maxsize=16)
+def _packing(origin: Any, matrix: Any) -> tuple[Any, Any, Array]:
+    """Columns that the matrix ignores are not read, so that a NaN there does no harm."""
+    used = [column for column in range(3) if any(matrix[column])]
+    columns, rows = (*used, *used[:1] * (3 - len(used))), np.zeros((3, 4))
+    rows[: len(used), : len(matrix[0])] = [matrix[column] for column in used]
+    return columns, tuple(origin[column] for column in columns), rows
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..errors import LMAError
 from .boundary import SIDE, Boundary
 from .flatness import flatness, plane_axes, plane_normal, thin_sides
 from .geometry import Geometry, Step
+from .integrate import Stride
 from .levels import Ring, pack
 from .particles import Particles
 from .region import Region, wrong_period
@@ -21,6 +22,7 @@ from .walk import MeshFlow
 
 class MeshRegion(Region):
     flow: MeshFlow
+    strides_per_sort = 8
 
     def __init__(self, geometry: Geometry, period: Sequence[float]) -> None:
         self._cells = cells = geometry.cells
@@ -39,8 +41,12 @@ class MeshRegion(Region):
             self.boundary.kinds[(face == self._sides.faces[:, cell]).any(axis=0)] = SIDE
         self._period = self._local_period(period)
         self._positions = Ring(cells.node_count, 4)
-        self._tree = Tree(cells.corners, geometry.nodes())
+        self._tree = Tree(cells.corners, self._first_nodes())
         self._fitted: object = None
+        self._waited = 0
+
+    def _first_nodes(self) -> Array:
+        return self._positions.values[self._positions.slot(self.geometry, self._pack_positions)]
 
     def _local_period(self, period: Sequence[float]) -> tuple[float, ...]:
         lengths = np.ptp(self.geometry.bounds, axis=0) * (np.asarray(period) > 0)
@@ -75,17 +81,11 @@ class MeshRegion(Region):
         if all(geometry is geometries[0] for geometry in geometries):
             geometries = geometries[:1]
         timing = thetas if len(geometries) > 1 else (0.0,)
-        positions, _ = self._positions.hold(geometries, timing, self._pack_positions)
+        self._positions.keep_only(geometries)
+        positions, _ = self._positions.levels(geometries, timing, self._pack_positions)
         self.boundary.moving |= travel is not None or geometries != [self.geometry]
-        if geometries != self._fitted:
-            self._tree.fit(positions)
-            self.boundary.measure(positions)
-            self._fitted = geometries
         velocity = self._hold_velocity(steps, thetas)
-        if travel is not None:
-            self.boundary.travel[:], self._fitted = travel, None
-        if steps[0].velocity is not None:
-            self.boundary.classify(velocity, span, self.local_speed, steps[0].from_cells)
+        self._loaded = (geometries, steps[0], span, travel)
         self.flow = MeshFlow(
             dimension=(0,) * self._cells.dimension,
             corners=self._cells.corners,
@@ -97,9 +97,40 @@ class MeshRegion(Region):
             order=self._tree.order,
             boxes=self._tree.boxes,
             period=self._period,
-            middle=tuple(self._tree.boxes[1].mean(axis=0)[:3].tolist()),
+            middle=(0.0, 0.0, 0.0),
+            surveyed=False,
             confine=travel is None,
         )
+
+    def survey(self) -> None:
+        """Fit the tree and judge the boundary, which an interval needs only if a particle asks."""
+        if self.flow.surveyed:
+            return
+        geometries, step, span, travel = self._loaded
+        if geometries != self._fitted:
+            self._tree.fit(self.flow.positions)
+            self.boundary.measure(self.flow.positions)
+            self._fitted = geometries
+        if travel is not None:
+            self.boundary.travel[:], self._fitted = travel, None
+        if step.velocity is not None:
+            self.boundary.classify(self.flow.velocity, span, self.local_speed, step.from_cells)
+        middle = tuple(self._tree.boxes[1].mean(axis=0)[:3].tolist())
+        self.flow = self.flow._replace(middle=middle, surveyed=True)
+
+    def place(self, particles: Particles, theta: float) -> None:
+        self.survey()
+        super().place(particles, theta)
+
+    def advance(self, particles: Particles, stride: Stride, meanwhile: Callable[[], None]) -> None:
+        left = np.ones(len(particles.x), bool)
+        if 4 * self._waited > len(left):  # Many would start only to wait.
+            self.survey()
+        self._advance(particles, stride, left, meanwhile)
+        if left.any():
+            self._waited = int(np.count_nonzero(left))
+            self.survey()
+            self._advance(particles, stride, left, None)
 
     def hints(self, points: Array) -> Array:
         return np.where(points < 0, -1, self._cells.one_cell_of(np.maximum(points, 0)))
@@ -116,6 +147,7 @@ class MeshRegion(Region):
         """The boundary face, sides apart, whose centre is closest to each local point."""
         from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
 
+        self.survey()
         faces = np.flatnonzero(
             (self.boundary.kinds != SIDE) & np.isfinite(self.boundary.normals[:, 0])
         )

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import in_parallel, kernel
+from ..compiled.simd import row, set_row
 from .levels import aligned_empty
 
 # The values of the `Status` array.
@@ -21,15 +23,39 @@ class Particles(NamedTuple):
     cell: Array  # int32; -1 where unknown
     status: Array  # uint8
     lost_at: Array  # time since the window's start; NaN while in the flow
+    seed: Array  # int64: which seed each is. They are kept sorted by place, for the cache's sake.
 
     @classmethod
     def empty(cls, count: int) -> Particles:
         x, xi = aligned_empty((count, 4)), aligned_empty((count, 4))
         cell, status = np.full(count, -1, np.int32), np.zeros(count, np.uint8)
-        return cls(x, xi, cell, status, np.full(count, np.nan))
+        return cls(x, xi, cell, status, np.full(count, np.nan), np.arange(count))
 
     def copy(self) -> Particles:
         twin = Particles.empty(len(self.x))
         for target, source in zip(twin, self, strict=True):
             target[:] = source
         return twin
+
+    def reordered(self, order: Array) -> Particles:
+        result = Particles(
+            aligned_empty(self.x.shape), aligned_empty(self.x.shape), *map(np.empty_like, self[2:])
+        )
+        in_parallel(_reorder, len(order), self, order, result)
+        return result
+
+    def by_seed(self, values: Array) -> Array:
+        """Values [particle, ...], in the order of the seeds."""
+        result = np.empty_like(values)
+        result[self.seed] = values
+        return result
+
+
+@kernel
+def _reorder(start: int, stop: int, source: Particles, order: Array, target: Particles) -> None:
+    for i in range(start, stop):
+        j = order[i]
+        set_row(target.x, i, row(source.x, j))
+        set_row(target.xi, i, row(source.xi, j))
+        target.cell[i], target.status[i] = source.cell[j], source.status[j]
+        target.lost_at[i], target.seed[i] = source.lost_at[j], source.seed[j]

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import in_parallel
+from ..compiled import in_parallel, share_out
 from ..errors import LMAError
 from . import integrate
 from .geometry import Geometry, Step
 from .integrate import Flow, Stride
 from .levels import Levels, Ring, aligned_empty, constant_levels, pack
 from .particles import LEFT, Particles
+from .tree import z_order
 
 NO_PERIOD = (0.0, 0.0, 0.0)
 
@@ -24,15 +26,17 @@ class Region(ABC):
 
     flow: Flow
     normal: Array | None = None  # of a 2D flow's plane
+    strides_per_sort = 24
     speed = 0.0  # the greatest in the loaded interval
 
     def __init__(
         self, geometry: Geometry, origin: Array, axes: Array, nodes: int, lanes: int
     ) -> None:
         self.geometry, self.origin, self.axes = geometry, origin, axes
+        self._longest_unit = float(np.linalg.norm(axes, axis=1).max())
         self.to_local = np.linalg.pinv(axes, rcond=0)
         self.to_local[~axes.any(axis=0)] = 0
-        self._velocity = Ring(nodes, lanes, spare=3)
+        self._velocity = Ring(nodes, lanes)
         self._sampled = aligned_empty((1, nodes, lanes))
 
     @abstractmethod
@@ -47,19 +51,31 @@ class Region(ABC):
     def cell_sizes(self, particles: Particles) -> Array:
         """The shortest edge of each particle's cell."""
 
+    def sorted(self, particles: Particles) -> Particles:
+        """With neighbours together, so that they find the mesh in the cache."""
+        return particles.reordered(z_order(particles.x))
+
+    def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
+        """Do what can be done of the next `load` while kernels still use this one."""
+        for step in steps:
+            self._velocity.slot(step, self._pack_velocity)
+
     @property
     def local_speed(self) -> float:
         """The top speed in local coordinates, along the axis whose unit is longest."""
-        return self.speed / float(np.linalg.norm(self.axes, axis=1).max())
+        return self.speed / self._longest_unit
 
     def hints(self, points: Array) -> Array:
         """A cell at each of the mesh's own points, or -1."""
         return np.full(len(points), -1)
 
-    def _hold_velocity(self, steps: Sequence[Step], thetas: Sequence[float]) -> Levels:
+    def _hold_velocity(
+        self, steps: Sequence[Step], thetas: Sequence[float], keep: Sequence[Any] = ()
+    ) -> Levels:
         if steps[0].velocity is None:
             return constant_levels(self._velocity.values)
-        levels, speeds = self._velocity.hold(steps, thetas, self._pack_velocity)
+        self._velocity.keep_only(keep or steps)
+        levels, speeds = self._velocity.levels(steps, thetas, self._pack_velocity)
         self.speed = max(speeds[:2])
         return levels
 
@@ -68,7 +84,7 @@ class Region(ABC):
         return pack(self._on_nodes(step.velocity), np.zeros(3), self.to_local, slot)
 
     def particles_at(self, points: Array) -> Particles:
-        """Particles at the given points, not yet placed in cells."""
+        """Particles at the given points, in their order, not yet placed in cells."""
         particles = Particles.empty(len(points))
         pack(np.ascontiguousarray(points), self.origin, self.to_local, particles.x)
         return particles
@@ -94,12 +110,24 @@ class Region(ABC):
     def _nearest_cells(self, x: Array) -> Array:
         return np.zeros(len(x), np.int32)
 
-    def advance(self, particles: Particles, stride: Stride) -> None:
-        done = np.zeros(len(particles.x), bool)
-        in_parallel(integrate.advance, len(done), self.flow, stride, particles, done, grain=128)
+    def advance(self, particles: Particles, stride: Stride, meanwhile: Callable[[], None]) -> None:
+        """Move the particles. The calling thread may run `meanwhile` while the others start."""
+        self._advance(particles, stride, np.ones(len(particles.x), bool), meanwhile)
+
+    def _advance(
+        self,
+        particles: Particles,
+        stride: Stride,
+        left: Array,
+        meanwhile: Callable[[], None] | None,
+    ) -> None:
+        """Move those that are `left`, and unmark them."""
+        which = np.flatnonzero(left)
+        arguments = (self.flow, stride, particles, which, left)
+        share_out(integrate.advance, len(which), *arguments, grain=128, meanwhile=meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
-        """[particle, component]: point values, interpolated to the particles."""
+        """[seed, component]: point values, interpolated to the particles."""
         values = self._on_nodes(values)
         lanes = self._sampled.shape[2]
         levels = constant_levels(self._sampled)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,19 +32,19 @@ class TimeResolution:
             return
         if step.geometry.topology is not self._topology:
             self._recent, self._topology = {}, step.geometry.topology
-        points = np.linspace(0, len(step.velocity) - 1, _SAMPLE).astype(int)
-        self._recent[time] = step.velocity[points].astype(float)
+        self._recent[time] = (
+            step.velocity[:: len(step.velocity) // _SAMPLE | 1].astype(float).ravel()
+        )
         if len(self._recent) <= self._order:
             return
         times = sorted(self._recent)
-        gaps = np.diff(times)
-        if gaps.max() < 5 * gaps.min():
-            thetas = [(t - times[0]) / gaps.mean() for t in times]
-            weights = lagrange_weights(thetas, 0.0, self._order)
-            change = np.tensordot(weights, [self._recent[t] for t in times], 1)
+        gaps = [later - earlier for earlier, later in pairwise(times)]
+        if max(gaps) < 5 * min(gaps):
+            thetas = [round((t - times[0]) * len(gaps) / sum(gaps), 6) for t in times]
+            change = lagrange_weights(thetas, 0.0, self._order) @ [self._recent[t] for t in times]
             known = np.isfinite(change)
-            self._change += float(np.sum(change[known] ** 2))
-            self._size += float(np.sum(self._recent[times[1]][known] ** 2))
+            change, size = change[known], self._recent[times[1]][known]
+            self._change, self._size = self._change + change @ change, self._size + size @ size
         del self._recent[max(times, key=lambda t: abs(t - time))]
 
     def is_coarse(self) -> bool:

@@ -34,7 +34,7 @@ class Series:
         knots = self.window.knots
         if self.window.steady:
             return 0, 0.0
-        index = int(np.clip(np.searchsorted(knots, elapsed, "right") - 1, 0, len(knots) - 2))
+        index = min(max(int(knots.searchsorted(elapsed, "right")) - 1, 0), len(knots) - 2)
         return index, float((elapsed - knots[index]) / (knots[index + 1] - knots[index]))
 
     def is_remeshed(self, index: int) -> bool:

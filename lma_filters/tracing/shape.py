@@ -16,8 +16,7 @@ from .levels import Levels, level_count, level_start, level_weight
 
 Map = Any
 
-# Newton's method squares its error, so the result is good to about the square of this.
-_NEWTON_TOLERANCE = 1e-4
+_NEWTON_ERROR = 1e-8  # in ξ
 _NEWTON_STEPS = 24
 
 
@@ -98,21 +97,27 @@ def centre(shape: int, dim: int) -> Vec:
 
 
 @inline
-def invert(m: Map, shape: int, x: Vec, xi: Vec, dim: int) -> tuple[Vec, bool]:
+def invert(m: Map, shape: int, x: Vec, xi: Vec, dim: int, hasty: bool) -> tuple[Vec, bool]:
     """(ξ of `x`, whether it converged), by Newton's method from `xi`.
 
-    Far outside the cell it stops early, with a ξ that only tells the direction.
+    Far outside the cell, or if `hasty` as soon as it seems to be outside, it stops with a ξ that
+    only tells the direction.
     """
     affine = shape == (TETRAHEDRON if dim == 3 else PRISM)
-    middle = centre(shape, dim)
+    middle, last_size = centre(shape, dim), 0.0
     for attempt in range(_NEWTON_STEPS):
         residual = x - evaluate(m, xi, dim)
         step = to_parametric(m, xi, residual, dim)
         size = dot(step, step)
-        if size < _NEWTON_TOLERANCE**2 or (affine and size < 1e300):
+        # Each step squares the error, so the last two tell what the next would be.
+        settled = size < 1e-4 and size**3 < (_NEWTON_ERROR * last_size) ** 2
+        if settled or size < _NEWTON_ERROR or (affine and size < 1e300):
             return xi + step, True
+        last_size = size if size < 4.0 else 0.0
         if size < 4.0:
             xi += step
+            if hasty and overshoot(shape, xi) > 0.02 + 0.3 * size:
+                return xi, False
             continue
         # Far away, or on a collapsed edge, where the tangents are singular but any ξ along it
         # is right.

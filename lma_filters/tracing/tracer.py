@@ -35,11 +35,13 @@ class Tracer:
     ) -> None:
         self.legs, self.seeds, self.elapsed = legs, seeds, 0.0
         self._euler, self._extend, self._poll = euler, extend, poll
+        self._strides = 0
         leg = legs.at(0.0, ahead=True)
         self.region = region = leg.region
-        self.particles = particles = region.particles_at(seeds)
+        particles = region.particles_at(seeds)
         if own_points is not None:
             particles.cell[:] = region.hints(own_points)
+        self.particles = particles = region.sorted(particles)
         region.place(particles, leg.theta(0.0))
         particles.status[particles.cell < 0] = SEEDED_OUTSIDE
         particles.lost_at[particles.cell < 0] = 0
@@ -102,15 +104,28 @@ class Tracer:
                 euler=self._euler,
                 extend=self._extend,
             )
-            leg.region.advance(self.particles, stride)
+            self._strides += 1
+            if self._strides % leg.region.strides_per_sort == 0:
+                self.particles = leg.region.sorted(self.particles)
+            leg.region.advance(self.particles, stride, meanwhile=self.legs.look_ahead)
             self.elapsed = float(stop)
             if leg.remeshed and stride.stop == 1:
                 self._settle(leg, keep_positions=False)
             self._poll(self.elapsed)
 
+    @property
+    def status(self) -> Array:
+        return self.particles.by_seed(self.particles.status)
+
+    @property
+    def lost_at(self) -> Array:
+        """The elapsed time at which each was lost, or NaN."""
+        return self.particles.by_seed(self.particles.lost_at)
+
     def displacement(self) -> Array:
         """[seed, 3]. Out of a 2D flow's plane it is zero."""
-        return self.region.vectors(self.particles.x - self.region.particles_at(self.seeds).x)
+        ends = self.particles.by_seed(self.particles.x)
+        return self.region.vectors(ends - self.region.particles_at(self.seeds).x)
 
     def sample(self, of: Callable[[Step], Array]) -> Array:
         """[seed, component]: an array's values at the particles, NaN where they have none."""

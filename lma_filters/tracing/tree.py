@@ -20,7 +20,9 @@ MARGIN = 2e-3  # Boxes grow by this share of their size, for points rounded off 
 class Tree:
     def __init__(self, corners: Array, nodes: Array) -> None:
         self._corners = corners
-        self.order = z_order(nodes[corners[:, 0]] + nodes[corners[:, -1]]).astype(np.int32)
+        middles = np.empty((len(corners), 4))
+        in_parallel(_middles, len(corners), corners, nodes, middles)
+        self.order = z_order(middles).astype(np.int32)
         self._leaves = 1 << max(-(-len(corners) // LEAF_CELLS) - 1, 1).bit_length()
         self.boxes = aligned_empty((2 * self._leaves, 2, 4))
         self._swept = aligned_empty((len(nodes), 2, 4))
@@ -40,6 +42,12 @@ def z_order(points: Array) -> Array:
     _bound(points, box)
     in_parallel(_z_codes, len(points), points, box, codes)
     return np.argsort(codes)
+
+
+@kernel
+def _middles(start: int, stop: int, corners: Array, nodes: Array, middles: Array) -> None:
+    for i in range(start, stop):
+        set_row(middles, i, 0.5 * (row(nodes, corners[i, 0]) + row(nodes, corners[i, -1])))
 
 
 @kernel

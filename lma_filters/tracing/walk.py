@@ -23,13 +23,17 @@ from ..compiled.simd import (
     maximum,
     minimum,
     or_else,
+    prefetch,
     resize,
+    row,
+    set_row,
     vec,
     vector,
 )
-from .boundary import INSIDE, OPEN, SEED_TOLERANCE, SIDE, TOLERANCE, WALL
+from .boundary import INSIDE, OPEN, SEED_TOLERANCE, SIDE, TOLERANCE, UNSURVEYED, WALL
 from .cells import FACE_CORNERS, NO_FACE
-from .levels import FULL, LINEAR, SLOPE, Levels
+from .levels import FULL, LINEAR, SLOPE, Levels, level_start
+from .particles import Particles
 from .shape import (
     Map,
     cell_map,
@@ -45,6 +49,8 @@ from .shape import (
 from .tree import LEAF_CELLS, MARGIN, next_leaf
 
 _LONGEST_WALK = 48
+_SMOOTH = 0.1  # the velocity's change across a cell, over the velocity
+_PLACES, _VALUES, _EXIT, MEMO_SIZE = 0, 9, 72, 76
 
 
 class MeshFlow(NamedTuple):
@@ -59,6 +65,7 @@ class MeshFlow(NamedTuple):
     boxes: Array
     period: tuple[float, ...]  # 0 where not periodic
     middle: tuple[float, ...]  # of the periodic box
+    surveyed: bool  # Whether `faces` and `boxes` are those of this interval.
     confine: bool  # Whether walls are where the mesh has them. Between two meshes they are not.
 
 
@@ -66,6 +73,41 @@ class MeshFlow(NamedTuple):
 def _map(flow: MeshFlow, levels: Levels, weighting: int, theta: float, cell: int) -> Map:
     values = corner_values(levels, weighting, theta, flow.corners, cell, len(flow.dimension))
     return cell_map(values, flow.shapes[cell])
+
+
+@inline
+def blank_memo(memo: Any) -> Any:
+    """Room for the maps last used. RK4's stages come in pairs that share a time and mostly a cell.
+
+    An entry is a row of (cell, θ), then the map's eight rows. Last comes the face that the
+    particle is leaving by, so that closing in on it does not search the tree again each time.
+    """
+    for entry in (_PLACES, _VALUES):
+        set_row(memo, entry, vec(-1.0, 0.0, 0.0))
+    memo[_EXIT] = -1.0
+    return memo
+
+
+@inline
+def _prefetch_velocity(flow: MeshFlow, cell: int) -> None:
+    """It arrives while the particle is being located."""
+    for level in range(flow.velocity.used):
+        start = level_start(flow.velocity, level)
+        for corner in range(0, 1 << len(flow.dimension), 2):
+            prefetch(flow.velocity.values, start + 4 * flow.corners[cell, corner] + 2)
+
+
+@inline
+def _recalled(flow: MeshFlow, levels: Levels, theta: float, cell: int, memo: Any, at: int) -> Map:
+    theta = theta if levels.used > 1 else 0.0
+    if memo[4 * at] != cell or memo[4 * at + 1] != theta:
+        if at == _PLACES and memo[4 * at] != cell:
+            _prefetch_velocity(flow, cell)
+        memo[4 * at], memo[4 * at + 1] = cell, theta
+        for term, coefficient in enumerate(_map(flow, levels, FULL, theta, cell)):
+            set_row(memo, at + 1 + term, coefficient)
+    low = row(memo, at + 1), row(memo, at + 2), row(memo, at + 3), row(memo, at + 4)
+    return (*low, row(memo, at + 5), row(memo, at + 6), row(memo, at + 7), row(memo, at + 8))
 
 
 @inline
@@ -94,7 +136,7 @@ def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, V
         low, high = minimum(low, corner), maximum(high, corner)
     if largest(maximum(low - x, x - high) - MARGIN * (high - low)) > 0:
         return np.inf, x
-    xi, converged = invert(cell_map(c, shape), shape, x, centre(shape, dim), dim)
+    xi, converged = invert(cell_map(c, shape), shape, x, centre(shape, dim), dim, False)
     return (overshoot(shape, xi) if converged else np.inf), clamp(shape, xi)
 
 
@@ -115,6 +157,10 @@ def _search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int
                 best, best_xi, tolerance = cell, xi, outside
         box = next_leaf(flow.boxes, x, box)
     return best, best_xi
+
+
+def place_of(flow: MeshFlow, particles: Particles, i: int) -> Vec:
+    return row(particles.xi, i)
 
 
 def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
@@ -167,9 +213,11 @@ def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) ->
     m = _map(flow, flow.positions, FULL, theta, cell)
     middle, normal = _face_plane(flow, theta, cell, face)
     outward = 2 * dot(middle - evaluate(m, centre(shape, dim), dim), normal) * normal
-    start = 0.95 * evaluate(m, clamp(shape, xi), dim) + 0.05 * middle
-    for distance in (0.2, 0.8):
-        found, _ = _search(flow, start + distance * outward, theta, TOLERANCE)
+    near = evaluate(m, clamp(shape, xi), dim)
+    for inward, distance in ((0.05, 0.2), (0.8, 0.2), (0.05, 0.8)):
+        found, _ = _search(
+            flow, near + inward * (middle - near) + distance * outward, theta, TOLERANCE
+        )
         if found >= 0:
             return found
     return -1
@@ -202,7 +250,7 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
     shape, m = flow.shapes[cell], _map(flow, flow.positions, FULL, theta, cell)
     near = _image(flow, x, m[0])
     if found >= 0:
-        xi, _ = invert(m, shape, near, centre(shape, dim), dim)
+        xi, _ = invert(m, shape, near, centre(shape, dim), dim, False)
         where = INSIDE
         for other in range(2 * dim):
             if (
@@ -219,18 +267,22 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
     )
 
 
-def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
-    dim, face = len(flow.dimension), -1
-    for _ in range(_LONGEST_WALK):
-        shape, m = flow.shapes[cell], _map(flow, flow.positions, FULL, theta, cell)
-        xi, converged = invert(m, shape, _image(flow, x, evaluate(m, xi, dim)), xi, dim)
+def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
+    dim, face, hasty = len(flow.dimension), -1, True
+    for attempt in range(_LONGEST_WALK):
+        shape, m = flow.shapes[cell], _recalled(flow, flow.positions, theta, cell, memo, _PLACES)
+        xi, converged = invert(m, shape, _image(flow, x, m[0]), xi, dim, hasty)
         if converged and overshoot(shape, xi) <= TOLERANCE:
             return INSIDE, cell, xi, x
         face = _way_out(flow, cell, xi)
         if face < 0:
             break
         across = flow.neighbours[cell, face]
+        if hasty and not converged and (across < 0 or attempt > 8):
+            hasty, face = False, -1  # A rough ξ will do only to choose the next cell.
+            continue
         if across >= 0:
+            prefetch(flow.neighbours, 2 * dim * across)
             cell, xi = index(across), centre(flow.shapes[across], dim)
         elif dim == 3 and flow.faces[~across] == SIDE:
             # Drop the motion across the side, which in a wedge is the swirl.
@@ -239,24 +291,40 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Any:
         else:
             break
         face = -1
-    return _at_boundary(flow, x, theta, cell, xi, face)
+    if not flow.surveyed:
+        return UNSURVEYED, cell, xi, x
+    if face >= 0 and memo[_EXIT] == 8 * cell + face:
+        return OPEN, cell, clamp(flow.shapes[cell], xi), x
+    found = _at_boundary(flow, x, theta, cell, xi, face)
+    if (
+        found[0] == OPEN and excess(flow.shapes[cell], xi, face) < 0.2
+    ):  # Further off, it proves less.
+        memo[_EXIT] = 8 * cell + face
+    return found
 
 
-def interpolate(flow: MeshFlow, levels: Levels, theta: float, cell: int, xi: Vec) -> Vec:
-    value = xi + np.nan
-    for weighting in range(FULL, LINEAR + 1):
-        m = _map(flow, levels, weighting, theta, cell)
-        value = or_else(value, evaluate(m, xi, len(flow.dimension)))
-        if not has_nan(value):
-            break
+@outline
+def _linear_in_time(flow: MeshFlow, levels: Levels, theta: float, cell: int, xi: Vec) -> Vec:
+    return evaluate(_map(flow, levels, LINEAR, theta, cell), xi, len(flow.dimension))
+
+
+def interpolate(flow: MeshFlow, levels: Levels, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
+    dim = len(flow.dimension)
+    value = evaluate(_recalled(flow, levels, theta, cell, memo, _VALUES), xi, dim)
+    if has_nan(value):
+        return or_else(value, _linear_in_time(flow, levels, theta, cell, xi))
     return value
 
 
-def pace(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec) -> float:
+def pace(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> float:
     dim = len(flow.dimension)
+    # Where the velocity varies little a step may cross two cells, with a stage in each.
+    u = _recalled(flow, flow.velocity, theta, cell, memo, _VALUES)
+    variation = dot(u[1], u[1]) + dot(u[2], u[2]) + dot(u[4], u[4])
+    reach = 2.0 if variation < _SMOOTH**2 * dot(u[0], u[0]) else 1.0
     if flow.positions.used > 1:
         slope -= evaluate(_map(flow, flow.positions, SLOPE, theta, cell), xi, dim)
     # At the centre, because the tangents vanish on a collapsed edge.
-    m = _map(flow, flow.positions, FULL, theta, cell)
+    m = _recalled(flow, flow.positions, theta, cell, memo, _PLACES)
     cells = to_parametric(m, centre(flow.shapes[cell], dim), slope, dim)
-    return largest(maximum(absolute(cells), 0.0))
+    return largest(maximum(absolute(cells), 0.0)) / reach

@@ -1,0 +1,102 @@
+"""Runs this project and its peers on the same data, and prints the results as Markdown.
+
+Each measurement has a process of its own. Linux only, because memory is read from /proc.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# name: (the peer's name, its measurement, {job: our measurement})
+RACES = {
+    "ftle": ("NumbaCS", "tracing.ftle_numbacs", {"gyre: flow map and FTLE": "tracing.ftle_ours"}),
+    "linear": (
+        "vtkParticleTracer",
+        "tracing.linear_vtk",
+        {"gyre: linear tracing": "tracing.linear_ours"},
+    ),
+    "cylinder": (
+        "vtkParticleTracer",
+        "tracing.cylinder_vtk",
+        {
+            "cylinder: tracing": "tracing.cylinder_ours",
+            "cylinder: linear tracing": "tracing.cylinder_linear",
+        },
+    ),
+    "box": (
+        "vtkParticleTracer",
+        "tracing.box_vtk",
+        {"3D grid: tracing": "tracing.box_ours", "3D grid: linear tracing": "tracing.box_linear"},
+    ),
+    "lpod": ("NumPy SVD", "modal.lpod_numpy", {"LPOD": "modal.lpod_ours"}),
+    "ldmd": ("PyDMD", "modal.ldmd_pydmd", {"LDMD, rank 20": "modal.ldmd_ours"}),
+}
+FIGURES = {
+    "start-up": ["behaviour.start_up"],
+    "threads": ["behaviour.threads"],
+    "growth": ["behaviour.growth"],
+    "paraview": ["behaviour.in_paraview"],
+    "out-of-core": ["out_of_core.lpod", "out_of_core.ldmd", "out_of_core.gram"],
+}
+
+
+def measured(name: str) -> dict[str, Any] | None:
+    code = f"import json, {name.split('.')[0]}; print('\\n' + json.dumps({name}()))"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=Path(__file__).parent, capture_output=True, text=True
+    )
+    if done.returncode:
+        print(f"{name} did not run: {done.stderr.strip().splitlines()[-1:]}", file=sys.stderr)
+        return None
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
+    peer = measured(peer_job)
+    for title, job in jobs.items() if peer else ():
+        if (ours := measured(job)) is None or peer is None:
+            continue
+        if "values" in ours:
+            error = f"{np.abs(np.divide(ours['values'], peer['values']) - 1).max():.0e} apart"
+        else:
+            error = f"{ours['error']:.1e} / {peer['error']:.1e}"
+        seconds, ratio = (
+            f"{ours['seconds']:.2f} / {peer['seconds']:.1f}",
+            peer["seconds"] / ours["seconds"],
+        )
+        memory = f"{ours['MiB']:.0f} / {peer['MiB']:.0f}"
+        print(
+            f"| {title} | {peer_name} | {seconds} | {ratio:.1f}× | {memory} | {error} |", flush=True
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=f"by default all: {' '.join([*RACES, *FIGURES])}")
+    jobs = parser.parse_args().jobs or [*RACES, *FIGURES]
+    if unknown := set(jobs) - {*RACES, *FIGURES}:
+        parser.error(f"no such job: {', '.join(unknown)}")
+    if races := [RACES[job] for job in jobs if job in RACES]:
+        print(
+            "| job | peer | seconds, ours / peer | faster | MiB added | error |\n"
+            + "| --- " * 6
+            + "|"
+        )
+        for entry in races:
+            race(*entry)
+    if names := [name for job in jobs for name in FIGURES.get(job, ())]:
+        print("\n| figure | value |\n| --- | --- |")
+        for name in names:
+            for title, value in (measured(name) or {}).items():
+                print(f"| {title} | {value:.{3 if value < 999 else 5}g} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
