@@ -12,10 +12,21 @@ if TYPE_CHECKING:
     from .filters.ftle import FTLE
     from .filters.ldmd import LDMD
     from .filters.lpod import LPOD
+    from .filters.lspod import LSPOD
+    from .filters.reconstruction import ModalReconstruction
     from .filters.tracer import LagrangianTracer
 
 __version__ = "0.1.0"
-__all__ = ["FTLE", "LDMD", "LPOD", "DoubleGyre", "LMAError", "LagrangianTracer"]
+__all__ = [
+    "FTLE",
+    "LDMD",
+    "LPOD",
+    "LSPOD",
+    "DoubleGyre",
+    "LMAError",
+    "LagrangianTracer",
+    "ModalReconstruction",
+]
 
 # Imported on first use, so that the array layers and the installer need no VTK.
 _ALGORITHMS = {
@@ -23,6 +34,8 @@ _ALGORITHMS = {
     "LagrangianTracer": "tracer",
     "LPOD": "lpod",
     "LDMD": "ldmd",
+    "LSPOD": "lspod",
+    "ModalReconstruction": "reconstruction",
     "FTLE": "ftle",
 }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import inspect
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,8 @@ FILTER_COMMANDS = {
     "trace": ("LagrangianTracer", "carry particles with the flow"),
     "lpod": ("LPOD", "proper orthogonal decomposition"),
     "ldmd": ("LDMD", "dynamic mode decomposition"),
+    "lspod": ("LSPOD", "spectral proper orthogonal decomposition"),
+    "reconstruct": ("ModalReconstruction", "rebuild a time series from saved modes"),
     "ftle": ("FTLE", "finite-time Lyapunov exponents"),
 }
 _PROGRAMS = ("paraview", "pvpython", "pvbatch", "pvserver")
@@ -30,14 +33,15 @@ def _say(message: str) -> None:
 
 
 def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
-    from .filters.properties import Choice, Flag, Numbers, VelocityNames, Weights, properties
+    from .filters.properties import ArrayNames, Choice, Flag, Numbers, Weights, properties
 
     parser.description = (inspect.getdoc(algorithm) or "").split("\n\n")[0]
     add = parser.add_argument
     add("input", nargs="+", metavar="INPUT", help="a file, or the files of a series")
     add("-o", "--output", required=True, type=Path, help="a folder, or a VTK file's name")
     for port in algorithm.input_ports[1:]:
-        add(f"--{port.lower()}", metavar="FILE", nargs=1, help=f"the {port} input")
+        flag = "-" + re.sub("([A-Z])", r"-\1", port).lower()
+        add(flag, dest=port.lower(), metavar="FILE", nargs=1, help=f"the {port} input")
     add("--time-step", type=float, metavar="DT", help="the time between the files of a series")
     add("-q", "--quiet", action="store_true", help="show no progress bar and no notes")
     groups: dict[str, Any] = {}
@@ -47,7 +51,7 @@ def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
             options["action"] = "store_true"
         elif isinstance(declared, Choice) and not isinstance(declared, Weights):
             options.update(choices=declared.choices, type=str.lower)
-        elif isinstance(declared, (Numbers, VelocityNames)):
+        elif isinstance(declared, (Numbers, ArrayNames)):
             options["nargs"] = len(declared.default or ()) or "+"
         if declared.group not in groups:
             groups[declared.group] = parser.add_argument_group(declared.group.lower())

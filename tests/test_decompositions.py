@@ -9,7 +9,7 @@ from pydmd import DMD
 from vtkmodules.vtkFiltersCore import vtkArrayCalculator
 
 from lma_filters import FTLE, LDMD, LPOD, LagrangianTracer
-from lma_filters.modal.dmd import ritz_pairs
+from lma_filters.modal.operators import ritz_pairs
 
 MESH = meshes.rectilinear(13)
 X = points_of(MESH)
@@ -141,7 +141,7 @@ def test_ldmd_matches_pydmd():
 @pytest.mark.real_data
 def test_ritz_values_of_pydmds_sample(real_data):
     snapshots = np.load(real_data / "pydmd" / "input_sample.npy").T
-    values = np.sort_complex(ritz_pairs(snapshots[:-1], snapshots[1:], 2)[0])
+    values = np.sort_complex(ritz_pairs(snapshots, 2)[0])
     assert values == pytest.approx([-0.80901699 + 0.58778525j, -0.47386866 + 0.88059553j], abs=1e-8)
 
 

@@ -9,11 +9,11 @@ from flows import Series, listen, saddle, series, snapshot, uniform, vortex
 from meshes import cloud, multiblock, points_of
 from vtkmodules.vtkCommonDataModel import vtkTable, vtkUnstructuredGrid
 
-from lma_filters import FTLE, LDMD, LPOD, DoubleGyre, LagrangianTracer, LMAError
+from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, LMAError
 from lma_filters.batch.readers import open_input
 from lma_filters.batch.writers import write_index, write_mesh
 
-FILTERS = [LagrangianTracer, LPOD, LDMD, FTLE]
+FILTERS = [LagrangianTracer, LPOD, LDMD, LSPOD, FTLE]
 TIMES = np.linspace(0, 2, 9)
 
 
@@ -86,6 +86,8 @@ BAD_DECOMPOSITIONS = {
     r"no array 'T'.*'U', 'p'": {"array": "T"},
     r"Component is 3, but": {"component": 3},
     r"Component is -1": {"component": -1},
+    r"Scales has 2 value.*1 array": {"scales": (1, 2)},
+    r"names 'U' twice": {"array": (None, "U")},
     r"Modes is 0": {"modes": 0},
     r"zero everywhere": {"component": 2},
     r"do not vary in time": {"frame": "mesh", "array": "p", "subtract_mean": True},

@@ -13,7 +13,7 @@ from matplotlib.image import imread
 from paraview_runner import ROOT, User
 
 import lma_filters
-from lma_filters import FTLE, LDMD, LPOD, DoubleGyre, LagrangianTracer
+from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, ModalReconstruction
 
 pytestmark = pytest.mark.paraview
 
@@ -24,6 +24,9 @@ def assert_as_without_paraview(found):
     ldmd = LDMD(component=0, rank=7, direction="backward").run(gyre)
     assert found["eigenvalues"] == pytest.approx(lpod.spectrum["Eigenvalue"][:4])
     assert found["frequencies"] == pytest.approx(ldmd.spectrum["Frequency"])
+    assert np.allclose(found["energy"], LSPOD(block_size=10).run(gyre).spectrum["Energy"])
+    rebuilt = ModalReconstruction(modes=(1, 3)).run(lpod, time=4.2)
+    assert np.allclose(found["rebuilt"], rebuilt["Velocity_Magnitude"])
     assert np.allclose(found["ftle"], FTLE().run(gyre)["FTLE"])
     assert np.allclose(found["displacement"], LagrangianTracer().run(gyre)["Displacement"])
 
@@ -80,6 +83,7 @@ def test_every_property_survives_a_state(user, tmp_path):
         assert loaded["arrived"][name + " inputs"] == len(algorithm.input_ports)
     assert loaded["arrived"]["parts"]["velocity"] == ["a", "b"]
     assert loaded["arrived"]["parts"]["weights"] == "c"
+    assert loaded["arrived"]["parts"]["array"] == [None, "d"]
 
 
 def gyre(x, t):
@@ -129,6 +133,13 @@ def test_example_frames(open_example):
     for frame in ("Material", "Mesh", "Fixed"):
         assert sum(found[f"{frame} frame"]) == pytest.approx(mean_square, rel=0.03)
     assert found["Material frame"][0] == pytest.approx(0.046576, rel=0.02)
+
+
+def test_example_reconstruction(open_example):
+    """The state rebuilds a deforming gyre from LPOD of 31 steps, at a time between two of them."""
+    found = open_example("reconstruction")["Rebuilt"]
+    assert found["time"] == pytest.approx(1.125)
+    assert np.allclose(found["Velocity"], gyre(np.array(found["points"]), 1.125), atol=2e-3)
 
 
 def test_an_example_script_makes_its_state(user, tmp_path):

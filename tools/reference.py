@@ -21,13 +21,13 @@ INTRODUCTION = """\
 A setting has one name in four spellings: the keyword and attribute `start_time`, the methods
 `SetStartTime` and `GetStartTime`, ParaView's `StartTime`, and the flag `--start-time`. In ParaView,
 choices are capitalised (`"Backward"`), and an empty field stands for `None`, as does 0 where 0 is
-no valid value. ParaView has four more drop-down lists: `VelocityX`, `VelocityY` and `VelocityZ`
-give a velocity as scalars while `Velocity` is Automatic, and `WeightArray` picks an array as
-`weights`.
+no valid value. ParaView has some more drop-down lists: `VelocityX`, `VelocityY` and `VelocityZ`
+give a velocity as scalars while `Velocity` is Automatic, `Array2` to `Array4` add arrays to
+`Array`, and `WeightArray` picks an array as `weights`.
 
 Results are point arrays on the reference mesh, in the type and block structure of the Seeds input
 or else of the input. A missing result is NaN. The field data holds `LMA_StartTime` and
-`LMA_Duration`.
+`LMA_Duration`; see [the stored formats](development.md#stored-formats) for the rest.
 """
 
 
@@ -48,9 +48,7 @@ def section(algorithm: Any) -> list[str]:
     if algorithm.__name__ in commands:
         facts.append(f"Command: `lma {commands[algorithm.__name__]}`.")
     if algorithm.input_ports:
-        facts.append(
-            f"Inputs: {', '.join(algorithm.input_ports)}.".replace("Seeds", "Seeds (optional)")
-        )
+        facts.append(f"Inputs: {', '.join(algorithm.input_ports)}.".replace(", ", "; optional: "))
     for base, title in SHARED.items():
         if issubclass(algorithm, base):
             facts.append(f"Takes the [{title.lower()}](#{title.lower().replace(' ', '-')}).")

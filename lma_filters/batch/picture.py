@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from vtkmodules.vtkFiltersCore import vtkCutter
 from ..arrays import Array
 from ..datasets.blocks import blocks
 from ..datasets.steps import StepReader, Wanted
+from ..filters.expansion import is_mode
 from ..filters.result import Result
 from ..tracing.flatness import plane_axes, plane_normal, thin_sides
 from ..tracing.geometry import Step
@@ -93,9 +93,12 @@ def draw_particles(axes: Any, result: Result) -> None:
 def draw_spectrum(axes: Any, result: Result) -> None:
     columns = result.spectrum
     x = "Frequency" if "Frequency" in columns else "Mode"
-    shown = columns["EnergyFraction"] > 1e-12
-    axes.semilogy(columns[x][shown], columns["EnergyFraction"][shown], "o", markersize=4)
-    axes.set(xlabel=x, ylabel="Energy fraction", title="Spectrum")
+    y = "Energy" if "Energy" in columns else "EnergyFraction"
+    shown = columns[y] > 1e-12 * columns[y].max()
+    axes.semilogy(
+        columns[x][shown], columns[y][shown], "o-" if y == "Energy" else "o", markersize=4
+    )
+    axes.set(xlabel=x, ylabel=y.replace("Fraction", " fraction"), title="Spectrum")
     axes.grid(alpha=0.3)
 
 
@@ -126,7 +129,7 @@ def new_figure(panels: int) -> tuple[Figure, list[Any]]:
 
 def save_summary(result: Result, path: Path) -> None:
     """One picture of whatever the result holds."""
-    modes = [name for name in result.keys() if re.fullmatch(r"L[A-Z]+_\d+(_Re)?", name)]  # noqa: SIM118
+    modes = list(filter(is_mode, result.keys()))
     fields = modes[:_SHOWN_MODES] if result.tables else []
     others = []
     if "spectrum" in result.tables:

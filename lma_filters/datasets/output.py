@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkStructuredGrid, vtkTable
 
 from ..arrays import Array
-from .blocks import GHOSTS, as_vtk, blocks, map_blocks
+from .blocks import GHOSTS, as_numpy, as_vtk, blocks, map_blocks
 
 
 def _bare(block: Any, movable: bool = False) -> Any:
@@ -97,6 +97,8 @@ def field_data(data: Any, name: str) -> list[Any] | None:
     """The values that `set_field_data` stored under a name."""
     for source in (data, *blocks(data)) if data is not None else ():
         if (array := source.GetFieldData().GetAbstractArray(name)) is not None:
+            if array.IsA("vtkDataArray"):
+                return as_numpy(array).ravel().tolist()
             return [array.GetValue(i) for i in range(array.GetNumberOfValues())]
     return None
 

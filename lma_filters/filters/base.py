@@ -24,7 +24,7 @@ _TRACED = ("frame", "material")
 class Filter(Algorithm):
     """Takes inputs, and leaves them as it found them. Subclasses give `compute`."""
 
-    input_ports: ClassVar[tuple[str, ...]] = ("Input",)
+    input_ports: ClassVar[tuple[str, ...]] = ("Input",)  # All but the first are optional.
 
     def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
         """The data object of each port, for the validated settings `s`."""
@@ -87,7 +87,7 @@ class Filter(Algorithm):
     def FillInputPortInformation(self, port: int, info: Any) -> int:
         # Not vtkDataSet, for which the executive would run the filter once a block.
         info.Set(vtkAlgorithm.INPUT_REQUIRED_DATA_TYPE(), "vtkDataObject")
-        info.Set(vtkAlgorithm.INPUT_IS_OPTIONAL(), int(self.input_ports[port] == "Seeds"))
+        info.Set(vtkAlgorithm.INPUT_IS_OPTIONAL(), int(port > 0))
         return 1
 
     def RequestUpdateExtent(self, request: Any, inputs: Any, outputs: Any) -> int:
@@ -119,9 +119,8 @@ class Filter(Algorithm):
     def connect_all(self, *sources: Any) -> None:
         for port, source in enumerate(sources):
             self.connect(port, source)
-        for port, name in enumerate(self.input_ports):
-            if name != "Seeds" and not self.GetNumberOfInputConnections(port):
-                raise LMAError(f"{name} is not connected. Give `run` a VTK algorithm or dataset.")
+        if not self.GetNumberOfInputConnections(0):
+            raise LMAError("Input is not connected. Give `run` a VTK algorithm or dataset.")
 
 
 class FlowFilter(Filter):

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError
 from .base import FlowFilter
-from .properties import ArrayName, Choice, Component, Flag, Folder, Number, Weights
+from .properties import ArrayNames, Choice, Component, Flag, Folder, Number, Numbers, Weights
 
 if TYPE_CHECKING:
     from ..tracing.window import Window
@@ -34,11 +34,21 @@ class Decomposition(FlowFilter):
         others=("mesh", "fixed"),
         group="Decomposition",
     )
-    array = ArrayName(
+    array = ArrayNames(
         None,
-        "The array to decompose; by default the velocity.",
+        "The array to decompose; by default the velocity. Several are decomposed together, and "
+        "each gets its own mode arrays, such as LPOD_001_T.",
         unset="The velocity",
         group="Decomposition",
+    )
+    scales = Numbers(
+        (),
+        "What each of several arrays is divided by, which sets its say in the modes. By default "
+        "the root mean square of its fluctuations. Modes keep the arrays' own units.",
+        positive=True,
+        unset="by their fluctuations",
+        group="Decomposition",
+        advanced=True,
     )
     component = Component(
         "all",
@@ -100,8 +110,13 @@ class Decomposition(FlowFilter):
         """The data object of each port."""
         raise NotImplementedError
 
+    def _still_serves(self, recording: Recording, s: SimpleNamespace) -> bool:
+        return self._recorded_for == self.fingerprint(s) and np.array_equal(
+            self.sampling(recording.asked, s).elapsed, recording.study.window.elapsed
+        )
+
     def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        if self._recording is None or self._recorded_for != self.fingerprint(s):
+        if self._recording is None or not self._still_serves(self._recording, s):
             from .recording import record
 
             self._recording = None
@@ -109,6 +124,12 @@ class Decomposition(FlowFilter):
             self._recording = record(self, s)
             self._recorded_for = self.fingerprint(s)
             self._recorded_messages = (self._notes, self._warnings)
+            if (window := self._recording.study.window) is not self._recording.asked:
+                count = len(window.elapsed)
+                self.warn(
+                    f"The snapshots are unevenly spaced in time, so they are resampled to {count} "
+                    f"even ones, {window.elapsed[1]:.6g} apart. Set Snapshots to choose the count."
+                )
         self._notes, self._warnings = map(list, self._recorded_messages)
         return self.decompose(self._recording, s)
 

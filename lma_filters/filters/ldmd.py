@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +13,14 @@ from ..datasets.output import table
 from ..errors import LMAError
 from ..modal.dmd import dmd
 from .decomposition import Decomposition
-from .properties import Number
+from .expansion import Expansion
+from .properties import Choice, Number
 
 if TYPE_CHECKING:
     from ..tracing.window import Window
     from .recording import Recording
+
+_POOR_FIT = 0.5  # a quarter of the energy
 
 
 class LDMD(Decomposition):
@@ -41,7 +45,7 @@ class LDMD(Decomposition):
         (1, "RitzReal RitzImag", "The factor κ from one snapshot to the next."),
         (1, "Amplitude", "The coefficient's modulus at the window's start."),
         (1, "EnergyFraction", "The mode's mean square over the window, over the sum for all."),
-        (1, "Residual", "‖Aφ − κφ‖. Near 0 for a mode that the data supports."),
+        (1, "Residual", "‖c′ − κc‖ / ‖c‖ for the mode's share c of each snapshot. Small is good."),
         (2, "Time LDMD_001_Re _Im ...", "A snapshot is the sum of Re(coefficient × mode)."),
     )
 
@@ -55,57 +59,69 @@ class LDMD(Decomposition):
         keeps_snapshots=True,
     )
 
+    algorithm = Choice(
+        "projected",
+        "Projected is the paper's. Exact has the same spectrum, and modes of the full operator. "
+        "TLS, total least squares, removes the damping that noise causes. Optimised fits the whole "
+        "window at once: it is the least biased and slowest, and takes uneven times as they are.",
+        others=("exact", "tls", "optimised"),
+        group="Decomposition",
+        keeps_snapshots=True,
+    )
+    delays = Number(
+        0,
+        "How many later snapshots are joined to each. Standing waves need at least 1, and several "
+        "frequencies on one shape need two for each.",
+        least=0,
+        whole=True,
+        group="Decomposition",
+        keeps_snapshots=True,
+    )
+
     def sampling(self, window: Window, s: SimpleNamespace) -> Window:
         count = len(window.elapsed)
-        if count < 3:
+        if count < 3 + s.delays:
             raise LMAError(
-                f"The window holds {count} snapshots, too few: LDMD needs at least 3. "
-                "Lengthen Duration, raise Snapshots, or open more time steps."
+                f"The window holds {count} snapshots, too few: LDMD needs at least 3, and one for "
+                "each of the Delays. Lengthen Duration, raise Snapshots, or open more time steps."
             )
-        if window.even:
-            return window
-        self.warn(
-            f"The snapshots are unevenly spaced in time, so they are resampled to {count} even "
-            f"ones, {window.duration / (count - 1):.6g} apart. Set Snapshots to choose the count."
-        )
-        return window.resampled(count)
+        return window if window.even or s.algorithm == "optimised" else window.resampled(count)
 
     def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
         window = recording.study.window
         coordinates, mean = self.coordinates(recording, s)
-        found = dmd(coordinates, s.rank)
+        poll = partial(self.report_progress, 0.92, "Fitting")
+        found = dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll)
         if s.rank is None:
             self.note(f"The rank is {found.rank}.")
         elif found.rank < s.rank:
             self.warn(
                 f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
             )
+        if found.misfit > _POOR_FIT:
+            self.warn(
+                f"The fit is poor: the modes miss {min(found.misfit, 1) ** 2:.0%} of the "
+                "fluctuations' energy, so their frequencies may mislead. Raise Rank, set Delays "
+                "for standing waves, or set Algorithm to Optimised."
+            )
 
-        vectors = found.vectors[: s.modes]
-        fields = recording.fields(np.vstack([vectors.real, vectors.imag, mean]))
-        arrays, coefficients = {}, {"Time": window.times}
-        for i in range(len(vectors)):
-            name = f"LDMD_{i + 1:03d}"
-            real, imaginary = (recording.on_points(fields[j]) for j in (i, len(vectors) + i))
-            arrays[name + "_Re"], arrays[name + "_Im"] = real, imaginary
-            arrays[name + "_Magnitude"] = np.sqrt(real**2 + imaginary**2)
-            arrays[name + "_Phase"] = np.arctan2(imaginary, real)
-            coefficients[name + "_Re"] = found.coefficients[:, i].real
-            coefficients[name + "_Im"] = found.coefficients[:, i].imag
-        if s.subtract_mean:
-            arrays["Mean"] = recording.on_points(fields[-1])
-
-        rates = np.log(found.ritz_values) * (len(window.elapsed) - 1) / window.duration
+        ritz_values = np.exp(found.rates * window.duration / (len(window.elapsed) - 1))
         spectrum = {
-            "Mode": np.arange(1, len(rates) + 1, dtype=np.int32),
-            "Frequency": np.abs(rates.imag) / (2 * np.pi),
-            "GrowthRate": rates.real,
-            "RitzReal": found.ritz_values.real,
-            "RitzImag": found.ritz_values.imag,
+            "Mode": np.arange(1, len(found.rates) + 1, dtype=np.int32),
+            "Frequency": np.abs(found.rates.imag) / (2 * np.pi),
+            "GrowthRate": found.rates.real,
+            "RitzReal": ritz_values.real,
+            "RitzImag": ritz_values.imag,
             "Amplitude": np.abs(found.coefficients[0]),
             "EnergyFraction": found.energies / found.energies.sum(),
             "Residual": found.residuals,
         }
-        arrays["Valid"] = recording.valid
-        mesh = recording.study.output(arrays, "LDMD_001_Re", {"LMA_Rank": found.rank})
-        return mesh, table(spectrum), table(coefficients)
+        shown = slice(s.modes)
+        expansion = Expansion(
+            list(recording.parts), window.times, found.coefficients[:, shown], found.rates[shown]
+        )
+        facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Misfit": found.misfit}
+        mesh = recording.mesh(
+            recording.complex_modes(self.label, found.vectors[shown], mean), facts
+        )
+        return mesh, table(spectrum), table(expansion.columns())

@@ -11,6 +11,7 @@ import numpy as np
 from ..datasets.output import table
 from ..modal.pod import orthonormalised, pod
 from .decomposition import Decomposition
+from .expansion import Expansion, mode_name
 
 if TYPE_CHECKING:
     from .recording import Recording
@@ -39,16 +40,18 @@ class LPOD(Decomposition):
         window = recording.study.window
         coordinates, mean = self.coordinates(recording, s)
         found = pod(coordinates, window.time_weights())
-        names = [f"LPOD_{i + 1:03d}" for i in range(min(s.modes, len(found.eigenvalues)))]
-        if len(names) < s.modes:
-            self.note(f"The snapshots hold {len(names)} mode(s) above round-off.")
+        count = min(s.modes, len(found.eigenvalues))
+        if count < s.modes:
+            self.note(f"The snapshots hold {count} mode(s) above round-off.")
 
-        modes, means = np.split(
-            recording.fields(np.vstack([found.vectors[: len(names)], mean])), [len(names)]
-        )
-        modes = orthonormalised(modes, recording.snapshots.overlaps(modes))
-        fields = zip([*names, "Mean"], [*modes, *means], strict=False)
-        arrays = {name: recording.on_points(field) for name, field in fields}
+        modes, means = np.split(recording.fields(np.vstack([found.vectors[:count], mean])), [count])
+        arrays = {
+            mode_name(self.label, index, variable): values
+            for index, mode in enumerate(
+                orthonormalised(modes, recording.snapshots.overlaps(modes))
+            )
+            for variable, values in recording.on_points(mode)
+        }
         fractions = found.eigenvalues / found.eigenvalues.sum()
         spectrum = {
             "Mode": np.arange(1, len(fractions) + 1, dtype=np.int32),
@@ -56,9 +59,6 @@ class LPOD(Decomposition):
             "EnergyFraction": fractions,
             "CumulativeEnergy": np.cumsum(fractions),
         }
-        coefficients = {
-            "Time": window.times,
-            **dict(zip(names, found.coefficients.T, strict=False)),
-        }
-        mesh = recording.study.output({**arrays, "Valid": recording.valid}, active=names[0])
-        return mesh, table(spectrum), table(coefficients)
+        expansion = Expansion(list(recording.parts), window.times, found.coefficients[:, :count])
+        mesh = recording.mesh(arrays | recording.means(means), expansion.entries())
+        return mesh, table(spectrum), table(expansion.columns())

@@ -166,16 +166,28 @@ class ArrayName(Property):
         return value
 
 
-class VelocityNames(ArrayName):
-    expected = "the name of a vector array, or the names of two or three scalar arrays"
+class ArrayNames(ArrayName):
+    """Among several, None stands for the default."""
+
+    expected = "an array's name, or several names"
 
     def convert(self, value: Any) -> Any:
         if isinstance(value, str):
             return value
-        names = tuple(ArrayName.convert(self, name) for name in value)
-        if not 1 <= len(names) <= 3:
+        names = tuple(name if name is None else ArrayName.convert(self, name) for name in value)
+        if not names or len(set(names)) < len(names):
             raise ValueError
         return names[0] if len(names) == 1 else names
+
+
+class VelocityNames(ArrayNames):
+    expected = "the name of a vector array, or the names of two or three scalar arrays"
+
+    def convert(self, value: Any) -> Any:
+        names = super().convert(value)
+        if isinstance(names, tuple) and (len(names) > 3 or None in names):
+            raise ValueError
+        return names
 
 
 class Weights(Choice):

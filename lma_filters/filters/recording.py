@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from ..arrays import Array
 from ..errors import LMAError
 from ..modal.snapshots import Snapshots, check_size
 from ..modal.store import Store
-from ..tracing.geometry import Step
 from ..tracing.particles import IN_FLOW
 from ..tracing.weld import weld
-from .frames import Frame, Of, choose_frame
+from ..tracing.window import Window
+from .expansion import mean_name, mode_name
+from .frames import Frame, choose_frame
 from .mark import Mark
 from .study import Study
+from .variables import Variables
 
 if TYPE_CHECKING:
     from .decomposition import Decomposition
@@ -28,7 +31,10 @@ _READING, _REDUCING = 0.8, 0.92  # The progress at which each phase ends.
 @dataclass
 class Recording:
     study: Study
+    asked: Window  # as the settings give it, before any resampling
     snapshots: Snapshots
+    parts: dict[str, slice]  # each variable's values in a snapshot
+    scales: Array  # [variable]
     valid: Array  # uint8 [point]
 
     def fields(self, vectors: Array) -> Array:
@@ -39,36 +45,63 @@ class Recording:
 
         return self.snapshots.fields(vectors, progress)
 
-    def on_points(self, field: Array) -> Array:
-        return field.reshape(len(self.valid), -1)
+    def on_points(self, field: Array) -> Iterator[tuple[str | None, Array]]:
+        """(the variable's name if there are several, its part of a field [point, component])."""
+        for name, part in self.parts.items():
+            yield name if len(self.parts) > 1 else None, field[part].reshape(len(self.valid), -1)
+
+    def means(self, fields: Array) -> dict[str, Array]:
+        """The arrays of none or one mean field."""
+        return {mean_name(v): values for field in fields for v, values in self.on_points(field)}
+
+    def complex_modes(self, kind: str, vectors: Array, mean: Array) -> dict[str, Array]:
+        fields, arrays = self.fields(np.vstack([vectors.real, vectors.imag, mean])), {}
+        for index in range(len(vectors)):
+            halves = (self.on_points(fields[i]) for i in (index, len(vectors) + index))
+            for (variable, real), (_, imaginary) in zip(*halves, strict=True):
+                name = mode_name(kind, index, variable)
+                arrays[name + "_Re"], arrays[name + "_Im"] = real, imaginary
+                arrays[name + "_Magnitude"] = np.sqrt(real**2 + imaginary**2)
+                arrays[name + "_Phase"] = np.arctan2(imaginary, real)
+        return arrays | self.means(fields[2 * len(vectors) :])
+
+    def mesh(self, arrays: dict[str, Array], facts: Mapping[str, Any] | None = None) -> Any:
+        """The reference mesh with the modes on it, the first of them active."""
+        facts = {**(facts or {}), "LMA_Variables": list(self.parts), "LMA_Scales": self.scales}
+        return self.study.output({**arrays, "Valid": self.valid}, next(iter(arrays)), facts)
 
 
 def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
     traces = s.frame == "material" and not Mark.on(owner.upstreams()[0].data)
+    names = s.array if isinstance(s.array, tuple) else (s.array,)
+    if s.scales and len(s.scales) != len(names):
+        raise LMAError(
+            f"Scales has {len(s.scales)} value(s) for {len(names)} array(s). Give one for each "
+            "array, or none."
+        )
     weighted = s.weights not in ("volume", "uniform")
-    arrays = (s.array,) * (s.array is not None) + (s.weights,) * weighted
-    study = Study(owner, s, traces or s.array is None, arrays)
-    study.use(owner.sampling(study.window, s))
+    arrays = (*filter(None, names), *[s.weights] * weighted)
+    study = Study(owner, s, traces or None in names, arrays)
+    asked = study.window
+    study.use(owner.sampling(asked, s))
     elapsed = study.window.elapsed
     check_size(len(elapsed))
     frame = choose_frame(study, s.frame, (0, _READING))
     weights = _weights(study, frame)
-
-    snapshots = None
+    variables = Variables(study, names)
+    widths = [part.stop - part.start for part in variables.parts(1).values()]
+    store = Store(len(elapsed), len(weights) * sum(widths), s.memory_limit, s.scratch_folder)
+    snapshots = Snapshots(store, np.concatenate([np.repeat(weights, width) for width in widths]))
     for index, now in enumerate(elapsed.tolist()):
-        values = _component(frame.values(now, _variable(study, now)), s)
-        if snapshots is None:
-            store = Store(len(elapsed), values.size, s.memory_limit, s.scratch_folder)
-            snapshots = Snapshots(store, np.repeat(weights, values.shape[1]))
-        snapshots.append(values)
-        owner.report_progress(
-            _READING * (index + 1) / len(elapsed), "Tracing" if traces else "Reading"
-        )
-    assert snapshots is not None
+        snapshots.append(variables.snapshot(frame, now))
+        share = _READING * (index + 1) / len(elapsed)
+        owner.report_progress(share, "Tracing" if traces else "Reading")
 
-    by_point = snapshots.missing.reshape(len(weights), -1)
-    missing = np.asarray(by_point.any(axis=1))
-    by_point[missing] = True
+    parts = variables.parts(len(weights))
+    by_point = [snapshots.missing[part].reshape(len(weights), -1) for part in parts.values()]
+    missing = np.asarray(np.hstack(by_point).any(axis=1))
+    for marks in by_point:
+        marks[missing] = True
     total = weights[~missing].sum()
     if not total > 0:
         raise LMAError(
@@ -79,51 +112,21 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
         )
     frame.warn(missing)
 
+    scales = np.array(s.scales or [1.0])
+    if len(names) > 1 and not s.scales:
+        scales = snapshots.spreads(list(parts.values()), total)
+        listed = ", ".join(f"'{name}' by {x:.6g}" for name, x in zip(parts, scales, strict=True))
+        owner.note(f"Each array is divided by the size of its fluctuations: {listed}.")
+
     def progress(share: float) -> None:
         owner.report_progress(_READING + share * (_REDUCING - _READING), "Decomposing")
 
-    snapshots.reduce(total, progress)
+    snapshots.reduce(
+        np.repeat(1 / (total * scales**2), np.multiply(widths, len(weights))), progress
+    )
     study.release()
-    return Recording(study, snapshots, (~missing & (frame.status == IN_FLOW)).astype(np.uint8))
-
-
-def _variable(study: Study, elapsed: float) -> Of:
-    s = study.s
-
-    def of(step: Step) -> Array:
-        values = step.velocity if s.array is None else step.arrays[s.array]
-        assert values is not None
-        if mesh_velocity is None:
-            return values
-        if values.shape[1] not in (2, 3):
-            raise LMAError(
-                f"Subtract Mesh Velocity needs a velocity, but Array '{s.array}' has "
-                f"{values.shape[1]} component(s). Switch it off, or choose the velocity."
-            )
-        return study.reader.in_space(values, step.geometry, s.array) - mesh_velocity
-
-    mesh_velocity = None
-    if s.subtract_mesh_velocity:
-        if study.mark or study.series.is_remeshed(study.series.interval(elapsed)[0]):
-            raise LMAError(
-                "The mesh's velocity is unknown, because its points or cells change between steps "
-                "or it comes from Lagrangian Tracer. Switch off Subtract Mesh Velocity."
-            )
-        mesh_velocity = study.series.mesh_velocity(elapsed)
-    return of
-
-
-def _component(values: Array, s: SimpleNamespace) -> Array:
-    if s.component == "all":
-        return values
-    if s.component == "magnitude":
-        return np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float))[:, None]
-    if s.component >= values.shape[1]:
-        raise LMAError(
-            f"Component is {s.component}, but the array has {values.shape[1]} component(s), "
-            "counted from 0. Choose one of them, All or Magnitude."
-        )
-    return values[:, s.component : s.component + 1]
+    valid = (~missing & (frame.status == IN_FLOW)).astype(np.uint8)
+    return Recording(study, asked, snapshots, parts, scales, valid)
 
 
 def _weights(study: Study, frame: Frame) -> Array:

@@ -63,7 +63,8 @@ class Result:
 
         return _joined([block_points(block) for block in blocks(self.mesh)])
 
-    def _columns(self, name: str) -> dict[str, Array]:
+    def columns(self, name: str) -> dict[str, Array]:
+        """The columns of one of the `tables`."""
         if name not in self.tables:
             raise AttributeError(f"This filter gives no {name} table.")
         arrays = numeric_arrays(self.tables[name].GetRowData())
@@ -72,9 +73,9 @@ class Result:
     @property
     def spectrum(self) -> dict[str, Array]:
         """The spectrum table's columns."""
-        return self._columns("spectrum")
+        return self.columns("spectrum")
 
     @property
     def coefficients(self) -> dict[str, Array]:
         """The coefficient table's columns."""
-        return self._columns("coefficients")
+        return self.columns("coefficients")

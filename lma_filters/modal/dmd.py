@@ -1,14 +1,20 @@
-"""Dynamic mode decomposition of evenly spaced snapshots."""
+"""Dynamic mode decomposition."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import LMAError
+from .operators import delayed, ritz_pairs
 from .phase import unit_phases
-from .rank import default_rank
+from .resampling import interpolated, is_even
+from .variable_projection import evolution, optimised_rates
+
+_MOST_DELAYED_COORDINATES = 6000
 
 
 class DMD(NamedTuple):
@@ -18,63 +24,90 @@ class DMD(NamedTuple):
     """
 
     rank: int
-    ritz_values: Array  # [mode]: κ, with Im κ >= 0
+    rates: Array  # [mode]: λ, with Im λ >= 0
     vectors: Array  # [mode, coordinate], of unit norm
-    coefficients: Array  # [snapshot, mode]: a κᵏ
+    coefficients: Array  # [snapshot, mode]: a exp(λ τ)
     energies: Array  # [mode]: the mean square of the mode's own part of the snapshots
-    residuals: Array  # [mode]: |A φ - κ φ|, for the best-fit operator A
-    misfit: float  # the rebuilt snapshots' relative error
+    residuals: Array  # [mode]
+    misfit: float  # the share of the fluctuations' norm that the modes together miss
 
 
-def ritz_pairs(before: Array, after: Array, rank: int | None) -> tuple[Array, Array, Array]:
-    """(κ, modes [mode, coordinate], residuals) of the projected operator.
+def dmd(
+    snapshots: Array,
+    elapsed: Array,
+    rank: int | None,
+    algorithm: str = "projected",
+    delays: int = 0,
+    poll: Callable[[], None] = lambda: None,
+) -> DMD:
+    """Decompose real snapshots [snapshot, coordinate]. Only "optimised" takes uneven times."""
+    grid = np.linspace(0, elapsed[-1], len(elapsed))
+    even = snapshots if is_even(elapsed) else interpolated(elapsed, snapshots, grid)
+    basis = _leading_directions(even, _MOST_DELAYED_COORDINATES // (delays + 1), delays)
+    stacked = delayed(even @ basis.T, delays)
+    values, modes = ritz_pairs(stacked, rank, "tls" if algorithm == "optimised" else algorithm)
+    if not len(values):
+        raise LMAError("All snapshots but the last are zero. Choose a later Start Time.")
+    listed = values.imag >= 0
+    rates = np.log(np.where(values == 0, 1e-300, values)[listed]) / grid[1]
+    paired = values[listed].imag > 0
+    if algorithm == "optimised":
+        rates = optimised_rates(snapshots, elapsed, rates, poll)
+        vectors = _modes_for(snapshots, evolution(rates, elapsed))
+        shifts = evolution(rates, grid[: delays + 1])
+        modes = np.hstack([shift[:, None] * vectors @ basis.T for shift in shifts])
+    else:
+        modes = modes[listed]
+        vectors = modes[:, : len(basis)] @ basis
+    vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+    paired |= np.abs(vectors.imag).max(axis=1) > 1e-8
 
-    `before` and `after` are [snapshot, coordinate], real or complex.
-    """
-    u, singular, vh = np.linalg.svd(before.T, full_matrices=False)
-    usable = int(np.count_nonzero(singular > 1e-13 * singular[0]))
-    rank = min(rank or default_rank(singular, before), usable)
-    u = u[:, :rank]
-    image = after.T @ vh[:rank].conj().T / singular[:rank]  # A U
-    values, vectors = np.linalg.eig(u.conj().T @ image)
-    modes = u @ vectors
-    residuals = np.linalg.norm(image @ vectors - modes * values, axis=0)
-    return values.astype(complex), modes.T.astype(complex), residuals
+    coefficients = _coefficients_for(snapshots, vectors, evolution(rates, elapsed), paired)
+    missed = np.linalg.norm(snapshots - (coefficients @ vectors).real)
+    spread = np.linalg.norm(snapshots - snapshots.mean(axis=0)) + 1e-7 * np.linalg.norm(snapshots)
+    if delays:
+        residuals = _residuals(stacked, np.diff(grid[:-delays]), modes, rates, paired)
+    else:
+        residuals = _residuals(snapshots, np.diff(elapsed), vectors, rates, paired)
 
-
-def _evolution(values: Array, count: int) -> Array:
-    """[snapshot, mode]: κᵏ, scaled to a peak of 1 so that growing modes cannot overflow."""
-    logs = np.log(np.where(values == 0, 1e-300, values))
-    return np.exp(np.outer(np.arange(count), logs) - (count - 1) * np.maximum(logs.real, 0))
-
-
-def _fit(coordinates: Array, modes: Array, evolution: Array) -> Array:
-    """The coefficients whose amplitudes fit the whole window best, by least squares."""
-    normal = (modes.conj() @ modes.T) * (evolution.conj().T @ evolution)
-    right = np.einsum("km,km->m", evolution.conj(), coordinates @ modes.conj().T)
-    return evolution * np.linalg.lstsq(normal, right, rcond=1e-14)[0]
-
-
-def dmd(coordinates: Array, rank: int | None) -> DMD:
-    """Decompose real snapshots [snapshot, coordinate]."""
-    values, modes, residuals = ritz_pairs(coordinates[:-1], coordinates[1:], rank)
-    coefficients = _fit(coordinates, modes, _evolution(values, len(coordinates)))
-    misfit = np.linalg.norm(coordinates - (coefficients @ modes).real) / np.linalg.norm(coordinates)
-
-    listed = np.flatnonzero(values.imag >= 0)
-    coefficients = coefficients[:, listed] * np.where(values[listed].imag > 0, 2, 1)
     phases = unit_phases(coefficients)
-    coefficients, modes = coefficients / phases, modes[listed] * phases[:, None]
+    coefficients, vectors = coefficients / phases, vectors * phases[:, None]
     # |Re(c φ)|² = (|c|² + Re(c² φ·φ)) / 2 for a unit φ.
-    squares = np.abs(coefficients) ** 2 + (coefficients**2 * (modes * modes).sum(axis=1)).real
-    energies = squares.mean(axis=0) / 2
+    squares = np.abs(coefficients) ** 2 + (coefficients**2 * (vectors**2).sum(axis=1)).real
+    energies = np.average(squares, axis=0, weights=np.gradient(elapsed)) / 2
     order = np.argsort(-energies, kind="stable")
-    return DMD(
-        len(values),
-        values[listed][order],
-        modes[order],
-        coefficients[:, order],
-        energies[order],
-        residuals[listed][order],
-        float(misfit),
-    )
+    ranked = (rates[order], vectors[order], coefficients[:, order], energies[order])
+    return DMD(len(values), *ranked, residuals[order], float(missed / spread))
+
+
+def _leading_directions(snapshots: Array, most: int, delays: int) -> Array:
+    """[direction, coordinate]: all of them, unless delays would make too many."""
+    if not delays or snapshots.shape[1] <= most:
+        return np.eye(snapshots.shape[1])
+    return np.linalg.svd(snapshots, full_matrices=False)[2][: max(most, 1)]
+
+
+def _with_conjugates(rows: Array, paired: Array) -> Array:
+    return np.concatenate([rows, rows[paired].conj()])
+
+
+def _modes_for(snapshots: Array, waves: Array) -> Array:
+    """[mode, coordinate]: the φ that make Re(waves @ φ) fit best."""
+    parts = np.linalg.lstsq(np.hstack([waves.real, -waves.imag]), snapshots, rcond=1e-10)[0]
+    return parts[: waves.shape[1]] + 1j * parts[waves.shape[1] :]
+
+
+def _coefficients_for(snapshots: Array, vectors: Array, waves: Array, paired: Array) -> Array:
+    """[snapshot, mode]: the waves, with the amplitudes that fit the whole window best."""
+    modes, every = _with_conjugates(vectors, paired), _with_conjugates(waves.T, paired).T
+    normal = (modes.conj() @ modes.T) * (every.conj().T @ every)
+    right = np.einsum("km,km->m", every.conj(), snapshots @ modes.conj().T)
+    amplitudes = np.linalg.lstsq(normal, right, rcond=1e-14)[0]
+    return waves * amplitudes[: len(vectors)] * np.where(paired, 2, 1)
+
+
+def _residuals(snapshots: Array, gaps: Array, modes: Array, rates: Array, paired: Array) -> Array:
+    """How far each mode's share c of the data is from stepping as exp(λ δτ): |c' - κ c| / |c|."""
+    shares = (snapshots @ np.linalg.pinv(_with_conjugates(modes, paired), 1e-10))[:, : len(modes)]
+    errors = shares[1:] - np.exp(np.outer(gaps, rates)) * shares[:-1]
+    return np.linalg.norm(errors, axis=0) / np.maximum(np.linalg.norm(shares[:-1], axis=0), 1e-300)

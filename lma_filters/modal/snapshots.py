@@ -11,7 +11,7 @@ pressure, the store holds the first snapshot and then each snapshot's difference
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -48,8 +48,8 @@ class Snapshots:
         self._count = 0
         self.missing = np.zeros(len(weights), bool)
 
-    def append(self, snapshot: Array) -> None:
-        values, row = np.ascontiguousarray(snapshot).reshape(-1), self._store.row(self._count)
+    def append(self, values: Array) -> None:
+        row = self._store.row(self._count)
         arrays = (values, self._first, self._scale, row, self.missing)
         in_parallel(_scale_difference, len(row), *arrays, grain=65536)
         if self._count == 0:
@@ -57,17 +57,35 @@ class Snapshots:
         self._store.keep(self._count)
         self._count += 1
 
-    def reduce(self, weight: float, progress: Progress = lambda share: None) -> None:
-        """Find the coordinates. Weights are divided by `weight`."""
-        self.weights = np.where(self.missing, 0, self._weights) / weight
+    def spreads(self, parts: Sequence[slice], weight: float) -> Array:
+        """For each range of values: its root mean square about the mean in time or, if it does
+        not vary, about zero. Weights are divided by `weight`."""
+        variances, squares = np.zeros((2, len(self._weights)))
+        for span, block in self._store.blocks():
+            changes = block[1:]
+            variances[span] = np.einsum("ij,ij->j", changes, changes) / self._count
+            variances[span] -= (changes.sum(axis=0) / self._count) ** 2
+            squares[span] = block[0] ** 2
+        counted = ~self.missing & (self._weights > 0)
+        varying, whole = (
+            np.sqrt([abs(sums[part] @ counted[part]) / weight for part in parts])
+            for sums in (variances, squares)
+        )
+        return np.where(varying > 1e-12 * whole, varying, np.where(whole > 0, whole, 1))
+
+    def reduce(self, factors: Array, progress: Progress = lambda share: None) -> None:
+        """Find the coordinates, under the weights times `factors`."""
+        self.weights = np.where(self.missing, 0, self._weights) * factors
         gram = np.zeros((self._count, self._count))
         for span, block in self._store.blocks():
-            counted = self.weights[span] > 0
-            if not counted.all():
+            counted, own = self.weights[span] > 0, factors[span]
+            if counted.all() and np.ptp(own) == 0:
+                gram += own[0] * (block @ block.T)
+            else:
                 block = np.compress(counted, block, axis=1)
-            gram += block @ block.T
+                block *= np.sqrt(own[counted])
+                gram += block @ block.T
             progress(span.stop / len(self.weights))
-        gram /= weight
 
         sizes = np.sqrt(np.diag(gram))
         sizes[1:] = sizes[1:].max(initial=0)

@@ -27,6 +27,7 @@ class Chart(NamedTuple):
 SPECTRA = {
     "LPOD": Chart("Mode", "EnergyFraction", "Mode", "Energy fraction", line=True),
     "LDMD": Chart("Frequency", "EnergyFraction", "Frequency", "Energy fraction", line=False),
+    "LSPOD": Chart("Frequency", "Energy", "Frequency", "Energy", line=True),
 }
 _COLOURS = ((0.0, 0.45, 0.7), (0.84, 0.37, 0.0), (0.0, 0.62, 0.45), (0.8, 0.47, 0.65))
 _STYLED = "lma.styled"
@@ -84,6 +85,8 @@ def _style(display: Any, view: Any) -> None:
     if port == 1:
         show_series(display, chart.x, [chart.y], chart.line, markers=True)
         axes = (chart.x_title, chart.y_title, chart.log, False)
+    elif "Time" not in _series(display):
+        return
     else:
         names = sorted(n for n in _series(display) if n != "Time" and not n.endswith("_Im"))
         show_series(display, "Time", names[: len(_COLOURS)], line=True, markers=False)

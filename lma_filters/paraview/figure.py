@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
 from paraview import simple
 
 from ..errors import LMAError
+from ..filters.expansion import is_mode
 from .charts import SPECTRA, label_axes, show_series
 
 
 def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 900)) -> Any:
-    """Show an LPOD or LDMD filter, by default the active one, in a new layout. Returns the layout.
+    """Show an LPOD, LDMD or LSPOD filter, by default the active one, in a new layout. Returns it.
 
     Modes are on a diverging colour map centred on zero. Below them are the energy spectrum and,
     for LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients.
     """
     source = source or simple.GetActiveSource()
-    if source is None or source.GetXMLName() not in ("LPOD", "LDMD"):
-        raise LMAError("Select an LPOD or LDMD filter in the pipeline browser first.")
+    if source is None or source.GetXMLName() not in SPECTRA:
+        raise LMAError("Select an LPOD, LDMD or LSPOD filter in the pipeline browser first.")
     source = simple.OutputPort(source, 0)
     source.UpdatePipeline()
-    names = sorted(n for n in source.PointData.keys() if re.fullmatch(r"L[A-Z]+_\d+(_Re)?", n))  # noqa: SIM118
+    names = sorted(filter(is_mode, source.PointData.keys()))
     if not names:
         raise LMAError("The filter has no result. Mend its error, and apply it again.")
     names = names[:modes]
 
     views = [show_field(source, name, diverging=True) for name in names]
-    second = _ritz_circle(source) if source.GetXMLName() == "LDMD" else _chart(source, 2)
-    layout = grid_layout(
-        [*views, _chart(source, 1), second], 2, f"{source.GetXMLName()} figure", size
-    )
+    kind, charts = source.GetXMLName(), [_chart(source, 1)]
+    if kind != "LSPOD":
+        charts.append(_ritz_circle(source) if kind == "LDMD" else _chart(source, 2))
+    layout = grid_layout([*views, *charts], 2, f"{kind} figure", size)
     for view in views:
         fit_camera(view, source)
     simple.SetActiveView(views[0])

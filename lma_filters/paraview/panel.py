@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from ..filters.properties import (
     ArrayName,
+    ArrayNames,
     Choice,
     Component,
     Flag,
@@ -24,11 +25,12 @@ CATEGORY = "Lagrangian Modal Analysis"
 NUMBER_HINT = "LMANumber"  # Marks a text field that holds a number or nothing.
 COMPONENTS = {"All": -2, "Magnitude": -1, "X": 0, "Y": 1, "Z": 2} | {str(i): i for i in range(3, 9)}
 VIEWS = ("RenderView", "XYPointChartView", "XYChartView")  # by port
-_CAPITALS = {"rk4": "RK4"}
+_CAPITALS = {"rk4": "RK4", "tls": "TLS"}
 
 _INPUT_HELP = {
     "Input": "The data to analyse.",
     "Seeds": "Optional. The points to start from; without it, the input's own points.",
+    "MovingMesh": "Optional. The modes' mesh over time: a reader, or a Lagrangian Tracer.",
 }
 
 
@@ -103,15 +105,25 @@ def _number(root: Element, declared: Number) -> Element:
     return element
 
 
+def further_lists(declared: Property) -> list[tuple[str, str]]:
+    """(label, help) of the drop-down lists for a property's further arrays."""
+    if isinstance(declared, VelocityNames):
+        text = "The velocity's {} component, where that is an array of its own."
+        return [(f"{declared.label} {axis}", text.format(axis)) for axis in "XYZ"]
+    if isinstance(declared, ArrayNames):
+        return [(f"{declared.label} {n}", "A further array to decompose with it.") for n in "234"]
+    return []
+
+
 def _widgets(root: Element, declared: Property) -> list[Element]:
     """The property's own widget, and then those that complete it, which are advanced."""
     if isinstance(declared, Number):
         return [_number(root, declared)]
     if isinstance(declared, ArrayName):
         widgets = [_array_list(root, declared.label, declared.unset, declared.help)]
-        for axis in "XYZ" if isinstance(declared, VelocityNames) else "":
-            text = f"The velocity's {axis} component, where that is an array of its own."
-            widgets.append(_array_list(root, f"{declared.label} {axis}", "None", text))
+        widgets += [
+            _array_list(root, label, "None", text) for label, text in further_lists(declared)
+        ]
         return widgets
     if isinstance(declared, Flag):
         element = _vector(root, "Int", declared, int(declared.default))
@@ -158,10 +170,10 @@ def body_xml(algorithm: Any) -> str:
             _add(groups, "Group", name=group)
         for kind in ("vtkDataSet", "vtkCompositeDataSet"):
             _add(types, "DataType", value=kind)
-        if name == "Seeds":
+        if port > 0:
             element.set("null_on_empty", "1")
             _add(_hints(element), "Optional")
-        elif name == "Input":
+        else:
             _add(
                 element,
                 "InputArrayDomain",
@@ -199,6 +211,6 @@ def hints_xml(algorithm: Any) -> str:
     _add(root, "ShowInMenu", category=CATEGORY)
     # ParaView reuses the active view if it is of the type asked for, so each table has its own.
     for port, view in zip(range(len(algorithm.ports)), VIEWS, strict=False):
-        _add(root, "View", type=view, port=port)
+        _add(root, "View", type="None" if algorithm.ports[port] == "Listing" else view, port=port)
         _add(root, "PipelineIcon", name="XYChartView" if port else "GEOMETRY", port=port)
     return _text(root)

@@ -14,7 +14,7 @@ import lma_filters
 from ..datasets.blocks import CellArrayName
 from ..filters.properties import ArrayName, Component, Property, VelocityNames, Weights, properties
 from . import charts, scripting
-from .panel import COMPONENTS, body_xml, hints_xml
+from .panel import COMPONENTS, body_xml, further_lists, hints_xml
 
 paraview_plugin_name = "LagrangianModalAnalysis"
 paraview_plugin_version = lma_filters.__version__
@@ -42,13 +42,16 @@ def _commands(declared: Property) -> dict[str, Any]:
     """The methods that the property's widgets call, where its own setter does not serve."""
     name, camel = declared.name, declared.camel
     if isinstance(declared, ArrayName):
-        axes = [camel + axis for axis in "XYZ"] if isinstance(declared, VelocityNames) else []
+        further = [label.replace(" ", "") for label, _ in further_lists(declared)]
 
         def apply_array(self: Any, chosen: dict[str, Any]) -> None:
-            scalars = tuple(filter(None, map(chosen.get, axes)))
-            setattr(self, name, chosen.get(camel) or scalars or None)
+            first, others = chosen.get(camel), tuple(filter(None, map(chosen.get, further)))
+            if isinstance(declared, VelocityNames):
+                setattr(self, name, first or others or None)
+            else:
+                setattr(self, name, (first, *others) if others else first)
 
-        slots = {camel: declared.unset} | dict.fromkeys(axes, "None")
+        slots = {camel: declared.unset} | dict.fromkeys(further, "None")
         return {
             "Select" + slot: _selector(slot, unset, apply_array) for slot, unset in slots.items()
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
+from ..modal.resampling import is_even
 
 STEADY_SNAPSHOTS = 101
 MOST_SNAPSHOTS = 1_000_000
@@ -40,8 +41,7 @@ class Window:
 
     @property
     def even(self) -> bool:
-        gaps = np.diff(self.elapsed)
-        return bool(np.ptp(gaps) <= 1e-6 * gaps.mean())
+        return is_even(self.elapsed)
 
     def resampled(self, count: int) -> Window:
         """The same window, with evenly spaced snapshots."""

@@ -43,7 +43,14 @@ if action == "save":
         for index, (keyword, declared) in enumerate(kinds.properties(algorithm).items()):
             value, expected[name][keyword] = other_value(declared, index)
             setattr(source, declared.camel, value)
-    pv.LPOD(registrationName="parts", Input=gyre, VelocityY="b", VelocityX="a", WeightArray="c")
+    pv.LPOD(
+        registrationName="parts",
+        Input=gyre,
+        VelocityY="b",
+        VelocityX="a",
+        WeightArray="c",
+        Array3="d",
+    )
     pv.SaveState(state)
 else:
     pv.LoadState(state)

@@ -21,5 +21,7 @@ report(
     frequencies=column(ldmd, "Frequency"),
     ftle=array(pv.FTLE(Input=gyre), "FTLE"),
     displacement=array(tracer, "Displacement", tracer.TimestepValues[-1]),
+    energy=column(pv.LSPOD(Input=gyre, Frequencies=[0.1, 0.3], BlockSize=10), "Energy"),
+    rebuilt=array(pv.ModalReconstruction(Input=lpod, Modes=[1, 3]), "Velocity_Magnitude", 4.2),
     package=package,
 )

@@ -1,0 +1,127 @@
+"""Lagrangian spectral proper orthogonal decomposition."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..datasets.output import table
+from ..errors import LMAError
+from ..modal.spod import SPOD, block_starts, spod
+from .decomposition import Decomposition
+from .properties import Number, Numbers
+
+if TYPE_CHECKING:
+    from ..tracing.window import Window
+    from .recording import Recording
+
+_PEAKS, _LEAST_BLOCK, _MOST_VALUES = 3, 4, 2**27
+
+
+class LSPOD(Decomposition):
+    """Finds the most energetic structures at each frequency of a statistically steady flow, seen
+    from points that move with the fluid, move with the mesh or stay fixed.
+
+    >>> from lma_filters import LSPOD, DoubleGyre
+    >>> gyre = DoubleGyre(resolution=(41, 21), end_time=100, time_steps=201)
+    >>> result = LSPOD(frame="mesh", block_size=80, subtract_mean=True).run(gyre)
+    >>> float(result.columns("listing")["Frequency"][0])
+    0.1
+    """
+
+    label = "LSPOD"
+    ports = ("Modes", "Spectrum", "Listing")
+    outputs = (
+        (0, "LSPOD_001_Re _Im _Magnitude _Phase ...", "The modes, orthonormal at each frequency."),
+        *Decomposition.outputs,
+        (1, "Frequency Energy", "The mean square in each bin. The sum is that of the snapshots."),
+        (1, "Eigenvalue_001 ...", "Each mode's part of it; as many as there are blocks."),
+        (2, "Mode Frequency Order Eigenvalue", "For each mode on the mesh: its bin and its place."),
+    )
+
+    modes = Number(
+        2,
+        "How many modes to put on the mesh at each of the frequencies.",
+        least=1,
+        whole=True,
+        group="Decomposition",
+        keeps_snapshots=True,
+    )
+    frequencies = Numbers(
+        (),
+        "The frequencies whose modes go on the mesh, each taken to the nearest bin. By default "
+        "the three strongest peaks.",
+        least=0,
+        unset="the strongest peaks",
+        group="Decomposition",
+        keeps_snapshots=True,
+    )
+    block_size = Number(
+        None,
+        "The number of snapshots in a block. Longer blocks give finer bins and noisier modes. By "
+        "default a quarter of the snapshots.",
+        least=_LEAST_BLOCK,
+        whole=True,
+        group="Decomposition",
+        keeps_snapshots=True,
+    )
+    overlap = Number(
+        0.5,
+        "The share of a block that the next one also covers; below 1.",
+        least=0,
+        group="Decomposition",
+        advanced=True,
+        keeps_snapshots=True,
+    )
+
+    def sampling(self, window: Window, s: SimpleNamespace) -> Window:
+        count, size = len(window.elapsed), s.block_size or _LEAST_BLOCK
+        if count < size:
+            raise LMAError(
+                f"The window holds {count} snapshots, too few for a block of {size}. "
+                "Lower Block Size, lengthen Duration, or raise Snapshots."
+            )
+        if s.overlap >= 1:
+            raise LMAError(f"Overlap is {s.overlap:g}. Set it to a share below 1, such as 0.5.")
+        return window if window.even else window.resampled(count)
+
+    def _bins(self, found: SPOD, s: SimpleNamespace) -> list[int]:
+        if not s.frequencies:
+            return found.peaks()[:_PEAKS].tolist()
+        step, highest = found.frequencies[[1, -1]]
+        if max(s.frequencies) > highest + step / 2:
+            raise LMAError(
+                f"Frequencies has {max(s.frequencies):g}, but the snapshots resolve no more than "
+                f"{highest:g}. Choose lower ones, or use snapshots that are closer together."
+            )
+        nearest = (int(np.argmin(np.abs(found.frequencies - f))) for f in s.frequencies)
+        return list(dict.fromkeys(nearest))
+
+    def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
+        coordinates, mean = self.coordinates(recording, s)
+        count = len(coordinates)
+        size = s.block_size or max(count // 4, _LEAST_BLOCK)
+        blocks = len(block_starts(count, size, s.overlap))
+        if blocks * size * coordinates.shape[1] > _MOST_VALUES:
+            raise LMAError(f"{blocks:,} blocks of {size:,} snapshots are too many. Lower Overlap.")
+        found = spod(coordinates, recording.study.window.duration / (count - 1), size, s.overlap)
+        self.note(
+            f"There are {blocks} block(s) of {size}; bins are {found.frequencies[1]:.6g} wide."
+        )
+
+        orders = range(min(s.modes, found.eigenvalues.shape[1]))
+        bins, places = np.array([(b, order) for b in self._bins(found, s) for order in orders]).T
+        vectors = np.vstack([found.vectors(b)[: len(orders)] for b in self._bins(found, s)])
+        spectrum = {"Frequency": found.frequencies, "Energy": found.eigenvalues.sum(axis=1)}
+        spectrum |= {f"Eigenvalue_{i + 1:03d}": e for i, e in enumerate(found.eigenvalues.T)}
+        listing = {
+            "Mode": np.arange(1, len(bins) + 1, dtype=np.int32),
+            "Frequency": found.frequencies[bins],
+            "Order": places.astype(np.int32) + 1,
+            "Eigenvalue": found.eigenvalues[bins, places],
+        }
+        mesh = recording.mesh(recording.complex_modes(self.label, vectors, mean))
+        return mesh, table(spectrum), table(listing)

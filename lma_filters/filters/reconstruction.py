@@ -1,0 +1,95 @@
+"""A time series rebuilt from modes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from .algorithm import set_time_steps
+from .base import Filter
+from .properties import Flag, Number, Numbers
+from .result import Result
+
+if TYPE_CHECKING:
+    from .synthesis import Synthesis
+
+
+class ModalReconstruction(Filter):
+    """Rebuilds a time series from the modes of LPOD or LDMD: to animate one mode, filter noise,
+    refine the time steps or, with LDMD, run on past the window. The output lies on the reference
+    mesh, or on a moving one if MovingMesh is given: the reader for the mesh frame, or a Lagrangian
+    Tracer for the material frame.
+
+    >>> from lma_filters import LPOD, DoubleGyre, ModalReconstruction
+    >>> modes = LPOD(frame="mesh").run(DoubleGyre(resolution=(21, 11), time_steps=16))
+    >>> ModalReconstruction(refinement=4).run(modes, time=0.25).keys()
+    ['Velocity', 'Valid']
+    """
+
+    label = "Modal Reconstruction"
+    ports = ("Series",)
+    input_ports = ("Input", "MovingMesh")
+    outputs = (
+        (0, "...", "Each decomposed array, by its own name; or as `U_Magnitude` or `U_0`."),
+        (0, "Valid", "As in the modes."),
+    )
+    has_time_steps = True
+
+    modes = Numbers(
+        (),
+        "The numbers of the modes to add up, from 1. By default all that are on the mesh.",
+        least=1,
+        whole=True,
+        unset="all, or such as 2 3",
+        group="Reconstruction",
+    )
+    omit_mean = Flag(
+        False,
+        "Leave out the mean, where it was subtracted from the snapshots.",
+        group="Reconstruction",
+    )
+    refinement = Number(
+        1,
+        "The number of output steps for each of the original ones. LPOD's coefficients are "
+        "interpolated by splines.",
+        least=1,
+        whole=True,
+        group="Time",
+    )
+    duration = Number(
+        None,
+        "The length of the series; by default the window's. Only LDMD can go beyond that.",
+        positive=True,
+        group="Time",
+    )
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._synthesis: Synthesis | None = None
+        self._built_for: Any = None
+
+    def moves_points(self) -> bool:
+        return bool(self.GetNumberOfInputConnections(1))
+
+    def run(self, source: Any = None, moving_mesh: Any = None, time: float | None = None) -> Result:
+        """The field at a time; by default the window's start. Raises LMAError on a failure."""
+        self.connect_all(source, moving_mesh)
+        return self._result(time)
+
+    def _current(self, s: SimpleNamespace) -> Synthesis:
+        if self._synthesis is None or self._built_for != self.fingerprint(s):
+            from .synthesis import Synthesis
+
+            self._synthesis = None
+            self.forget_messages()
+            self._synthesis = Synthesis(self, s)
+            self._built_for = self.fingerprint(s)
+        return self._synthesis
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        super().describe(inputs, outputs)
+        set_time_steps(outputs[0], sorted(self._current(self.settings()).times))
+
+    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
+        return [self._current(s).at(time)]

@@ -1,0 +1,87 @@
+"""What goes into a snapshot: which arrays, and which of their components."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from ..tracing.geometry import Step
+from .frames import Frame
+from .study import Study
+
+
+class Variables:
+    """`names` are arrays', or None for the velocity.
+
+    Among several arrays, Component applies to those that have more than one, and Subtract Mesh
+    Velocity to the first.
+    """
+
+    def __init__(self, study: Study, names: Sequence[str | None]) -> None:
+        self._study, self._names, s = study, names, study.s
+        study.series.nearest(0.0)  # Reading a step tells the arrays' widths.
+        self._components: list[str | int] = []
+        self._widths: dict[str, int] = {}
+        for index, name in enumerate(names):
+            width = 3 if name is None else study.reader.widths[name]
+            if s.subtract_mesh_velocity and index == 0:
+                if width not in (2, 3):
+                    raise LMAError(
+                        f"Subtract Mesh Velocity needs a velocity, but Array '{name}' has "
+                        f"{width} component(s). Switch it off, or choose the velocity."
+                    )
+                width = 3
+            component = "all" if width == 1 and len(names) > 1 else s.component
+            if isinstance(component, int) and component >= width:
+                raise LMAError(
+                    f"Component is {component}, but the array has {width} component(s), counted "
+                    "from 0. Choose one of them, All or Magnitude."
+                )
+            title = name or self._velocity_title()
+            title += "" if component == "all" else f"_{str(component).title()}"
+            if title in self._widths:
+                raise LMAError(f"Array names '{title}' twice. Choose each array once.")
+            self._components.append(component)
+            self._widths[title] = width if component == "all" else 1
+
+    def _velocity_title(self) -> str:
+        velocity = self._study.reader.velocity
+        return velocity.names[0] if velocity and len(velocity.arrays) == 1 else "Velocity"
+
+    def parts(self, points: int) -> dict[str, slice]:
+        """Each variable's title, and its range in a snapshot."""
+        ends = points * np.cumsum([0, *self._widths.values()])
+        return dict(zip(self._widths, map(slice, ends[:-1], ends[1:]), strict=True))
+
+    def _mesh_velocity(self, elapsed: float) -> Array:
+        series = self._study.series
+        if self._study.mark or series.is_remeshed(series.interval(elapsed)[0]):
+            raise LMAError(
+                "The mesh's velocity is unknown, because its points or cells change between steps "
+                "or it comes from Lagrangian Tracer. Switch off Subtract Mesh Velocity."
+            )
+        return series.mesh_velocity(elapsed)
+
+    def _pick(self, name: str | None, less: Array | None, step: Step) -> Array:
+        values = step.velocity if name is None else step.arrays[name]
+        assert values is not None
+        if less is None:
+            return values
+        return self._study.reader.in_space(values, step.geometry, name or "") - less
+
+    def snapshot(self, frame: Frame, elapsed: float) -> Array:
+        """[value]: one variable after the other."""
+        less = self._mesh_velocity(elapsed) if self._study.s.subtract_mesh_velocity else None
+        parts = []
+        for name, component in zip(self._names, self._components, strict=True):
+            values, less = frame.values(elapsed, partial(self._pick, name, less)), None
+            if component == "magnitude":
+                values = np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float))
+            elif isinstance(component, int):
+                values = values[:, component]
+            parts.append(values.ravel())
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)

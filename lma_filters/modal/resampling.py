@@ -1,0 +1,25 @@
+"""Values between snapshots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def is_even(times: Array) -> bool:
+    gaps = np.diff(times)
+    return bool(np.ptp(gaps) <= 1e-6 * abs(gaps.mean()))
+
+
+def interpolated(elapsed: Array, values: Array, wanted: Array) -> Array:
+    """`values` [time, ...] at other times, by a spline: quintic if the steps are even, or cubic.
+
+    A time very close to the one before it is left out, because it would magnify noise.
+    """
+    from scipy.interpolate import make_interp_spline  # Slow to import.
+
+    gaps = np.diff(elapsed)
+    apart = np.append(True, gaps > 0.02 * np.median(gaps))
+    degree = min(5 if np.ptp(gaps) < 0.2 * gaps.mean() else 3, int(apart.sum()) - 1)
+    return make_interp_spline(elapsed[apart], values[apart], degree)(wanted)
