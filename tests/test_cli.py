@@ -193,3 +193,18 @@ def test_an_openfoam_case(real_data, tmp_path):
 def test_other_formats(real_data, tmp_path, name):
     assert lma("lpod", real_data / name, "--snapshots", 6, "--modes", 2, "-o", tmp_path) == 0
     assert columns(tmp_path / "lpod_spectrum.csv")["CumulativeEnergy"][-1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"Re100.{i}" for i in range(1, 13)],
+        ["t_0.125", "t_0.25", "t_0.5", "t_1", "t_10"],
+        ["f_1e-05", "f_0.0001", "f_0.01"],
+        ["f_9", "f_10", "f_011"],
+    ],
+)
+def test_files_are_played_in_the_order_of_their_numbers(names, tmp_path):
+    paths = [write_mesh(step(0), tmp_path / name) for name in names]
+    played = open_input([str(tmp_path / "*.vtu")], 1.0, print).files.values()
+    assert [path for (path,) in played] == paths

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from flows import Series, listen, saddle, series, snapshot, uniform, vortex
 from meshes import cloud, multiblock, points_of
-from vtkmodules.vtkCommonDataModel import vtkTable, vtkUnstructuredGrid
+from vtkmodules.vtkCommonDataModel import VTK_TETRA, vtkDataObject, vtkTable, vtkUnstructuredGrid
 
 from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, LMAError
 from lma_filters.batch.readers import open_input
@@ -42,6 +42,16 @@ def wrong_length():
     return mesh
 
 
+def short_axis():
+    mesh = snapshot(meshes.rectilinear(), U=vortex)
+    mesh.SetXCoordinates(meshes.rectilinear(5).GetXCoordinates())
+    return mesh
+
+
+def stray_point(kind, ids):
+    return snapshot(meshes.unstructured(points_of(meshes.image(3, 3)), [(kind, ids)]), U=vortex)
+
+
 BAD_INPUT = {
     r"No velocity.*'p'.*Set Velocity": lambda: snapshot(meshes.image(), p=lambda x, t: x[:, 0]),
     r"Several arrays.*'a'; 'b'.*Choose one": lambda: snapshot(meshes.image(), a=saddle, b=saddle),
@@ -61,6 +71,8 @@ BAD_INPUT = {
     r"zero or missing everywhere": lambda: snapshot(meshes.image(), U=uniform(0, 0)),
     r"limit is 10,000.*Fill Value": lambda: series(meshes.image(), TIMES, U=uniform(1e30, 0)),
     r"'U' has 5 values.*81": wrong_length,
+    r"dimensions are .9, 9, 1., which its 5 × 9 × 1": short_axis,
+    r"uses a point that it lacks": lambda: stray_point(VTK_TETRA, [0, 1, 2, 999]),
 }
 BAD_SETTINGS = {
     r"Start Time is 7.*from 0 to 2": {"start_time": 7},
@@ -237,3 +249,32 @@ def test_an_abort_leaves_the_filter_usable_and_no_file(make, tmp_path):
     algorithm.Update()
     assert algorithm.GetOutputDataObject(0).GetNumberOfPoints() == 81
     works(algorithm)
+
+
+class Unreliable(Series):
+    """At time 1.5 it claims success, but complains or gives the step before."""
+
+    def __init__(self, fault):
+        self.fault = fault
+        super().__init__(lambda t: snapshot(meshes.curvilinear(41), t, U=vortex), TIMES)
+
+    def RequestData(self, request, inputs, outputs):
+        super().RequestData(request, inputs, outputs)
+        if self.reads[-1] == 1.5 and self.fault == "complains":
+            self.InvokeEvent("ErrorEvent", "half the file is missing")
+        elif self.reads[-1] == 1.5:
+            info = self.GetOutputDataObject(0).GetInformation()
+            info.Set(vtkDataObject.DATA_TIME_STEP(), 1.25)
+        return 1
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("complains", "half the file"), ("repeats", "for both 1.25 and 1.5")]
+)
+def test_a_fault_in_a_step_that_is_read_ahead_is_not_lost(fault, words):
+    fails_once(FTLE(), Unreliable(fault), words)
+
+
+def test_a_time_outside_the_output():
+    with pytest.raises(LMAError, match=r"Time 3 was asked for.*from 0 to 2"):
+        LagrangianTracer().run(good(), time=3)

@@ -9,6 +9,7 @@ from vtkmodules.vtkCommonCore import vtkBitArray, vtkSOADataArrayTemplate, vtkSt
 from vtkmodules.vtkFiltersCore import vtkCellDataToPointData
 
 from lma_filters import FTLE, LDMD, LPOD, LagrangianTracer
+from lma_filters.datasets.blocks import CellArrayName
 
 SEED = [[0.2, 0.4, 0.0]]
 END = np.array([[0.2 * np.exp(0.5), 0.4 * np.exp(-0.5), 0]])
@@ -211,3 +212,15 @@ def test_the_input_is_not_changed(make):
     make(duration=1, fill_value=-999).run(flow)
     make(duration=1, fill_value=-999).run(flow, seeds)
     assert (text(flow), text(seeds)) == before
+
+
+def test_momentum_without_density_gets_a_warning():
+    flow = snapshot(meshes.image(), Momentum=vortex)
+    assert "no array 'Density'" in FTLE(velocity="Momentum").run(flow).warnings[0]
+
+
+def test_a_cell_array_can_be_chosen_over_the_point_array_of_its_name():
+    flow = snapshot(snapshot(meshes.image(), U=uniform(0, 0)), on_cells=True, U=uniform(3, 0))
+    lpod = LPOD(duration=1, array="U")
+    lpod.array = CellArrayName("U")
+    assert lpod.run(flow).spectrum["Eigenvalue"] == pytest.approx([9])

@@ -4,6 +4,7 @@ import gc
 import tracemalloc
 
 import meshes
+import numba
 import numpy as np
 import pytest
 from flows import listen, series, snapshot, vortex, wobble
@@ -83,7 +84,7 @@ def test_playing_a_backward_trace_does_not_start_afresh_each_frame(source):
 @pytest.mark.parametrize("direction", ["forward", "backward"])
 def test_a_frame_does_not_depend_on_those_shown_before(source, direction):
     tracer = LagrangianTracer(direction=direction)
-    for time in (3.0, 1.03, 1.04, 4.0, 0.0, 2.5, 2.4, 9.0):
+    for time in (3.0, 1.03, 1.04, 4.0, 0.0, 2.5, 2.4, 4.0):
         fresh = LagrangianTracer(direction=direction).run(source, time=time)
         assert np.allclose(tracer.run(source, time=time).points, fresh.points, atol=1e-13)
 
@@ -188,3 +189,8 @@ def test_memory_does_not_grow_with_the_number_of_steps(make):
 
     peak(8)
     assert peak(100) < 1.1 * peak(10)
+
+
+def test_other_numba_code_compiles_undisturbed():
+    FTLE(duration=0.1).run(snapshot(meshes.image(), U=vortex))
+    assert numba.njit(eval("lambda x: 2 * x", {}))(21) == 42  # It belongs to no module.

@@ -143,3 +143,10 @@ def test_input_that_is_no_modes_gives_one_error_and_recovers():
     rebuild.Update()
     assert len(errors) == 1 and "Modes port of LPOD or LDMD" in errors[0]
     assert np.allclose(rebuild.run(modes_of(LPOD))["f"], both(X, 2))
+
+
+def test_the_decompositions_own_error_comes_through():
+    source, lpod = series(meshes.ALL["quads"](), TIMES, U=vortex), LPOD(array="typo")
+    lpod.SetInputConnection(source.GetOutputPort())
+    with pytest.raises(LMAError, match="no array 'typo'"):
+        ModalReconstruction().run(lpod)

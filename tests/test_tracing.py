@@ -250,3 +250,26 @@ def test_an_image_that_moves_is_a_moving_mesh():
         return snapshot(mesh, U=linear([[0, -1], [1, 0]]))
 
     assert error(Series(make, np.linspace(0, 2, 21)), rotation, 0, 2, SEEDS / 2) < 1e-5
+
+
+def test_a_start_midway_between_two_meshes():
+    result = LagrangianTracer(start_time=0.625).run(remeshed(linear(-np.eye(2))))
+    assert np.allclose(
+        result.points, (result.points - result["Displacement"]) * np.exp(-0.375), atol=1e-5
+    )
+
+
+def test_a_particle_that_left_keeps_its_exit_across_meshes():
+    result = LagrangianTracer().run(
+        remeshed(uniform(1, 0.5), y=lambda x, t: x[:, 1]), cloud([[0.9, 0]])
+    )
+    assert result["y"] == pytest.approx([0.05], abs=1e-5)
+    assert result.points[0] == pytest.approx([1.9, 0.5, 0], abs=1e-5)
+
+
+def test_ftle_against_the_direction_of_a_trace_knows_its_losses():
+    source, tracer = series(meshes.image(), [0, 0.5, 1], U=saddle), LagrangianTracer(outflow="stop")
+    lost = tracer.run(source)["Status"] > 0
+    result = FTLE(direction="backward").run(tracer)
+    assert np.array_equal(result["Valid"] == 0, lost) and np.isnan(result["FTLE"][lost]).all()
+    assert np.allclose(result["FTLE"][~lost], 0.5, atol=1e-5)

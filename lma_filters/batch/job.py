@@ -35,8 +35,9 @@ def run_job(
     hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
     algorithm.AddObserver("WarningEvent", hear)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # Readers' errors reach ours.
+    series_port = int("MovingMesh" in algorithm.input_ports)
     sources = [
-        open_input(names, None if port else time_step, warn) if names else None
+        open_input(names, time_step if port == series_port else None, warn) if names else None
         for port, names in enumerate(inputs)
     ]
     read = [Path(file) for names in inputs for file in names or ()]

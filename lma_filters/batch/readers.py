@@ -90,9 +90,25 @@ def _foam_reader(reader: Any, path: Path) -> Any:
     return reader
 
 
-def _natural(path: Path) -> list[Any]:
-    parts = re.split(r"(\d+(?:\.\d+)?)", str(path))
-    return [float(part) if index % 2 else part for index, part in enumerate(parts)]
+def _in_order(paths: Sequence[Path]) -> list[Path]:
+    """By the numbers in their names. A dot is a decimal point, unless a count follows it."""
+
+    def numbers(pattern: str, path: Path) -> tuple[Any, ...]:
+        parts = re.split(pattern, str(path))
+        return tuple(float(part) if index % 2 else part for index, part in enumerate(parts))
+
+    # `Re100.1` ... `Re100.12` count steps, while `0.25`, `0.5` and `1e-05` are times.
+    stems = {re.sub(r"\.\d+$", "", path.stem) for path in paths}
+    counters = [path.stem.rpartition(".")[2] for path in paths]
+    counted = len(stems) == 1 and all(map(str.isdigit, counters))
+    counted = counted and max(map(int, counters)) - min(map(int, counters)) == len(paths) - 1
+    pattern = r"(\d+)" if counted else r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)"
+    keys = {numbers(pattern, path): path for path in paths}
+    if len(keys) < len(paths):
+        raise LMAError(
+            "The files' order cannot be told from their names. List them in a .pvd file."
+        )
+    return [keys[key] for key in sorted(keys)]
 
 
 def _own_time(path: Path) -> float | None:
@@ -109,7 +125,7 @@ def open_input(names: Sequence[str], time_step: float | None, warn: Callable[[st
     for name in names:
         matches = [name] if Path(name).exists() else glob.glob(name) or [name]
         paths += map(Path, matches)
-    paths = sorted(set(paths), key=_natural)
+    paths = _in_order(list(set(paths)))
     if len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() in _LISTS:
         files = listed_files(paths[0])
     elif len(paths) == 1:

@@ -31,7 +31,7 @@ index: Callable[[Any], int] = numba.int64
 
 class _CompileListener(event.Listener):
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("lma_filters.")
+        ours = str(started.data["dispatcher"].py_func.__module__).startswith("lma_filters.")
         if ours and threading.current_thread() is threading.main_thread():
             for listener in compile_listeners:
                 listener()

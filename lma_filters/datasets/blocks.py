@@ -19,6 +19,9 @@ GHOSTS = "vtkGhostType"
 class CellArrayName(str):
     """An array's name, where the cell array is meant although a point array has it too."""
 
+    def __repr__(self) -> str:
+        return f"{str(self)!r} on cells"
+
 
 def _walk(data: Any) -> Any:
     iterator = data.NewIterator()

@@ -44,6 +44,12 @@ def _cell(cell_type: int) -> Any:
     return cell
 
 
+def _check_ids(points: Array, layout: Layout) -> None:
+    """The kernels check no bounds."""
+    if points.min() < 0 or points.max() >= layout.point_count:
+        raise LMAError("A cell of the input uses a point that it lacks. Mend the file.")
+
+
 def cell_groups(layout: Layout, dimension: int) -> Iterator[tuple[int, Array, Array]]:
     """(VTK type, cells, points [cell, point]) for the cells in use, grouped by type and size."""
     used = np.ones(layout.cell_count, bool) if layout.unused_cells is None else ~layout.unused_cells
@@ -59,8 +65,7 @@ def cell_groups(layout: Layout, dimension: int) -> Iterator[tuple[int, Array, Ar
             if cell_dimension(key & 255) == dimension and key >> 8 > dimension:
                 cells = np.flatnonzero(used & (keys == key))
                 points = layout.connectivity[layout.offsets[cells, None] + np.arange(key >> 8)]
-                if points.min() < 0 or points.max() >= layout.point_count:
-                    raise LMAError("A cell of the input uses a point that it lacks. Mend the file.")
+                _check_ids(points, layout)
                 groups.append((int(key & 255), cells, points))
     for kind, cells, points in groups:
         if layout.hidden_points is not None:
@@ -93,6 +98,7 @@ def _faces_of(layout: Layout, cells: Array, first: int) -> Iterator[tuple[Array,
     for size in np.unique(sizes[mine & (sizes > 2)]):
         faces = np.flatnonzero(mine & (sizes == size))
         points = layout.face_points[ranges(starts[faces], sizes[faces])].reshape(-1, size)
+        _check_ids(points, layout)
         yield np.searchsorted(cells, owners[faces]), points + first
 
 

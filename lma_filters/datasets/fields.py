@@ -12,6 +12,7 @@ from ..errors import LMAError
 from ..tracing.geometry import Geometry
 from ..tracing.weld import coincide, weld
 from .blocks import CellArrayName, as_numpy
+from .buffers import Buffers
 from .cells import cell_groups
 from .layout import Layout
 
@@ -21,7 +22,10 @@ _PROBE_MASK = "vtkValidPointMask"
 class Fields:
     """The arrays of the steps that share one topology."""
 
-    def __init__(self, layouts: Sequence[Layout], active: Sequence[bool], dimension: int) -> None:
+    def __init__(
+        self, layouts: Sequence[Layout], active: Sequence[bool], dimension: int, buffers: Buffers
+    ) -> None:
+        self._buffers = buffers
         self._layouts, self._active, self._dimension = layouts, active, dimension
         self._averaging: Any = None
         self._first: Array | None = None
@@ -40,13 +44,21 @@ class Fields:
         """[point, component], as a copy in floating point; NaN where there is no data."""
         if self.is_on_cells(blocks, name):
             arrays = [block.GetCellData().GetArray(name) for block in blocks]
-            values = _join(name, arrays, [part.cell_count for part in self._layouts], fill_value)
+            values = _join(
+                self._buffers, name, arrays, [part.cell_count for part in self._layouts], fill_value
+            )
             averaging = self._averaging_for(geometry)
             values = (averaging @ values).astype(values.dtype, copy=False)
             values[np.diff(averaging.indptr) == 0] = np.nan
         else:
             arrays = [block.GetPointData().GetArray(name) for block in blocks]
-            values = _join(name, arrays, [part.point_count for part in self._layouts], fill_value)
+            values = _join(
+                self._buffers,
+                name,
+                arrays,
+                [part.point_count for part in self._layouts],
+                fill_value,
+            )
         first = 0
         for block, layout in zip(blocks, self._layouts, strict=True):
             part = values[first : (first := first + layout.point_count)]
@@ -85,11 +97,13 @@ class Fields:
         return matrix
 
 
-def _join(name: str, arrays: Sequence[Any], counts: Sequence[int], fill: float | None) -> Array:
+def _join(
+    buffers: Buffers, name: str, arrays: Sequence[Any], counts: Sequence[int], fill: float | None
+) -> Array:
     parts = [None if array is None else as_numpy(array) for array in arrays]
     present = [part for part in parts if part is not None]
     single = all(part.dtype == np.float32 for part in present)
-    values = np.empty((sum(counts), present[0].shape[1]), np.float32 if single else float)
+    values = buffers.empty((sum(counts), present[0].shape[1]), np.float32 if single else float)
     first = 0
     for part, count in zip(parts, counts, strict=True):
         target = values[first : (first := first + count)]

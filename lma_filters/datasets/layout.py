@@ -70,6 +70,15 @@ def layout(block: Any) -> Layout:
     if is_structured(block):
         extent = block.GetExtent()
         result.shape = tuple(extent[2 * i + 1] - extent[2 * i] + 1 for i in range(3))
+        given = [result.point_count]
+        if block.IsA("vtkRectilinearGrid"):
+            axes = (block.GetXCoordinates(), block.GetYCoordinates(), block.GetZCoordinates())
+            given = [axis.GetNumberOfTuples() if axis else 0 for axis in axes]
+        if given not in ([np.prod(result.shape)], list(result.shape)):
+            raise LMAError(
+                f"A structured block's dimensions are {result.shape}, which its "
+                f"{' × '.join(map(str, given))} points do not fit. Mend the file."
+            )
     elif result.cell_count and block.IsA("vtkPolyData"):
         _read_polydata(block, result)
     elif result.cell_count:

@@ -14,6 +14,7 @@ from ..errors import LMAError
 from ..tracing.flatness import plane_normal, thin_sides
 from ..tracing.geometry import Geometry, Step, Topology
 from .blocks import array_widths, blocks, listing
+from .buffers import Buffers
 from .cells import is_curved, linear_cells
 from .fields import Fields
 from .layout import Layout, layout
@@ -57,6 +58,7 @@ class StepReader:
         self.velocity: Velocity | None = None
         self.widths: dict[str, int] = {}  # of the arrays that are read
         self._meshes: list[_Mesh] = []
+        self._buffers = Buffers()
         self._having: list[bool] | None = None
         self._plane: tuple[int, ...] | None = None
 
@@ -72,12 +74,12 @@ class StepReader:
             self._choose_arrays(parts, layouts, where)
         mesh = self._mesh(layouts, self._active(parts, layouts, where))
         geometry = mesh.rest = self._geometry(mesh, parts, where)
-        read: dict[str, Array] = {}
+        read: dict[tuple[type, str], Array] = {}  # A cell array may share a point array's name.
 
         def field(name: str) -> Array:
-            if name not in read:
-                read[name] = mesh.fields.read(parts, name, geometry, self._wanted.fill_value)
-            return read[name]
+            if (key := (type(name), name)) not in read:
+                read[key] = mesh.fields.read(parts, name, geometry, self._wanted.fill_value)
+            return read[key]
 
         if (name := self._wanted.displacement) is not None:
             moved = geometry.points + self.in_space(field(name), geometry, name).astype(float)
@@ -102,6 +104,11 @@ class StepReader:
         volumes = [part for part, its in zip(parts, layouts, strict=True) if its.dimension == top]
         if wanted.needs_velocity:
             self.velocity = choose_velocity(wanted.velocity, array_widths(volumes))
+            if self.velocity.lacks_density:
+                self._warn(
+                    f"{self.velocity} is named like a momentum, but there is no array 'Density' or "
+                    "'rho' to divide it by. It is used as the velocity."
+                )
             volumes = [part for part in volumes if self.velocity.names[0] in array_widths([part])]
         main = array_widths(volumes)
         self._arrays = tuple(main) if wanted.arrays is None else wanted.arrays
@@ -152,7 +159,7 @@ class StepReader:
         count = sum(part.point_count for part in layouts)
         build = partial(linear_cells, layouts, active, dimension)
         topology = Topology(dimension, count, build, family or object())
-        mesh = _Mesh(layouts, active, topology, Fields(layouts, active, dimension))
+        mesh = _Mesh(layouts, active, topology, Fields(layouts, active, dimension, self._buffers))
         self._meshes = [mesh, *self._meshes[:2]]
         return mesh
 
@@ -166,7 +173,12 @@ class StepReader:
             return Geometry(mesh.topology, grid=grid)
         points = [block_points(part) for part in parts]
         rounding = max(float(np.finfo(part.dtype).eps) for part in points)
-        return _placed(mesh.topology, mesh.rest, np.concatenate(points), rounding, where)
+        joined = self._buffers.empty(
+            (mesh.topology.point_count, 3), np.result_type(*{p.dtype for p in points})
+        )
+        return _placed(
+            mesh.topology, mesh.rest, np.concatenate(points, out=joined), rounding, where
+        )
 
     def in_space(self, values: Array, geometry: Geometry, name: str) -> Array:
         """Three components. Two stand for the axes of a 2D flow's plane, in order."""
@@ -199,7 +211,7 @@ def _placed(
     if last is not None and last.grid is None and _equal(last.points, points):
         return last
     geometry = Geometry(topology, points, rounding=rounding)
-    if not np.isfinite(points).all():
+    if not np.isfinite(points.sum(dtype=float)):
         raise LMAError(f"{where} has a point whose position is NaN or infinite. Mend its mesh.")
     if last is None and topology.dimension > 0 and geometry.size == 0:
         raise _one_place(where, points[0])

@@ -30,6 +30,10 @@ class Velocity:
     def arrays(self) -> tuple[str, ...]:
         return self.names if self.density is None else (*self.names, self.density)
 
+    @property
+    def lacks_density(self) -> bool:
+        return self.density is None and _is_momentum(self.names[0])
+
     def __str__(self) -> str:
         return listing(self.names) + ("" if self.density is None else f" over '{self.density}'")
 

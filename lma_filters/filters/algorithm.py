@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -14,7 +13,7 @@ from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..errors import Aborted, LMAError
+from ..errors import Aborted, LMAError, Unreadable
 from ..progress import compile_listeners
 from .properties import properties
 from .result import Result
@@ -38,6 +37,7 @@ class Algorithm(VTKPythonAlgorithmBase):
     def __init__(self, **settings: Any) -> None:
         super().__init__(len(self.input_ports), "vtkDataObject", len(self.ports), "vtkDataObject")
         self._failure: BaseException | None = None
+        self._unreadable: str | None = None
         self._raising = False
         self._notes: list[str] = []
         self._warnings: list[str] = []
@@ -131,8 +131,11 @@ class Algorithm(VTKPythonAlgorithmBase):
             # A port that has times is run again for each frame of an animation.
             info.Remove(Pipeline.TIME_STEPS())
             info.Remove(Pipeline.TIME_RANGE())
+        self._unreadable = None
         try:
             self.describe(inputs, infos)
+        except Unreadable as error:
+            self._unreadable = str(error)
         except (Exception, KeyboardInterrupt):
             log.debug("`execute` meets this again, and reports it", exc_info=True)
         return 1
@@ -146,6 +149,8 @@ class Algorithm(VTKPythonAlgorithmBase):
         self._failure, self._executed = None, True
         compile_listeners.append(self._show_compiling)
         try:
+            if self._unreadable is not None:
+                raise Unreadable(self._unreadable)
             with np.errstate(all="ignore"):  # Missing data is NaN, and is meant to flow through.
                 results = self.execute(time)
             for target, result in zip(targets, results, strict=True):
@@ -175,8 +180,13 @@ class Algorithm(VTKPythonAlgorithmBase):
         try:
             self.UpdateInformation()
             info = self.GetOutputInformation(0)
-            if time is not None and not math.isfinite(time):
-                raise LMAError(f"The time asked for is {time}. Give a finite number.")
+            if time is not None and info.Has(Pipeline.TIME_RANGE()):
+                first, last = info.Get(Pipeline.TIME_RANGE())
+                if not first - 1e-6 * (last - first) <= time <= last + 1e-6 * (last - first):
+                    raise LMAError(
+                        f"Time {time:.15g} was asked for, but the output runs from {first:.15g} to "
+                        f"{last:.15g}. Ask for a time between them, or lengthen the series."
+                    )
             if time is None:
                 info.Remove(Pipeline.UPDATE_TIME_STEP())
             else:

@@ -45,7 +45,7 @@ class Filter(Algorithm):
         """Equal for as long as the snapshots would be."""
         declared = properties(type(self)).items()
         values = [getattr(s, name) for name, p in declared if not p.keeps_snapshots]
-        return [up.stamp for up in self.upstreams()], values, list(map(type, values))
+        return [up.stamp for up in self.upstreams()], repr(values)
 
     @contextmanager
     def inputs_left_at(self, time: float | None) -> Any:

@@ -76,7 +76,9 @@ def of_traced_input(study: Study, directions: bool) -> Stretching:
             "Seeds. Connect FTLE to the tracer's input instead."
         )
     frame, duration, points = MeshFrame(study), study.window.duration, study.seeds.points
-    moved = frame.values(duration, lambda step: step.geometry.points) - points
+    # At both ends, because particles are lost by the start of a window that runs against the trace.
+    start, end = (frame.values(time, lambda step: step.geometry.points) for time in (0.0, duration))
+    moved = end - start
     quality = _quality(frame.status, study.mark.extend)
     mesh = _Neighbourhoods(study.seeds, two_dimensional=True)
     return mesh.stretching(points, moved, quality, duration, directions)

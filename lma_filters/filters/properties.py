@@ -51,7 +51,7 @@ class Property:
             value = value.tolist()
         value = tuple(value) if isinstance(value, list) else value
         old = self.__get__(algorithm)
-        if type(old) is not type(value) or old != value:
+        if repr(old) != repr(value):  # Unlike ==, it tells 1 from True, and points from cells.
             vars(algorithm)[self.name] = value
             algorithm.Modified()
 

@@ -69,7 +69,7 @@ class Study:
         self.series = Series(window, self._read, cubic=self.s.interpolation != "linear")
         self.legs = Legs(self.series, self.s.interpolation, self.s.period)
         index, theta = self.series.interval(0.0)
-        self._reference_time = float(window.steps[index + (theta > 0.5)])
+        self._reference_time = float(window.steps[index + (theta >= 0.5)])
 
     def release(self) -> None:
         """Let go of the steps and regions, keeping what `output` needs."""

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..datasets.blocks import array_widths, blocks
 from ..datasets.output import skeleton, with_arrays
 from ..datasets.steps import StepReader, Wanted
-from ..errors import LMAError
+from ..errors import LMAError, Unreadable
 from ..modal.resampling import interpolated
 from ..tracing.geometry import Geometry
 from ..tracing.series import Series
@@ -26,7 +26,7 @@ class Synthesis:
     def __init__(self, owner: ModalReconstruction, s: SimpleNamespace) -> None:
         self._owner, source = owner, owner.upstreams()[0]
         if errors := source.update(None):
-            raise LMAError(f"The modes cannot be had: {errors[0]}.")
+            raise Unreadable(f"The modes cannot be had: {errors[0]}.")
         self._expansion = expansion = Expansion.on(source.data)
         self._start, self._sign = expansion.times[0], np.sign(np.diff(expansion.times[:2])[0])
         self._elapsed = self._sign * (expansion.times - self._start)

@@ -15,7 +15,7 @@ from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..errors import LMAError
+from ..errors import LMAError, Unreadable
 
 
 class Upstream:
@@ -66,18 +66,18 @@ class Upstream:
     def fetch(self, time: float, exact: bool = True) -> Any:
         """The data at a time. It lasts until the next call."""
         if errors := self.update(time):
-            raise LMAError(
+            raise Unreadable(
                 f"The input cannot be read at time {time:.15g}: {errors[0]}. Mend that "
                 "step's file, or set Start Time and Duration to leave it out."
             )
         arrived = self._held_time()
         asked_before, arrived_before = self._last
-        self._last = (time, arrived)
         if exact and arrived is not None and arrived == arrived_before and time != asked_before:
             raise LMAError(
                 f"The input gave its data of time {arrived:.15g} for both {asked_before:.15g} and "
                 f"{time:.15g}. Check the reader's time settings, and the filters in between."
             )
+        self._last = (time, arrived)
         return self.data
 
     @contextmanager

@@ -69,10 +69,6 @@ class Store:
             raise self._failure(error) from None
         self._row = np.empty(columns)
 
-    @property
-    def on_disk(self) -> bool:
-        return self._memory is None
-
     def _failure(self, error: OSError) -> LMAError:
         return LMAError(
             f"Snapshots cannot be kept in '{self._folder}': {error.strerror}. "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +41,7 @@ class Legs:
         self._interpolation, self._period = interpolation, period
         self._regions: dict[object, Region] = {}
         self._leg: Leg | None = None
+        self._failures: dict[int, str] = {}
 
     def at(self, elapsed: float, ahead: bool = False) -> Leg:
         """A leg that holds at a time; with `ahead`, also just after it."""
@@ -50,11 +50,15 @@ class Legs:
             return leg
         self._leg = None
         window = self.series.window
-        index, _ = self.series.interval(elapsed)
+        index, theta = self.series.interval(elapsed)
+        if index in self._failures:
+            raise LMAError(self._failures.pop(index))
         begin, end = (0, window.duration) if window.steady else window.knots[index : index + 2]
         begin, end = float(begin), float(end)
         if self.series.is_remeshed(index):
-            self._leg = self._between_meshes(index, begin, end, elapsed >= (begin + end) / 2)
+            self._leg = self._between_meshes(
+                index, begin, end, theta >= 0.5 or elapsed >= (begin + end) / 2
+            )
         else:
             steps, thetas = self.series.stencil(index)
             at_rest = all(step.geometry is steps[0].geometry for step in steps)
@@ -66,15 +70,17 @@ class Legs:
     def look_ahead(self) -> None:
         """Read and prepare what the leg after the current one needs."""
         leg, window = self._leg, self.series.window
-        if leg is None or leg.remeshed or leg.last >= window.duration:
+        if leg is None or leg.remeshed or leg.last >= window.duration or self._failures:
             return
-        # A step that cannot be read is reported if and when it is needed.
-        with suppress(LMAError):
-            index, _ = self.series.interval(leg.last)
+        index, _ = self.series.interval(leg.last)
+        try:
             if not self.series.is_remeshed(index):
                 steps, thetas = self.series.stencil(index)
                 if all(step.geometry.topology is leg.region.geometry.topology for step in steps):
                     leg.region.prepare(steps, thetas)
+        except LMAError as error:
+            # Kept until that leg is needed: a reader that is up to date does not complain twice.
+            self._failures[index] = str(error)
 
     def _region(self, geometry: Geometry, at_rest: bool) -> Region:
         lattice = at_rest and geometry.grid is not None

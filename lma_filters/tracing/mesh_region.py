@@ -78,6 +78,7 @@ class MeshRegion(Region):
     ) -> None:
         """As `load`. With `travel` [face, 4], the boundary moves although this mesh does not."""
         geometries = [step.geometry for step in steps]
+        self.latest = geometries[:2][-1]
         if all(geometry is geometries[0] for geometry in geometries):
             geometries = geometries[:1]
         timing = thetas if len(geometries) > 1 else (0.0,)

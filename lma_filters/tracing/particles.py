@@ -38,9 +38,9 @@ class Particles(NamedTuple):
         return twin
 
     def reordered(self, order: Array) -> Particles:
-        result = Particles(
-            aligned_empty(self.x.shape), aligned_empty(self.x.shape), *map(np.empty_like, self[2:])
-        )
+        """The particles that `order` lists."""
+        rows = (aligned_empty((len(order), 4)) for _ in self[:2])
+        result = Particles(*rows, *(np.empty(len(order), part.dtype) for part in self[2:]))
         in_parallel(_reorder, len(order), self, order, result)
         return result
 

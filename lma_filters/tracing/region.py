@@ -33,6 +33,7 @@ class Region(ABC):
         self, geometry: Geometry, origin: Array, axes: Array, nodes: int, lanes: int
     ) -> None:
         self.geometry, self.origin, self.axes = geometry, origin, axes
+        self.latest = geometry  # at the end of the loaded interval
         self._longest_unit = float(np.linalg.norm(axes, axis=1).max())
         self.to_local = np.linalg.pinv(axes, rcond=0)
         self.to_local[~axes.any(axis=0)] = 0

@@ -73,7 +73,7 @@ class Series:
 
     def nearest(self, elapsed: float) -> Step:
         index, theta = self.interval(elapsed)
-        return self.step(index + (theta > 0.5))
+        return self.step(index + (theta >= 0.5))
 
     def values(self, elapsed: float, of: Callable[[Step], Array]) -> Array:
         """Point values at any time, where the topology holds."""

@@ -71,17 +71,23 @@ class Tracer:
         """The leg at the current time, with the particles in its region."""
         leg = self.legs.at(self.elapsed, ahead)
         if leg.region is not self.region:
-            move_between(self.particles, self.region, leg.region)
-            self.region = leg.region
-            self._settle(leg, keep_positions=leg.remeshed)
+            particles, old = self.particles, self.region
+            left = np.flatnonzero(particles.status == LEFT)
+            exits = old.sample(particles, old.latest.points)[particles.seed[left]]
+            move_between(particles, old, leg.region)
+            self.region, ends = leg.region, particles.x[left]
+            particles.x[left] = leg.region.particles_at(exits).x  # Their values come from there.
+            self._settle(leg, np.flatnonzero(particles.status <= LEFT), leg.remeshed)
+            particles.x[left] = ends
         return leg
 
-    def _settle(self, leg: Leg, keep_positions: bool) -> None:
-        """Find cells for all particles, moving those in the flow back within the walls."""
-        before = self.particles.x.copy()
-        leg.region.pull_in(self.particles, leg.theta(self.elapsed))
-        kept = keep_positions | (self.particles.status != IN_FLOW)
-        self.particles.x[kept] = before[kept]
+    def _settle(self, leg: Leg, which: Array, keep_positions: bool) -> None:
+        """Find cells for some particles, and move them back within the walls."""
+        some = self.particles.reordered(which)
+        leg.region.pull_in(some, leg.theta(self.elapsed))
+        self.particles.cell[which], self.particles.xi[which] = some.cell, some.xi
+        if not keep_positions:
+            self.particles.x[which] = some.x
 
     def advance(self, elapsed: float) -> None:
         """Move on to a later time."""
@@ -110,7 +116,7 @@ class Tracer:
             leg.region.advance(self.particles, stride, meanwhile=self.legs.look_ahead)
             self.elapsed = float(stop)
             if leg.remeshed and stride.stop == 1:
-                self._settle(leg, keep_positions=False)
+                self._settle(leg, np.flatnonzero(self.particles.status == IN_FLOW), False)
             self._poll(self.elapsed)
 
     @property

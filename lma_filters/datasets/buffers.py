@@ -1,0 +1,32 @@
+"""Room for each step's copies of the input's arrays."""
+
+from __future__ import annotations
+
+import weakref
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+_LEAST_BYTES = 2**23  # The allocator itself reuses smaller blocks.
+
+
+class Buffers:
+    """Hands out the memory of arrays that are gone, because fresh pages cost more than a copy."""
+
+    def __init__(self) -> None:
+        self._spare: deque[Array] = deque(maxlen=4)
+
+    def empty(self, shape: tuple[int, int], dtype: Any) -> Array:
+        size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+        if size < _LEAST_BYTES:
+            return np.empty(shape, dtype)
+        self._spare.rotate(-next((i for i, m in enumerate(self._spare) if len(m) == size), 0))
+        fits = self._spare and len(self._spare[0]) == size
+        memory = self._spare.popleft() if fits else np.empty(size, np.uint8)
+        # Made from a memoryview, it is the base of all its views, and dies with the last of them.
+        lent = np.frombuffer(memory.data, dtype)
+        weakref.finalize(lent, self._spare.append, memory)
+        return lent.reshape(shape)
