@@ -19,7 +19,7 @@ scene = pv.GetAnimationScene()
 scene.UpdateAnimationUsingDataTimeSteps()
 scene.AnimationTime = 1.125
 views = []
-for source, caption in ((whole, "Ten modes, on the moving mesh"), (one, "The first mode alone")):
+for source, caption in ((whole, "Ten modes"), (one, "First mode")):
     source.UpdatePipeline(scene.AnimationTime)
     view = show_field(source, "Velocity", diverging=True)
     pv.GetDisplayProperties(source, view).SetRepresentationType("Surface With Edges")
