@@ -278,3 +278,15 @@ def test_a_fault_in_a_step_that_is_read_ahead_is_not_lost(fault, words):
 def test_a_time_outside_the_output():
     with pytest.raises(LMAError, match=r"Time 3 was asked for.*from 0 to 2"):
         LagrangianTracer().run(good(), time=3)
+
+
+@pytest.mark.parametrize("make", FILTERS)
+def test_an_input_that_stops_updating_leaves_no_stale_result(make, vtk_output):
+    algorithm, source = make(), good()
+    algorithm.run(source)
+    source.make = lambda t: None
+    source.Modified()
+    with pytest.raises(LMAError, match="input failed to update"):
+        algorithm.run()
+    assert algorithm.GetOutputDataObject(0).GetNumberOfPoints() == 0
+    vtk_output.clear()  # The input's own error.

@@ -64,6 +64,14 @@ def test_over_a_server_on_loopback(user):
             server.kill()
 
 
+@pytest.mark.paraview("mpirun")
+def test_mpi_is_refused_and_gives_no_wrong_modes(user):
+    launcher = ["mpirun", "-np", "2", *user.command, "pvbatch"]
+    found = user.script("in_pieces.py", launcher=launcher, expect_errors=True, timeout=90)
+    (error,) = found["errors"]
+    assert "MPI" in error and found["points"] == 0
+
+
 def test_a_missing_numba_gives_advice(user):
     found = user.script("without_numba.py", user.plugin, launcher=["pvpython"])
     (error,) = found["errors"]

@@ -128,6 +128,10 @@ class Algorithm(VTKPythonAlgorithmBase):
     def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
         infos = [outputs.GetInformationObject(port) for port in range(len(self.ports))]
         for info in infos:
+            # Something has changed. If the input now fails to update, `execute` is never reached,
+            # and the old result must not pass for the new one.
+            if (data := info.Get(vtkDataObject.DATA_OBJECT())) is not None:
+                data.Initialize()
             # A port that has times is run again for each frame of an animation.
             info.Remove(Pipeline.TIME_STEPS())
             info.Remove(Pipeline.TIME_RANGE())

@@ -71,7 +71,7 @@ class DoubleGyre(Algorithm):
     def _checked_settings(self) -> SimpleNamespace:
         s = self.settings()
         if s.mesh_deformation >= 0.2:
-            raise LMAError("Mesh Deformation must be below 0.2, or cells would fold. Lower it.")
+            raise LMAError("Mesh Deformation must be below 0.2, or cells come close to folding.")
         if s.resolution[0] * s.resolution[1] > _MOST_POINTS or s.time_steps > _MOST_STEPS:
             raise LMAError(
                 f"The limits are {_MOST_POINTS:,} points and {_MOST_STEPS:,} steps. "
@@ -118,6 +118,6 @@ class DoubleGyre(Algorithm):
 
 
 def _deformed(x: Array, y: Array, swing: float) -> tuple[Array, Array]:
-    """The boundary stays where it is, and the cells fold only beyond a swing of 0.2."""
+    """The boundary stays where it is, and the cells would fold at a swing of 1 / π."""
     bulge = swing * np.sin(np.pi * x) * np.sin(np.pi * y)
     return x + bulge, y + bulge

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..errors import LMAError
 from .algorithm import set_time_steps
@@ -60,7 +61,8 @@ class LagrangianTracer(FlowFilter):
         self.connect_all(source, seeds)
         if time is None:
             self.UpdateInformation()
-            time = float(self._study.window.times[-1]) if self._study else None
+            ends = self.GetOutputInformation(0).Get(Pipeline.TIME_RANGE())
+            time = None if not ends or self._study is None else ends[self._study.window.sign > 0]
         return self._result(time)
 
     def _current_study(self, s: SimpleNamespace) -> Study:
@@ -75,10 +77,7 @@ class LagrangianTracer(FlowFilter):
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
-        previous, self._study = self._study, None
-        s = self.settings()
-        self._study = previous
-        set_time_steps(outputs[0], np.sort(self._current_study(s).window.times))
+        set_time_steps(outputs[0], np.sort(self._current_study(self.settings()).window.times))
 
     def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
         from .playback import Playback
