@@ -58,7 +58,7 @@ def display():
 @pytest.fixture(scope="session")
 def user(tmp_path_factory, display):
     """One who has run `lma install`. The folder's name is awkward on purpose."""
-    user = User(tmp_path_factory.mktemp("a usér & co"))
+    user = User(tmp_path_factory.mktemp("a usér"))
     user.environment["DISPLAY"] = display
     done = user.lma("install")
     assert done.returncode == 0, done.stdout

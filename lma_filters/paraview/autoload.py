@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 from xml.etree import ElementTree
@@ -57,10 +58,8 @@ def set_autoload(file: Path, program: str, plugin: Path | None) -> None:
     place = next((i for i, line in enumerate(lines) if line.startswith(start)), None)
     plugins = ElementTree.Element("Plugins")
     if place is not None:
-        try:
+        with suppress(ElementTree.ParseError):  # ParaView cannot read such a list either.
             plugins = ElementTree.fromstring(_decoded(lines.pop(place)[len(start) :]))
-        except ElementTree.ParseError:
-            return  # ParaView cannot read it either, and writes it afresh when it closes.
     for entry in [entry for entry in plugins if entry.get("name") == PLUGIN]:
         plugins.remove(entry)
     if plugin is not None:
