@@ -6,14 +6,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import meshes
 import numpy as np
 import pytest
-from flows import exact_map
+from flows import exact_map, snapshot, vortex
 from matplotlib.image import imread
 from paraview_runner import ROOT, User
 
 import lma_filters
 from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, ModalReconstruction
+from lma_filters.batch.writers import write_index, write_mesh
 
 pytestmark = pytest.mark.paraview
 
@@ -70,6 +72,18 @@ def test_mpi_is_refused_and_gives_no_wrong_modes(user):
     found = user.script("in_pieces.py", launcher=launcher, expect_errors=True, timeout=90)
     (error,) = found["errors"]
     assert "MPI" in error and found["points"] == 0
+
+
+@pytest.mark.parametrize("kept", [0, 0.7], ids=["empty", "cut short"])
+def test_a_bad_file_in_mid_series_gives_one_error(user, tmp_path, kept):
+    mesh, times = meshes.ALL["quads"](), np.linspace(0, 2, 9).tolist()
+    steps = [(t, write_mesh(snapshot(mesh, t, U=vortex), tmp_path / f"at{t}")) for t in times]
+    write_index(steps, tmp_path / "flow.pvd")
+    whole = steps[4][1].read_bytes()
+    steps[4][1].write_bytes(whole[: int(kept * len(whole))])
+    found = user.script("damaged_series.py", tmp_path / "flow.pvd", expect_errors=True)
+    for (error,), points_when_broken, points_when_mended in found["filters"].values():
+        assert "at time 1" in error and (points_when_broken, points_when_mended) == (0, 81)
 
 
 def test_a_missing_numba_gives_advice(user):
