@@ -17,7 +17,7 @@ import numpy as np
 from vtkmodules import vtkIOParallelXML, vtkIOXML
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-from ..datasets.blocks import as_numpy, as_vtk, map_blocks, numeric_arrays
+from ..datasets.blocks import as_numpy, as_vtk, blocks, map_blocks, numeric_arrays
 from ..errors import LMAError
 from ..filters.upstream import collecting_errors
 
@@ -75,6 +75,14 @@ def _escaped(block: Any) -> Any:
     return copy
 
 
+def _pruned(data: Any) -> Any:
+    """Empty branches become empty blocks, in place: VTK 9.2's writer fails on them."""
+    for index in range(data.GetNumberOfBlocks() if data.IsA("vtkMultiBlockDataSet") else 0):
+        branch = data.GetBlock(index)
+        data.SetBlock(index, _pruned(branch) if blocks(branch) else None)
+    return data
+
+
 def write_mesh(mesh: Any, stem: Path) -> Path:
     """Write with the ending that the data's type calls for. Returns the file."""
     if mesh.IsA("vtkDataSet"):
@@ -87,7 +95,7 @@ def write_mesh(mesh: Any, stem: Path) -> Path:
     path = stem.with_name(f"{stem.name}.{writer.GetDefaultFileExtension()}")
     stem.parent.mkdir(parents=True, exist_ok=True)
     writer.SetFileName(str(path))
-    writer.SetInputDataObject(map_blocks(mesh, _escaped))
+    writer.SetInputDataObject(_pruned(map_blocks(mesh, _escaped)))
     with collecting_errors(writer) as errors:
         written = writer.Write()
     if errors or not written or writer.GetErrorCode():
