@@ -112,9 +112,9 @@ class LSPOD(Decomposition):
             f"There are {blocks} block(s) of {size}; bins are {found.frequencies[1]:.6g} wide."
         )
 
-        orders = range(min(s.modes, found.eigenvalues.shape[1]))
-        bins, places = np.array([(b, order) for b in self._bins(found, s) for order in orders]).T
-        vectors = np.vstack([found.vectors(b)[: len(orders)] for b in self._bins(found, s)])
+        chosen, orders = self._bins(found, s), range(min(s.modes, found.eigenvalues.shape[1]))
+        bins, places = np.array([(b, order) for b in chosen for order in orders]).T
+        vectors = np.vstack([found.vectors(b)[: len(orders)] for b in chosen])
         spectrum = {"Frequency": found.frequencies, "Energy": found.eigenvalues.sum(axis=1)}
         spectrum |= {f"Eigenvalue_{i + 1:03d}": e for i, e in enumerate(found.eigenvalues.T)}
         listing = {

@@ -21,7 +21,6 @@ class Chart(NamedTuple):
     x_title: str
     y_title: str
     line: bool
-    log: bool = True
 
 
 SPECTRA = {
@@ -84,7 +83,7 @@ def _style(display: Any, view: Any) -> None:
         return
     if port == 1:
         show_series(display, chart.x, [chart.y], chart.line, markers=True)
-        axes = (chart.x_title, chart.y_title, chart.log, False)
+        axes = (chart.x_title, chart.y_title, True, False)
     elif "Time" not in _series(display):
         return
     else:

@@ -60,8 +60,8 @@ def _split(layout: Any, cell: int, count: int, vertical: bool) -> list[int]:
     return [*cells, cell]
 
 
-def show_field(source: Any, name: str, diverging: bool, component: int = 0) -> Any:
-    """A new render view of one point array, with a colour map of its own."""
+def show_field(source: Any, name: str, diverging: bool) -> Any:
+    """A new render view of a point array's first component, with a colour map of its own."""
     source.UpdatePipeline()
     view = simple.CreateView("RenderView")
     view.OrientationAxesVisibility = 0
@@ -74,16 +74,16 @@ def show_field(source: Any, name: str, diverging: bool, component: int = 0) -> A
     display.ColorArrayName = ("POINTS", name)
     colours = simple.GetColorTransferFunction(name, display, separate=True)
     colours.ApplyPreset("Cool to Warm" if diverging else "Inferno (matplotlib)", True)
-    colours.VectorMode, colours.VectorComponent = "Component", component
+    colours.VectorMode, colours.VectorComponent = "Component", 0
     colours.NanColor, colours.AutomaticRescaleRangeMode = [0.6, 0.6, 0.6], "Never"
-    low, high = array.GetRange(component)
+    low, high = array.GetRange(0)
     peak = max(-low, high) or 1.0
     colours.RescaleTransferFunction(*((-peak, peak) if diverging else (low, high)))
     display.LookupTable = colours
     display.SetScalarBarVisibility(view, True)
     bar = simple.GetScalarBar(colours, view)
     bar.Title, bar.TitleColor, bar.LabelColor = name, [0, 0, 0], [0, 0, 0]
-    bar.ComponentTitle = "" if array.GetNumberOfComponents() == 1 else "XYZ456789"[component]
+    bar.ComponentTitle = "" if array.GetNumberOfComponents() == 1 else "X"
     bar.ScalarBarLength, bar.RangeLabelFormat = 0.7, "%.3g"
     bar.TitleFontSize = bar.LabelFontSize = 14
     return view
@@ -122,7 +122,7 @@ def _chart(source: Any, port: int) -> Any:
     simple.Show(simple.OutputPort(source, port), view)
     if port == 1:
         chart = SPECTRA[source.GetXMLName()]
-        label_axes(view.SMProxy, chart.x_title, chart.y_title, chart.log, legend=False)
+        label_axes(view.SMProxy, chart.x_title, chart.y_title, log=True, legend=False)
     return view
 
 
