@@ -1,5 +1,9 @@
 """The one exception that users meet."""
 
+import logging
+
+log = logging.getLogger("lma_filters")
+
 
 class LMAError(Exception):
     """A filter cannot give a result. The message names the cause and the cure."""
@@ -11,3 +15,20 @@ class Unreadable(LMAError):
 
 class Aborted(LMAError):
     """The user stopped the run."""
+
+
+def explained(error: BaseException) -> LMAError:
+    """An error for users. It keeps no traceback, which would keep snapshots and files alive."""
+    if isinstance(error, LMAError):
+        return type(error)(str(error))
+    if isinstance(error, KeyboardInterrupt):
+        return Aborted("The run was interrupted. Update to run it again.")
+    if isinstance(error, MemoryError):
+        return LMAError("Memory ran out. Use fewer Seeds or Snapshots, or lower Memory Limit.")
+    if isinstance(error, ImportError):
+        return LMAError(
+            f"A package that it needs cannot be loaded: {error}. Run `lma install` in a "
+            "terminal and restart ParaView; `lma doctor` tells what is wrong."
+        )
+    log.error("Unexpected failure", exc_info=error)
+    return LMAError(f"An internal error occurred: {error!r}. Please report it, with the traceback.")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ class User:
             "OMPI_ALLOW_RUN_AS_ROOT": "1",
             "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
             "OMPI_MCA_rmaps_base_oversubscribe": "1",
+            "OMPI_MCA_mpi_yield_when_idle": "1",
             "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
         }
         self.command = [sys.executable, "-m", "lma_filters"]
@@ -56,6 +58,26 @@ class User:
         reports = [line[7:] for line in done.stdout.splitlines() if line.startswith("REPORT ")]
         assert reports, done.stdout
         return {**json.loads(reports[-1]), "output": done.stdout}
+
+    @contextmanager
+    def server(self, *launcher):
+        """The port of a pvserver on the loopback address."""
+        with socket.create_server(("127.0.0.1", 0)) as spare:
+            port = spare.getsockname()[1]
+        command = [
+            *launcher,
+            *self.command,
+            "pvserver",
+            f"--server-port={port}",
+            "--hostname=127.0.0.1",
+        ]
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        with subprocess.Popen(command, env=self.environment, **options) as server:
+            try:
+                assert any("Accepting connection" in line for line in server.stdout)
+                yield port
+            finally:
+                server.terminate()
 
     @property
     def plugin(self):

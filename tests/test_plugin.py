@@ -1,8 +1,6 @@
 """The plugin in the real ParaView: installing, states, and a server."""
 
 import shutil
-import socket
-import subprocess
 import sys
 from pathlib import Path
 
@@ -54,24 +52,8 @@ def test_doctor(user):
 
 
 def test_over_a_server_on_loopback(user):
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
-    command = [*user.command, "pvserver", f"--server-port={port}", "--hostname=127.0.0.1"]
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(command, env=user.environment, **options) as server:
-        try:
-            assert any("Accepting connection" in line for line in server.stdout)
-            assert_as_without_paraview(user.script("small_case.py", port))
-        finally:
-            server.kill()
-
-
-@pytest.mark.paraview("mpirun")
-def test_mpi_is_refused_and_gives_no_wrong_modes(user):
-    launcher = ["mpirun", "-np", "2", *user.command, "pvbatch"]
-    found = user.script("in_pieces.py", launcher=launcher, expect_errors=True, timeout=90)
-    (error,) = found["errors"]
-    assert "MPI" in error and found["points"] == 0
+    with user.server() as port:
+        assert_as_without_paraview(user.script("small_case.py", port))
 
 
 @pytest.mark.parametrize("kept", [0, 0.7], ids=["empty", "cut short"])

@@ -12,7 +12,8 @@ from vtkmodules.vtkFiltersCore import vtkCutter
 
 from ..arrays import Array
 from ..datasets.blocks import blocks
-from ..datasets.steps import StepReader, Wanted
+from ..datasets.contents import Wanted
+from ..datasets.steps import StepReader
 from ..filters.expansion import is_mode
 from ..filters.result import Result
 from ..tracing.flatness import plane_axes, plane_normal, thin_sides

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
+from ..team import Team
 from ..tracing.geometry import Geometry
-from ..tracing.weld import coincide, weld
-from .blocks import CellArrayName, as_numpy
+from ..tracing.weld import still_coincide, weld
+from .blocks import as_numpy
 from .buffers import Buffers
 from .cells import cell_groups
 from .layout import Layout
@@ -20,45 +21,36 @@ _PROBE_MASK = "vtkValidPointMask"
 
 
 class Fields:
-    """The arrays of the steps that share one topology."""
+    """The arrays of the steps that share one topology.
+
+    Each is [point, component], as a copy in floating point; NaN where there is no data.
+    """
 
     def __init__(
-        self, layouts: Sequence[Layout], active: Sequence[bool], dimension: int, buffers: Buffers
+        self,
+        layouts: Sequence[Layout],
+        active: Sequence[bool],
+        fill_value: float | None,
+        buffers: Buffers,
+        team: Team,
     ) -> None:
-        self._buffers = buffers
-        self._layouts, self._active, self._dimension = layouts, active, dimension
-        self._averaging: Any = None
-        self._first: Array | None = None
-        self._welded_for: Geometry | None = None
+        self._layouts, self._active, self._fill = layouts, active, fill_value
+        self._buffers, self._team = buffers, team
+        self._average: _Average | None = None
 
-    def is_on_cells(self, blocks: Sequence[Any], name: str) -> bool:
-        """Point data is preferred, unless the cell array was asked for."""
-        active = [block for block, wanted in zip(blocks, self._active, strict=True) if wanted]
-        on_points = sum(block.GetPointData().GetArray(name) is not None for block in active)
-        on_cells = sum(block.GetCellData().GetArray(name) is not None for block in active)
-        return on_cells > on_points or (on_cells > 0 and isinstance(name, CellArrayName))
+    def on_points(self, blocks: Sequence[Any], name: str, width: int, geometry: Geometry) -> Array:
+        arrays = [block.GetPointData().GetArray(name) for block in blocks]
+        counts = [part.point_count for part in self._layouts]
+        return self._masked(blocks, self._join(name, width, arrays, counts))
 
-    def read(
-        self, blocks: Sequence[Any], name: str, geometry: Geometry, fill_value: float | None
-    ) -> Array:
-        """[point, component], as a copy in floating point; NaN where there is no data."""
-        if self.is_on_cells(blocks, name):
-            arrays = [block.GetCellData().GetArray(name) for block in blocks]
-            values = _join(
-                self._buffers, name, arrays, [part.cell_count for part in self._layouts], fill_value
-            )
-            averaging = self._averaging_for(geometry)
-            values = (averaging @ values).astype(values.dtype, copy=False)
-            values[np.diff(averaging.indptr) == 0] = np.nan
-        else:
-            arrays = [block.GetPointData().GetArray(name) for block in blocks]
-            values = _join(
-                self._buffers,
-                name,
-                arrays,
-                [part.point_count for part in self._layouts],
-                fill_value,
-            )
+    def on_cells(self, blocks: Sequence[Any], name: str, width: int, geometry: Geometry) -> Array:
+        arrays = [block.GetCellData().GetArray(name) for block in blocks]
+        values = self._join(name, width, arrays, [part.cell_count for part in self._layouts])
+        if self._average is None or not self._average.holds_for(geometry):
+            self._average = _Average(self._layouts, self._active, geometry, self._team)
+        return self._masked(blocks, self._average(values))
+
+    def _masked(self, blocks: Sequence[Any], values: Array) -> Array:
         first = 0
         for block, layout in zip(blocks, self._layouts, strict=True):
             part = values[first : (first := first + layout.point_count)]
@@ -68,55 +60,71 @@ class Fields:
                 part[as_numpy(mask)[:, 0] == 0] = np.nan
         return values
 
-    def _averaging_for(self, geometry: Geometry) -> Any:
-        """Sparse [point, cell]: the mean of the cells around each place, across block borders."""
-        if self._first is not None and geometry is not self._welded_for:
-            joined = np.flatnonzero(self._first != np.arange(len(self._first)))
-            if not coincide(geometry, joined, self._first[joined]).all():  # A zone has slid.
-                self._first = None
-        self._welded_for = geometry
-        if self._first is None:
-            self._first = weld(geometry)
-            self._averaging = self._incidence(self._first)
-        return self._averaging
+    def _join(self, name: str, width: int, arrays: Sequence[Any], counts: Sequence[int]) -> Array:
+        parts = [None if array is None else as_numpy(array) for array in arrays]
+        present = [part for part in parts if part is not None]
+        single = bool(present) and all(part.dtype == np.float32 for part in present)
+        width = present[0].shape[1] if present else width
+        values = self._buffers.empty((sum(counts), width), np.float32 if single else float)
+        first = 0
+        for part, count in zip(parts, counts, strict=True):
+            target = values[first : (first := first + count)]
+            if part is not None and part.shape != target.shape:
+                raise LMAError(
+                    f"Array '{name}' has {len(part)} values of {part.shape[1]} component(s) where "
+                    f"{count} of {width} are needed. Mend the file, or leave that block out."
+                )
+            target[...] = np.nan if part is None else part
+            if self._fill is not None and part is not None:
+                # Files and panels round fill values such as 9.96921e36 to six or seven digits.
+                tolerance = 1e-6 * abs(self._fill) * (part.dtype.kind == "f")
+                low, high = np.float64(self._fill - tolerance), np.float64(self._fill + tolerance)
+                target[(target >= low) & (target <= high)] = np.nan
+        return values
 
-    def _incidence(self, first: Array) -> Any:
+
+class _Average:
+    """The mean of the cells around each place, across the borders of blocks and of processes."""
+
+    def __init__(
+        self, layouts: Sequence[Layout], active: Sequence[bool], geometry: Geometry, team: Team
+    ) -> None:
         from scipy.sparse import csr_matrix  # Slow to import, and point data does without.
 
+        self._geometry, self._team, self._first = geometry, team, weld(geometry)
         rows, columns, points_before, cells_before = [np.zeros(0, int)], [np.zeros(0, int)], 0, 0
-        for layout, wanted in zip(self._layouts, self._active, strict=True):
-            for _, cells, points in cell_groups(layout, self._dimension) if wanted else ():
-                rows.append(first[points.ravel() + points_before])
+        for layout, wanted in zip(layouts, active, strict=True):
+            for _, cells, points in cell_groups(layout, layout.dimension) if wanted else ():
+                rows.append(self._first[points.ravel() + points_before])
                 columns.append(np.repeat(cells + cells_before, points.shape[1]))
             points_before += layout.point_count
             cells_before += layout.cell_count
         pairs = (np.concatenate(rows), np.concatenate(columns))
-        matrix = csr_matrix((np.ones(len(pairs[0])), pairs), (points_before, cells_before))[first]
-        counts = np.diff(matrix.indptr)
-        matrix.data[:] = 1 / np.repeat(counts, counts)
-        return matrix
+        matrix = csr_matrix((np.ones(len(pairs[0])), pairs), (points_before, cells_before))
+        self._matrix, self._seams = matrix[self._first], None
+        own = counts = np.diff(self._matrix.indptr)
+        if team.size > 1:
+            from ..pieces.seams import Seams
 
+            self._seams = Seams(team, geometry)
+            counts = self._seams.total(own, self._first)
+        self._matrix.data[:] = 1 / np.repeat(counts, own)
+        self._bare = counts == 0
 
-def _join(
-    buffers: Buffers, name: str, arrays: Sequence[Any], counts: Sequence[int], fill: float | None
-) -> Array:
-    parts = [None if array is None else as_numpy(array) for array in arrays]
-    present = [part for part in parts if part is not None]
-    single = all(part.dtype == np.float32 for part in present)
-    values = buffers.empty((sum(counts), present[0].shape[1]), np.float32 if single else float)
-    first = 0
-    for part, count in zip(parts, counts, strict=True):
-        target = values[first : (first := first + count)]
-        if part is not None and part.shape != target.shape:
-            raise LMAError(
-                f"Array '{name}' has {len(part)} values of {part.shape[1]} component(s) where "
-                f"{count} of {target.shape[1]} are needed. Mend the file, or leave that block out."
-            )
-        target[...] = np.nan if part is None else part
-        if fill is not None and part is not None:
-            # Files and panels round fill values such as 9.96921e36 to six or seven digits.
-            tolerance = 1e-6 * abs(fill) * (part.dtype.kind == "f")
-            target[
-                (target >= np.float64(fill - tolerance)) & (target <= np.float64(fill + tolerance))
-            ] = np.nan
-    return values
+    def holds_for(self, geometry: Geometry) -> bool:
+        """Not if a zone has slid."""
+        if geometry is self._geometry:
+            return True
+        self._geometry, joined = (
+            geometry,
+            np.flatnonzero(self._first != np.arange(len(self._first))),
+        )
+        holds = self._team.all(still_coincide(geometry, joined, self._first[joined]).all())
+        return holds and (self._seams is None or self._seams.hold(geometry))
+
+    def __call__(self, values: Array) -> Array:
+        means = self._matrix @ values
+        if self._seams is not None:
+            means = self._seams.total(means, self._first)
+        means[self._bare] = np.nan
+        return means.astype(values.dtype, copy=False)

@@ -14,7 +14,8 @@ from ..compiled import kernel
 from ..errors import LMAError
 from .blocks import GHOSTS, as_numpy
 
-_HIDDEN_POINT, _UNUSED_CELL = 2, 1 | 8 | 32  # The cell is a duplicate, refined, or hidden.
+DUPLICATE_CELL, _HIDDEN_POINT = 1, 2
+_UNUSED_CELL = DUPLICATE_CELL | 8 | 32  # or refined, or hidden
 _ARRAYS = ("types", "offsets", "connectivity", "faces")
 
 
@@ -141,7 +142,13 @@ def _read_unstructured(block: Any, result: Layout) -> None:
     polyhedra = np.flatnonzero(result.types == model.VTK_POLYHEDRON)
     if not len(polyhedra):
         return
-    if hasattr(block, "GetPolyhedronFaces"):
+    recent = hasattr(block, "GetPolyhedronFaces")
+    if (block.GetPolyhedronFaces() if recent else block.GetFaces()) is None:
+        raise LMAError(
+            "The input's polyhedra have no faces. Their file may be from a newer version of VTK: "
+            "open it in a newer ParaView, or write it again."
+        )
+    if recent:
         offsets, points = _lists(block.GetPolyhedronFaces())
         first_face, faces = _lists(block.GetPolyhedronFaceLocations())
         cells = np.repeat(np.arange(len(first_face) - 1), np.diff(first_face))

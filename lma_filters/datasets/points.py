@@ -11,7 +11,7 @@ from ..tracing.geometry import Grid
 from .blocks import as_numpy
 
 
-def _axes(block: Any) -> tuple[Array, Array, list[Array]]:
+def block_axes(block: Any) -> tuple[Array, Array, list[Array]]:
     """(origin, directions [axis, 3], coordinates) of an image or rectilinear grid."""
     if block.IsA("vtkRectilinearGrid"):
         arrays = (block.GetXCoordinates(), block.GetYCoordinates(), block.GetZCoordinates())
@@ -27,15 +27,16 @@ def block_points(block: Any) -> Array:
     if block.IsA("vtkPointSet"):
         points = as_numpy(block.GetPoints().GetData())
         return points if points.dtype == np.float32 else points.astype(float, copy=False)
-    origin, directions, axes = _axes(block)
+    origin, directions, axes = block_axes(block)
     return Grid(origin, directions, tuple(axes), False).points()
 
 
 def lattice(block: Any) -> Grid | None:
     """The block as a lattice, if it is one in two or three dimensions and is not one cell thick."""
-    if block.IsA("vtkPointSet"):
-        return None
-    origin, directions, axes = _axes(block)
+    return None if block.IsA("vtkPointSet") else lattice_of(*block_axes(block))
+
+
+def lattice_of(origin: Array, directions: Array, axes: list[Array]) -> Grid | None:
     origin = origin + np.array([axis[0] for axis in axes], float) @ directions
     spanned = [i for i in range(3) if len(axes[i]) > 1]
     if len(spanned) < 2 or (len(spanned) == 3 and min(map(len, axes)) == 2):
@@ -61,5 +62,5 @@ def lattice_key(block: Any) -> Any:
     """Equal for two images or rectilinear grids with the same points; None for other blocks."""
     if block.IsA("vtkPointSet"):
         return None
-    origin, directions, axes = _axes(block)
+    origin, directions, axes = block_axes(block)
     return [part.tobytes() for part in (origin, directions, *axes)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -13,12 +12,11 @@ from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..errors import Aborted, LMAError, Unreadable
+from ..errors import Aborted, LMAError, Unreadable, explained, log
 from ..progress import compile_listeners
+from ..team import ALONE, Team
 from .properties import properties
 from .result import Result
-
-log = logging.getLogger("lma_filters")
 
 
 class Algorithm(VTKPythonAlgorithmBase):
@@ -64,6 +62,11 @@ class Algorithm(VTKPythonAlgorithmBase):
         """The data object of each port, at the time asked for."""
         raise NotImplementedError
 
+    @property
+    def team(self) -> Team:
+        """The processes that run it together. Only ParaView's proxies have more than one."""
+        return ALONE
+
     def settings(self) -> SimpleNamespace:
         """The validated value of each property."""
         declared = properties(type(self)).items()
@@ -73,7 +76,8 @@ class Algorithm(VTKPythonAlgorithmBase):
         """Tell of a choice that was made for the user."""
         if message not in self._notes:
             self._notes.append(message)
-            self.show_note(f"{self.label}: {message}")
+            if self.team.rank == 0:
+                self.show_note(f"{self.label}: {message}")
 
     def show_note(self, text: str) -> None:
         log.info(text)
@@ -96,7 +100,7 @@ class Algorithm(VTKPythonAlgorithmBase):
             raise Aborted("The run was aborted. Change a setting and apply, or update, to rerun.")
 
     def _show_compiling(self) -> None:
-        if not Algorithm._told_of_compiling:
+        if not Algorithm._told_of_compiling and self.team.rank == 0:
             Algorithm._told_of_compiling = True
             self.show_delay("Compiling kernels for this kind of mesh, once. It takes up to 30 s.")
         self.SetProgressText("Compiling kernels")
@@ -106,6 +110,8 @@ class Algorithm(VTKPythonAlgorithmBase):
         log.warning(text)
 
     def _report(self, kind: str, message: str) -> None:
+        if self.team.rank > 0:
+            return
         text = f"{self.label}: {message}"
         if self.HasObserver(kind + "Event"):
             self.InvokeEvent(kind + "Event", text)
@@ -137,7 +143,8 @@ class Algorithm(VTKPythonAlgorithmBase):
             info.Remove(Pipeline.TIME_RANGE())
         self._unreadable = None
         try:
-            self.describe(inputs, infos)
+            with self.team.together():
+                self.describe(inputs, infos)
         except Unreadable as error:
             self._unreadable = str(error)
         except (Exception, KeyboardInterrupt):
@@ -160,7 +167,7 @@ class Algorithm(VTKPythonAlgorithmBase):
             for target, result in zip(targets, results, strict=True):
                 target.ShallowCopy(result)
         except (Exception, KeyboardInterrupt) as error:
-            self._failure = _explained(error)
+            self._failure = explained(error)
             for target in targets:
                 target.Initialize()
             if not self._raising:
@@ -204,23 +211,6 @@ class Algorithm(VTKPythonAlgorithmBase):
             raise LMAError("The input failed to update. See its own error message for the cause.")
         outputs = [self.GetOutputDataObject(port) for port in range(len(self.ports))]
         return Result.of(outputs, self.ports, self._notes, self._warnings)
-
-
-def _explained(error: BaseException) -> LMAError:
-    """An error for users. It keeps no traceback, which would keep snapshots and files alive."""
-    if isinstance(error, LMAError):
-        return type(error)(str(error))
-    if isinstance(error, KeyboardInterrupt):
-        return Aborted("The run was interrupted. Update to run it again.")
-    if isinstance(error, MemoryError):
-        return LMAError("Memory ran out. Use fewer Seeds or Snapshots, or lower Memory Limit.")
-    if isinstance(error, ImportError):
-        return LMAError(
-            f"A package that it needs cannot be loaded: {error}. Run `lma install` in a "
-            "terminal and restart ParaView; `lma doctor` tells what is wrong."
-        )
-    log.error("Unexpected failure", exc_info=error)
-    return LMAError(f"An internal error occurred: {error!r}. Please report it, with the traceback.")
 
 
 def set_time_steps(info: Any, times: Any) -> None:

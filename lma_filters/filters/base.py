@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
-from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkTable
 from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
@@ -16,8 +16,9 @@ from ..errors import LMAError
 from .algorithm import Algorithm
 from .properties import ArrayName, Choice, Number, Numbers, VelocityNames, properties
 from .result import Result
-from .upstream import Upstream, ask_for_all
+from .upstream import Upstream, ask_for_share
 
+T = TypeVar("T")
 _TRACED = ("frame", "material")
 
 
@@ -25,6 +26,11 @@ class Filter(Algorithm):
     """Takes inputs, and leaves them as it found them. Subclasses give `compute`."""
 
     input_ports: ClassVar[tuple[str, ...]] = ("Input",)  # All but the first are optional.
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._kept: Any = None
+        self._kept_for: Any = None
 
     def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
         """The data object of each port, for the validated settings `s`."""
@@ -36,32 +42,48 @@ class Filter(Algorithm):
 
     def upstream(self, port: int = 0) -> Upstream | None:
         connected = port < len(self.input_ports) and self.GetNumberOfInputConnections(port)
-        return Upstream(self.GetInputConnection(port, 0)) if connected else None
+        return Upstream(self.GetInputConnection(port, 0), self.team) if connected else None
 
     def upstreams(self) -> list[Upstream]:
         return [up for port in range(len(self.input_ports)) if (up := self.upstream(port))]
 
-    def fingerprint(self, s: SimpleNamespace) -> Any:
+    def _fingerprint(self, s: SimpleNamespace) -> Any:
         """Equal for as long as the snapshots would be."""
         declared = properties(type(self)).items()
         values = [getattr(s, name) for name, p in declared if not p.keeps_snapshots]
         return [up.stamp for up in self.upstreams()], repr(values)
 
-    @contextmanager
-    def inputs_left_at(self, time: float | None) -> Any:
-        with ExitStack() as stack:
-            for upstream in self.upstreams():
-                stack.enter_context(upstream.left_at(time))
-            yield
+    def kept(
+        self, s: SimpleNamespace, build: Callable[[], T], serves: Callable[[T], bool] = bool
+    ) -> T:
+        """What `build` gives. It is built again when the inputs or the settings have changed."""
+        current = self._kept is not None and self._kept_for == self._fingerprint(s)
+        if not self.team.all(current and serves(self._kept)):
+            self._kept = None
+            self.forget_messages()
+            self._kept = build()
+            self._kept_for = self._fingerprint(s)
+        return self._kept
 
     def execute(self, time: float | None) -> Sequence[Any]:
-        with self.inputs_left_at(time):
-            if self.GetOutputInformation(0).Get(Pipeline.UPDATE_NUMBER_OF_PIECES()) > 1:
+        team = self.team
+        with ExitStack() as stack, team.together():
+            for upstream in self.upstreams():
+                stack.enter_context(upstream.left_at(time))
+            pieces = self.GetOutputInformation(0).Get(Pipeline.UPDATE_NUMBER_OF_PIECES())
+            if pieces > 1 and pieces != team.size:
                 raise LMAError(
-                    "It cannot run on data that is split into pieces, as under MPI. "
-                    "Run ParaView with one process."
+                    f"It was asked for one of {pieces} pieces, but does not run on as many "
+                    "processes. Ask for all of it or, under MPI, use it through ParaView."
                 )
-            return self.compute(self.settings(), time)
+            with team.sharing_cores():
+                mesh, *tables = self.compute(self.settings(), time)
+            if self._kept is not None:  # Some readers count a change of time as a change.
+                self._kept_for = self._fingerprint(self.settings())
+            for messages in team.gather(self._warnings)[1:]:
+                for message in messages:
+                    self.warn(message)
+        return [mesh, *(table if team.rank == 0 else vtkTable() for table in tables)]
 
     def _shape_giver(self, inputs: Any) -> Any:
         """The information of the input whose mesh the output has."""
@@ -93,7 +115,7 @@ class Filter(Algorithm):
     def RequestUpdateExtent(self, request: Any, inputs: Any, outputs: Any) -> int:
         for connections in inputs:
             if info := connections.GetInformationObject(0):
-                ask_for_all(info)
+                ask_for_share(info, self.team)
                 # Steps are pulled during the execution. Until then, any step will do.
                 info.Remove(Pipeline.UPDATE_TIME_STEP())
         return 1

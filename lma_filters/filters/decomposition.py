@@ -96,12 +96,6 @@ class Decomposition(FlowFilter):
         advanced=True,
     )
 
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        self._recording: Recording | None = None
-        self._recorded_for: Any = None
-        self._recorded_messages: tuple[list[str], list[str]] = ([], [])
-
     def sampling(self, window: Window, s: SimpleNamespace) -> Window:
         """The snapshots to take, given those that the settings ask for."""
         return window
@@ -110,28 +104,27 @@ class Decomposition(FlowFilter):
         """The data object of each port."""
         raise NotImplementedError
 
-    def _still_serves(self, recording: Recording, s: SimpleNamespace) -> bool:
-        return self._recorded_for == self.fingerprint(s) and np.array_equal(
-            self.sampling(recording.asked, s).elapsed, recording.study.window.elapsed
-        )
+    def _record(self, s: SimpleNamespace) -> tuple[Recording, list[str], list[str]]:
+        """With the notes and the warnings that belong to it."""
+        from .recording import record
+
+        recording = record(self, s)
+        if (window := recording.study.window) is not recording.asked:
+            count = len(window.elapsed)
+            self.warn(
+                f"The snapshots are unevenly spaced in time, so they are resampled to {count} "
+                f"even ones, {window.elapsed[1]:.6g} apart. Set Snapshots to choose the count."
+            )
+        return recording, self._notes, self._warnings
 
     def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        if self._recording is None or not self._still_serves(self._recording, s):
-            from .recording import record
+        def serves(kept: tuple[Recording, list[str], list[str]]) -> bool:
+            wanted = self.sampling(kept[0].asked, s)
+            return np.array_equal(wanted.elapsed, kept[0].study.window.elapsed)
 
-            self._recording = None
-            self.forget_messages()
-            self._recording = record(self, s)
-            self._recorded_for = self.fingerprint(s)
-            self._recorded_messages = (self._notes, self._warnings)
-            if (window := self._recording.study.window) is not self._recording.asked:
-                count = len(window.elapsed)
-                self.warn(
-                    f"The snapshots are unevenly spaced in time, so they are resampled to {count} "
-                    f"even ones, {window.elapsed[1]:.6g} apart. Set Snapshots to choose the count."
-                )
-        self._notes, self._warnings = map(list, self._recorded_messages)
-        return self.decompose(self._recording, s)
+        recording, notes, warnings = self.kept(s, lambda: self._record(s), serves)
+        self._notes, self._warnings = list(notes), list(warnings)
+        return self.decompose(recording, s)
 
     def coordinates(self, recording: Recording, s: SimpleNamespace) -> tuple[Array, Array]:
         """([snapshot, coordinate], [0 or 1, coordinate]): the snapshots, and any mean taken off."""

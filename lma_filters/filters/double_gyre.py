@@ -84,6 +84,7 @@ class DoubleGyre(Algorithm):
         s = self._checked_settings()
         nx, ny = s.resolution
         outputs[0].Set(Pipeline.WHOLE_EXTENT(), (0, nx - 1, 0, ny - 1, 0, 0), 6)
+        outputs[0].Set(self.CAN_PRODUCE_SUB_EXTENT(), 1)
         outputs[0].Set(vtkDataObject.ORIGIN(), (0.0, 0.0, 0.0), 3)
         outputs[0].Set(vtkDataObject.SPACING(), (2 / (nx - 1), 1 / (ny - 1), 1.0), 3)
         set_time_steps(outputs[0], np.linspace(0, s.end_time, s.time_steps))
@@ -93,8 +94,13 @@ class DoubleGyre(Algorithm):
         t = min(max(time or 0.0, 0.0), s.end_time) if s.time_steps > 1 else 0.0
         nx, ny = s.resolution
         x, y = np.linspace(0, 2, nx)[None, :], np.linspace(0, 1, ny)[:, None]
-        mesh = self.new_mesh(None)
-        mesh.SetDimensions(nx, ny, 1)
+        mesh, extent = self.new_mesh(None), [0, nx - 1, 0, ny - 1, 0, 0]
+        info = self.GetOutputInformation(0)
+        if info.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()) > 1:
+            extent = info.Get(Pipeline.UPDATE_EXTENT())
+        mesh.SetExtent(extent)
+        x, y = x[:, extent[0] : extent[1] + 1], y[extent[2] : extent[3] + 1]
+        shape = (y.size, x.size, 3)
         if s.mesh_deformation > 0:
             x, y = _deformed(x, y, s.mesh_deformation * np.sin(2 * np.pi * t / 4))
             points = vtkPoints()
@@ -106,8 +112,8 @@ class DoubleGyre(Algorithm):
         velocity = vtkDoubleArray()
         velocity.SetName("Velocity")
         velocity.SetNumberOfComponents(3)
-        velocity.SetNumberOfTuples(nx * ny)
-        u, v, w = np.moveaxis(as_numpy(velocity).reshape(ny, nx, 3), -1, 0)
+        velocity.SetNumberOfTuples(shape[0] * shape[1])
+        u, v, w = np.moveaxis(as_numpy(velocity).reshape(shape), -1, 0)
         sway, peak = s.epsilon * np.sin(2 * np.pi * s.frequency * t), np.pi * s.amplitude
         f, slope = x + sway * x * (x - 2), 1 + sway * (2 * x - 2)
         np.multiply(-peak * np.sin(np.pi * f), np.cos(np.pi * y), out=u)

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..datasets.output import field_data
 from ..errors import LMAError
+from ..team import Team
 
 _FORMAT = 1
 
@@ -61,10 +62,10 @@ class Expansion:
         return entries if self.rates is None else entries | {"LMA_Rates": self.rates.view(float)}
 
     @classmethod
-    def on(cls, data: Any) -> Expansion:
+    def on(cls, data: Any, team: Team) -> Expansion:
         names = ("Format", "Variables", "Times", "Coefficients", "Rates")
         version, variables, times, coefficients, rates = (
-            field_data(data, "LMA_" + n) for n in names
+            team.first(field_data(data, "LMA_" + n)) for n in names
         )
         if not (version and variables and times and coefficients):
             raise LMAError(

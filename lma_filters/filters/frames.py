@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
-from ..tracing.geometry import Step
+from ..tracing.geometry import Geometry, Step
 from ..tracing.particles import IN_FLOW, SEEDED_OUTSIDE
-from ..tracing.tracer import probe
+from ..tracing.probes import Probes
 from .study import Study
 
 # Picks an array from a step.
@@ -36,9 +35,10 @@ class Frame:
 
     def warn(self, missing: Array) -> None:
         """Tell of the points that have no valid result."""
-        if missing.any():
+        count, lacking = map(int, self._study.team.sum([len(missing), missing.sum()]))
+        if lacking:
             self._study.owner.warn(
-                f"Of {len(missing):,} points, {np.count_nonzero(missing):,} have no data at some "
+                f"Of {count:,} points, {lacking:,} have no data at some "
                 "time. They take no part: their modes are NaN, and Valid is 0."
             )
 
@@ -67,15 +67,14 @@ class MeshFrame(Frame):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         self._family = self._series.nearest(0.0).geometry.topology.family
-        self._riders: Any = None
+        self._riders: Probes | None = None
         if study.separate_seeds:
             study.require_cells()
-            leg, particles = probe(study.legs, 0.0, study.seeds.points, None)
-            study.require_seeds_inside(particles.cell >= 0)
-            self._riders = leg.region, particles
+            self._riders = study.legs.probes(0.0, study.seeds.points)
+            study.require_seeds_inside(self._riders.inside())
 
     def _on_seeds(self, values: Array) -> Array:
-        return values if self._riders is None else self._riders[0].sample(self._riders[1], values)
+        return values if self._riders is None else self._riders.sample(values)
 
     def _check_topology(self, elapsed: float) -> None:
         index, theta = self._series.interval(elapsed)
@@ -101,24 +100,24 @@ class MeshFrame(Frame):
 class FixedFrame(Frame):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self._located: tuple[Any, ...] = (None, None, None)  # (geometry, region, particles)
+        self._probes: Probes | None = None
+        self._probed: Geometry | None = None
 
     def values(self, elapsed: float, of: Of) -> Array:
         study = self._study
         index, theta = self._series.interval(elapsed)
         geometry = self._series.geometry(elapsed)
-        if geometry is study.seeds and (theta in (0, 1) or not self._series.is_remeshed(index)):
-            return self._series.values(elapsed, of)
+        at_rest = geometry.piece is study.seeds
+        if at_rest and (theta in (0, 1) or not self._series.is_remeshed(index)):
+            return geometry.topology.on_piece(self._series.values(elapsed, of))
         study.require_cells()
-        leg = study.legs.at(elapsed)
-        last_geometry, region, particles = self._located
-        if geometry is not last_geometry or leg.region is not region:
-            hints = particles.cell if leg.region is region else None
-            leg, particles = probe(study.legs, elapsed, study.seeds.points, hints)
+        leg, probes = study.legs.at(elapsed), self._probes
+        if probes is None or geometry is not self._probed or leg.region is not probes.region:
+            probes = self._probes = study.legs.probes(elapsed, study.seeds.points, probes)
+            self._probed = geometry
             if elapsed == 0:
-                study.require_seeds_inside(particles.cell >= 0)
-            self._located = geometry, leg.region, particles
-        return leg.region.sample(particles, leg.values(elapsed, of))
+                study.require_seeds_inside(probes.inside())
+        return probes.sample(leg.values(elapsed, of))
 
 
 def choose_frame(study: Study, name: str, share: tuple[float, float]) -> Frame:

@@ -54,7 +54,7 @@ class FTLE(FlowFilter):
         from .study import Study
 
         self.forget_messages()
-        traced = Mark.on(self.upstreams()[0].data) is not None
+        traced = Mark.on_input(self) is not None
         study = Study(self, s, needs_velocity=not traced)
         found = (of_traced_input if traced else of_flow)(study, s.stretching_directions)
         arrays = {"FTLE": found.exponents[:, 0]}

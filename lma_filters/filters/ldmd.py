@@ -91,7 +91,9 @@ class LDMD(Decomposition):
         window = recording.study.window
         coordinates, mean = self.coordinates(recording, s)
         poll = partial(self.report_progress, 0.92, "Fitting")
-        found = dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll)
+        found = self.team.once(
+            lambda: dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll)
+        )
         if s.rank is None:
             self.note(f"The rank is {found.rank}.")
         elif found.rank < s.rank:
@@ -118,7 +120,10 @@ class LDMD(Decomposition):
         }
         shown = slice(s.modes)
         expansion = Expansion(
-            list(recording.parts), window.times, found.coefficients[:, shown], found.rates[shown]
+            list(recording.variables.widths),
+            window.times,
+            found.coefficients[:, shown],
+            found.rates[shown],
         )
         facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Misfit": found.misfit}
         mesh = recording.mesh(

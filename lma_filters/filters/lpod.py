@@ -39,7 +39,7 @@ class LPOD(Decomposition):
     def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
         window = recording.study.window
         coordinates, mean = self.coordinates(recording, s)
-        found = pod(coordinates, window.time_weights())
+        found = self.team.once(lambda: pod(coordinates, window.time_weights()))
         count = min(s.modes, len(found.eigenvalues))
         if count < s.modes:
             self.note(f"The snapshots hold {count} mode(s) above round-off.")
@@ -59,6 +59,8 @@ class LPOD(Decomposition):
             "EnergyFraction": fractions,
             "CumulativeEnergy": np.cumsum(fractions),
         }
-        expansion = Expansion(list(recording.parts), window.times, found.coefficients[:, :count])
+        expansion = Expansion(
+            list(recording.variables.widths), window.times, found.coefficients[:, :count]
+        )
         mesh = recording.mesh(arrays | recording.means(means), expansion.entries())
         return mesh, table(spectrum), table(expansion.columns())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..datasets.output import table
 from ..errors import LMAError
 from ..modal.spod import SPOD, block_starts, spod
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from .recording import Recording
 
 _PEAKS, _LEAST_BLOCK, _MOST_VALUES = 3, 4, 2**27
+Columns = dict[str, Array]
 
 
 class LSPOD(Decomposition):
@@ -107,11 +109,16 @@ class LSPOD(Decomposition):
         blocks = len(block_starts(count, size, s.overlap))
         if blocks * size * coordinates.shape[1] > _MOST_VALUES:
             raise LMAError(f"{blocks:,} blocks of {size:,} snapshots are too many. Lower Overlap.")
-        found = spod(coordinates, recording.study.window.duration / (count - 1), size, s.overlap)
-        self.note(
-            f"There are {blocks} block(s) of {size}; bins are {found.frequencies[1]:.6g} wide."
+        step = recording.study.window.duration / (count - 1)
+        spectrum, listing, vectors = self.team.once(
+            lambda: self._tables(spod(coordinates, step, size, s.overlap), s)
         )
+        self.note(f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide.")
+        mesh = recording.mesh(recording.complex_modes(self.label, vectors, mean))
+        return mesh, table(spectrum), table(listing)
 
+    def _tables(self, found: SPOD, s: SimpleNamespace) -> tuple[Columns, Columns, Array]:
+        """(the spectrum, the listing, the vectors of the listed modes)."""
         chosen, orders = self._bins(found, s), range(min(s.modes, found.eigenvalues.shape[1]))
         bins, places = np.array([(b, order) for b in chosen for order in orders]).T
         vectors = np.vstack([found.vectors(b)[: len(orders)] for b in chosen])
@@ -123,5 +130,4 @@ class LSPOD(Decomposition):
             "Order": places.astype(np.int32) + 1,
             "Eigenvalue": found.eigenvalues[bins, places],
         }
-        mesh = recording.mesh(recording.complex_modes(self.label, vectors, mean))
-        return mesh, table(spectrum), table(listing)
+        return spectrum, listing, vectors

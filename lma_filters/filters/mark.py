@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..datasets.output import field_data
+
+if TYPE_CHECKING:
+    from .base import Filter
 
 
 class Mark(NamedTuple):
@@ -16,7 +19,10 @@ class Mark(NamedTuple):
         return {"LMA_Traced": [self.sign, int(self.extend)], "LMA_Velocity": self.velocity}
 
     @classmethod
-    def on(cls, data: Any) -> Mark | None:
-        if not (values := field_data(data, "LMA_Traced")):
-            return None
-        return cls(int(values[0]), bool(values[1]), tuple(field_data(data, "LMA_Velocity") or ()))
+    def on_input(cls, owner: Filter) -> Mark | None:
+        data, mark = owner.upstreams()[0].data, None
+        if values := field_data(data, "LMA_Traced"):
+            mark = cls(
+                int(values[0]), bool(values[1]), tuple(field_data(data, "LMA_Velocity") or ())
+            )
+        return owner.team.first(mark)

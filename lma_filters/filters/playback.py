@@ -15,7 +15,8 @@ class Playback:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self._states = {0: study.tracer()}  # by snapshot
+        self.losses: str | None = None  # the warning that was last given
+        self._states: dict[int, Tracer] = {}  # by snapshot
         self._newest = 0
 
     def at(self, elapsed: float) -> Tracer:
@@ -24,16 +25,18 @@ class Playback:
         # Going against the tracing, as a backward trace's animation does, each frame starts from
         # a checkpoint. Halving the way keeps log n of them, for n log n steps in all.
         rewinding = goal < self._newest or self.study.window.sign < 0
-        begin = max(index for index in self._states if index <= goal)
-        self._states = {i: state for i, state in self._states.items() if i <= begin}
+        # They are put back only at the end, because a failure may leave particles half-way.
+        states, self._states = self._states or {0: self.study.tracer()}, {}
+        begin = max(index for index in states if index <= goal)
+        states = {i: state for i, state in states.items() if i <= begin}
         keep_begin = begin == 0 or (rewinding and begin < goal)
-        state = self._states[begin].copy() if keep_begin else self._states.pop(begin)
+        state = states[begin].copy() if keep_begin else states.pop(begin)
         checkpoint = (begin + goal + 1) // 2
         for index in range(begin + 1, goal + 1):
             state.advance(float(snapshots[index]))
-            if rewinding and index == checkpoint < goal and len(self._states) < _MOST_CHECKPOINTS:
-                self._states[index], checkpoint = state.copy(), (index + goal + 1) // 2
-        self._states[goal], self._newest = state, goal
+            if rewinding and index == checkpoint < goal and len(states) < _MOST_CHECKPOINTS:
+                states[index], checkpoint = state.copy(), (index + goal + 1) // 2
+        self._states, self._newest = states | {goal: state}, goal
         if elapsed > snapshots[goal]:
             state = state.copy()
             state.advance(elapsed)

@@ -64,11 +64,6 @@ class ModalReconstruction(Filter):
         group="Time",
     )
 
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        self._synthesis: Synthesis | None = None
-        self._built_for: Any = None
-
     def moves_points(self) -> bool:
         return bool(self.GetNumberOfInputConnections(1))
 
@@ -78,14 +73,9 @@ class ModalReconstruction(Filter):
         return self._result(time)
 
     def _current(self, s: SimpleNamespace) -> Synthesis:
-        if self._synthesis is None or self._built_for != self.fingerprint(s):
-            from .synthesis import Synthesis
+        from .synthesis import Synthesis
 
-            self._synthesis = None
-            self.forget_messages()
-            self._synthesis = Synthesis(self, s)
-            self._built_for = self.fingerprint(s)
-        return self._synthesis
+        return self.kept(s, lambda: Synthesis(self, s))
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)

@@ -33,7 +33,7 @@ class Recording:
     study: Study
     asked: Window  # as the settings give it, before any resampling
     snapshots: Snapshots
-    parts: dict[str, slice]  # each variable's values in a snapshot
+    variables: Variables
     scales: Array  # [variable]
     valid: Array  # uint8 [point]
 
@@ -47,8 +47,8 @@ class Recording:
 
     def on_points(self, field: Array) -> Iterator[tuple[str | None, Array]]:
         """(the variable's name if there are several, its part of a field [point, component])."""
-        for name, part in self.parts.items():
-            yield name if len(self.parts) > 1 else None, field[part].reshape(len(self.valid), -1)
+        for name, values in self.variables.split(field).items():
+            yield name if len(self.variables.widths) > 1 else None, values
 
     def means(self, fields: Array) -> dict[str, Array]:
         """The arrays of none or one mean field."""
@@ -67,12 +67,16 @@ class Recording:
 
     def mesh(self, arrays: dict[str, Array], facts: Mapping[str, Any] | None = None) -> Any:
         """The reference mesh with the modes on it, the first of them active."""
-        facts = {**(facts or {}), "LMA_Variables": list(self.parts), "LMA_Scales": self.scales}
+        facts = {
+            **(facts or {}),
+            "LMA_Variables": list(self.variables.widths),
+            "LMA_Scales": self.scales,
+        }
         return self.study.output({**arrays, "Valid": self.valid}, next(iter(arrays)), facts)
 
 
 def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
-    traces = s.frame == "material" and not Mark.on(owner.upstreams()[0].data)
+    traces = s.frame == "material" and not Mark.on_input(owner)
     names = s.array if isinstance(s.array, tuple) else (s.array,)
     if s.scales and len(s.scales) != len(names):
         raise LMAError(
@@ -85,24 +89,29 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
     asked = study.window
     study.use(owner.sampling(asked, s))
     elapsed = study.window.elapsed
-    check_size(len(elapsed))
+    team = owner.team
+    check_size(len(elapsed), team)
     frame = choose_frame(study, s.frame, (0, _READING))
     weights = _weights(study, frame)
     variables = Variables(study, names)
-    widths = [part.stop - part.start for part in variables.parts(1).values()]
-    store = Store(len(elapsed), len(weights) * sum(widths), s.memory_limit, s.scratch_folder)
-    snapshots = Snapshots(store, np.concatenate([np.repeat(weights, width) for width in widths]))
+    widths = list(variables.widths.values())
+    store = Store(
+        len(elapsed), len(weights) * sum(widths), s.memory_limit, s.scratch_folder, team.on_machine
+    )
+    snapshots = Snapshots(
+        store, np.concatenate([np.repeat(weights, width) for width in widths]), team
+    )
     for index, now in enumerate(elapsed.tolist()):
         snapshots.append(variables.snapshot(frame, now))
         share = _READING * (index + 1) / len(elapsed)
         owner.report_progress(share, "Tracing" if traces else "Reading")
 
     parts = variables.parts(len(weights))
-    by_point = [snapshots.missing[part].reshape(len(weights), -1) for part in parts.values()]
+    by_point = list(variables.split(snapshots.missing).values())
     missing = np.asarray(np.hstack(by_point).any(axis=1))
     for marks in by_point:
         marks[missing] = True
-    total = weights[~missing].sum()
+    total = team.sum(weights[~missing].sum())
     if not total > 0:
         raise LMAError(
             "No point has data throughout the window. "
@@ -126,7 +135,7 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
     )
     study.release()
     valid = (~missing & (frame.status == IN_FLOW)).astype(np.uint8)
-    return Recording(study, asked, snapshots, parts, scales, valid)
+    return Recording(study, asked, snapshots, variables, scales, valid)
 
 
 def _weights(study: Study, frame: Frame) -> Array:
@@ -135,9 +144,6 @@ def _weights(study: Study, frame: Frame) -> Array:
     weights = np.ones(len(seeds.points))
     if seeds.topology.dimension > 0:
         weights = seeds.volumes()
-        if name == "uniform":  # Each place counts once, and patches and ghosts not at all.
-            places, counted = weld(seeds), weights > 0
-            weights = counted / np.maximum(np.bincount(places, counted)[places], 1)
     elif name != "uniform":
         if not (study.separate_seeds or study.mark):
             raise LMAError(
@@ -145,6 +151,8 @@ def _weights(study: Study, frame: Frame) -> Array:
                 "or give the points cells with Delaunay 2D or Delaunay 3D."
             )
         study.owner.note("The seeds have no cells, so each has the same volume.")
+    if name == "uniform" or seeds.topology.dimension == 0:
+        weights = _once_a_place(study, weights > 0)
     if name not in ("volume", "uniform"):
         factors = frame.values(0.0, lambda step: step.arrays[name])
         if factors.shape[1] != 1 or (factors < 0).any():
@@ -153,9 +161,20 @@ def _weights(study: Study, frame: Frame) -> Array:
                 "Choose a scalar array such as the density, Volume or Uniform."
             )
         weights = weights * np.nan_to_num(factors[:, 0], posinf=0)
-    if not weights.max() > 0:
+    if not (greatest := study.team.max(weights.max(initial=0))) > 0:
         raise LMAError(
             "Every point has a weight of zero: the cells have no volume, or the Weights array is "
             "zero. Check the mesh, or choose other Weights."
         )
-    return weights / weights.max()
+    return weights / greatest
+
+
+def _once_a_place(study: Study, counted: Array) -> Array:
+    """Weights that sum to 1 over the `counted` points at each place."""
+    places = weld(study.seeds)
+    counts = np.bincount(places, counted)[places]
+    if study.team.size > 1:
+        from ..pieces.seams import Seams
+
+        counts = Seams(study.team, study.seeds).total(counts, places)
+    return counted / np.maximum(counts, 1)

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..datasets.blocks import array_widths, blocks
+from ..datasets.contents import Wanted
 from ..datasets.output import set_field_data, skeleton, with_arrays
-from ..datasets.steps import StepReader, Wanted
+from ..datasets.steps import StepReader
 from ..errors import LMAError
 from ..tracing.geometry import Geometry, Step
 from ..tracing.legs import Legs
@@ -38,21 +39,29 @@ class Study:
         arrays: tuple[str, ...] | None = (),
     ) -> None:
         """`arrays` are read at each step; None stands for all."""
-        self.owner, self.s = owner, s
+        self.owner, self.s, self.team = owner, s, owner.team
         self._input, self._seeds = owner.upstreams()[0], owner.upstream(1)
         self.separate_seeds = self._seeds is not None
-        self.mark = Mark.on(self._input.data)
+        self.mark = Mark.on_input(owner)
         velocity, sign = s.velocity, -1 if s.direction == "backward" else 1
         if self.mark:
             # The tracer's reference configuration is at the start of its own direction.
             sign = min(sign, self.mark.sign)
-            present = array_widths(blocks(self._input.data))
+            present = {
+                n for own in self.team.gather(array_widths(blocks(self._input.data))) for n in own
+            }
             if velocity is None and all(name in present for name in self.mark.velocity):
                 velocity = self.mark.velocity or None
             if arrays is not None and "Status" in present:
                 arrays = (*arrays, "Status")
         wanted = Wanted(needs_velocity, velocity, arrays, s.displacement, s.fill_value)
-        self.reader = StepReader(wanted, owner.warn)
+        self.reader = StepReader(wanted, owner.warn, team=self.team)
+        self._surroundings = None
+        on_own_points = self.mark or getattr(s, "frame", None) == "mesh"
+        if self.team.size > 1 and (self.separate_seeds or not on_own_points):
+            from ..pieces.surroundings import Surroundings
+
+            self._surroundings = Surroundings(self.team)
         self._resolution = TimeResolution(cubic=s.interpolation != "linear")
         self._steady_step: Step | None = None
         self._skeleton: Any = None
@@ -86,9 +95,11 @@ class Study:
             self._skeleton = skeleton(data)
         if (velocity := self.reader.velocity) and (self.s.velocity is None or velocity.density):
             self.owner.note(f"The velocity is {velocity}.")
+        self._resolution.add(time, step)
+        if self._surroundings is not None and step.geometry.topology.dimension > 1:
+            step = self._surroundings.around(step, self.s.period)
         if steady:
             self._steady_step = step
-        self._resolution.add(time, step)
         return step
 
     def _steady_duration(self) -> float:
@@ -96,13 +107,14 @@ class Study:
         if step.velocity is None:
             return 1.0  # Nothing moves in such a frame, and the filter will say so.
         speeds = np.linalg.norm(step.velocity.astype(float), axis=1)
-        speed = speeds[np.isfinite(speeds)].max(initial=0)
+        speed = self.team.max(speeds[np.isfinite(speeds)].max(initial=0))
         if speed == 0:
             raise LMAError(
                 f"The input has one time step, and its velocity {self.reader.velocity} is zero or "
                 "missing everywhere. Choose another Velocity, or a later time step."
             )
-        duration = float(_STEADY_CROSSINGS * step.geometry.size / speed)
+        size = np.ptp(self.team.bounds(step.geometry.bounds), axis=0).max()
+        duration = float(_STEADY_CROSSINGS * size / speed)
         self.owner.note(f"The input is steady. Duration is {duration:.6g}, three crossing times.")
         return duration
 
@@ -110,9 +122,11 @@ class Study:
     def seeds(self) -> Geometry:
         """The reference mesh."""
         if self._seeds is None:
-            return self.series.geometry(0.0)
+            return self.series.geometry(0.0).piece
         data = self._seeds.fetch(self.window.start, exact=False)
-        geometry = StepReader(Wanted(), self.owner.warn, "Seeds input").read(data).geometry
+        geometry = (
+            StepReader(Wanted(), self.owner.warn, "Seeds input", self.team).read(data).geometry
+        )
         self._skeleton = skeleton(data)
         return geometry
 
@@ -146,27 +160,30 @@ class Study:
         return tracer
 
     def require_seeds_inside(self, inside: Array) -> None:
-        if not inside.any():
+        if not self.team.any(inside.any()):
             seeds, mesh = (
-                " × ".join(f"[{low:g}, {high:g}]" for low, high in geometry.bounds.T)
+                " × ".join(
+                    f"[{low:g}, {high:g}]" for low, high in self.team.bounds(geometry.bounds).T
+                )
                 for geometry in (self.seeds, self.series.geometry(0.0))
             )
+            count = int(self.team.sum(len(inside)))
             raise LMAError(
-                f"All {len(inside):,} seeds lie outside the flow's cells at time "
+                f"All {count:,} seeds lie outside the flow's cells at time "
                 f"{self.window.start:.15g}. The seeds span {seeds}, and the mesh {mesh}. "
                 "Move the Seeds into it."
             )
 
     def losses(self, status: Array) -> str | None:
         """The warning about lost particles, if there are any."""
-        counts = np.bincount(status, minlength=4)
+        counts = self.team.sum(np.bincount(status, minlength=4)).astype(int)
         causes = (
             (LEFT, "left through an open boundary"),
             (MET_MISSING_DATA, "met missing data"),
             (SEEDED_OUTSIDE, "started outside the mesh"),
         )
         parts = [f"{counts[cause]:,} {words}" for cause, words in causes if counts[cause]]
-        return f"Of {len(status):,} particles, {', '.join(parts)}." if parts else None
+        return f"Of {counts.sum():,} particles, {', '.join(parts)}." if parts else None
 
     def warn_of_tracing(self, status: Array) -> None:
         if losses := self.losses(status):
@@ -174,7 +191,7 @@ class Study:
         self.warn_of_resolution()
 
     def warn_of_resolution(self) -> None:
-        if self._resolution.is_coarse():
+        if self._resolution.is_coarse(self.team):
             self.owner.warn(
                 "The input's time steps are too far apart to trace well: the velocity changes "
                 "greatly from one to the next. Write the solution more often."

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..datasets.blocks import array_widths, blocks
+from ..datasets.contents import Wanted
 from ..datasets.output import skeleton, with_arrays
-from ..datasets.steps import StepReader, Wanted
+from ..datasets.steps import StepReader
 from ..errors import LMAError, Unreadable
-from ..modal.resampling import interpolated
+from ..modal.resampling import spline
 from ..tracing.geometry import Geometry
 from ..tracing.series import Series
 from ..tracing.window import MOST_SNAPSHOTS, choose_window
@@ -25,9 +26,11 @@ if TYPE_CHECKING:
 class Synthesis:
     def __init__(self, owner: ModalReconstruction, s: SimpleNamespace) -> None:
         self._owner, source = owner, owner.upstreams()[0]
+        self._team = team = owner.team
+        team.meet("modes")
         if errors := source.update(None):
             raise Unreadable(f"The modes cannot be had: {errors[0]}.")
-        self._expansion = expansion = Expansion.on(source.data)
+        self._expansion = expansion = Expansion.on(source.data, team)
         self._start, self._sign = expansion.times[0], np.sign(np.diff(expansion.times[:2])[0])
         self._elapsed = self._sign * (expansion.times - self._start)
         self.times = self._times(s)
@@ -39,7 +42,12 @@ class Synthesis:
                 f"them, or raise Modes in {expansion.kind}."
             )
         self._chosen = sorted({mode - 1 for mode in s.modes}) or list(range(available))
-        present = array_widths(blocks(source.data))
+        self._spline = None
+        if expansion.rates is None:
+            self._spline = spline(self._elapsed, expansion.coefficients[:, self._chosen])
+        present = {
+            name for names in team.gather(array_widths(blocks(source.data))) for name in names
+        }
         names = {}
         for variable in expansion.variables:
             suffix = variable if len(expansion.variables) > 1 else None
@@ -49,7 +57,7 @@ class Synthesis:
             with_mean = mean_name(suffix) in present and not s.omit_mean
             names[variable] = modes + [mean_name(suffix)] * with_mean
         wanted = Wanted(arrays=(*(name for group in names.values() for name in group), "Valid"))
-        step = StepReader(wanted, lambda message: None).read(source.data)
+        step = StepReader(wanted, lambda message: None, team=team).read(source.data)
         self._fields = {v: np.array([step.arrays[n] for n in group]) for v, group in names.items()}
         self._valid, self._mesh = step.arrays["Valid"], skeleton(source.data)
         self._motion = self._moving_mesh(step.geometry)
@@ -74,7 +82,7 @@ class Synthesis:
     def _moving_mesh(self, reference: Geometry) -> Series | None:
         if (source := self._owner.upstream(1)) is None:
             return None
-        reader = StepReader(Wanted(), lambda message: None, "MovingMesh input")
+        reader = StepReader(Wanted(), lambda message: None, "MovingMesh input", self._team)
 
         def read(time: float) -> Any:
             step = reader.read(source.fetch(time), time)
@@ -88,16 +96,17 @@ class Synthesis:
         except LMAError:
             raise _other_mesh("Its time steps do not cover the modes' window") from None
         series = Series(window, read, cubic=True)
-        gap = np.abs(series.geometry(0.0).points - reference.points).max()
-        if gap > 1e-3 * reference.size:
+        gap = np.abs(series.geometry(0.0).points - reference.points).max(initial=0)
+        if gap > 1e-3 * np.ptp(self._team.bounds(reference.bounds), axis=0).max():
             raise _other_mesh(f"At the start its points are up to {gap:.3g} from the modes'")
         return series
 
     def _weights(self, elapsed: float) -> Array:
         """Of the fields: the modes, their imaginary parts if they have any, and the mean."""
         coefficients, rates = self._expansion.coefficients[:, self._chosen], self._expansion.rates
-        if rates is None:
-            return np.append(interpolated(self._elapsed, coefficients, np.array(elapsed)), 1)
+        if self._spline is not None:
+            return np.append(self._spline(elapsed), 1)
+        assert rates is not None
         # From the nearest snapshot: a mode that grows fast has underflowed at the first.
         nearest = np.argmin(np.abs(self._elapsed - elapsed))
         now = coefficients[nearest] * np.exp(

@@ -17,7 +17,6 @@ from .result import Result
 
 if TYPE_CHECKING:
     from .playback import Playback
-    from .study import Study
 
 _OWN_ARRAYS = ("Displacement", "Status", "ExitTime")
 
@@ -46,13 +45,6 @@ class LagrangianTracer(FlowFilter):
     )
     has_time_steps = True
 
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        self._study: Study | None = None
-        self._playback: Playback | None = None
-        self._studied_for: Any = None
-        self._losses: str | None = None
-
     def moves_points(self) -> bool:
         return True
 
@@ -62,34 +54,27 @@ class LagrangianTracer(FlowFilter):
         if time is None:
             self.UpdateInformation()
             ends = self.GetOutputInformation(0).Get(Pipeline.TIME_RANGE())
-            time = None if not ends or self._study is None else ends[self._study.window.sign > 0]
+            time = ends[self._kept.study.window.sign > 0] if ends else None
         return self._result(time)
 
-    def _current_study(self, s: SimpleNamespace) -> Study:
-        if self._study is None or self._studied_for != self.fingerprint(s):
-            from .study import Study
+    def _playback(self, s: SimpleNamespace) -> Playback:
+        from .playback import Playback
+        from .study import Study
 
-            self._study = self._playback = self._losses = None
-            self.forget_messages()
-            self._study = Study(self, s, needs_velocity=True, arrays=None)
-            self._studied_for = self.fingerprint(s)
-        return self._study
+        return self.kept(s, lambda: Playback(Study(self, s, needs_velocity=True, arrays=None)))
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
-        set_time_steps(outputs[0], np.sort(self._current_study(self.settings()).window.times))
+        set_time_steps(outputs[0], np.sort(self._playback(self.settings()).study.window.times))
 
     def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        from .playback import Playback
-
-        if Mark.on(self.upstreams()[0].data):
+        if Mark.on_input(self):
             raise LMAError(
                 "The input comes from Lagrangian Tracer already, and is not traced again. "
                 "Connect this filter to the first tracer's input."
             )
-        study = self._current_study(s)
-        window = study.window
-        playback, self._playback = self._playback or Playback(study), None
+        playback = self._playback(s)
+        study, window = playback.study, playback.study.window
         tracer = playback.at(0.0 if time is None else window.elapsed_at(time))
 
         arrays = {}
@@ -101,9 +86,7 @@ class LagrangianTracer(FlowFilter):
         moved, status = tracer.displacement(), tracer.status
         arrays["Displacement"], arrays["Status"] = moved, status
         arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
-        self._playback = playback  # Only now: an abort may leave its particles half-way.
-        self._studied_for = self.fingerprint(s)
-        self._warn(study, status)
+        self._warn(playback, status)
 
         velocity = study.reader.velocity
         assert velocity is not None
@@ -111,12 +94,12 @@ class LagrangianTracer(FlowFilter):
         active = velocity.names[0] if velocity.names[0] in arrays else "Displacement"
         return [study.output(arrays, active, mark.entries(), tracer.seeds + moved)]
 
-    def _warn(self, study: Study, status: Any) -> None:
+    def _warn(self, playback: Playback, status: Any) -> None:
         """Losses are shown once a trace, not once a frame. The result has the current counts."""
-        if self._losses in self._warnings:
-            self._warnings.remove(self._losses)
-        if losses := study.losses(status):
+        if playback.losses in self._warnings:
+            self._warnings.remove(playback.losses)
+        if losses := playback.study.losses(status):
             message = f"{losses} The array Status tells which."
-            self.warn(message, quietly=self._losses is not None)
-            self._losses = message
-        study.warn_of_resolution()
+            self.warn(message, quietly=playback.losses is not None)
+            playback.losses = message
+        playback.study.warn_of_resolution()

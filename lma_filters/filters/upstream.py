@@ -15,13 +15,16 @@ from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from ..datasets.blocks import blocks
 from ..errors import LMAError, Unreadable
+from ..team import ALONE, Team
 
 
 class Upstream:
     """The algorithm that feeds one input port."""
 
-    def __init__(self, connection: Any) -> None:
+    def __init__(self, connection: Any, team: Team = ALONE) -> None:
+        self._team = team
         self._producer, self._port = connection.GetProducer(), connection.GetIndex()
         self._last: tuple[float | None, float | None] = (None, None)  # (asked for, arrived)
 
@@ -43,10 +46,10 @@ class Upstream:
 
     def times(self, count: int) -> list[float]:
         """The input's time steps; `count` even ones if it offers a continuous range."""
-        if self._info.Has(Pipeline.TIME_STEPS()):
-            return list(self._info.Get(Pipeline.TIME_STEPS()) or ())
-        first, last = self._info.Get(Pipeline.TIME_RANGE()) or (0, 0)
-        return [first + (last - first) * i / (count - 1) for i in range(count) if last > first]
+        steps = self._team.first(self._info.Get(Pipeline.TIME_STEPS()) or None)
+        first, last = self._team.first(self._info.Get(Pipeline.TIME_RANGE()) or None) or (0, 0)
+        even = (first + (last - first) * i / (count - 1) for i in range(count) if last > first)
+        return list(steps or even)
 
     def _held_time(self) -> float | None:
         info = None if self.data is None else self.data.GetInformation()
@@ -57,7 +60,7 @@ class Upstream:
         """Returns the errors that came up."""
         if time is not None:
             self._info.Set(Pipeline.UPDATE_TIME_STEP(), time)
-        ask_for_all(self._info)
+        ask_for_share(self._info, self._team)
         with collecting_errors(self._producer) as errors:
             if not self._producer.GetExecutive().Update(self._port):
                 errors.append("the reader gave no reason")
@@ -65,6 +68,7 @@ class Upstream:
 
     def fetch(self, time: float, exact: bool = True) -> Any:
         """The data at a time. It lasts until the next call."""
+        self._team.meet(time)  # Readers wait for each other too.
         if errors := self.update(time):
             raise Unreadable(
                 f"The input cannot be read at time {time:.15g}: {errors[0]}. Mend that "
@@ -72,7 +76,8 @@ class Upstream:
             )
         arrived = self._held_time()
         asked_before, arrived_before = self._last
-        if exact and arrived is not None and arrived == arrived_before and time != asked_before:
+        stuck = arrived is not None and arrived == arrived_before and time != asked_before
+        if exact and stuck and blocks(self.data):
             raise LMAError(
                 f"The input gave its data of time {arrived:.15g} for both {asked_before:.15g} and "
                 f"{time:.15g}. Check the reader's time settings, and the filters in between."
@@ -83,7 +88,7 @@ class Upstream:
     @contextmanager
     def left_at(self, time: float | None) -> Iterator[None]:
         """Leave the input at a time, or else as it was, for whatever else is connected to it."""
-        time = self._held_time() if time is None else time
+        time = self._team.first(self._held_time() if time is None else time)
         try:
             yield
         finally:
@@ -91,8 +96,11 @@ class Upstream:
                 self.update(time)
 
 
-def ask_for_all(info: Any) -> None:
-    """Ask an input for its whole extent, whatever part of the output is wanted."""
+def ask_for_share(info: Any, team: Team) -> None:
+    """Ask an input for this process's piece of its whole extent, whatever the output is asked."""
+    info.Set(Pipeline.UPDATE_PIECE_NUMBER(), team.rank)
+    info.Set(Pipeline.UPDATE_NUMBER_OF_PIECES(), team.size)
+    info.Set(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS(), 0)
     if info.Has(Pipeline.WHOLE_EXTENT()):
         info.Set(Pipeline.UPDATE_EXTENT(), info.Get(Pipeline.WHOLE_EXTENT()), 6)
 

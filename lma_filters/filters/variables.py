@@ -25,7 +25,7 @@ class Variables:
         self._study, self._names, s = study, names, study.s
         study.series.nearest(0.0)  # Reading a step tells the arrays' widths.
         self._components: list[str | int] = []
-        self._widths: dict[str, int] = {}
+        self.widths: dict[str, int] = {}
         for index, name in enumerate(names):
             width = 3 if name is None else study.reader.widths[name]
             if s.subtract_mesh_velocity and index == 0:
@@ -43,10 +43,10 @@ class Variables:
                 )
             title = name or self._velocity_title()
             title += "" if component == "all" else f"_{str(component).title()}"
-            if title in self._widths:
+            if title in self.widths:
                 raise LMAError(f"Array names '{title}' twice. Choose each array once.")
             self._components.append(component)
-            self._widths[title] = width if component == "all" else 1
+            self.widths[title] = width if component == "all" else 1
 
     def _velocity_title(self) -> str:
         velocity = self._study.reader.velocity
@@ -54,8 +54,13 @@ class Variables:
 
     def parts(self, points: int) -> dict[str, slice]:
         """Each variable's title, and its range in a snapshot."""
-        ends = points * np.cumsum([0, *self._widths.values()])
-        return dict(zip(self._widths, map(slice, ends[:-1], ends[1:]), strict=True))
+        ends = points * np.cumsum([0, *self.widths.values()])
+        return dict(zip(self.widths, map(slice, ends[:-1], ends[1:]), strict=True))
+
+    def split(self, values: Array) -> dict[str, Array]:
+        """Each variable's part of a snapshot, as a view [point, component]."""
+        parts = self.parts(len(values) // sum(self.widths.values())).items()
+        return {name: values[part].reshape(-1, self.widths[name]) for name, part in parts}
 
     def _mesh_velocity(self, elapsed: float) -> Array:
         series = self._study.series

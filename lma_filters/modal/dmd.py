@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import LMAError
 from .operators import delayed, ritz_pairs
 from .phase import unit_phases
-from .resampling import interpolated, is_even
+from .resampling import is_even, spline
 from .variable_projection import evolution, optimised_rates
 
 _MOST_DELAYED_COORDINATES = 6000
@@ -42,7 +42,7 @@ def dmd(
 ) -> DMD:
     """Decompose real snapshots [snapshot, coordinate]. Only "optimised" takes uneven times."""
     grid = np.linspace(0, elapsed[-1], len(elapsed))
-    even = snapshots if is_even(elapsed) else interpolated(elapsed, snapshots, grid)
+    even = snapshots if is_even(elapsed) else spline(elapsed, snapshots)(grid)
     basis = _leading_directions(even, _MOST_DELAYED_COORDINATES // (delays + 1), delays)
     stacked = delayed(even @ basis.T, delays)
     values, modes = ritz_pairs(stacked, rank, "tls" if algorithm == "optimised" else algorithm)

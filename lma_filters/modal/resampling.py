@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -12,8 +15,8 @@ def is_even(times: Array) -> bool:
     return bool(np.ptp(gaps) <= 1e-6 * abs(gaps.mean()))
 
 
-def interpolated(elapsed: Array, values: Array, wanted: Array) -> Array:
-    """`values` [time, ...] at other times, by a spline: quintic if the steps are even, or cubic.
+def spline(elapsed: Array, values: Array) -> Callable[[Any], Array]:
+    """Gives `values` [time, ...] at other times. It is quintic if the steps are even, or cubic.
 
     A time very close to the one before it is left out, because it would magnify noise.
     """
@@ -22,4 +25,4 @@ def interpolated(elapsed: Array, values: Array, wanted: Array) -> Array:
     gaps = np.diff(elapsed)
     apart = np.append(True, gaps > 0.02 * np.median(gaps))
     degree = min(5 if np.ptp(gaps) < 0.2 * gaps.mean() else 3, int(apart.sum()) - 1)
-    return make_interp_spline(elapsed[apart], values[apart], degree)(wanted)
+    return make_interp_spline(elapsed[apart], values[apart], degree)

@@ -18,6 +18,7 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, kernel
 from ..errors import LMAError
+from ..team import Team
 from .store import MIB, Store, free_memory
 
 GRAM_FLOOR = 1e-14  # Eigenvalues below this share of the largest are round-off.
@@ -26,9 +27,9 @@ MOST_SNAPSHOTS = 20_000
 Progress = Callable[[float], None]
 
 
-def check_size(count: int) -> None:
+def check_size(count: int, team: Team) -> None:
     """Refuse more snapshots than their Gram matrix and its factors have room for."""
-    need, free = 6 * 8 * count**2, free_memory()
+    need, free = 6 * 8 * count**2, free_memory() // team.on_machine
     if count > MOST_SNAPSHOTS or need > free:
         most = min(MOST_SNAPSHOTS, int(count * (free / need) ** 0.5))
         raise LMAError(
@@ -38,12 +39,15 @@ def check_size(count: int) -> None:
 
 
 class Snapshots:
-    """`append` each snapshot, then `reduce`. Values that are ever NaN take no part."""
+    """`append` each snapshot, then `reduce`. Values that are ever NaN take no part.
 
-    def __init__(self, store: Store, weights: Array) -> None:
-        """`weights` has one entry for each value of a snapshot."""
-        self._store, self._weights = store, weights
-        self._scale = np.sqrt(np.where(weights > 0, weights, weights.max()))
+    Each process of the team has some of the values. Only sums over them pass between processes.
+    """
+
+    def __init__(self, store: Store, weights: Array, team: Team) -> None:
+        """`weights` has one entry for each value of a snapshot, and is at most 1."""
+        self._store, self._weights, self.team = store, weights, team
+        self._scale = np.sqrt(np.where(weights > 0, weights, 1))
         self._first = np.zeros(len(weights))
         self._count = 0
         self.missing = np.zeros(len(weights), bool)
@@ -67,10 +71,8 @@ class Snapshots:
             variances[span] -= (changes.sum(axis=0) / self._count) ** 2
             squares[span] = block[0] ** 2
         counted = ~self.missing & (self._weights > 0)
-        varying, whole = (
-            np.sqrt([abs(sums[part] @ counted[part]) / weight for part in parts])
-            for sums in (variances, squares)
-        )
+        sums = [[each[part] @ counted[part] for part in parts] for each in (variances, squares)]
+        varying, whole = np.sqrt(np.abs(self.team.sum(sums)) / weight)
         return np.where(varying > 1e-12 * whole, varying, np.where(whole > 0, whole, 1))
 
     def reduce(self, factors: Array, progress: Progress = lambda share: None) -> None:
@@ -86,20 +88,11 @@ class Snapshots:
                 block *= np.sqrt(own[counted])
                 gram += block @ block.T
             progress(span.stop / len(self.weights))
-
-        sizes = np.sqrt(np.diag(gram))
-        sizes[1:] = sizes[1:].max(initial=0)
-        # Differences at the level of the first snapshot's own round-off are no signal.
-        sizes = np.maximum(sizes, 1e-7 * sizes[0])
-        sizes[sizes == 0] = 1
-        values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
-        kept = values > GRAM_FLOOR * values[-1]
-        roots, vectors = np.sqrt(values[kept])[::-1], vectors[:, kept][:, ::-1]
-        self.coordinates = sizes[:, None] * vectors * roots
+        gram = self.team.sum(gram)
+        self.coordinates, self._to_rows = self.team.once(lambda: _factors(gram))
         self.changes = self.coordinates.copy()  # from the first snapshot, without its round-off
         self.changes[0] = 0
         self.coordinates[1:] += self.coordinates[0]
-        self._to_rows = vectors / roots / sizes[:, None]
 
     def fields(self, vectors: Array, progress: Progress = lambda share: None) -> Array:
         """[field, value]: Q v for each row v of `vectors`; NaN where values are missing."""
@@ -120,7 +113,20 @@ class Snapshots:
         """[field, field]: the weighted inner products of real fields."""
         counted = self.weights > 0
         scaled = (fields if counted.all() else fields[:, counted]) * np.sqrt(self.weights[counted])
-        return scaled @ scaled.T
+        return self.team.sum(scaled @ scaled.T)
+
+
+def _factors(gram: Array) -> tuple[Array, Array]:
+    """(the coordinates of the store's rows, the mix of rows that gives each coordinate's field)."""
+    sizes = np.sqrt(np.diag(gram))
+    sizes[1:] = sizes[1:].max(initial=0)
+    # Differences at the level of the first snapshot's own round-off are no signal.
+    sizes = np.maximum(sizes, 1e-7 * sizes[0])
+    sizes[sizes == 0] = 1
+    values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
+    kept = values > GRAM_FLOOR * values[-1]
+    roots, vectors = np.sqrt(values[kept])[::-1], vectors[:, kept][:, ::-1]
+    return sizes[:, None] * vectors * roots, vectors / roots / sizes[:, None]
 
 
 @kernel

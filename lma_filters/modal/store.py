@@ -39,10 +39,16 @@ class Store:
     """Rows go in one at a time, and come out as blocks of columns."""
 
     def __init__(
-        self, rows: int, columns: int, limit_mib: float | None, folder: str | None = None
+        self,
+        rows: int,
+        columns: int,
+        limit_mib: float | None,
+        folder: str | None = None,
+        sharers: int = 1,
     ) -> None:
+        """The machine's free memory is split between `sharers` processes."""
         self.shape = (rows, columns)
-        size, free = 8 * rows * columns, free_memory()
+        size, free = 8 * rows * columns, free_memory() // sharers
         limit = free / 2 if limit_mib is None else limit_mib * MIB
         self._memory: Array | None = None
         if size <= limit:

@@ -2,7 +2,7 @@
 
 <home>/plugin/LagrangianModalAnalysis.py
 <home>/lma_filters/
-<home>/libraries/      numba, llvmlite, and SciPy if ParaView lacks it
+<home>/libraries/      numba, llvmlite, SciPy and threadpoolctl, where ParaView lacks them
 <home>/startup/        only for a ParaView whose plugin loader needs mending
 <home>/manifest.json   written last
 """
@@ -28,7 +28,7 @@ from .autoload import PLUGIN, set_autoload, settings_file, settings_folder
 from .locate import ParaView, ask, examine, own_environment, release, remembered_choice
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_LEAST = {"numba": (0, 58), "scipy": (1, 8)}
+_LEAST = {"numba": (0, 58), "scipy": (1, 8), "threadpoolctl": (3, 0)}
 _ALIAS = "import inspect; vars(inspect).setdefault('getargspec', inspect.getfullargspec)"
 # A .pth file runs in each of the user's Pythons of that version, so it asks whose it is.
 _ALIAS_IN_PARAVIEW = (
@@ -174,18 +174,20 @@ def _put(path: Path, content: bytes) -> None:
 
 
 def _install_libraries(paraview: ParaView, folder: Path, say: Say) -> None:
-    lacking = [n for n, least in _LEAST.items() if release(paraview.packages[n]) < least]
+    lacking = [n for n, least in _LEAST.items() if release(paraview.packages.get(n)) < least]
     numpy = "numpy=={}.{}.*".format(*release(paraview.packages["numpy"]))
     wanted = ["{}>={}.{}".format(name, *_LEAST[name]) for name in lacking]
     receipt = " ".join([paraview.python, numpy, *wanted])
     receipt_file = folder / "receipt.txt"
-    whole = all((folder / name / "__init__.py").exists() for name in lacking)
+    whole = all(
+        (folder / n / "__init__.py").exists() or (folder / f"{n}.py").exists() for n in lacking
+    )
     if whole and receipt_file.exists() and receipt_file.read_text() == receipt:
         return
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         fresh = Path(scratch) / "libraries"
         if wanted:
-            say(f"Fetching {' and '.join(lacking)} for Python {paraview.python} and {numpy}.")
+            say(f"Fetching {', '.join(lacking)} for Python {paraview.python} and {numpy}.")
             _pip_install(paraview, [*wanted, numpy], fresh)
         # NumPy was there only to choose versions that suit ParaView's own.
         for unwanted in (*fresh.glob("numpy*"), fresh / "bin"):

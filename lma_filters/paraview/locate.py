@@ -38,7 +38,7 @@ print('\\nLMA ' + json.dumps(dict(
     version='.'.join(map(str, numbers)),
     python='%d.%d' % sys.version_info[:2],
     machine=platform.machine(),
-    packages={name: version(name) for name in ('numpy', 'scipy', 'numba')},
+    packages={name: version(name) for name in ('numpy', 'scipy', 'numba', 'threadpoolctl')},
     needs_alias=old_loader and sys.version_info >= (3, 11),
     user_site=site.getusersitepackages(),
 )))

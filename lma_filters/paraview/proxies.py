@@ -15,6 +15,7 @@ from ..datasets.blocks import CellArrayName
 from ..filters.properties import ArrayName, Component, Property, VelocityNames, Weights, properties
 from . import charts, scripting
 from .panel import COMPONENTS, body_xml, further_lists, hints_xml
+from .processes import paraview_team
 
 paraview_plugin_name = "LagrangianModalAnalysis"
 paraview_plugin_version = lma_filters.__version__
@@ -80,6 +81,8 @@ def _proxy(algorithm: Any) -> Any:
         "__doc__": algorithm.__doc__,
     }
     members |= {"show_note": _show_note, "show_delay": _show_note}
+    if algorithm.input_ports:
+        members["team"] = property(lambda self: paraview_team())
     for declared in properties(algorithm).values():
         members.update(_commands(declared))
     proxy = type(algorithm.__name__, (algorithm,), members)

@@ -12,12 +12,13 @@ from ..compiled import in_parallel, inline, kernel
 from ..compiled.simd import Vec, cross, dot, row, set_row, vec, zero
 from .levels import Levels, node_value
 
-# Where a point lies, and what a boundary face is. SIDE is a side of a one-cell-thick mesh.
-INSIDE, WALL, OPEN, SIDE = 0, 1, 2, 3
+# Where a point lies, and what a boundary face is. SIDE is a side of a one-cell-thick mesh,
+# and CUT the end of a halo, where the mesh goes on in another process.
+INSIDE, WALL, OPEN, SIDE, CUT = 0, 1, 2, 3, 4
 UNSURVEYED = -1  # At a boundary whose kind, and what lies beyond it, are not yet known.
 # Faces in doubt. The flow crosses one at some of its nodes only: it is a wall if walls touch
 # them all. It crosses the other slowly, by cell data: it is a wall unless it joins an outlet.
-_PARTLY_OPEN, _SLOW = 4, 5
+_PARTLY_OPEN, _SLOW = 5, 6
 
 # A point this far beyond a cell, as a share of the cell, is inside it. Seeds get more room,
 # because they often come in single precision.
@@ -31,6 +32,7 @@ class Boundary:
     nodes: Array  # int32 [face, corner]
     inner: Array  # int32 [face, corner]: the opposite nodes of the face's cell
     kinds: Array  # uint8 [face]
+    fixed: Array  # bool [face]: its kind does not depend on the flow
     normals: Array  # [face, 4], of unit length and either sign
     travel: Array  # [face, 4]: how far the face moves in the interval
     moving: bool = False  # The mesh moves at some time, so a face may be turning although at rest.
@@ -39,11 +41,15 @@ class Boundary:
     def of(cls, nodes: Array, inner: Array) -> Boundary:
         count = len(nodes)
         nodes, inner = (np.ascontiguousarray(ids, np.int32) for ids in (nodes, inner))
-        return cls(nodes, inner, np.full(count, WALL, np.uint8), *np.zeros((2, count, 4)))
+        kinds, fixed = np.full(count, WALL, np.uint8), np.zeros(count, bool)
+        return cls(nodes, inner, kinds, fixed, *np.zeros((2, count, 4)))
+
+    def fix(self, faces: Array | slice, kind: int) -> None:
+        self.kinds[faces], self.fixed[faces] = kind, True
 
     def measure(self, positions: Levels) -> None:
         """Take the normals and the travel from the nodes' positions."""
-        arrays = (self.nodes, self.kinds, self.normals, self.travel)
+        arrays = (self.nodes, self.fixed, self.normals, self.travel)
         in_parallel(_measure, len(self.nodes), positions, *arrays, grain=4096)
 
     def classify(self, velocity: Levels, span: float, speed: float, from_cells: bool) -> None:
@@ -51,11 +57,11 @@ class Boundary:
 
         Velocity that was averaged `from_cells` does not vanish on a wall, but falls towards it.
         """
-        arrays = (self.nodes, self.inner, self.normals, self.travel, self.kinds)
+        arrays = (self.nodes, self.inner, self.normals, self.travel, self.fixed, self.kinds)
         slow = 0.01 * speed * abs(span) * from_cells
         flow = (velocity, span, slow, self.moving)
         in_parallel(_classify, len(self.nodes), *flow, *arrays, grain=2048)
-        if (self.kinds > SIDE).any():
+        if (self.kinds > CUT).any():
             self._settle_doubts(velocity.values.shape[1])
 
     def _settle_doubts(self, node_count: int) -> None:
@@ -68,7 +74,7 @@ class Boundary:
             return
         from scipy.sparse import coo_matrix, csgraph  # Slow to import, and only for cell data.
 
-        faces = np.flatnonzero((self.kinds == _SLOW) | (self.kinds == OPEN))
+        faces = np.flatnonzero((self.kinds == _SLOW) | ((self.kinds == OPEN) & ~self.fixed))
         used, nodes = np.unique(self.nodes[faces].ravel(), return_inverse=True)
         firsts = nodes.reshape(len(faces), -1)[:, 0]
         links = (np.ones(len(nodes)), (np.repeat(firsts, self.nodes.shape[1]), nodes))
@@ -85,13 +91,13 @@ def _measure(
     stop: int,
     positions: Levels,
     nodes: Array,
-    kinds: Array,
+    fixed: Array,
     normals: Array,
     travel: Array,
 ) -> None:
     corners = nodes.shape[1]
     for face in range(start, stop):
-        if kinds[face] == SIDE:
+        if fixed[face]:
             continue
         moved, first, second = zero(), zero(), zero()
         for corner in range(corners):
@@ -128,11 +134,12 @@ def _classify(
     inner: Array,
     normals: Array,
     travel: Array,
+    fixed: Array,
     kinds: Array,
 ) -> None:
     corners, from_cells = nodes.shape[1], slow > 0
     for face in range(start, stop):
-        if kinds[face] == SIDE:
+        if fixed[face]:
             continue
         kinds[face] = WALL
         normal, moved = row(normals, face), row(travel, face)

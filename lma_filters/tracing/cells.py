@@ -98,6 +98,11 @@ def box_corners(shape: tuple[int, ...]) -> Array:
     return first + ids[(slice(2),) * ids.ndim].reshape(1, -1)
 
 
+def box_cells(shape: tuple[int, ...]) -> Cells:
+    corners = box_corners(shape)
+    return Cells(len(shape), int(np.prod(shape)), corners, np.full(len(corners), BOX, np.uint8))
+
+
 @inline
 def is_first_use(corners: Array, cell: int, corner: int) -> bool:
     """Whether no earlier corner of the cell is the same node."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..team import Team
 from .cells import BOX
 from .geometry import Geometry
 
@@ -28,6 +29,16 @@ def plane_axes(normal: Array) -> Array:
     return np.array([first, second / np.linalg.norm(second)])
 
 
+def agreed_normal(team: Team, geometry: Geometry, normal: Array | None) -> Array | None:
+    """One normal for all processes, if each that has cells of its own has found one."""
+    halo = geometry.topology.halo
+    holds = (
+        halo.holds_cells if halo else geometry.grid is not None or len(geometry.cells.corners) > 0
+    )
+    normals = [found for counts, found in team.gather((holds, normal)) if counts]
+    return None if any(found is None for found in normals) else next(iter(normals), None)
+
+
 def flatness(geometry: Geometry) -> float:
     """How far points may lie from a plane and still be in it."""
     return 1e-5 * geometry.size + 2 * geometry.slack
@@ -40,6 +51,8 @@ def _area_vectors(nodes: Array, quads: Array) -> Array:
 
 def _common_normal(geometry: Geometry, nodes: Array, quads: Array) -> Array | None:
     """The normal of the one plane that holds all the quads, if there is one."""
+    if not len(quads):
+        return None
     areas = _area_vectors(nodes, quads)
     leading = areas[np.argmax(np.einsum("ij,ij->i", areas, areas))]
     normal = np.sign(areas @ leading) @ areas
@@ -55,6 +68,8 @@ def plane_normal(geometry: Geometry) -> Array | None:
     if geometry.grid is not None:
         normal = np.cross(*geometry.grid.directions[:2])
         return normal / np.linalg.norm(normal)
+    if not geometry.topology.point_count:
+        return None
     flat = np.ptp(geometry.bounds, axis=0) <= geometry.slack
     if flat.sum() == 1:
         return flat.astype(float)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,7 +11,10 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, kernel
 from ..compiled.simd import cross, dot, row, vec
+from ..errors import LMAError
+from ..team import ALONE, Team
 from .cells import BOX, Cells, is_first_use
+from .halo import Halo
 from .shape import cell_map, tangents
 
 
@@ -36,6 +39,45 @@ class Grid:
             )
         return total.reshape(-1, 3)
 
+    def bounds(self) -> Array:
+        """[low or high, 3]"""
+        ends = tuple(axis[[0, -1]] for axis in self.axes)
+        corners = Grid(self.origin, self.directions, ends, False).points()
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    def closed(self, period: Sequence[float]) -> list[Array | None]:
+        """Each periodic axis through one period, with one more node if it stops a cell short."""
+        rings: list[Array | None] = [None] * len(self.axes)
+        for along in np.flatnonzero(period).tolist():
+            steps, wanted = np.abs(self.directions[:, along]), period[along]
+            axis = int(np.argmax(steps))
+            if steps[axis] < (1 - 1e-9) * np.linalg.norm(self.directions[axis]):
+                raise wrong_period(along, wanted, "no grid axis in that direction; it spans 0")
+            x, unit = self.axes[axis], steps[axis]
+            ends = np.array([x[-1], x[-1] + (x[1] - x[0] + x[-1] - x[-2]) / 2])
+            misses = np.abs(ends * unit - wanted)
+            if misses.min() > 1e-3 * wanted:
+                spans = "{:.9g}, or {:.9g} with one more cell".format(*ends * unit)
+                raise wrong_period(along, wanted, spans)
+            rings[axis] = np.union1d(x, ends[[misses.argmin()]])
+        return rings
+
+
+def wrong_period(axis: int, period: float, choices: str) -> LMAError:
+    return LMAError(
+        f"Period is {period:g} along {'xyz'[axis]}, but the mesh spans {choices}. "
+        "Set it to that, or to 0 if the flow is not periodic there."
+    )
+
+
+@dataclass(eq=False)
+class Tile:
+    """One process's part of a lattice. Boxes are [first or last node, axis] in the whole."""
+
+    whole: Grid
+    held: Array
+    owned: Array  # without ghost cells; empty, with its first beyond its last, if there is none
+
 
 @dataclass(eq=False)
 class Topology:
@@ -45,10 +87,19 @@ class Topology:
     point_count: int
     make_cells: Callable[[], Cells]
     family: object = field(default_factory=object)  # shared by those that differ only in blanking
+    halo: Halo | None = None  # if it is one process's piece together with the cells around that
 
     @cached_property
     def cells(self) -> Cells:
         return self.make_cells()
+
+    @property
+    def team(self) -> Team:
+        return ALONE if self.halo is None else self.halo.team
+
+    def on_piece(self, values: Array) -> Array:
+        """Point values, without those in the halo."""
+        return values if self.halo is None else values[self.halo.own]
 
 
 @dataclass(eq=False)
@@ -59,6 +110,9 @@ class Geometry:
     given_points: Array | None = None  # [point, 3]
     grid: Grid | None = None
     rounding: float = 0.0  # of a coordinate, as a share of its size
+    given_piece: Geometry | None = None
+    given_bounds: Array | None = None  # With a halo, those of the whole mesh.
+    tile: Tile | None = None  # if it is a piece of a lattice
 
     @cached_property
     def points(self) -> Array:
@@ -71,15 +125,24 @@ class Geometry:
     def cells(self) -> Cells:
         return self.topology.cells
 
+    @property
+    def piece(self) -> Geometry:
+        """Without its halo."""
+        if (halo := self.topology.halo) is None:
+            return self
+        if self.given_piece is None:
+            self.given_piece = Geometry(halo.piece, self.points[halo.own], rounding=self.rounding)
+        return self.given_piece
+
     @cached_property
     def bounds(self) -> Array:
         """[low or high, 3]"""
+        if self.given_bounds is not None:
+            return self.given_bounds
         if self.grid is not None:
-            ends = tuple(axis[[0, -1]] for axis in self.grid.axes)
-            points = Grid(self.grid.origin, self.grid.directions, ends, False).points()
-        else:
-            points = self.points
-        return np.array([[extreme(x) for x in points.T] for extreme in (np.min, np.max)], float)
+            return self.grid.bounds()
+        low = [x.min(initial=np.inf) for x in self.points.T]
+        return np.array([low, [x.max(initial=-np.inf) for x in self.points.T]], float)
 
     @cached_property
     def size(self) -> float:
@@ -87,9 +150,14 @@ class Geometry:
         return float(np.ptp(self.bounds, axis=0).max())
 
     @property
+    def scale(self) -> float:
+        """The largest coordinate."""
+        return float(np.abs(self.bounds).max()) if self.topology.point_count else 0.0
+
+    @property
     def slack(self) -> float:
         """How far apart two coordinates can be through rounding alone."""
-        return 4 * max(self.rounding, 2.0**-52) * float(np.abs(self.bounds).max())
+        return 4 * max(self.rounding, 2.0**-52) * self.scale
 
     def nodes(self) -> Array:
         """[node, 4]: the nodes' positions, from the middle of the bounding box."""

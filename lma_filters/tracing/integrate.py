@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..compiled import by_type, index, inline, kernel, next_chunk, outline
 from ..compiled.simd import Vec, fold, has_nan, row, scratch, set_row, zero
 from . import lattice, walk
-from .boundary import OPEN, UNSURVEYED
+from .boundary import CUT, OPEN, UNSURVEYED
 from .lattice import LatticeFlow
 from .levels import Levels
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
@@ -23,17 +23,22 @@ Flow = LatticeFlow | MeshFlow
 find = by_type({LatticeFlow: lattice.find, MeshFlow: walk.find})
 # place_of(flow, particles, i) -> ξ of a particle that has its cell.
 place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: walk.place_of})
-# locate(flow, x, θ, last cell, last ξ, memo) -> (INSIDE, WALL or OPEN, cell, ξ, x within walls).
+# locate(flow, x, θ, last cell, last ξ, memo) -> (INSIDE or a face's kind, cell, ξ, x within walls).
 locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
 # interpolate(flow, levels, θ, cell, ξ, memo) -> value.
 interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: walk.interpolate})
 # pace(flow, θ, cell, ξ, dx/dθ, memo) -> steps that the local cell size asks for, per unit θ.
 pace = by_type({LatticeFlow: lattice.pace, MeshFlow: walk.pace})
+# is_in_halo(flow, cell, ξ) -> whether another process owns that place.
+is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: walk.is_in_halo})
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
 _MOST_HALVINGS = 200
-_MUST_WAIT = -1
+_MUST_WAIT, _TOO_FAR = -1, -2
+# A particle that enters the halo pauses between two steps. Its row of `pauses` then holds its θ,
+# the state of its step control and its slope, so that its new process takes the very same steps.
+PAUSE_SIZE = 8
 
 
 class Stride(NamedTuple):
@@ -78,6 +83,8 @@ def _step(
         where, cell, xi, end = locate(flow, x + ahead * k, theta + ahead, cell, xi, memo)
         if where == UNSURVEYED:
             return _MUST_WAIT, True, end, k, cell, xi
+        if where == CUT:
+            return _TOO_FAR, True, end, k, cell, xi
         k = s.span * interpolate(flow, flow.velocity, theta + ahead, cell, xi, memo)
         if has_nan(k):
             return MET_MISSING_DATA, True, end, k, cell, xi
@@ -90,19 +97,24 @@ def _step(
 
 
 @inline
-def _trace(flow: Flow, s: Stride, particles: Particles, i: int, memo: Any) -> float:
-    """Move one particle to the stride's end, or until it is lost. Returns the θ it reached.
+def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, memo: Any) -> float:
+    """Move one particle to the stride's end, or until it is lost or pauses. Returns its θ.
 
     If it meets a boundary that has not been surveyed, it stays as it was, and this returns -1.
     """
     x, xi, cell = row(particles.x, i), place_of(flow, particles, i), index(particles.cell[i])
-    theta, status = s.start, IN_FLOW
-    k = _slope(flow, s.span, theta, cell, xi, memo)
+    theta, status, longest, in_a_row, halvings = s.start, IN_FLOW, math.inf, 0, 0
+    if len(pauses) and pauses[i, 0] >= 0:
+        theta, longest, k = pauses[i, 0], pauses[i, 1], row(pauses, 2 * i + 1)
+        in_a_row, halvings = int(pauses[i, 2]), int(pauses[i, 3])
+    else:
+        k = _slope(flow, s.span, theta, cell, xi, memo)
     if has_nan(k):
         status = MET_MISSING_DATA
     steps = 0.0 if s.euler else pace(flow, theta, cell, xi, k, memo)
-    longest, in_a_row, halvings = math.inf, 0, 0
     while theta < s.stop and status == IN_FLOW:
+        if len(pauses) and is_in_halo(flow, cell, xi):
+            break
         left = s.stop - theta
         natural = left / max(np.ceil(left * min(steps, 1 / s.shortest) - 1e-9), 1.0)
         h = min(natural, longest)
@@ -122,17 +134,21 @@ def _trace(flow: Flow, s: Stride, particles: Particles, i: int, memo: Any) -> fl
         if retry:
             longest, in_a_row = h / 2, 0
             continue
-        status = fate
-        if fate == MET_MISSING_DATA:
+        status = LEFT if fate == _TOO_FAR else fate
+        if fate in (MET_MISSING_DATA, _TOO_FAR):
             break
         theta = s.stop if h >= left * (1 - 1e-12) else theta + h
-        x, k, cell, xi, steps = end, end_k, end_cell, end_xi, end_steps
+        x, k, cell, xi, steps = end, k if s.euler else end_k, end_cell, end_xi, end_steps
         in_a_row += 1
         if in_a_row > 1:
             longest *= 2
     set_row(particles.x, i, x)
     set_row(particles.xi, i, xi)
     particles.cell[i] = cell
+    if len(pauses):
+        pauses[i, 0] = theta if theta < s.stop and status == IN_FLOW else -1.0
+        pauses[i, 1], pauses[i, 2], pauses[i, 3] = longest, in_a_row, halvings
+        set_row(pauses, 2 * i + 1, k)
     if status != IN_FLOW:
         particles.status[i] = status
         particles.lost_at[i] = s.elapsed + theta * abs(s.span)
@@ -153,7 +169,13 @@ def _carry_on(flow: Flow, s: Stride, particles: Particles, i: int, theta: float,
 
 @kernel
 def advance(
-    queue: Array, flow: Flow, s: Stride, particles: Particles, which: Array, left: Array
+    queue: Array,
+    flow: Flow,
+    s: Stride,
+    particles: Particles,
+    pauses: Array,
+    which: Array,
+    left: Array,
 ) -> None:
     """Move the listed particles through a stride. One that must wait stays marked in `left`."""
     room = scratch(MEMO_SIZE)
@@ -161,9 +183,9 @@ def advance(
     while start < stop:
         for i in which[start:stop]:
             memo = blank_memo(room)
-            theta = (
-                _trace(flow, s, particles, i, memo) if particles.status[i] == IN_FLOW else s.start
-            )
+            theta = s.start
+            if particles.status[i] == IN_FLOW:
+                theta = _trace(flow, s, particles, pauses, i, memo)
             left[i] = theta < 0
             if particles.status[i] == LEFT and s.extend:
                 _carry_on(flow, s, particles, i, theta, memo)
@@ -176,6 +198,16 @@ def place(start: int, stop: int, flow: Flow, theta: float, particles: Particles)
     for i in range(start, stop):
         particles.cell[i], xi = find(flow, row(particles.x, i), theta, index(particles.cell[i]))
         set_row(particles.xi, i, xi)
+
+
+@kernel
+def mark_halo(start: int, stop: int, flow: Flow, particles: Particles, marks: Array) -> None:
+    """Mark the particles in the flow that another process should have, and give them their ξ."""
+    for i in range(start, stop):
+        xi, cell = place_of(flow, particles, i), index(particles.cell[i])
+        marks[i] = particles.status[i] == IN_FLOW and cell >= 0 and is_in_halo(flow, cell, xi)
+        if marks[i]:
+            set_row(particles.xi, i, xi)
 
 
 @kernel

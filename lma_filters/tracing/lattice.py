@@ -30,7 +30,7 @@ from ..compiled.simd import (
     vector,
     zero,
 )
-from .boundary import INSIDE, OPEN, SEED_TOLERANCE, TOLERANCE, WALL
+from .boundary import INSIDE, SEED_TOLERANCE, TOLERANCE
 from .levels import FULL, LINEAR, Levels, level_count, level_start, level_weight
 from .particles import IN_FLOW, Particles
 
@@ -46,6 +46,7 @@ class LatticeFlow(NamedTuple):
     reach: float  # how many cells one step may cross
     velocity: Levels
     faces: Array  # the kind of each boundary face, ordered by axis, side and position
+    owned: Array  # [low or high, 4]: the ξ between which this process traces
 
 
 @inline
@@ -79,19 +80,18 @@ def _to_indices(flow: LatticeFlow, x: Vec) -> tuple[Vec, Vec, Vec]:
 
 @outline
 def _boundary_kind(flow: LatticeFlow, beyond: Vec, xi: Vec) -> int:
-    """OPEN if any face that ξ has crossed is."""
-    first = 0
+    """The kind of the faces that ξ has crossed: CUT before OPEN, and OPEN before WALL."""
+    first, kind = 0, INSIDE
     for axis in range(len(flow.dimension)):
         face, count = 0, 1
         for other in range(len(flow.dimension)):
             if other != axis:
                 face += count * min(int(xi[other]), flow.shape[other] - 2)
                 count *= flow.shape[other] - 1
-        crossed = abs(beyond[axis]) > TOLERANCE
-        if crossed and flow.faces[first + face + count * (beyond[axis] > 0)] == OPEN:
-            return OPEN
+        if abs(beyond[axis]) > TOLERANCE:
+            kind = max(kind, flow.faces[first + face + count * (beyond[axis] > 0)])
         first += 2 * count
-    return WALL
+    return kind
 
 
 def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
@@ -99,6 +99,10 @@ def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: An
     if largest(absolute(free - xi)) > TOLERANCE:
         return _boundary_kind(flow, free - xi, xi), 0, xi, x + inward
     return INSIDE, 0, xi, x
+
+
+def is_in_halo(flow: LatticeFlow, cell: int, xi: Vec) -> bool:
+    return largest(maximum(row(flow.owned, 0) - xi, xi - row(flow.owned, 1))) > TOLERANCE
 
 
 def place_of(flow: LatticeFlow, particles: Particles, i: int) -> Vec:
@@ -209,12 +213,15 @@ def interpolate(
     if flow.cubic:
         x, y = _cubic_weights(flow, 0, xi[0]), _cubic_weights(flow, 1, xi[1])
         value = _over_levels(flow, levels, FULL, theta, x, y, _cubic_weights(flow, 2, xi[2]))
-    # Beside missing data the stencil narrows, first in space and then in time.
-    for weighting in range(FULL, LINEAR + 1):
+    # Beside missing data the stencil narrows, first in space and then in time. On a node or a
+    # face any of the cells there will do, or round-off would decide which particles are lost.
+    for attempt in range(2 + (2 << len(flow.dimension))):
         if not has_nan(value):
             break
-        p, q = _linear_weights(xi[0], flow.shape[0]), _linear_weights(xi[1], flow.shape[1])
-        r = _linear_weights(xi[2], flow.shape[2])
+        side, weighting = attempt // 2 - 1, LINEAR if attempt & 1 else FULL
+        near = xi if side < 0 else xi + 1e-9 * (2 * vec(side & 1, side >> 1 & 1, side >> 2) - 1.0)
+        p, q = _linear_weights(near[0], flow.shape[0]), _linear_weights(near[1], flow.shape[1])
+        r = _linear_weights(near[2], flow.shape[2])
         value = or_else(value, _over_levels(flow, levels, weighting, theta, p, q, r))
     return value
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,15 +10,16 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, share_out
 from . import sweep
-from .boundary import Boundary
+from .boundary import CUT, Boundary
 from .cells import box_corners
 from .flatness import plane_normal
 from .geometry import Geometry, Step
+from .halo import LatticeHalo
 from .integrate import Stride
 from .lattice import LatticeFlow
 from .levels import MOST_LEVELS, lagrange_weights
 from .particles import Particles
-from .region import Region, wrong_period
+from .region import Meanwhile, Region
 
 # A step may cross this share of the shortest length over which the velocity varies anywhere,
 # sqrt(|u| / |u''|), but always one cell and never more than 16.
@@ -33,12 +33,17 @@ class LatticeRegion(Region):
         grid = geometry.grid
         assert grid is not None
         self._grid, self._dim = grid, len(grid.axes)
-        self._axes = list(grid.axes)
-        self._period = [0.0, 0.0, 0.0]
-        for axis in np.flatnonzero(period).tolist():
-            self._make_periodic(axis, period[axis])
+        halo = geometry.topology.halo
+        assert halo is None or isinstance(halo, LatticeHalo)
+        self._halo, whole = halo, halo.whole if halo else grid
+        cut = halo.cut if halo else np.zeros((self._dim, 2), bool)
+        self._axes, self._period = list(grid.axes), [0.0, 0.0, 0.0]
+        for axis, ring in enumerate(whole.closed(period)):
+            if ring is not None:
+                self._period[axis] = float(ring[-1])
+                self._axes[axis] = grid.axes[axis] if cut[axis].any() else ring
         self._shape = (*(len(axis) for axis in self._axes), 1)[:3]
-        self._cubic = cubic and min(grid.shape) >= 4
+        self._cubic = cubic and min(whole.shape) >= 4
         self._table = np.zeros((3, max(self._shape)))
         for row, coordinates in zip(self._table, self._axes, strict=False):
             row[: len(coordinates)] = coordinates
@@ -46,26 +51,16 @@ class LatticeRegion(Region):
         super().__init__(geometry, grid.origin, grid.directions, nodes, lanes)
         if self._dim == 2:
             self.normal = plane_normal(geometry)
-        self._boundary = _faces(self._shape[: self._dim])
-        self._reach: WeakKeyDictionary[Step, float] = WeakKeyDictionary()
+        self._boundary = _faces(self._shape[: self._dim], cut)
+        self._owned = np.array([[-np.inf] * 4, [np.inf] * 4])
+        if halo is not None:
+            shift = (grid.origin - whole.origin) @ self.to_local
+            self.shift[: self._dim] = halo.first if grid.even else shift
+            self._owned[:, : self._dim] = halo.boxes[self.team.rank] - halo.first
+        self._roughness: WeakKeyDictionary[Step, Array] = WeakKeyDictionary()
         self._steps: Sequence[Step] = ()
         self._thetas: Sequence[float] = ()
         self._sweeping = False
-
-    def _make_periodic(self, world_axis: int, period: float) -> None:
-        """A grid that stops one cell short of its period gets its first layer again at the end."""
-        steps = np.abs(self._grid.directions[:, world_axis])
-        axis = int(np.argmax(steps))
-        if steps[axis] < (1 - 1e-9) * np.linalg.norm(self._grid.directions[axis]):
-            raise wrong_period(world_axis, period, "no grid axis in that direction; it spans 0")
-        x, unit = self._axes[axis], steps[axis]
-        closed = x[-1] + (x[1] - x[0] + x[-1] - x[-2]) / 2
-        end = min((x[-1], closed), key=lambda length: abs(length * unit - period))
-        if abs(end * unit - period) > 1e-3 * period:
-            spans = f"{x[-1] * unit:.9g}, or {closed * unit:.9g} with one more cell"
-            raise wrong_period(world_axis, period, spans)
-        self._axes[axis] = np.union1d(x, [end])
-        self._period[axis] = float(end)
 
     def _on_nodes(self, values: Array) -> Array:
         extra = np.subtract(self._shape[: self._dim], self._grid.shape)
@@ -79,10 +74,17 @@ class LatticeRegion(Region):
         speed = super()._pack_velocity(step, slot)
         lines = len(slot) // self._shape[0]
         grain = 1 + 2**17 // self._shape[0]
-        bend, size = np.max(in_parallel(sweep.roughness, lines, slot, self._shape, grain=grain), 0)
-        cells = np.sqrt(size / bend) if bend > 0 else np.inf
-        self._reach[step] = float(np.clip(_REACH_PER_LENGTH * cells, 1, _MOST_REACH))
+        found = in_parallel(sweep.roughness, lines, slot, self._shape, grain=grain)
+        self._roughness[step] = np.max(found, 0)
         return speed
+
+    def _reach(self, steps: Sequence[Step]) -> float:
+        found = [self._roughness.get(step, np.array([np.inf, 0])) for step in steps[:2]]
+        bends, sizes = np.max(self.team.gather(found), axis=0).T
+        cells = min(
+            np.sqrt(u / bend) if bend > 0 else np.inf for bend, u in zip(bends, sizes, strict=True)
+        )
+        return float(np.clip(_REACH_PER_LENGTH * cells, 1, _MOST_REACH))
 
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
         velocity = self._hold_velocity(steps, thetas, keep=[*steps, (*steps, 0.5)])
@@ -96,10 +98,20 @@ class LatticeRegion(Region):
             period=tuple(self._period),
             even=self._grid.even,
             cubic=self._cubic,
-            reach=min(self._reach.get(step, 1.0) for step in steps[:2]),
+            reach=self._reach(steps),
             velocity=velocity,
             faces=self._boundary.kinds,
+            owned=self._owned,
         )
+
+    def box(self) -> Array:
+        ends = np.array([*self.flow.extent, 0.0])
+        room = np.where(np.array([*self._period, 1]) > 0, np.inf, 1e-3 * ends)
+        return np.array([-room, ends + room])
+
+    def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
+        assert self._halo is not None
+        return self._halo.owners(particles.xi[which, : self._dim]), particles.cell[which]
 
     def _slot_at(self, steps: Sequence[Step], thetas: Sequence[float], theta: float) -> int:
         """A slot that holds the velocity at `theta`."""
@@ -126,20 +138,29 @@ class LatticeRegion(Region):
         in_parallel(sweep.tile_keys, len(keys), particles.x, self._shape, keys)
         return particles.reordered(np.argsort(keys, kind="stable"))
 
-    def _advance(self, particles: Particles, stride: Stride, left: Array, meanwhile: Any) -> None:
+    def advance_some(
+        self,
+        particles: Particles,
+        stride: Stride,
+        pauses: Array,
+        left: Array,
+        meanwhile: Meanwhile = None,
+    ) -> None:
         if not self._classified:  # Only now, because the fast lane does without.
             from_cells = self._steps[0].from_cells
             self._boundary.classify(self.flow.velocity, stride.span, self.local_speed, from_cells)
             self._classified = True
-        super()._advance(particles, stride, left, meanwhile)
+        super().advance_some(particles, stride, pauses, left, meanwhile)
 
-    def advance(self, particles: Particles, stride: Stride, meanwhile: Callable[[], None]) -> None:
+    def advance(
+        self, particles: Particles, stride: Stride, pauses: Array, meanwhile: Meanwhile
+    ) -> None:
         count = len(particles.x)
         cells = self.local_speed * abs(stride.span) * (stride.stop - stride.start)
         worthwhile = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
         self._sweeping = self._grid.even and worthwhile and not stride.euler
         if not self._sweeping:
-            super().advance(particles, stride, meanwhile)
+            super().advance(particles, stride, pauses, meanwhile)
             return
         thetas = (stride.start, (stride.start + stride.stop) / 2, stride.stop)
         self._velocity.keep_only([*self._steps, *((*self._steps, theta) for theta in thetas)])
@@ -148,7 +169,7 @@ class LatticeRegion(Region):
         arguments = (self.flow, stride, slots, particles, left)
         share_out(sweep.sweep, count, *arguments, grain=2048, meanwhile=meanwhile)
         if left.any():
-            self._advance(particles, stride, left, None)
+            self.advance_some(particles, stride, pauses, left)
 
     def cell_sizes(self, particles: Particles) -> Array:
         sizes = [
@@ -158,8 +179,8 @@ class LatticeRegion(Region):
         return np.min(sizes, axis=0)
 
 
-def _faces(shape: tuple[int, ...]) -> Boundary:
-    """A lattice's boundary, ordered by axis, side and position."""
+def _faces(shape: tuple[int, ...], cut: Array) -> Boundary:
+    """A lattice's boundary, ordered by axis, side and position. `cut` is [axis, side]."""
     ids = np.arange(np.prod(shape), dtype=np.int32).reshape(shape[::-1])
     nodes, inner, normals = [], [], []
     for axis in range(len(shape)):
@@ -170,4 +191,5 @@ def _faces(shape: tuple[int, ...]) -> Boundary:
             normals.append(np.tile(np.eye(4)[axis], (len(corners), 1)))
     boundary = Boundary.of(np.concatenate(nodes), np.concatenate(inner))
     boundary.normals[:] = np.concatenate(normals)
+    boundary.fix(np.repeat(cut.ravel(), [len(side) for side in nodes]), CUT)
     return boundary

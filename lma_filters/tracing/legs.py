@@ -13,6 +13,7 @@ from .geometry import Geometry, Step
 from .lattice_region import LatticeRegion
 from .mesh_region import MeshRegion
 from .particles import Particles
+from .probes import Probes
 from .region import NO_PERIOD, Region
 from .series import Series, blend
 
@@ -67,6 +68,12 @@ class Legs:
             self._leg = Leg(region, begin, end - begin, begin, end, self.series.values)
         return self._leg
 
+    def probes(self, elapsed: float, points: Array, earlier: Probes | None = None) -> Probes:
+        """Points in the mesh as it is at a time. `earlier` ones are the same points."""
+        leg = self.at(elapsed)
+        hints = earlier.hints() if earlier and earlier.region is leg.region else None
+        return Probes(leg.region, leg.theta(elapsed), points, hints)
+
     def look_ahead(self) -> None:
         """Read and prepare what the leg after the current one needs."""
         leg, window = self._leg, self.series.window
@@ -84,7 +91,8 @@ class Legs:
 
     def _region(self, geometry: Geometry, at_rest: bool) -> Region:
         lattice = at_rest and geometry.grid is not None
-        if self._interpolation == "cubic" and not (lattice and min(geometry.grid.shape) >= 4):  # type: ignore[union-attr]
+        shape = geometry.grid.shape if geometry.grid is not None and at_rest else (0,)
+        if self._interpolation == "cubic" and min(shape) < 4:
             raise LMAError(
                 "Cubic interpolation needs a single image or rectilinear grid that is at rest, "
                 "has no blanking and has at least 4 points each way. Set Interpolation to Auto."
@@ -107,11 +115,12 @@ class Legs:
         assert isinstance(here, MeshRegion) and isinstance(there, MeshRegion)
         there.load([Step(other.geometry)], [0.0], 1.0)
         here.load([Step(own.geometry)], [0.0], 1.0)
-        probes = there.particles_at(own.geometry.points)
-        there.pull_in(probes, 0.0)
+        _check_pieces_stay(own.geometry, there)
+        probes = Probes(there, 0.0, own.geometry.points)
+        probes.pull_in()
 
         def ends(of: Callable[[Step], Array]) -> list[Array]:
-            pair = [of(own), there.sample(probes, of(other))]
+            pair = [of(own), probes.sample(of(other))]
             return pair[::-1] if late else pair
 
         def values(elapsed: float, of: Callable[[Step], Array]) -> Array:
@@ -126,6 +135,20 @@ class Legs:
         middle = (begin + end) / 2
         first, last = (middle, end) if late else (begin, middle)
         return Leg(here, begin, end - begin, first, last, values, remeshed=True)
+
+
+def _check_pieces_stay(geometry: Geometry, there: MeshRegion) -> None:
+    """Each process compares the two meshes' boundaries alone, so both must cover its piece."""
+    if there.team.size == 1:
+        return
+    points = geometry.piece.points
+    own = there.particles_at(points)
+    there.place(own, 0.0)
+    if Probes(there, 0.0, points[own.cell < 0]).inside().any():
+        raise LMAError(
+            "The mesh is split between the processes in another way from one step to the next. "
+            "Apply Redistribute DataSet with explicit cuts first, or use one process."
+        )
 
 
 def _velocity(step: Step) -> Array:

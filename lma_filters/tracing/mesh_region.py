@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import in_parallel
 from ..errors import LMAError
-from .boundary import SIDE, Boundary
-from .flatness import flatness, plane_axes, plane_normal, thin_sides
-from .geometry import Geometry, Step
+from .boundary import OPEN, SIDE, Boundary
+from .flatness import agreed_normal, flatness, plane_axes, plane_normal, thin_sides
+from .geometry import Geometry, Step, wrong_period
+from .halo import MeshHalo
 from .integrate import Stride
 from .levels import Ring, pack
 from .particles import Particles
-from .region import Region, wrong_period
+from .region import Meanwhile, Region
 from .tree import Tree
-from .walk import MeshFlow
+from .walk import MeshFlow, face_downstream
+from .weld import inner_faces
+
+_BUSY_STRIDES = 16
 
 
 class MeshRegion(Region):
@@ -26,24 +31,32 @@ class MeshRegion(Region):
 
     def __init__(self, geometry: Geometry, period: Sequence[float]) -> None:
         self._cells = cells = geometry.cells
+        halo, team = geometry.topology.halo, geometry.topology.team
+        if halo is not None and not isinstance(halo, MeshHalo):
+            raise LMAError(
+                "The input is a lattice whose extent or blanking changes, which cannot be traced "
+                "in pieces. Convert it with Append Datasets first, or use one process."
+            )
+        self._halo, self._sides = halo, thin_sides(geometry)
+        normal = plane_normal(geometry) if cells.dimension == 2 else None
+        self.normal = agreed_normal(team, geometry, self._sides.normal if self._sides else normal)
         axes = np.eye(3)
         if cells.dimension == 2:
-            self.normal = plane_normal(geometry)
             if self.normal is None:
                 raise _not_flat()
             axes = plane_axes(self.normal)
         super().__init__(geometry, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
         cell, face = cells.boundary
         self.boundary = Boundary.of(cells.face_nodes(cell, face), cells.nodes_behind(cell, face))
-        self._sides = thin_sides(geometry)
+        if halo is not None:
+            self.boundary.fix((cell >= halo.rim) | inner_faces(geometry, self.boundary.nodes), OPEN)
         if self._sides is not None:
-            self.normal = self._sides.normal
-            self.boundary.kinds[(face == self._sides.faces[:, cell]).any(axis=0)] = SIDE
+            self.boundary.fix((face == self._sides.faces[:, cell]).any(axis=0), SIDE)
         self._period = self._local_period(period)
         self._positions = Ring(cells.node_count, 4)
         self._tree = Tree(cells.corners, self._first_nodes())
         self._fitted: object = None
-        self._waited = 0
+        self._busy_strides = 0
 
     def _first_nodes(self) -> Array:
         return self._positions.values[self._positions.slot(self.geometry, self._pack_positions)]
@@ -101,6 +114,8 @@ class MeshRegion(Region):
             middle=(0.0, 0.0, 0.0),
             surveyed=False,
             confine=travel is None,
+            own_cells=self._halo.own_cells if self._halo else len(self._cells.corners),
+            rim=self._halo.rim if self._halo else len(self._cells.corners),
         )
 
     def survey(self) -> None:
@@ -116,22 +131,47 @@ class MeshRegion(Region):
             self.boundary.travel[:], self._fitted = travel, None
         if step.velocity is not None:
             self.boundary.classify(self.flow.velocity, span, self.local_speed, step.from_cells)
-        middle = tuple(self._tree.boxes[1].mean(axis=0)[:3].tolist())
-        self.flow = self.flow._replace(middle=middle, surveyed=True)
+        middle = self._tree.boxes[1].mean(axis=0)
+        if self._halo is not None:
+            middle = self.particles_at(geometries[0].bounds).x.mean(axis=0)
+        self.flow = self.flow._replace(middle=tuple(middle[:3].tolist()), surveyed=True)
+
+    def box(self) -> Array:
+        self.survey()
+        return np.where(
+            np.array([*self._period, 1]) > 0, [[-np.inf], [np.inf]], self._tree.boxes[1]
+        )
+
+    def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
+        assert self._halo is not None
+        cells = particles.cell[which] - self._halo.own_cells
+        return self._halo.owners[cells], self._halo.originals[cells]
 
     def place(self, particles: Particles, theta: float) -> None:
         self.survey()
         super().place(particles, theta)
 
-    def advance(self, particles: Particles, stride: Stride, meanwhile: Callable[[], None]) -> None:
-        left = np.ones(len(particles.x), bool)
-        if 4 * self._waited > len(left):  # Many would start only to wait.
+    def face_downstream(self, particles: Particles, theta: float, sign: int) -> None:
+        arguments = (self.flow, theta, float(sign), particles)
+        in_parallel(face_downstream, len(particles.x), *arguments, grain=2048)
+
+    def advance_some(
+        self,
+        particles: Particles,
+        stride: Stride,
+        pauses: Array,
+        left: Array,
+        meanwhile: Meanwhile = None,
+    ) -> None:
+        if self._busy_strides:  # Many would start only to wait.
+            self._busy_strides -= 1
             self.survey()
-        self._advance(particles, stride, left, meanwhile)
+        super().advance_some(particles, stride, pauses, left, meanwhile)
         if left.any():
-            self._waited = int(np.count_nonzero(left))
+            if 4 * np.count_nonzero(left) > len(left):
+                self._busy_strides = _BUSY_STRIDES
             self.survey()
-            self._advance(particles, stride, left, None)
+            super().advance_some(particles, stride, pauses, left)
 
     def hints(self, points: Array) -> Array:
         return np.where(points < 0, -1, self._cells.one_cell_of(np.maximum(points, 0)))
@@ -149,9 +189,9 @@ class MeshRegion(Region):
         from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
 
         self.survey()
-        faces = np.flatnonzero(
-            (self.boundary.kinds != SIDE) & np.isfinite(self.boundary.normals[:, 0])
-        )
+        faces = np.flatnonzero(~self.boundary.fixed & np.isfinite(self.boundary.normals[:, 0]))
+        if not len(faces):  # A piece in the middle of the mesh.
+            return np.zeros(len(x), int)
         nearest: Any = KDTree(self.face_centres()[faces]).query(x, workers=-1)[1]
         return faces[nearest]
 

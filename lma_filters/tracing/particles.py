@@ -44,11 +44,9 @@ class Particles(NamedTuple):
         in_parallel(_reorder, len(order), self, order, result)
         return result
 
-    def by_seed(self, values: Array) -> Array:
-        """Values [particle, ...], in the order of the seeds."""
-        result = np.empty_like(values)
-        result[self.seed] = values
-        return result
+    def numbered(self) -> Particles:
+        """The same particles, as if they were seeded in the order that they have now."""
+        return self._replace(seed=np.arange(len(self.x)))
 
 
 @kernel

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import in_parallel, share_out
-from ..errors import LMAError
 from . import integrate
 from .geometry import Geometry, Step
 from .integrate import Flow, Stride
@@ -19,6 +18,7 @@ from .particles import LEFT, Particles
 from .tree import z_order
 
 NO_PERIOD = (0.0, 0.0, 0.0)
+Meanwhile = Callable[[], None] | None
 
 
 class Region(ABC):
@@ -33,6 +33,8 @@ class Region(ABC):
         self, geometry: Geometry, origin: Array, axes: Array, nodes: int, lanes: int
     ) -> None:
         self.geometry, self.origin, self.axes = geometry, origin, axes
+        self.team = geometry.topology.team
+        self.shift = np.zeros(4)  # from local coordinates to those that all processes share
         self.latest = geometry  # at the end of the loaded interval
         self._longest_unit = float(np.linalg.norm(axes, axis=1).max())
         self.to_local = np.linalg.pinv(axes, rcond=0)
@@ -51,6 +53,21 @@ class Region(ABC):
     @abstractmethod
     def cell_sizes(self, particles: Particles) -> Array:
         """The shortest edge of each particle's cell."""
+
+    @abstractmethod
+    def box(self) -> Array:
+        """[low or high, 4]: around the mesh in local coordinates; endless where it is periodic."""
+
+    @abstractmethod
+    def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
+        """(the rank, its cell there) for some particles in the halo."""
+
+    def in_halo(self, particles: Particles) -> tuple[Array, Array, Array]:
+        """(the particles that other processes should have, their ranks, their cells there)."""
+        marks = np.empty(len(particles.x), bool)
+        in_parallel(integrate.mark_halo, len(marks), self.flow, particles, marks)
+        which = np.flatnonzero(marks)
+        return which, *self._owners(particles, which)
 
     def sorted(self, particles: Particles) -> Particles:
         """With neighbours together, so that they find the mesh in the cache."""
@@ -77,7 +94,7 @@ class Region(ABC):
             return constant_levels(self._velocity.values)
         self._velocity.keep_only(keep or steps)
         levels, speeds = self._velocity.levels(steps, thetas, self._pack_velocity)
-        self.speed = max(speeds[:2])
+        self.speed = self.team.max(max(speeds[:2]))
         return levels
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
@@ -97,9 +114,11 @@ class Region(ABC):
     def place(self, particles: Particles, theta: float) -> None:
         in_parallel(integrate.place, len(particles.x), self.flow, theta, particles, grain=512)
 
+    def face_downstream(self, particles: Particles, theta: float, sign: int) -> None:  # noqa: B027
+        """Choose among the cells of particles that are on nodes."""
+
     def pull_in(self, particles: Particles, theta: float) -> None:
-        """Place particles, and move those outside the mesh onto its boundary."""
-        self.place(particles, theta)
+        """Move the particles that were placed in no cell onto the mesh's boundary."""
         outside = np.flatnonzero((particles.cell < 0) & np.isfinite(particles.x[:, 0]))
         if len(outside):
             strays = Particles(*(part[outside] for part in particles))
@@ -111,20 +130,23 @@ class Region(ABC):
     def _nearest_cells(self, x: Array) -> Array:
         return np.zeros(len(x), np.int32)
 
-    def advance(self, particles: Particles, stride: Stride, meanwhile: Callable[[], None]) -> None:
+    def advance(
+        self, particles: Particles, stride: Stride, pauses: Array, meanwhile: Meanwhile
+    ) -> None:
         """Move the particles. The calling thread may run `meanwhile` while the others start."""
-        self._advance(particles, stride, np.ones(len(particles.x), bool), meanwhile)
+        self.advance_some(particles, stride, pauses, np.ones(len(particles.x), bool), meanwhile)
 
-    def _advance(
+    def advance_some(
         self,
         particles: Particles,
         stride: Stride,
+        pauses: Array,
         left: Array,
-        meanwhile: Callable[[], None] | None,
+        meanwhile: Meanwhile = None,
     ) -> None:
         """Move those that are `left`, and unmark them."""
         which = np.flatnonzero(left)
-        arguments = (self.flow, stride, particles, which, left)
+        arguments = (self.flow, stride, particles, pauses, which, left)
         share_out(integrate.advance, len(which), *arguments, grain=128, meanwhile=meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
@@ -143,10 +165,3 @@ class Region(ABC):
             arguments = (self.flow, levels, particles, worst_status, first, result)
             in_parallel(integrate.sample, len(result), *arguments, grain=4096)
         return result
-
-
-def wrong_period(axis: int, period: float, choices: str) -> LMAError:
-    return LMAError(
-        f"Period is {period:g} along {'xyz'[axis]}, but the mesh spans {choices}. "
-        "Set it to that, or to 0 if the flow is not periodic there."
-    )

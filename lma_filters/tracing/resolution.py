@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..team import Team
 from .geometry import Step
 from .levels import lagrange_weights
 
@@ -47,5 +48,6 @@ class TimeResolution:
             self._change, self._size = self._change + change @ change, self._size + size @ size
         del self._recent[max(times, key=lambda t: abs(t - time))]
 
-    def is_coarse(self) -> bool:
-        return math.sqrt(self._change) > _LIMIT * math.sqrt(self._size)
+    def is_coarse(self, team: Team) -> bool:
+        change, size = team.sum([self._change, self._size])
+        return math.sqrt(change) > _LIMIT * math.sqrt(size)

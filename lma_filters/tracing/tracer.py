@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError
 from .geometry import Step
-from .integrate import Stride
+from .integrate import PAUSE_SIZE, Stride
 from .legs import Leg, Legs, move_between
-from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles
+from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE
+from .post import Post
 
 MOST_CROSSINGS = 10_000
 
@@ -38,11 +39,11 @@ class Tracer:
         self._strides = 0
         leg = legs.at(0.0, ahead=True)
         self.region = region = leg.region
-        particles = region.particles_at(seeds)
-        if own_points is not None:
-            particles.cell[:] = region.hints(own_points)
-        self.particles = particles = region.sorted(particles)
-        region.place(particles, leg.theta(0.0))
+        self._post = post = Post(region.team, len(seeds))
+        hints = None if own_points is None else region.hints(own_points)
+        particles = region.sorted(post.seeded(region, seeds, hints))
+        self.particles = particles = post.settled(region, particles, leg.theta(0.0))
+        region.face_downstream(particles, leg.theta(0.0), legs.series.window.sign)
         particles.status[particles.cell < 0] = SEEDED_OUTSIDE
         particles.lost_at[particles.cell < 0] = 0
         self._check_work(leg)
@@ -73,7 +74,7 @@ class Tracer:
         if leg.region is not self.region:
             particles, old = self.particles, self.region
             left = np.flatnonzero(particles.status == LEFT)
-            exits = old.sample(particles, old.latest.points)[particles.seed[left]]
+            exits = old.sample(particles.reordered(left).numbered(), old.latest.points)
             move_between(particles, old, leg.region)
             self.region, ends = leg.region, particles.x[left]
             particles.x[left] = leg.region.particles_at(exits).x  # Their values come from there.
@@ -84,6 +85,7 @@ class Tracer:
     def _settle(self, leg: Leg, which: Array, keep_positions: bool) -> None:
         """Find cells for some particles, and move them back within the walls."""
         some = self.particles.reordered(which)
+        leg.region.place(some, leg.theta(self.elapsed))
         leg.region.pull_in(some, leg.theta(self.elapsed))
         self.particles.cell[which], self.particles.xi[which] = some.cell, some.xi
         if not keep_positions:
@@ -113,38 +115,45 @@ class Tracer:
             self._strides += 1
             if self._strides % leg.region.strides_per_sort == 0:
                 self.particles = leg.region.sorted(self.particles)
-            leg.region.advance(self.particles, stride, meanwhile=self.legs.look_ahead)
+            self._stride(stride)
             self.elapsed = float(stop)
             if leg.remeshed and stride.stop == 1:
                 self._settle(leg, np.flatnonzero(self.particles.status == IN_FLOW), False)
             self._poll(self.elapsed)
 
+    def _stride(self, stride: Stride) -> None:
+        region, post = self.region, self._post
+        if post.team.size == 1:
+            region.advance(self.particles, stride, np.empty((0, PAUSE_SIZE)), self.legs.look_ahead)
+            return
+        pauses = np.empty((len(self.particles.x), PAUSE_SIZE))
+        pauses[:, 0] = -1
+        region.advance(self.particles, stride, pauses, None)  # All processes read at one time.
+        while True:
+            self.particles, (pauses,) = post.handed_over(region, self.particles, pauses)
+            paused = pauses[:, 0] >= 0
+            if not post.team.any(paused.any()):
+                return
+            region.advance_some(self.particles, stride, pauses, paused)
+
     @property
     def status(self) -> Array:
-        return self.particles.by_seed(self.particles.status)
+        return self._post.by_seed(self.particles, self.particles.status)
 
     @property
     def lost_at(self) -> Array:
         """The elapsed time at which each was lost, or NaN."""
-        return self.particles.by_seed(self.particles.lost_at)
+        return self._post.by_seed(self.particles, self.particles.lost_at)
 
     def displacement(self) -> Array:
         """[seed, 3]. Out of a 2D flow's plane it is zero."""
-        ends = self.particles.by_seed(self.particles.x)
-        return self.region.vectors(ends - self.region.particles_at(self.seeds).x)
+        region = self.region
+        ends = self._post.by_seed(self.particles, self.particles.x + region.shift)
+        return region.vectors(ends - (region.particles_at(self.seeds).x + region.shift))
 
     def sample(self, of: Callable[[Step], Array]) -> Array:
         """[seed, component]: an array's values at the particles, NaN where they have none."""
         leg = self._enter(ahead=False)
         values = leg.values(self.elapsed, of)
-        return leg.region.sample(self.particles, values, LEFT if self._extend else IN_FLOW)
-
-
-def probe(legs: Legs, elapsed: float, points: Array, hints: Array | None) -> tuple[Leg, Particles]:
-    """Locate fixed points in the mesh as it is at a time. `hints` are cells to try first."""
-    leg = legs.at(elapsed)
-    particles = leg.region.particles_at(points)
-    if hints is not None:
-        particles.cell[:] = hints
-    leg.region.place(particles, leg.theta(elapsed))
-    return leg, particles
+        worst_status = LEFT if self._extend else IN_FLOW
+        return self._post.sample(leg.region, self.particles, values, worst_status)

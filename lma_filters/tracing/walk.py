@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import index, inline, outline
+from ..compiled import index, inline, kernel, outline
 from ..compiled.simd import (
     Vec,
     absolute,
     cross,
     dot,
+    floor,
     has_nan,
     largest,
     maximum,
@@ -30,9 +31,9 @@ from ..compiled.simd import (
     vec,
     vector,
 )
-from .boundary import INSIDE, OPEN, SEED_TOLERANCE, SIDE, TOLERANCE, UNSURVEYED, WALL
+from .boundary import CUT, INSIDE, OPEN, SEED_TOLERANCE, SIDE, TOLERANCE, UNSURVEYED, WALL
 from .cells import FACE_CORNERS, NO_FACE
-from .levels import FULL, LINEAR, SLOPE, Levels, level_start
+from .levels import FULL, LINEAR, SLOPE, Levels, level_start, node_value
 from .particles import Particles
 from .shape import (
     Map,
@@ -67,6 +68,8 @@ class MeshFlow(NamedTuple):
     middle: tuple[float, ...]  # of the periodic box
     surveyed: bool  # Whether `faces` and `boxes` are those of this interval.
     confine: bool  # Whether walls are where the mesh has them. Between two meshes they are not.
+    own_cells: int  # The rest are a halo,
+    rim: int  # and from this one on, its outermost layer.
 
 
 @inline
@@ -163,12 +166,44 @@ def place_of(flow: MeshFlow, particles: Particles, i: int) -> Vec:
     return row(particles.xi, i)
 
 
+def is_in_halo(flow: MeshFlow, cell: int, xi: Vec) -> bool:
+    return cell >= flow.own_cells
+
+
 def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
     if cell >= 0:
         outside, xi = _try_cell(flow, x, theta, cell)
         if outside <= TOLERANCE:
             return cell, xi
     return _search(flow, x, theta, SEED_TOLERANCE)
+
+
+@kernel
+def face_downstream(
+    start: int, stop: int, flow: MeshFlow, theta: float, sign: float, particles: Particles
+) -> None:
+    """Give each particle on a node the cell that it is about to enter.
+
+    Its first step then does not depend on how cells are numbered, or split into pieces.
+    """
+    dim = len(flow.dimension)
+    for i in range(start, stop):
+        cell, x, xi = index(particles.cell[i]), row(particles.x, i), row(particles.xi, i)
+        bits = floor(xi + 0.5)
+        if cell < 0 or largest(absolute(xi - bits)) > TOLERANCE:
+            continue
+        node = flow.corners[cell, int(dot(bits, vec(1.0, 2.0, 4.0)))]
+        way = sign * node_value(flow.velocity, node, theta)
+        # A little askew, for flow that runs along an edge.
+        way += 0.01 * largest(absolute(way)) * vec(0.53, 0.71, 0.46 * (dim - 2))
+        m = _map(flow, flow.positions, FULL, theta, cell)
+        cells = largest(absolute(to_parametric(m, centre(flow.shapes[cell], dim), way, dim)))
+        ahead, _ = _search(flow, x + (1e-3 / cells) * way, theta, SEED_TOLERANCE)
+        if ahead >= 0:
+            outside, xi = _try_cell(flow, x, theta, ahead)
+            if outside <= TOLERANCE:
+                particles.cell[i] = ahead
+                set_row(particles.xi, i, xi)
 
 
 @inline
@@ -247,6 +282,8 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
         if worth_a_look and found < 0:
             found = _look_across(flow, theta, cell, xi, other)
     cell = found if found >= 0 else cell
+    if cell >= flow.rim:
+        return CUT, cell, xi, x
     shape, m = flow.shapes[cell], _map(flow, flow.positions, FULL, theta, cell)
     near = _image(flow, x, m[0])
     if found >= 0:

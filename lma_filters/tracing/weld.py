@@ -8,31 +8,50 @@ from ..arrays import Array
 from .geometry import Geometry
 
 
-def coincide(geometry: Geometry, first: Array, second: Array) -> Array:
-    """Whether pairs of points differ by rounding alone.
+def coincide(a: Array, b: Array, rounding: float, scale: float) -> Array:
+    """Whether pairs of points differ by rounding alone, in a mesh that reaches as far as `scale`.
 
     Each coordinate is judged by its own size, so thin cells on a wall at zero stay apart.
     """
-    a, b = geometry.points[first], geometry.points[second]
-    allowed = 4 * geometry.rounding * np.abs(a) + 1e-14 * np.abs(geometry.bounds).max()
+    allowed = 4 * rounding * np.maximum(np.abs(a), np.abs(b)) + 1e-14 * scale
     return np.all(np.abs(a - b) <= allowed, axis=1)
+
+
+def still_coincide(geometry: Geometry, first: Array, second: Array) -> Array:
+    return coincide(
+        geometry.points[first], geometry.points[second], geometry.rounding, geometry.scale
+    )
+
+
+def exposed_points(geometry: Geometry) -> Array:
+    """Those that can share their place: on the boundary, or in no cell."""
+    if geometry.topology.dimension < 2:
+        return np.arange(geometry.topology.point_count)
+    cells = geometry.cells
+    exposed = np.diff(cells.around_nodes[0]) == 0
+    exposed[cells.face_nodes(*cells.boundary)] = True
+    return np.flatnonzero(exposed[: cells.point_count])
 
 
 def weld(geometry: Geometry) -> Array:
     """For each point, the first point at the same place."""
-    count = geometry.topology.point_count
-    first = np.arange(count)
+    first = np.arange(geometry.topology.point_count)
     if geometry.grid is not None or geometry.topology.dimension < 2:
         return first
     from scipy.spatial import KDTree  # Slow to import, and regular grids do without.
 
-    cells = geometry.cells
-    exposed = np.diff(cells.around_nodes[0]) == 0
-    exposed[cells.face_nodes(*cells.boundary)] = True
-    candidates = np.flatnonzero(exposed[:count])
-    reach = geometry.slack + 1e-14 * np.abs(geometry.bounds).max()
+    candidates = exposed_points(geometry)
     tree = KDTree(geometry.points[candidates], balanced_tree=False)
+    reach = geometry.slack + 1e-14 * geometry.scale
     pairs = candidates[tree.query_pairs(reach, p=np.inf, output_type="ndarray")]
-    pairs = pairs[coincide(geometry, *pairs.T)]
+    pairs = pairs[still_coincide(geometry, *pairs.T)]
     np.minimum.at(first, pairs.max(axis=1), pairs.min(axis=1))
     return first[first]
+
+
+def inner_faces(geometry: Geometry, faces: Array) -> Array:
+    """Which of the boundary's faces [face, corner] lie on another, as where two blocks meet."""
+    places = np.sort(weld(geometry)[faces], axis=1)
+    places[:, 1:][places[:, 1:] == places[:, :-1]] = -1  # A triangle may repeat any corner.
+    _, names, counts = np.unique(np.sort(places), axis=0, return_inverse=True, return_counts=True)
+    return counts[names.ravel()] > 1

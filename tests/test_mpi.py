@@ -1,0 +1,270 @@
+"""Under real MPI, the filters give what one process gives."""
+
+import shutil
+
+import meshes
+import numpy as np
+import pytest
+from flows import rotation, snapshot, uniform, vortex, wobble
+from pieces import Run, decompose, sectors, write_flow, write_series
+
+from lma_filters import FTLE, LPOD, DoubleGyre, LagrangianTracer
+
+pytestmark = pytest.mark.paraview("mpirun")
+
+TIMES = np.linspace(0, 4, 11)
+GYRE = ["DoubleGyre", {"Resolution": [61, 31], "TimeSteps": 41, "EndTime": 8}]
+MOVING_GYRE = ["DoubleGyre", {**GYRE[1], "MeshDeformation": 0.1}]
+PLANE = {"Origin": [0.1, 0.1, 0], "Point1": [1.9, 0.1, 0], "Point2": [0.1, 0.9, 0]}
+SEEDS = [["Plane", {**PLANE, "XResolution": 30, "YResolution": 20}]]
+BALL = [["Sphere", {"Radius": 0.6, "ThetaResolution": 12, "PhiResolution": 9}]]
+
+
+def swirl(x, t):
+    """Three-dimensional, and tangent to the box's walls."""
+    return vortex(x, t) + 0.6 * vortex(x[:, [2, 0, 1]], t + 1)[:, [1, 2, 0]]
+
+
+def drift(x, t):
+    """Periodic in x and y."""
+    a, b = np.pi * x[:, 0], np.pi * x[:, 1]
+    return np.column_stack([0.6 + 0.1 * np.sin(b + t), -0.4 + 0.1 * np.cos(a), 0 * a])
+
+
+def with_a_hole(x, t):
+    return np.where(np.hypot(*(x[:, :2] - 0.3).T)[:, None] < 0.12, np.nan, vortex(x, t))
+
+
+def short_of_its_period(n=60):
+    mesh = meshes.image(n + 1)
+    mesh.SetDimensions(n, n + 1, 1)
+    return mesh
+
+
+def unmatched():
+    """Two blocks whose nodes differ along their border."""
+    axes = [([-1, 0], 7, 13), ([0, 1], 9, 18)]
+    blocks = (
+        meshes.structured_from(
+            meshes.box_points(np.linspace(*ends, nx), np.linspace(-1, 1, ny)), [nx, ny]
+        )
+        for ends, nx, ny in axes
+    )
+    return meshes.multiblock(*blocks)
+
+
+def sliding_rings(t):
+    inner, outer = np.linspace(0.4, 0.7, 4), np.linspace(0.7, 1, 4)
+    rings = meshes.multiblock(meshes.annulus(inner, 40, turned=t), meshes.annulus(outer, 40))
+    return snapshot(rings, t, U=rotation)
+
+
+def remeshed(t):
+    return snapshot(meshes.ALL["triangles"](17 + 2 * (round(t / 0.4) % 2)), t, U=vortex)
+
+
+def flows(folder):
+    """name: (the steps that give the flow, the filters' settings)."""
+
+    def flow(name, kind, n, settings=None, **options):
+        mesh = meshes.ALL[kind](n) if isinstance(kind, str) else kind
+        split = options.pop("split", mesh.IsA("vtkUnstructuredGrid"))
+        options = {"U": vortex, **options}
+        return name, ([write_flow(folder / name, mesh, TIMES, split, **options)], settings or {})
+
+    periodic = {"Period": [2, 2, 0]}
+    found = dict(
+        [
+            flow("rectilinear", "rectilinear", 41),
+            flow("image 3D", "image 3D", 21, U=swirl),
+            flow("periodic image", short_of_its_period(), 0, periodic, U=drift),
+            flow("periodic mesh", "pixels", 21, periodic, U=drift),
+            flow("triangles", "triangles", 21, motion=wobble),
+            flow("one cell thick", "one cell thick", 17, motion=wobble),
+            flow("tetrahedra", "tetrahedra", 9, U=swirl),
+            flow("polygons", "polygons", 21, motion=wobble),
+            flow("cell data", "quads", 21, on_cells=True),
+            flow("cell data on an image", "image", 31, on_cells=True),
+            flow("outflow", "quads", 21, U=lambda x, t: uniform(0.3, 0.1)(x, t) + vortex(x, t)),
+            flow("missing data", "image", 41, U=with_a_hole),
+            flow("unmatched blocks", unmatched(), 0),
+            flow("all on rank 0", "one cell thick", 13, split=False),
+        ]
+    )
+    spread = ["RedistributeDataSet", {}], ["GhostCellsGenerator", {"BuildIfRequired": 0}]
+    found["with ghosts"] = [*found["all on rank 0"][0], *spread], {}
+    found["image"], found["moving grid"] = ([GYRE], {}), ([MOVING_GYRE], {})
+    found["steady"] = [["DoubleGyre", {**GYRE[1], "TimeSteps": 1}]], {"Snapshots": 21}
+    reader = write_series(folder / "remeshed", remeshed, TIMES, lambda data, t: sectors(data))
+    found["remeshed"] = [reader], {}
+    return found
+
+
+FLOWS = [
+    *("image", "rectilinear", "image 3D", "periodic image", "periodic mesh", "moving grid"),
+    *("triangles", "one cell thick", "tetrahedra", "polygons", "cell data", "outflow"),
+    *("cell data on an image", "missing data", "unmatched blocks", "all on rank 0"),
+    *("with ghosts", "steady", "remeshed"),
+]
+SETTINGS = {
+    "mesh frame": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "SubtractMeshVelocity": 1}]],
+    "fixed frame": [MOVING_GYRE, ["LPOD", {"Frame": "Fixed", "SubtractMean": 1}]],
+    "uniform weights": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "Weights": "Uniform"}]],
+    "on disk": [GYRE, ["LPOD", {"MemoryLimit": 0.1, "Component": "Magnitude"}]],
+    "between steps": [MOVING_GYRE, ["LPOD", {"StartTime": 6.1, "Direction": "Backward"}]],
+    "Euler": [MOVING_GYRE, ["LPOD", {"Integrator": "Euler", "Snapshots": 9}]],
+    "seeds": [GYRE, ["LPOD", {"Seeds": SEEDS}]],
+    "riding seeds": [MOVING_GYRE, ["LPOD", {"Seeds": SEEDS, "Frame": "Mesh"}]],
+    "after the tracer": [GYRE, ["LagrangianTracer", {}], ["LPOD", {}]],
+    "LDMD": [GYRE, ["LDMD", {"Rank": 7, "Modes": 3}]],
+    "LSPOD": [GYRE, ["LSPOD", {"BlockSize": 16, "Modes": 2}]],
+    "reconstruction": [GYRE, ["LPOD", {"Modes": 3}], ["ModalReconstruction", {}]],
+    "FTLE of seeds": [MOVING_GYRE, ["FTLE", {"Seeds": SEEDS}]],
+    "FTLE after the tracer": [GYRE, ["LagrangianTracer", {}], ["FTLE", {}]],
+}
+REFUSALS = {
+    "bad piece": "cannot be read at time 2",
+    "bad setting": "no array 'Lacking'",
+    "sliding": "slides along a border",
+    "split anew": "in another way",
+}
+
+
+@pytest.fixture(scope="module")
+def cases(tmp_path_factory):
+    folder, cases = tmp_path_factory.mktemp("flows"), {}
+    made = flows(folder)
+    for name, (steps, settings) in made.items():
+        for kind in ("LPOD", "FTLE", "LagrangianTracer"):
+            times = [2, 4, 2.8] if kind == "LagrangianTracer" else [0]
+            cases[f"{kind} {name}"] = [*steps, [kind, settings]], times
+    cases |= {name: (steps, [3]) for name, steps in SETTINGS.items()}
+    cases["probes"] = [*made["tetrahedra"][0], ["FTLE", {"Seeds": BALL}]], [0]
+
+    def shifting(data, t):
+        return (sectors(data) + round(t)) % 4
+
+    bad = write_flow(folder / "bad", meshes.ALL["quads"](), TIMES, U=vortex)
+    (folder / "bad" / "at5_3.vtu").write_text("")
+    refused = {
+        "bad piece": [bad, ["LPOD", {}]],
+        "bad setting": [GYRE, ["LPOD", {"Array": ["POINTS", "Lacking"]}]],
+        "sliding": [write_series(folder / "rings", sliding_rings, TIMES), ["LPOD", {}]],
+        "split anew": [write_series(folder / "anew", remeshed, TIMES, shifting), ["LPOD", {}]],
+    }
+    # These go first, so that all the others show that the processes are still in step.
+    return {name: (steps, [0]) for name, steps in refused.items()} | cases
+
+
+@pytest.fixture(scope="module")
+def serial(user, cases, tmp_path_factory):
+    return Run(user, 1, cases, tmp_path_factory.mktemp("runs") / "1")
+
+
+@pytest.fixture(scope="module", params=[2, 3], ids="{} ranks".format)
+def run(request, user, cases, serial, tmp_path_factory):
+    return Run(user, request.param, cases, tmp_path_factory.mktemp("runs") / "n")
+
+
+def assert_alike(run, serial, case, names, tolerance):
+    assert run.facts[case]["errors"] == serial.facts[case]["errors"] == []
+    assert len(run.facts[case]["warnings"]) == len(serial.facts[case]["warnings"])
+    ours, theirs = run.paired(serial, case)
+    for name in names or ours:
+        print(case, name, np.nanmax(np.abs(ours[name] * 1.0 - theirs[name]), initial=0))
+        np.testing.assert_allclose(ours[name], theirs[name], 0, tolerance, err_msg=name)
+
+
+def assert_same_eigenvalues(run, serial, case):
+    ours, theirs = (r.table(case)["Eigenvalue"][:4] for r in (run, serial))
+    print(case, "eig", np.abs(ours / theirs - 1).max())
+    assert ours == pytest.approx(theirs, rel=1e-6)
+
+
+@pytest.mark.parametrize("flow", FLOWS)
+def test_lpod(run, serial, flow):
+    assert_same_eigenvalues(run, serial, f"LPOD {flow}")
+    assert_alike(run, serial, f"LPOD {flow}", ["LPOD_001", "LPOD_002", "Valid"], 1e-3)
+
+
+@pytest.mark.parametrize("flow", FLOWS)
+def test_ftle_has_no_seam(run, serial, flow):
+    assert_alike(run, serial, f"FTLE {flow}", None, 1e-3)
+
+
+@pytest.mark.parametrize("flow", FLOWS)
+def test_tracer(run, serial, flow):
+    assert_alike(run, serial, f"LagrangianTracer {flow}", None, 1e-4)
+
+
+@pytest.mark.parametrize("case", [*SETTINGS, "probes"])
+def test_settings(run, serial, case):
+    names = None
+    if "LPOD_001" in serial.mesh(case):
+        assert_same_eigenvalues(run, serial, case)
+        names = ["LPOD_001", "LPOD_002", "Valid"]
+    elif case in ("LDMD", "LSPOD"):
+        for column, values in serial.table(case).items():
+            assert run.table(case)[column] == pytest.approx(values, rel=1e-6, abs=1e-8)
+        names = [f"{case}_00{i}{part}" for i in (1, 2) for part in ("_Re", "_Im")]
+    assert_alike(run, serial, case, names, 1e-4)
+
+
+@pytest.mark.parametrize("flow", ["image", "moving grid", "triangles", "with ghosts"])
+def test_no_rank_has_the_whole_mesh(run, serial, flow):
+    sizes = [len(part["points"]) for part in run.parts(f"LPOD {flow}")]
+    assert 0 < min(sizes) <= max(sizes) < 0.7 * len(serial.mesh(f"LPOD {flow}")["points"])
+
+
+@pytest.mark.parametrize("case", REFUSALS)
+def test_a_failure_gives_one_message_and_no_result(run, case):
+    (error,) = run.facts[case]["errors"]
+    assert REFUSALS[case] in error
+    assert not any(len(part.get("points", ())) for part in run.parts(case))
+    assert run.facts["output"].count(REFUSALS[case]) == 1  # in the report, and from no other rank
+
+
+def test_an_abort_on_one_rank_stops_all_and_threads_are_shared(user):
+    launcher = ["mpirun", "--bind-to", "none", "-np", 3, *user.command, "pvbatch", "--symmetric"]
+    found = user.script("abort_on_one_rank.py", launcher=launcher, expect_errors=True, timeout=120)
+    first, *others = found["ranks"]
+    assert len(first["errors"]) == 1 and "aborted" in first["errors"][0]
+    assert not any(rank["errors"] for rank in others)
+    assert all(rank["sizes"][0] == 0 < rank["sizes"][1] for rank in found["ranks"])
+    assert all(rank["threads"] == [max(found["cores"] // 3, 1)] for rank in found["ranks"])
+
+
+def test_pvserver(user, tmp_path):
+    with user.server("mpirun", "-np", "2") as port:
+        found = user.script("on_a_server.py", port, tmp_path / "figure.png", timeout=120)
+    gyre = DoubleGyre(resolution=(41, 21), time_steps=31)
+    eigenvalues, ftle = LPOD().run(gyre).spectrum["Eigenvalue"], FTLE().run(gyre)["FTLE"]
+    moved = LagrangianTracer().run(DoubleGyre(resolution=(41, 21), time_steps=1))["Displacement"]
+    assert found["processes"] == 2 and len(found["eigenvalues"]) == len(eigenvalues)
+    assert found["eigenvalues"][:6] == pytest.approx(eigenvalues[:6], rel=1e-6)
+    assert found["ftle"] == pytest.approx([ftle.min(), ftle.max()], abs=1e-6)
+    assert found["displacement"][1] == pytest.approx(np.linalg.norm(moved, axis=1).max())
+
+
+@pytest.mark.real_data
+@pytest.mark.paraview("mpirun", "decomposePar")
+def test_a_decomposed_openfoam_case_on_a_moving_mesh(user, real_data, tmp_path):
+    case = tmp_path / "case"
+    late = shutil.ignore_patterns("10[5-9]*", "1[12]*")
+    shutil.copytree(real_data / "oscillating_cylinder", case, ignore=late)
+    decompose(user, case)
+
+    def reader(kind):
+        return ["OpenFOAMReader", {"FileName": str(case / "case.foam"), "CaseType": kind + " Case"}]
+
+    settings = {"points": {}, "cells": {"Velocity": ["CELLS", "U"]}, "mesh": {"Frame": "Mesh"}}
+    cases = {name: ([reader("Decomposed"), ["LPOD", s]], [100]) for name, s in settings.items()}
+    whole = {"whole": ([reader("Reconstructed"), ["LPOD", settings["cells"]]], [100])}
+    serial = Run(user, 1, cases | whole, tmp_path / "1")
+    for ranks in (2, 3):
+        run = Run(user, ranks, cases, tmp_path / str(ranks))
+        for name in settings:
+            assert_same_eigenvalues(run, serial, name)
+        # Cell data does not depend on the decomposition, as the reader's point data does.
+        ours, theirs = run.table("cells")["Eigenvalue"], serial.table("whole")["Eigenvalue"]
+        assert ours[:4] == pytest.approx(theirs[:4], rel=1e-6)
