@@ -243,3 +243,11 @@ def test_snapshots_on_disk_give_the_same_result(make, tmp_path):
     for name in in_memory.keys()[:2]:
         assert np.allclose(on_disk[name], in_memory[name], atol=1e-7, equal_nan=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_smooth_spectrum_that_runs_out_has_no_cliff():
+    """300 snapshots of 250 values, whose singular values fall as 1 / k²: 13 exceed 0.5 %."""
+    random = np.random.default_rng(0)
+    left, right = (np.linalg.qr(random.normal(size=(n, 250)))[0] for n in (300, 250))
+    snapshots = left / np.arange(1, 251) ** 2 @ right
+    assert len(ritz_pairs(snapshots, None)[0]) == 13
