@@ -10,15 +10,18 @@ from .errors import LMAError
 if TYPE_CHECKING:
     from .filters.double_gyre import DoubleGyre
     from .filters.ftle import FTLE
+    from .filters.lavd import LAVD
     from .filters.ldmd import LDMD
     from .filters.lpod import LPOD
     from .filters.lspod import LSPOD
     from .filters.reconstruction import ModalReconstruction
+    from .filters.ridges import Ridges
     from .filters.tracer import LagrangianTracer
 
 __version__ = "0.1.0"
 __all__ = [
     "FTLE",
+    "LAVD",
     "LDMD",
     "LPOD",
     "LSPOD",
@@ -26,6 +29,7 @@ __all__ = [
     "LMAError",
     "LagrangianTracer",
     "ModalReconstruction",
+    "Ridges",
 ]
 
 # Imported on first use, so that the array layers and the installer need no VTK.
@@ -37,6 +41,8 @@ _ALGORITHMS = {
     "LSPOD": "lspod",
     "ModalReconstruction": "reconstruction",
     "FTLE": "ftle",
+    "Ridges": "ridges",
+    "LAVD": "lavd",
 }
 
 

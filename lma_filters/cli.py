@@ -23,6 +23,8 @@ FILTER_COMMANDS = {
     "lspod": ("LSPOD", "spectral proper orthogonal decomposition"),
     "reconstruct": ("ModalReconstruction", "rebuild a time series from saved modes"),
     "ftle": ("FTLE", "finite-time Lyapunov exponents"),
+    "ridges": ("Ridges", "ridge curves or surfaces of FTLE or any scalar"),
+    "lavd": ("LAVD", "Lagrangian-averaged vorticity deviation"),
 }
 _PROGRAMS = ("paraview", "pvpython", "pvbatch", "pvserver")
 _PATH_HELP = "ParaView's folder or one of its programs"

@@ -3,6 +3,7 @@
 import csv
 import json
 
+import globe
 import meshes
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from flows import saddle, snapshot
 from matplotlib.image import imread
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
+from lma_filters import DoubleGyre
 from lma_filters.batch.readers import open_input
 from lma_filters.batch.writers import write_index, write_mesh
 from lma_filters.cli import main
@@ -208,3 +210,23 @@ def test_files_are_played_in_the_order_of_their_numbers(names, tmp_path):
     paths = [write_mesh(step(0), tmp_path / name) for name in names]
     played = open_input([str(tmp_path / "*.vtu")], 1.0, print).files.values()
     assert [path for (path,) in played] == paths
+
+
+def test_sliding_ftle_and_then_its_ridges(tmp_path):
+    gyre = DoubleGyre(resolution=(81, 41), epsilon=0)
+    steps = [(t, write_mesh(gyre.run(t).mesh, tmp_path / f"at{t}")) for t in range(11)]
+    write_index(steps, tmp_path / "gyre.pvd")
+    assert lma("ftle", tmp_path / "gyre.pvd", "--sliding", "--duration", 8, "-o", tmp_path) == 0
+    assert lma("ridges", tmp_path / "ftle.pvd", "--minimum-length", 0.8, "-o", tmp_path) == 0
+    assert len(list((tmp_path / "ridges").iterdir())) == 3
+    x, y, _ = read(tmp_path / "ridges.pvd", 2).points.T
+    assert x[y < 0.9] == pytest.approx(1, abs=1e-6) and imread(tmp_path / "ridges.png").std() > 0.02
+
+
+def test_lavd_on_the_globe(tmp_path):
+    file = write_mesh(snapshot(globe.grid(3), U=globe.solid_body(0)), tmp_path / "wind")
+    flags = ["--coordinates", "geographic", "--time-unit", "hours", "--duration", 24]
+    assert lma("lavd", file, "-o", tmp_path, "-q", *flags) == 0
+    result = read(tmp_path / "lavd.vtr")
+    exact = 2 * globe.SPIN * np.abs(globe.on_sphere(result.points)[:, 2])
+    assert result["LAVD"] == pytest.approx(exact, abs=3e-3)

@@ -2,6 +2,7 @@
 
 import shutil
 
+import globe
 import meshes
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ GYRE = ["DoubleGyre", {"Resolution": [61, 31], "TimeSteps": 41, "EndTime": 8}]
 MOVING_GYRE = ["DoubleGyre", {**GYRE[1], "MeshDeformation": 0.1}]
 PLANE = {"Origin": [0.1, 0.1, 0], "Point1": [1.9, 0.1, 0], "Point2": [0.1, 0.9, 0]}
 SEEDS = [["Plane", {**PLANE, "XResolution": 30, "YResolution": 20}]]
+GLOBE = {"Coordinates": "Geographic", "TimeUnit": "Days"}
 BALL = [["Sphere", {"Radius": 0.6, "ThetaResolution": 12, "PhiResolution": 9}]]
 
 
@@ -88,6 +90,7 @@ def flows(folder):
             flow("outflow", "quads", 21, U=lambda x, t: uniform(0.3, 0.1)(x, t) + vortex(x, t)),
             flow("missing data", "image", 41, U=with_a_hole),
             flow("unmatched blocks", unmatched(), 0),
+            flow("globe", globe.grid(4), 0, GLOBE, U=globe.solid_body(80)),
             flow("all on rank 0", "one cell thick", 13, split=False),
         ]
     )
@@ -104,7 +107,7 @@ FLOWS = [
     *("image", "rectilinear", "image 3D", "periodic image", "periodic mesh", "moving grid"),
     *("triangles", "one cell thick", "tetrahedra", "polygons", "cell data", "outflow"),
     *("cell data on an image", "missing data", "unmatched blocks", "all on rank 0"),
-    *("with ghosts", "steady", "remeshed"),
+    *("with ghosts", "steady", "remeshed", "globe"),
 ]
 SETTINGS = {
     "mesh frame": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "SubtractMeshVelocity": 1}]],
@@ -119,6 +122,16 @@ SETTINGS = {
     "LDMD": [GYRE, ["LDMD", {"Rank": 7, "Modes": 3}]],
     "LSPOD": [GYRE, ["LSPOD", {"BlockSize": 16, "Modes": 2}]],
     "reconstruction": [GYRE, ["LPOD", {"Modes": 3}], ["ModalReconstruction", {}]],
+    "sliding FTLE": [MOVING_GYRE, ["FTLE", {"Sliding": 1, "Duration": 2}]],
+    "LAVD on an image": [GYRE, ["LAVD", {}]],
+    "LAVD on a moving grid": [MOVING_GYRE, ["LAVD", {}]],
+    "gathered ridges": [
+        MOVING_GYRE,
+        ["FTLE", {}],
+        ["MergeBlocks", {}],
+        ["AggregateDataset", {}],
+        ["Ridges", {}],
+    ],
     "FTLE of seeds": [MOVING_GYRE, ["FTLE", {"Seeds": SEEDS}]],
     "FTLE after the tracer": [GYRE, ["LagrangianTracer", {}], ["FTLE", {}]],
 }
@@ -126,6 +139,7 @@ REFUSALS = {
     "bad piece": "cannot be read at time 2",
     "bad setting": "no array 'Lacking'",
     "sliding": "slides along a border",
+    "split ridges": "Aggregate Dataset",
     "split anew": "in another way",
 }
 
@@ -150,6 +164,7 @@ def cases(tmp_path_factory):
         "bad piece": [bad, ["LPOD", {}]],
         "bad setting": [GYRE, ["LPOD", {"Array": ["POINTS", "Lacking"]}]],
         "sliding": [write_series(folder / "rings", sliding_rings, TIMES), ["LPOD", {}]],
+        "split ridges": [GYRE, ["FTLE", {}], ["Ridges", {}]],
         "split anew": [write_series(folder / "anew", remeshed, TIMES, shifting), ["LPOD", {}]],
     }
     # These go first, so that all the others show that the processes are still in step.
@@ -171,13 +186,11 @@ def assert_alike(run, serial, case, names, tolerance):
     assert len(run.facts[case]["warnings"]) == len(serial.facts[case]["warnings"])
     ours, theirs = run.paired(serial, case)
     for name in names or ours:
-        print(case, name, np.nanmax(np.abs(ours[name] * 1.0 - theirs[name]), initial=0))
         np.testing.assert_allclose(ours[name], theirs[name], 0, tolerance, err_msg=name)
 
 
 def assert_same_eigenvalues(run, serial, case):
     ours, theirs = (r.table(case)["Eigenvalue"][:4] for r in (run, serial))
-    print(case, "eig", np.abs(ours / theirs - 1).max())
     assert ours == pytest.approx(theirs, rel=1e-6)
 
 

@@ -194,3 +194,14 @@ def test_memory_does_not_grow_with_the_number_of_steps(make):
 def test_other_numba_code_compiles_undisturbed():
     FTLE(duration=0.1).run(snapshot(meshes.image(), U=vortex))
     assert numba.njit(eval("lambda x: 2 * x", {}))(21) == 42  # It belongs to no module.
+
+
+@pytest.mark.parametrize("make", [LagrangianTracer, lambda: FTLE(sliding=True)])
+def test_an_update_without_a_time_is_not_taken_for_the_inputs_time(make):
+    gyre = DoubleGyre(resolution=(21, 11), time_steps=16)
+    gyre.run(time=2)
+    used, fresh = make(), make()
+    used.SetInputConnection(gyre.GetOutputPort())
+    used.Update()
+    ours, theirs = used.run(time=2), fresh.run(gyre, time=2)
+    assert np.array_equal(ours[ours.keys()[0]], theirs[ours.keys()[0]])

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+from globe import DAY, RADIUS, on_sphere
 from matplotlib.image import imread
+from scipy.integrate import solve_ivp
+from scipy.interpolate import RectBivariateSpline
 
 pytestmark = [pytest.mark.paraview, pytest.mark.real_data]
 FILTERS = ("LagrangianTracer", "FTLE", "LPOD", "LDMD")
@@ -100,3 +103,37 @@ def test_sets_that_get_a_message(sets, name, words):
     for kind in FILTERS:
         (error,) = sets[name][kind]["errors"]
         assert words in error and sets[name][kind]["points"] == 0
+
+
+def test_the_global_wind(user, real_data):
+    """Five days from 1 January, beside SciPy's splines and integrator, in plain angles."""
+    found = {name: np.array(values) for name, values in user.script("wind.py", real_data).items()}
+    points, wind = found["points"], found["wind"].reshape(12, 2, 73, 144)
+    lat, lon = points[::144, 1], np.arange(-360, 720, 2.5)
+    order = np.argsort(lat)
+    months = [
+        [RectBivariateSpline(lat[order], lon, np.tile(part[order], 3)) for part in month]
+        for month in wind[:2]
+    ]
+
+    def slope(t, flat):
+        x, y = flat.reshape(2, -1)
+        u, v = (a.ev(y, x) + t / 31 * (b.ev(y, x) - a.ev(y, x)) for a, b in zip(*months))
+        return np.degrees(np.concatenate([u / np.cos(np.radians(y)), v]) * DAY / RADIUS)
+
+    some = np.flatnonzero(np.abs(points[:, 1]) < 60)[::13]
+    ends = solve_ivp(slope, (0, 5), points[some, :2].T.ravel(), rtol=1e-8).y[:, -1].reshape(2, -1).T
+    misses = np.linalg.norm(on_sphere(ends) - on_sphere(found["ends"][some]), axis=1)
+    print(
+        "km",
+        RADIUS / 1e3 * np.quantile(misses, [0.5, 0.99]),
+        found["ftle"].min(),
+        found["ftle"].max(),
+    )
+    assert not found["status"].any() and found["ends"][:, 0].max() > 450
+    assert RADIUS * np.median(misses) < 5e3
+    assert np.isfinite(found["ftle"]).all() and 0.4 < found["ftle"].max() < 1.5
+
+    squares = np.average((wind[:, 0] ** 2).mean(axis=2), 1, np.cos(np.radians(lat)))
+    mean_square = np.average(squares, weights=np.gradient(found["times"]))
+    assert found["eigenvalues"].sum() == pytest.approx(mean_square, rel=1e-6)

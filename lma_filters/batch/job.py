@@ -49,15 +49,16 @@ def run_job(
     with staged(folder, read) as scratch, tqdm(total=1, bar_format=layout, disable=quiet) as bar:
 
         def show(*_: Any) -> None:
-            if not algorithm.has_time_steps or algorithm.GetProgress() < 1:
-                bar.set_description_str(algorithm.GetProgressText() or "", refresh=False)
-                bar.update(max(algorithm.GetProgress() - bar.n, 0))
+            bar.set_description_str(algorithm.GetProgressText() or "", refresh=False)
+            bar.update(max(algorithm.GetProgress() - bar.n, 0))
 
-        algorithm.AddObserver("ProgressEvent", show)
-        if algorithm.has_time_steps:
-            result = _write_series(algorithm, sources, scratch / stem)
+        algorithm.connect_all(*sources)
+        algorithm.UpdateInformation()
+        if times := Upstream(algorithm.GetOutputPort()).times(2):
+            result = _write_series(algorithm, times, scratch / stem, bar)
         else:
-            result = algorithm.run(*sources)
+            algorithm.AddObserver("ProgressEvent", show)
+            result = algorithm.run()
             write_mesh(result.mesh, scratch / stem)
         for table_name, table in result.tables.items():
             write_table(table, scratch / f"{stem}_{table_name}.csv")
@@ -66,20 +67,19 @@ def run_job(
         written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
     for message in () if quiet else result.notes:
         print(message, file=sys.stderr)
-    for message in result.warnings if algorithm.has_time_steps else ():
+    for message in result.warnings if times else ():
         if message.startswith("Of "):
             print(f"At the end: {message}", file=sys.stderr)
     return written
 
 
-def _write_series(algorithm: Any, sources: Sequence[Any], stem: Path) -> Any:
+def _write_series(algorithm: Any, times: Sequence[float], stem: Path, bar: Any) -> Any:
     """Each step in the order of computing, which is descending for a backward trace."""
-    algorithm.connect_all(*sources)
-    algorithm.UpdateInformation()
-    times = list(enumerate(Upstream(algorithm.GetOutputPort()).times(2) or [0.0]))
-    steps = []
-    for index, time in times[:: -1 if getattr(algorithm, "direction", "") == "backward" else 1]:
+    steps, backward = [], getattr(algorithm, "direction", "") == "backward"
+    for index, time in list(enumerate(times))[:: -1 if backward else 1]:
+        bar.set_description_str(f"Time {time:.6g}")
         result = algorithm.run(time=time)
         steps.append((time, write_mesh(result.mesh, stem / f"{stem.name}_{index:04d}")))
+        bar.update(0.999 / len(times))
     write_index(steps, stem.with_name(stem.name + ".pvd"))
     return result

@@ -91,6 +91,16 @@ def draw_particles(axes: Any, result: Result) -> None:
     axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
 
 
+def draw_ridges(axes: Any, result: Result) -> None:
+    """Their points, coloured by the scalar."""
+    name, points = result.keys()[0], result.points
+    spans = np.ptp(points, axis=0) if len(points) else np.zeros(3)
+    x, y = points[:, np.sort(np.argsort(-spans, kind="stable")[:2])].T
+    drawn = axes.scatter(x, y, c=result[name], s=4, linewidths=0, cmap="viridis")
+    axes.set(title=f"Ridges of {name}", aspect="equal")
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
+
+
 def draw_spectrum(axes: Any, result: Result) -> None:
     columns = result.spectrum
     x = "Frequency" if "Frequency" in columns else "Mode"
@@ -139,6 +149,8 @@ def save_summary(result: Result, path: Path) -> None:
             others.append(draw_ritz_values if "RitzReal" in result.spectrum else draw_coefficients)
     elif "ExitTime" in result:
         others.append(draw_particles)
+    elif "RidgeId" in result:
+        others.append(draw_ridges)
     else:
         fields = result.keys()[:1]
     figure, panels = new_figure(len(fields) + len(others))

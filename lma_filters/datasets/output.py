@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkStructuredGrid, vtkTable
+from vtkmodules.vtkCommonDataModel import (
+    vtkCellArray,
+    vtkMultiBlockDataSet,
+    vtkPolyData,
+    vtkStructuredGrid,
+    vtkTable,
+)
 
 from ..arrays import Array
 from .blocks import GHOSTS, as_numpy, as_vtk, blocks, map_blocks
@@ -76,6 +82,17 @@ def with_arrays(
         return result
 
     return map_blocks(mesh, fill)
+
+
+def polydata(points: Array, cells: Array, arrays: Mapping[str, Array]) -> Any:
+    """Segments or triangles [cell, corner], with point arrays of which the first is active."""
+    result, places, lists = vtkPolyData(), vtkPoints(), vtkCellArray()
+    places.SetData(as_vtk(points))
+    result.SetPoints(places)
+    offsets = cells.shape[1] * np.arange(len(cells) + 1)
+    lists.SetData(*(as_vtk(ids.astype(np.int64).ravel()) for ids in (offsets, cells)))
+    (result.SetLines if cells.shape[1] == 2 else result.SetPolys)(lists)
+    return with_arrays(result, arrays, active=next(iter(arrays)))
 
 
 def set_field_data(data: Any, entries: Mapping[str, Any]) -> None:

@@ -39,6 +39,7 @@ class Algorithm(VTKPythonAlgorithmBase):
         self._raising = False
         self._notes: list[str] = []
         self._warnings: list[str] = []
+        self._topics: dict[str, str] = {}
         self._executed = False
         declared = properties(type(self))
         for name, value in settings.items():
@@ -62,6 +63,10 @@ class Algorithm(VTKPythonAlgorithmBase):
         """The data object of each port, at the time asked for."""
         raise NotImplementedError
 
+    def default_time(self) -> float | None:
+        """That of the last output, if no time was asked for and it is not simply the input's."""
+        return None
+
     @property
     def team(self) -> Team:
         """The processes that run it together. Only ParaView's proxies have more than one."""
@@ -82,14 +87,21 @@ class Algorithm(VTKPythonAlgorithmBase):
     def show_note(self, text: str) -> None:
         log.info(text)
 
-    def warn(self, message: str, quietly: bool = False) -> None:
+    def warn(self, message: str) -> None:
         if message not in self._warnings:
             self._warnings.append(message)
-            if not quietly:
-                self._report("Warning", message)
+            self._report("Warning", message)
+
+    def warn_anew(self, topic: str, message: str | None) -> None:
+        """Replace the last warning on a topic. Only the first is shown, not one for each frame."""
+        if self._topics.get(topic) in self._warnings:
+            self._warnings.remove(self._topics[topic])
+        if message is not None:
+            (self._warnings.append if topic in self._topics else self.warn)(message)
+            self._topics[topic] = message
 
     def forget_messages(self) -> None:
-        self._notes, self._warnings = [], []
+        self._notes, self._warnings, self._topics = [], [], {}
 
     def report_progress(self, share: float, text: str | None = None) -> None:
         """Raises Aborted if the user asked to stop."""
@@ -166,6 +178,10 @@ class Algorithm(VTKPythonAlgorithmBase):
                 results = self.execute(time)
             for target, result in zip(targets, results, strict=True):
                 target.ShallowCopy(result)
+            shown = self.default_time() if time is None else time
+            if shown is not None and infos[0].Has(Pipeline.TIME_STEPS()):
+                # Or the executive copies the input's, and later takes this for that time's result.
+                targets[0].GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
         except (Exception, KeyboardInterrupt) as error:
             self._failure = explained(error)
             for target in targets:

@@ -14,6 +14,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..datasets.output import empty_like
 from ..errors import LMAError
 from .algorithm import Algorithm
+from .coordinates import coordinates, time_unit
 from .properties import ArrayName, Choice, Number, Numbers, VelocityNames, properties
 from .result import Result
 from .upstream import Upstream, ask_for_share
@@ -26,6 +27,7 @@ class Filter(Algorithm):
     """Takes inputs, and leaves them as it found them. Subclasses give `compute`."""
 
     input_ports: ClassVar[tuple[str, ...]] = ("Input",)  # All but the first are optional.
+    reads_one_step: ClassVar[bool] = False  # the one at the time that it is asked for
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -64,6 +66,10 @@ class Filter(Algorithm):
             self._kept = build()
             self._kept_for = self._fingerprint(s)
         return self._kept
+
+    def let_go(self) -> None:
+        """Of what is kept, where no later execution will need it."""
+        self._kept = None
 
     def execute(self, time: float | None) -> Sequence[Any]:
         team = self.team
@@ -116,8 +122,8 @@ class Filter(Algorithm):
         for connections in inputs:
             if info := connections.GetInformationObject(0):
                 ask_for_share(info, self.team)
-                # Steps are pulled during the execution. Until then, any step will do.
-                info.Remove(Pipeline.UPDATE_TIME_STEP())
+                if not self.reads_one_step:  # Steps are pulled later. Until then, any will do.
+                    info.Remove(Pipeline.UPDATE_TIME_STEP())
         return 1
 
     def connect(self, port: int, source: Any) -> None:
@@ -157,6 +163,8 @@ class FlowFilter(Filter):
         unset="Automatic",
         group="Flow",
     )
+    coordinates = coordinates("Flow")
+    time_unit = time_unit("Flow")
     displacement = ArrayName(
         None,
         "An array that is added to the points, for motion that is stored on a fixed mesh.",

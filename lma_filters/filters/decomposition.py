@@ -126,7 +126,7 @@ class Decomposition(FlowFilter):
         self._notes, self._warnings = list(notes), list(warnings)
         return self.decompose(recording, s)
 
-    def coordinates(self, recording: Recording, s: SimpleNamespace) -> tuple[Array, Array]:
+    def reduced(self, recording: Recording, s: SimpleNamespace) -> tuple[Array, Array]:
         """([snapshot, coordinate], [0 or 1, coordinate]): the snapshots, and any mean taken off."""
         coordinates = recording.snapshots.coordinates
         mean = coordinates[:0]

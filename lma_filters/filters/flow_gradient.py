@@ -9,77 +9,120 @@ from ..errors import LMAError
 from ..stretching.exponents import EXTENDED, TRACED, UNKNOWN, Stretching, stretching
 from ..stretching.neighbourhoods import Neighbourhoods
 from ..stretching.stencil import regular_stencil
+from ..tracing.composition import Composer
 from ..tracing.flatness import flatness, plane_axes
-from ..tracing.geometry import Geometry
-from ..tracing.particles import IN_FLOW, LEFT
+from ..tracing.particles import IN_FLOW, LEFT, SEEDED_OUTSIDE
 from .frames import MeshFrame
 from .study import Study
 
 _PROBE_DISTANCE = 0.1  # of the shortest edge of the seed's cell
 
 
+class FlowGradient:
+    """Keeps what the frames of an animation share. With `compose`, that includes flow maps."""
+
+    def __init__(self, study: Study, compose: bool) -> None:
+        self.study, self._compose = study, compose
+        self._composer: Composer | None = None
+        self._stencil: Neighbourhoods | None = None
+        self._plane: list[Array | None] = []  # its normal, once known
+
+    def stretching(self, directions: bool) -> Stretching:
+        """Over the study's stretch of time."""
+        study = self.study
+        found = (self._of_traced_input if study.mark else self._of_flow)(directions)
+        return found._replace(
+            directions=study.space.components(study.seeds.points, found.directions)
+        )
+
+    def _neighbourhoods(self, flatten: bool) -> Neighbourhoods:
+        study = self.study
+        if self._stencil is None or not self._stencil.serves(study.seeds):
+            self._stencil = Neighbourhoods(study.seeds, study.space, flatten, study.team)
+        return self._stencil
+
+    def _of_traced_input(self, directions: bool) -> Stretching:
+        """The input's points are the flow map already."""
+        study = self.study
+        assert study.mark is not None
+        if study.separate_seeds or study.seeds.topology.dimension == 0:
+            raise LMAError(
+                "The input comes from Lagrangian Tracer, so FTLE can use only its cells, and no "
+                "Seeds. Connect FTLE to the tracer's input instead."
+            )
+        # At both ends, because particles are lost by the start of a window against the trace.
+        frame, times = MeshFrame(study), (study.begin, study.end)
+        start, end = (frame.values(time, lambda step: step.geometry.points) for time in times)
+        quality = _quality(frame.status, study.mark.extend)
+        return self._neighbourhoods(flatten=True).stretching(
+            study.seeds.points, end - start, quality, study.end - study.begin, directions
+        )
+
+    def _of_flow(self, directions: bool) -> Stretching:
+        """Seeds whose own cells do not span the flow get probe particles on either side."""
+        study = self.study
+        seeds, space, duration = study.seeds.points, study.space, study.end - study.begin
+        study.require_cells()
+        self._plane = self._plane or [study.legs.at(study.begin).region.normal]
+        (normal,) = self._plane
+        axes = np.eye(3) if normal is None else plane_axes(normal)
+        mesh = self._neighbourhoods(flatten=normal is not None)
+        spans = mesh.dimension == len(axes) and (normal is None or self._seeds_lie_along(normal))
+        alone = mesh.isolated() if spans else np.arange(len(seeds))
+
+        points, own, count = seeds, study.own_points(), len(seeds)
+        if study.team.any(len(alone)):
+            sizes = study.legs.probes(study.begin, seeds[alone]).cell_sizes()
+            offsets = _PROBE_DISTANCE * space.unit * sizes[:, None, None] * np.vstack([axes, -axes])
+            centres = np.repeat(seeds[alone], 2 * len(axes), axis=0)
+            chords = space.embedded_vectors(centres, offsets.reshape(-1, 3))
+            points = np.concatenate([seeds, centres + space.moves(centres, chords)])
+            own = np.pad(own, (0, len(centres)), constant_values=-1)
+        moved, status = self._flow_map(points, own)
+        study.require_seeds_inside(status[:count] != SEEDED_OUTSIDE)
+        study.warn_of_tracing(status[:count])
+        quality = _quality(status, study.s.outflow == "extend")
+        if spans:
+            found = mesh.stretching(seeds, moved[:count], quality[:count], duration, directions)
+            if not len(alone):
+                return found
+        nodes = np.concatenate([alone, np.arange(count, len(points))])
+        stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(-1, 2 * len(axes)))
+        arrays = space.embedded(points[nodes]), space.chords(points[nodes], moved[nodes])
+        probed = stretching(*arrays, quality[nodes], stencil, len(axes), duration, directions)
+        if not spans:
+            return probed
+        for whole, part in zip(found, probed, strict=True):
+            whole[alone] = part
+        return found
+
+    def _seeds_lie_along(self, normal: Array) -> bool:
+        """Whether 2D seeds lie along a 2D flow's plane, as its own points do."""
+        study, seeds = self.study, self.study.seeds
+        if not study.separate_seeds or seeds.topology.dimension == 3:
+            return True
+        heights = seeds.points @ normal
+        return study.team.all(not len(heights) or np.ptp(heights) <= 10 * flatness(seeds))
+
+    def _flow_map(self, points: Array, own: Array) -> tuple[Array, Array]:
+        study = self.study
+        if self._compose:
+            cubic = study.s.interpolation != "linear"
+            self._composer = self._composer or Composer(study.legs, self._traced, cubic)
+            if composed := self._composer.flow_map(points, study.begin, study.end):
+                return composed
+        return self._traced(points, own, study.begin, study.end)
+
+    def _traced(self, points: Array, own: Array, begin: float, end: float) -> tuple[Array, Array]:
+        tracer, stops = (
+            self.study.particles(points, own, (begin, end), (0, 0.97)),
+            self.study.window.elapsed,
+        )
+        for elapsed in [*stops[(stops > begin) & (stops < end)].tolist(), end]:
+            tracer.advance(elapsed)
+        return tracer.displacement(), tracer.status
+
+
 def _quality(status: Array, extend: bool) -> Array:
     lost = np.where((status == LEFT) & extend, EXTENDED, UNKNOWN)
     return np.where(status == IN_FLOW, TRACED, lost).astype(np.uint8)
-
-
-def of_traced_input(study: Study, directions: bool) -> Stretching:
-    """The input's points are the flow map already."""
-    assert study.mark is not None
-    if study.separate_seeds or study.seeds.topology.dimension == 0:
-        raise LMAError(
-            "The input comes from Lagrangian Tracer, so FTLE can use only its cells, and no "
-            "Seeds. Connect FTLE to the tracer's input instead."
-        )
-    frame, duration, points = MeshFrame(study), study.window.duration, study.seeds.points
-    # At both ends, because particles are lost by the start of a window that runs against the trace.
-    start, end = (frame.values(time, lambda step: step.geometry.points) for time in (0.0, duration))
-    moved = end - start
-    quality = _quality(frame.status, study.mark.extend)
-    mesh = Neighbourhoods(study.seeds, True, study.team)
-    return mesh.stretching(points, moved, quality, duration, directions)
-
-
-def of_flow(study: Study, directions: bool) -> Stretching:
-    """Seeds whose own cells do not span the flow get probe particles on either side."""
-    seeds, duration = study.seeds, study.window.duration
-    study.require_cells()
-    normal = study.legs.at(0.0).region.normal
-    axes = np.eye(3) if normal is None else plane_axes(normal)
-    mesh = Neighbourhoods(seeds, normal is not None, study.team)
-    spans = mesh.dimension == len(axes) and (normal is None or _faces(seeds, normal, study))
-    alone = mesh.isolated() if spans else np.arange(len(seeds.points))
-
-    offsets = np.zeros((len(alone), 2 * len(axes), 3))
-    if study.team.any(len(alone)):
-        sizes = study.legs.probes(0.0, seeds.points[alone]).cell_sizes()
-        offsets = _PROBE_DISTANCE * sizes[:, None, None] * np.vstack([axes, -axes])
-    probes = (seeds.points[alone, None] + offsets).reshape(-1, 3)
-    tracer = study.tracer(probes if len(probes) else None, share=(0, 0.97))
-    for elapsed in study.window.elapsed[1:].tolist():
-        tracer.advance(elapsed)
-
-    count, status = len(seeds.points), tracer.status
-    study.warn_of_tracing(status[:count])
-    moved, quality = tracer.displacement(), _quality(status, study.s.outflow == "extend")
-    if spans:
-        found = mesh.stretching(seeds.points, moved[:count], quality[:count], duration, directions)
-        if not len(alone):
-            return found
-    nodes = np.concatenate([alone, np.arange(count, len(status))])
-    stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(offsets.shape[:2]))
-    arrays = (tracer.seeds[nodes], moved[nodes], quality[nodes])
-    probed = stretching(*arrays, stencil, len(axes), duration, directions)
-    if not spans:
-        return probed
-    for whole, part in zip(found, probed, strict=True):
-        whole[alone] = part
-    return found
-
-
-def _faces(seeds: Geometry, normal: Array, study: Study) -> bool:
-    """Whether 2D seeds lie along a 2D flow's plane, as its own points do."""
-    if not study.separate_seeds or seeds.topology.dimension == 3:
-        return True
-    heights = seeds.points @ normal
-    return study.team.all(not len(heights) or np.ptp(heights) <= 10 * flatness(seeds))

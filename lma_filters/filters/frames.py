@@ -66,7 +66,7 @@ class MeshFrame(Frame):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self._family = self._series.nearest(0.0).geometry.topology.family
+        self._family = self._series.nearest(study.begin).geometry.topology.family
         self._riders: Probes | None = None
         if study.separate_seeds:
             study.require_cells()

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..errors import LMAError
+from .algorithm import set_time_steps
 from .base import FlowFilter
 from .mark import Mark
 from .properties import Flag
+from .result import Result
+
+if TYPE_CHECKING:
+    from .flow_gradient import FlowGradient
 
 
 class FTLE(FlowFilter):
@@ -34,7 +40,14 @@ class FTLE(FlowFilter):
         (0, "FTLE_Spectrum FTLE_Direction_1 ...", "On request."),
         (0, "Valid", "0 where the result rests on a particle that was lost."),
     )
+    has_time_steps = True
 
+    sliding = Flag(
+        False,
+        "Let the window follow the time, for an animation. The output's steps are those from which "
+        "a whole Duration fits into the data; by default Duration is half of it.",
+        group="Time",
+    )
     all_exponents = Flag(
         False,
         "Also give FTLE_Spectrum, with two or three exponents, the largest first.",
@@ -48,15 +61,46 @@ class FTLE(FlowFilter):
         advanced=True,
     )
 
-    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        from ..stretching.exponents import TRACED
-        from .flow_gradient import of_flow, of_traced_input
+    def run(self, source: Any = None, seeds: Any = None, time: float | None = None) -> Result:
+        """With `sliding`, the window starts at `time`. Raises LMAError on a failure."""
+        self.connect_all(source, seeds)
+        if time is not None and not self.sliding:
+            raise LMAError(
+                "A time was asked for, but Sliding is off. Switch it on, or set Start Time."
+            )
+        return self._result(time)
+
+    def default_time(self) -> float | None:
+        return self._kept and self._kept.study.window.start
+
+    def _gradient(self, s: SimpleNamespace) -> FlowGradient:
+        from .flow_gradient import FlowGradient
         from .study import Study
 
-        self.forget_messages()
-        traced = Mark.on_input(self) is not None
-        study = Study(self, s, needs_velocity=not traced)
-        found = (of_traced_input if traced else of_flow)(study, s.stretching_directions)
+        if s.sliding:  # The times are asked for before the input has run, and depend on its mark.
+            self.upstreams()[0].fetch(None, exact=False)
+        study = Study(self, s, needs_velocity=Mark.on_input(self) is None, sliding=s.sliding)
+        return FlowGradient(study, s.sliding and s.integrator != "euler" and self.team.size == 1)
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        super().describe(inputs, outputs)
+        if (s := self.settings()).sliding:
+            window = self.kept(s, lambda: self._gradient(s)).study.window
+            if not window.steady:
+                set_time_steps(outputs[0], np.sort(window.sliding_starts(s.duration)))
+
+    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
+        from ..stretching.exponents import TRACED
+
+        gradient = self.kept(s, lambda: self._gradient(s))
+        study, window = gradient.study, gradient.study.window
+        if not s.sliding or window.steady:
+            self.let_go()
+        else:
+            study.slide(*window.stretch_from(window.start if time is None else time, s.duration))
+            if s.duration is None:
+                self.note(f"Duration is {study.end - study.begin:.6g}, half of the data.")
+        found = gradient.stretching(s.stretching_directions)
         arrays = {"FTLE": found.exponents[:, 0]}
         if s.all_exponents:
             arrays["FTLE_Spectrum"] = found.exponents

@@ -89,7 +89,7 @@ class LDMD(Decomposition):
 
     def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
         window = recording.study.window
-        coordinates, mean = self.coordinates(recording, s)
+        coordinates, mean = self.reduced(recording, s)
         poll = partial(self.report_progress, 0.92, "Fitting")
         found = self.team.once(
             lambda: dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll)

@@ -38,7 +38,7 @@ class LPOD(Decomposition):
 
     def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
         window = recording.study.window
-        coordinates, mean = self.coordinates(recording, s)
+        coordinates, mean = self.reduced(recording, s)
         found = self.team.once(lambda: pod(coordinates, window.time_weights()))
         count = min(s.modes, len(found.eigenvalues))
         if count < s.modes:

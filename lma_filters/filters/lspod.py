@@ -103,7 +103,7 @@ class LSPOD(Decomposition):
         return list(dict.fromkeys(nearest))
 
     def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
-        coordinates, mean = self.coordinates(recording, s)
+        coordinates, mean = self.reduced(recording, s)
         count = len(coordinates)
         size = s.block_size or max(count // 4, _LEAST_BLOCK)
         blocks = len(block_starts(count, size, s.overlap))

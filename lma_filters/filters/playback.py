@@ -15,7 +15,6 @@ class Playback:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.losses: str | None = None  # the warning that was last given
         self._states: dict[int, Tracer] = {}  # by snapshot
         self._newest = 0
 

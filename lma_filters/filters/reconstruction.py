@@ -72,6 +72,9 @@ class ModalReconstruction(Filter):
         self.connect_all(source, moving_mesh)
         return self._result(time)
 
+    def default_time(self) -> float:
+        return float(self._kept.times[0])
+
     def _current(self, s: SimpleNamespace) -> Synthesis:
         from .synthesis import Synthesis
 

@@ -143,7 +143,7 @@ def _weights(study: Study, frame: Frame) -> Array:
     seeds, name = study.seeds, study.s.weights
     weights = np.ones(len(seeds.points))
     if seeds.topology.dimension > 0:
-        weights = seeds.volumes()
+        weights = study.space.volumes(seeds)
     elif name != "uniform":
         if not (study.separate_seeds or study.mark):
             raise LMAError(

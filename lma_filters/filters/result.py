@@ -43,9 +43,15 @@ class Result:
         tables = {port.lower(): table for port, table in zip(ports[1:], copies[1:], strict=True)}
         return cls(copies[0], tables, tuple(notes), tuple(warnings))
 
+    @property
+    def _blocks(self) -> list[Any]:
+        return blocks(self.mesh) or [
+            self.mesh
+        ]  # Where there are no ridges, their arrays are empty.
+
     def keys(self) -> list[str]:
         """The names of the point arrays."""
-        return list(numeric_arrays(blocks(self.mesh)[0].GetPointData()))
+        return list(numeric_arrays(self._blocks[0].GetPointData()))
 
     def __contains__(self, name: str) -> bool:
         return name in self.keys()
@@ -53,7 +59,7 @@ class Result:
     def __getitem__(self, name: str) -> Array:
         if name not in self:
             raise KeyError(f"No point array '{name}'. There are {listing(self.keys())}.")
-        arrays = (block.GetPointData().GetArray(name) for block in blocks(self.mesh))
+        arrays = (block.GetPointData().GetArray(name) for block in self._blocks)
         return _flat(_joined([as_numpy(array) for array in arrays]))
 
     @property
@@ -61,7 +67,7 @@ class Result:
         """[point, 3]"""
         from ..datasets.points import block_points
 
-        return _joined([block_points(block) for block in blocks(self.mesh)])
+        return _joined([block_points(block) for block in self._blocks])
 
     def columns(self, name: str) -> dict[str, Array]:
         """The columns of one of the `tables`."""

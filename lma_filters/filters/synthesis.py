@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..datasets.blocks import array_widths, blocks
 from ..datasets.contents import Wanted
-from ..datasets.output import skeleton, with_arrays
+from ..datasets.output import field_data, set_field_data, skeleton, with_arrays
 from ..datasets.steps import StepReader
-from ..errors import LMAError, Unreadable
+from ..errors import LMAError
 from ..modal.resampling import spline
 from ..tracing.geometry import Geometry
 from ..tracing.series import Series
 from ..tracing.window import MOST_SNAPSHOTS, choose_window
+from .coordinates import TIME_UNIT
 from .expansion import Expansion, mean_name, mode_name
 
 if TYPE_CHECKING:
@@ -27,9 +27,7 @@ class Synthesis:
     def __init__(self, owner: ModalReconstruction, s: SimpleNamespace) -> None:
         self._owner, source = owner, owner.upstreams()[0]
         self._team = team = owner.team
-        team.meet("modes")
-        if errors := source.update(None):
-            raise Unreadable(f"The modes cannot be had: {errors[0]}.")
+        source.fetch(None, exact=False)
         self._expansion = expansion = Expansion.on(source.data, team)
         self._start, self._sign = expansion.times[0], np.sign(np.diff(expansion.times[:2])[0])
         self._elapsed = self._sign * (expansion.times - self._start)
@@ -45,9 +43,7 @@ class Synthesis:
         self._spline = None
         if expansion.rates is None:
             self._spline = spline(self._elapsed, expansion.coefficients[:, self._chosen])
-        present = {
-            name for names in team.gather(array_widths(blocks(source.data))) for name in names
-        }
+        present = source.array_names()
         names = {}
         for variable in expansion.variables:
             suffix = variable if len(expansion.variables) > 1 else None
@@ -60,6 +56,8 @@ class Synthesis:
         step = StepReader(wanted, lambda message: None, team=team).read(source.data)
         self._fields = {v: np.array([step.arrays[n] for n in group]) for v, group in names.items()}
         self._valid, self._mesh = step.arrays["Valid"], skeleton(source.data)
+        unit = team.first(field_data(source.data, TIME_UNIT))
+        self._time_unit = {TIME_UNIT: unit} if unit else {}
         self._motion = self._moving_mesh(step.geometry)
 
     def _times(self, s: SimpleNamespace) -> Array:
@@ -125,7 +123,9 @@ class Synthesis:
             if elapsed > self._elapsed[-1] * (1 + 1e-9):
                 self._owner.warn("Beyond the window the mesh stays where it was at its end.")
             points = self._motion.geometry(self._motion.window.elapsed_at(time)).points
-        return with_arrays(self._mesh, arrays, points, active=self._expansion.variables[0])
+        mesh = with_arrays(self._mesh, arrays, points, active=self._expansion.variables[0])
+        set_field_data(mesh, self._time_unit)
+        return mesh
 
 
 def _other_mesh(fact: str) -> LMAError:

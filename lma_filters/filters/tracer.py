@@ -57,6 +57,9 @@ class LagrangianTracer(FlowFilter):
             time = ends[self._kept.study.window.sign > 0] if ends else None
         return self._result(time)
 
+    def default_time(self) -> float:
+        return self._kept.study.window.start
+
     def _playback(self, s: SimpleNamespace) -> Playback:
         from .playback import Playback
         from .study import Study
@@ -86,20 +89,10 @@ class LagrangianTracer(FlowFilter):
         moved, status = tracer.displacement(), tracer.status
         arrays["Displacement"], arrays["Status"] = moved, status
         arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
-        self._warn(playback, status)
+        study.warn_of_tracing(status, "The array Status tells which.")
 
         velocity = study.reader.velocity
         assert velocity is not None
         mark = Mark(window.sign, s.outflow == "extend", velocity.names)
         active = velocity.names[0] if velocity.names[0] in arrays else "Displacement"
         return [study.output(arrays, active, mark.entries(), tracer.seeds + moved)]
-
-    def _warn(self, playback: Playback, status: Any) -> None:
-        """Losses are shown once a trace, not once a frame. The result has the current counts."""
-        if playback.losses in self._warnings:
-            self._warnings.remove(playback.losses)
-        if losses := playback.study.losses(status):
-            message = f"{losses} The array Status tells which."
-            self.warn(message, quietly=playback.losses is not None)
-            playback.losses = message
-        playback.study.warn_of_resolution()

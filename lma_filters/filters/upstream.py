@@ -15,7 +15,7 @@ from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..datasets.blocks import blocks
+from ..datasets.blocks import array_widths, blocks
 from ..errors import LMAError, Unreadable
 from ..team import ALONE, Team
 
@@ -44,6 +44,10 @@ class Upstream:
         executive.UpdatePipelineMTime()
         return self._producer.GetAddressAsString(""), self._port, executive.GetPipelineMTime()
 
+    def array_names(self) -> set[str]:
+        """Of what it holds now, on any process."""
+        return {name for own in self._team.gather(array_widths(blocks(self.data))) for name in own}
+
     def times(self, count: int) -> list[float]:
         """The input's time steps; `count` even ones if it offers a continuous range."""
         steps = self._team.first(self._info.Get(Pipeline.TIME_STEPS()) or None)
@@ -66,10 +70,13 @@ class Upstream:
                 errors.append("the reader gave no reason")
         return errors
 
-    def fetch(self, time: float, exact: bool = True) -> Any:
+    def fetch(self, time: float | None, exact: bool = True) -> Any:
         """The data at a time. It lasts until the next call."""
         self._team.meet(time)  # Readers wait for each other too.
-        if errors := self.update(time):
+        errors = self.update(time)
+        if errors and time is None:
+            raise Unreadable(f"The input cannot be read: {errors[0]}. Mend its file or settings.")
+        if errors:
             raise Unreadable(
                 f"The input cannot be read at time {time:.15g}: {errors[0]}. Mend that "
                 "step's file, or set Start Time and Duration to leave it out."

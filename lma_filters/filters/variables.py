@@ -69,7 +69,11 @@ class Variables:
                 "The mesh's velocity is unknown, because its points or cells change between steps "
                 "or it comes from Lagrangian Tracer. Switch off Subtract Mesh Velocity."
             )
-        return series.mesh_velocity(elapsed)
+        velocity, space = series.mesh_velocity(elapsed), self._study.space
+        if not space.is_flat:
+            velocity[:, 0] *= space.shrinkage(series.geometry(elapsed).points)
+            velocity /= space.pace
+        return velocity
 
     def _pick(self, name: str | None, less: Array | None, step: Step) -> Array:
         values = step.velocity if name is None else step.arrays[name]

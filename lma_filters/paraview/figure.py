@@ -62,7 +62,7 @@ def _split(layout: Any, cell: int, count: int, vertical: bool) -> list[int]:
 
 def show_field(source: Any, name: str, diverging: bool) -> Any:
     """A new render view of a point array's first component, with a colour map of its own."""
-    source.UpdatePipeline()
+    source.UpdatePipeline(simple.GetTimeKeeper().Time)
     view = simple.CreateView("RenderView")
     view.OrientationAxesVisibility = 0
     view.UseColorPaletteForBackground, view.Background = 0, [1, 1, 1]

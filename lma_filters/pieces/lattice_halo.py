@@ -13,6 +13,7 @@ from ..team import Team
 from ..tracing.cells import Cells, box_cells
 from ..tracing.geometry import Geometry, Grid, Tile, Topology
 from ..tracing.halo import LatticeHalo, box_holding
+from ..tracing.space import Space
 
 
 @dataclass(eq=False)
@@ -51,18 +52,20 @@ def _numbers(places: Array, box: Array) -> Array:
     return (places - box[0]) @ np.cumprod([1, *(box[1] - box[0] + 1)[:-1]])
 
 
-def lattice_halo(team: Team, piece: Geometry, width: int, period: Sequence[float]) -> LatticeHalo:
+def lattice_halo(team: Team, piece: Geometry, width: int, space: Space) -> LatticeHalo:
     """The halo is `width` nodes wide, and wraps around where the lattice is periodic."""
     tile = piece.tile
     assert isinstance(tile, Tile)
     whole, boxes = tile.whole, np.array(team.gather(tile.owned))
     holds = bool((tile.owned[0] <= tile.owned[1]).all())
     last = np.array(whole.shape) - 1
-    closed = whole.closed(period)
+    closed = whole.closed(space.period)
     laps = np.array([0 if axis is None else len(axis) - 1 for axis in closed])
 
     low, high = (tile.held[0] - width, tile.held[1] + width) if holds else (0 * last, 0 * last + 3)
-    wraps = (laps > 0) & (high - low < laps - 1)
+    # Across a pole lies the far side of the globe.
+    polar = (space.poles(whole) & np.column_stack([low <= 0, high >= last])).any()
+    wraps = (laps > 0) & (high - low < laps - 1) & ~polar
     low = np.where(wraps, low, np.where(laps > 0, 0, np.maximum(low, 0)))
     high = np.where(wraps, high, np.where(laps > 0, last, np.minimum(high, last)))
     ranges, axes = [], []

@@ -22,7 +22,7 @@ from ..tracing.geometry import Geometry, Step, Topology
 from ..tracing.halo import MeshHalo
 from ..tracing.mesh_region import MeshRegion
 from ..tracing.post import ranks_around
-from ..tracing.region import NO_PERIOD
+from ..tracing.space import Space
 from .seams import Seams
 
 _LOOK_BEYOND = 0.2  # of a cell
@@ -170,7 +170,7 @@ def _joints(
     askers, questions, places = team.route(ranks, asked, beyond[asked])
     found = np.full(len(places), -1)
     if len(places) and len(cells.corners):
-        region = MeshRegion(piece, NO_PERIOD)
+        region = MeshRegion(piece, Space())
         region.load([Step(piece)], [0.0], 1.0)
         probes = region.particles_at(places)
         region.place(probes, 0.0)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from ..arrays import Array
 from ..team import Team
 from ..tracing.geometry import Geometry, Step, Topology
 from ..tracing.halo import Halo
+from ..tracing.space import Space
 from .lattice_halo import lattice_halo
 from .mesh_halo import mesh_halo
 
@@ -17,13 +17,11 @@ _MESH_LAYERS, _LATTICE_LAYERS = 4, 8
 _HELD = 3
 
 
-def halo_around(
-    team: Team, piece: Geometry, period: Sequence[float], for_tracing: bool = False
-) -> Halo:
+def halo_around(team: Team, piece: Geometry, space: Space, for_tracing: bool = False) -> Halo:
     """Unless it is `for_tracing`, it holds just each point's neighbours."""
     if piece.tile is not None:
-        return lattice_halo(team, piece, _LATTICE_LAYERS if for_tracing else 1, period)
-    return mesh_halo(team, piece, _MESH_LAYERS if for_tracing else 1, period, for_tracing)
+        return lattice_halo(team, piece, _LATTICE_LAYERS if for_tracing else 1, space)
+    return mesh_halo(team, piece, _MESH_LAYERS if for_tracing else 1, space.period, for_tracing)
 
 
 class Surroundings:
@@ -33,10 +31,10 @@ class Surroundings:
         self._team = team
         self._latest: dict[Topology, tuple[Halo, Geometry]] = {}
 
-    def around(self, step: Step, period: Sequence[float]) -> Step:
+    def around(self, step: Step, space: Space) -> Step:
         piece = step.geometry
         halo, geometry = self._latest.pop(piece.topology, (None, None))
-        halo = halo or halo_around(self._team, piece, period, for_tracing=True)
+        halo = halo or halo_around(self._team, piece, space, for_tracing=True)
         if geometry is None or geometry.piece is not piece:
             geometry = halo.around(piece)
         self._latest = dict([*self._latest.items(), (piece.topology, (halo, geometry))][-_HELD:])

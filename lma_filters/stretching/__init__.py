@@ -1,1 +1,1 @@
-"""The flow map's gradient and the finite-time Lyapunov exponents that follow from it."""
+"""Gradients on any mesh, and what follows from them: exponents, vorticity and ridges."""

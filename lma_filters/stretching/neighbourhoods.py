@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,60 +11,101 @@ from ..arrays import Array
 from ..team import ALONE, Team
 from ..tracing.flatness import agreed_normal, thin_sides
 from ..tracing.geometry import Geometry
-from ..tracing.weld import weld
+from ..tracing.space import Space
+from ..tracing.weld import still_coincide, weld
 from .exponents import EXTENDED, TRACED, Stretching, stretching
+from .gradients import gradients
 from .stencil import Stencil, edge_stencil, grid_stencil
 
 
 class Neighbourhoods:
-    """Points at one place are one node, so blocks and seams do not show.
+    """Points at one place are one node, so blocks, seams and poles do not show.
 
     In a team the mesh gets a halo, so pieces do not show either. With `flatten`, a mesh that is
-    one cell thick is taken as its two sides.
+    one cell thick is taken as its two sides. Gradients are those in the embedding space.
     """
 
-    def __init__(self, mesh: Geometry, flatten: bool, team: Team = ALONE) -> None:
-        self.dimension, self._halo = mesh.topology.dimension, None
+    def __init__(self, mesh: Geometry, space: Space, flatten: bool, team: Team = ALONE) -> None:
+        self.dimension, self._space = mesh.topology.dimension, space
+        self._given, self._team, self._halo = mesh, team, None
+        own: Array | slice = slice(None)
         if team.size > 1 and self.dimension > 1:
             from ..pieces.surroundings import halo_around
 
-            self._halo = halo_around(team, mesh, (0, 0, 0))
-            mesh = self._halo.around(mesh)
-        self._mesh, count = mesh, mesh.topology.point_count
-        self._places = weld(mesh)
-        self._own = mesh.topology.on_piece(self._places)
-        if mesh.grid is not None:
-            self.stencil = grid_stencil(mesh.grid.shape)
-        elif self.dimension == 0:
-            self.stencil = Stencil(np.zeros(count + 1, np.int64), np.zeros(0, np.int32))
-        else:
-            cells = mesh.cells
-            corners, sides = cells.corners, thin_sides(mesh) if flatten else None
-            if agreed_normal(team, mesh, sides.normal if sides else None) is not None:
-                self.dimension = 2
-                if sides:
-                    every = np.arange(len(corners))
-                    corners = np.vstack([cells.face_nodes(every, faces) for faces in sides.faces])
-            names = np.concatenate([self._places, np.arange(count, cells.node_count)])
-            corners = np.ascontiguousarray(names[corners], np.int32)
-            self.stencil = edge_stencil(replace(cells, corners=corners))
+            self._halo = halo_around(team, mesh, space.seamless(mesh, team))
+            mesh, own = self._halo.around(mesh), self._halo.own
+        closed, self._sources = space.closed(mesh)
+        self.mesh, self._surface = closed, space.surface(closed)
+        self.places = weld(self._surface)  # [point of `mesh`]: its node
+        firsts = self.places
+        if isinstance(self._sources, np.ndarray):
+            firsts = firsts[np.unique(self._sources, return_index=True)[1]]
+        self._own = firsts[own]
+        self._sides = thin_sides(mesh) if flatten else None
+        if self.dimension == 3 and flatten:
+            normal = agreed_normal(team, mesh, self._sides.normal if self._sides else None)
+            self.dimension, self._sides = (3, None) if normal is None else (2, self._sides)
+
+    def serves(self, mesh: Geometry) -> bool:
+        """Whether it holds for the same cells in another place. Not if a zone has slid."""
+        if mesh is self._given:
+            return True
+        if mesh.topology is not self._given.topology or self._halo or not self._space.is_flat:
+            return False
+        joined = np.flatnonzero(self.places != np.arange(len(self.places)))
+        return not len(joined) or bool(still_coincide(mesh, joined, self.places[joined]).all())
+
+    def corners(self, side: int) -> Array:
+        """[cell, corner]: of `mesh` or, if it is flattened, of one of its two sides."""
+        cells = self.mesh.cells
+        if self._sides is None:
+            return cells.corners
+        return cells.face_nodes(np.arange(len(cells.corners)), self._sides.faces[side])
+
+    @cached_property
+    def nodes(self) -> Array:
+        """[point of `mesh`, or a centre added to its cells]: its node."""
+        return np.concatenate(
+            [self.places, np.arange(len(self.places), self.mesh.cells.node_count)]
+        )
+
+    @cached_property
+    def stencil(self) -> Stencil:
+        if self._surface.grid is not None:
+            return grid_stencil(self._surface.grid.shape)
+        if self.dimension == 0:
+            return Stencil(np.zeros(len(self.places) + 1, np.int64), np.zeros(0, np.int32))
+        corners = np.vstack([self.corners(side) for side in range(2 if self._sides else 1)])
+        welded = np.ascontiguousarray(self.nodes[corners], np.int32)
+        return edge_stencil(replace(self.mesh.cells, corners=welded))
 
     def on_nodes(self, values: Array) -> Array:
         """Values [point, component] of the mesh that was given, on the stencil's nodes."""
         values = values.astype(float, copy=False)
-        values = values if self._halo is None else self._halo.extend(values)
-        return values if self._mesh.grid is not None else self._mesh.cells.on_nodes(values)
+        values = (values if self._halo is None else self._halo.extend(values))[self._sources]
+        return values if self.mesh.grid is not None else self.mesh.cells.on_nodes(values)
 
     def isolated(self) -> Array:
         """The points that have no neighbours."""
         return np.flatnonzero(np.diff(self.stencil.offsets)[self._own] == 0)
 
+    def curl(self, points: Array, vectors: Array) -> Array:
+        """[point, 3]: of vectors that are given in the space's own components."""
+        arrays = self._space.embedded(points), self._space.embedded_vectors(points, vectors)
+        positions, values = map(self.on_nodes, arrays)
+        slopes = gradients(positions, values, self.stencil, self.dimension)
+        return (slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]])[self._own]
+
     def stretching(
         self, points: Array, moved: Array, quality: Array, duration: float, directions: bool
     ) -> Stretching:
-        # A node that is a mean of points is worth as much as the worst of them.
-        below = self.on_nodes(quality[:, None] < np.array([EXTENDED, TRACED])) > 0
-        quality = (TRACED - below[:, 0] - below[:, 1]).astype(np.uint8)
-        arrays = (self.on_nodes(points), self.on_nodes(moved), quality)
-        found = stretching(*arrays, self.stencil, self.dimension, duration, directions)
+        if self._halo or len(self.stencil.offsets) > len(quality) + 1:
+            # A node that is a mean of points is worth as much as the worst of them.
+            below = self.on_nodes(quality[:, None] < np.array([EXTENDED, TRACED])) > 0
+            quality = (TRACED - below[:, 0] - below[:, 1]).astype(np.uint8)
+        arrays = self._space.embedded(points), self._space.chords(points, moved)
+        positions, chords = map(self.on_nodes, arrays)
+        found = stretching(
+            positions, chords, quality, self.stencil, self.dimension, duration, directions
+        )
         return Stretching(*(part[self._own] for part in found))

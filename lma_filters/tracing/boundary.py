@@ -52,6 +52,12 @@ class Boundary:
         arrays = (self.nodes, self.fixed, self.normals, self.travel)
         in_parallel(_measure, len(self.nodes), positions, *arrays, grain=4096)
 
+    def squeeze(self, factors: Array) -> None:
+        """Make the measures those of faces that are shrunk along x."""
+        self.travel[:, 0] *= factors
+        self.normals[:, 1:] *= factors[:, None]
+        self.normals /= np.linalg.norm(self.normals, axis=1, keepdims=True)
+
     def classify(self, velocity: Levels, span: float, speed: float, from_cells: bool) -> None:
         """Set `kinds` for an interval that lasts `span`, and whose top speed is `speed`.
 

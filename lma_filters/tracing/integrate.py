@@ -12,6 +12,7 @@ from ..compiled import by_type, index, inline, kernel, next_chunk, outline
 from ..compiled.simd import Vec, fold, has_nan, row, scratch, set_row, zero
 from . import lattice, walk
 from .boundary import CUT, OPEN, UNSURVEYED
+from .chart import Chart, as_rate, as_slope, displaced, is_singular
 from .lattice import LatticeFlow
 from .levels import Levels
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
@@ -52,6 +53,7 @@ class Stride(NamedTuple):
     noise: float  # a change of dx/dθ that is only round-off
     euler: bool
     extend: bool
+    chart: Chart
 
 
 @inline
@@ -80,12 +82,15 @@ def _step(
         ahead = h / 2 if stage < 2 else h
         if stage == 3 and not s.euler:
             k = total * (1 / 6)
-        where, cell, xi, end = locate(flow, x + ahead * k, theta + ahead, cell, xi, memo)
+        where, cell, xi, end = locate(
+            flow, displaced(s.chart, x, ahead * k), theta + ahead, cell, xi, memo
+        )
         if where == UNSURVEYED:
             return _MUST_WAIT, True, end, k, cell, xi
         if where == CUT:
             return _TOO_FAR, True, end, k, cell, xi
         k = s.span * interpolate(flow, flow.velocity, theta + ahead, cell, xi, memo)
+        k = as_slope(s.chart, end, k)
         if has_nan(k):
             return MET_MISSING_DATA, True, end, k, cell, xi
         if stage == 0:
@@ -108,10 +113,10 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
         theta, longest, k = pauses[i, 0], pauses[i, 1], row(pauses, 2 * i + 1)
         in_a_row, halvings = int(pauses[i, 2]), int(pauses[i, 3])
     else:
-        k = _slope(flow, s.span, theta, cell, xi, memo)
+        k = as_slope(s.chart, x, _slope(flow, s.span, theta, cell, xi, memo))
     if has_nan(k):
         status = MET_MISSING_DATA
-    steps = 0.0 if s.euler else pace(flow, theta, cell, xi, k, memo)
+    steps = 0.0 if s.euler else pace(flow, theta, cell, xi, as_rate(s.chart, x, k), memo)
     while theta < s.stop and status == IN_FLOW:
         if len(pauses) and is_in_halo(flow, cell, xi):
             break
@@ -129,7 +134,9 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
         elif s.euler:
             retry = False
         else:
-            end_steps = pace(flow, theta + h, end_cell, end_xi, end_k, memo)
+            rate = as_rate(s.chart, end, end_k)
+            end_steps = pace(flow, theta + h, end_cell, end_xi, rate, memo)
+            gentle |= is_singular(s.chart, end)
             retry = h > s.shortest and not (gentle and h * end_steps <= 2)
         if retry:
             longest, in_a_row = h / 2, 0
@@ -164,7 +171,8 @@ def _carry_on(flow: Flow, s: Stride, particles: Particles, i: int, theta: float,
         weight = 1.0 if s.euler else 4 / 6 if node == 1 else 1 / 6
         move += (h * weight) * _slope(flow, s.span, theta + node * h / 2, cell, xi, memo)
     if not has_nan(move):
-        set_row(particles.x, i, row(particles.x, i) + move)
+        x = row(particles.x, i)
+        set_row(particles.x, i, displaced(s.chart, x, as_slope(s.chart, x, move)))
 
 
 @kernel

@@ -97,7 +97,8 @@ def _boundary_kind(flow: LatticeFlow, beyond: Vec, xi: Vec) -> int:
 def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
     free, xi, inward = _to_indices(flow, x)
     if largest(absolute(free - xi)) > TOLERANCE:
-        return _boundary_kind(flow, free - xi, xi), 0, xi, x + inward
+        kind = _boundary_kind(flow, free - xi, xi)
+        return kind, 0, xi, (x if kind == INSIDE else x + inward)
     return INSIDE, 0, xi, x
 
 

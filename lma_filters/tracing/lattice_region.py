@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, share_out
 from . import sweep
-from .boundary import CUT, Boundary
+from .boundary import CUT, INSIDE, Boundary
 from .cells import box_corners
 from .flatness import plane_normal
 from .geometry import Geometry, Step
@@ -20,6 +20,7 @@ from .lattice import LatticeFlow
 from .levels import MOST_LEVELS, lagrange_weights
 from .particles import Particles
 from .region import Meanwhile, Region
+from .space import Space
 
 # A step may cross this share of the shortest length over which the velocity varies anywhere,
 # sqrt(|u| / |u''|), but always one cell and never more than 16.
@@ -29,7 +30,7 @@ _REACH_PER_LENGTH, _MOST_REACH = 0.075, 16.0
 class LatticeRegion(Region):
     flow: LatticeFlow
 
-    def __init__(self, geometry: Geometry, cubic: bool, period: Sequence[float]) -> None:
+    def __init__(self, geometry: Geometry, cubic: bool, space: Space) -> None:
         grid = geometry.grid
         assert grid is not None
         self._grid, self._dim = grid, len(grid.axes)
@@ -38,7 +39,7 @@ class LatticeRegion(Region):
         self._halo, whole = halo, halo.whole if halo else grid
         cut = halo.cut if halo else np.zeros((self._dim, 2), bool)
         self._axes, self._period = list(grid.axes), [0.0, 0.0, 0.0]
-        for axis, ring in enumerate(whole.closed(period)):
+        for axis, ring in enumerate(whole.closed(space.period)):
             if ring is not None:
                 self._period[axis] = float(ring[-1])
                 self._axes[axis] = grid.axes[axis] if cut[axis].any() else ring
@@ -48,10 +49,10 @@ class LatticeRegion(Region):
         for row, coordinates in zip(self._table, self._axes, strict=False):
             row[: len(coordinates)] = coordinates
         nodes, lanes = int(np.prod(self._shape)), 2 * self._dim - 2
-        super().__init__(geometry, grid.origin, grid.directions, nodes, lanes)
+        super().__init__(geometry, space, grid.origin, grid.directions, nodes, lanes)
         if self._dim == 2:
             self.normal = plane_normal(geometry)
-        self._boundary = _faces(self._shape[: self._dim], cut)
+        self._boundary = _faces(self._shape[: self._dim], cut, space.poles(whole))
         self._owned = np.array([[-np.inf] * 4, [np.inf] * 4])
         if halo is not None:
             shift = (grid.origin - whole.origin) @ self.to_local
@@ -158,7 +159,7 @@ class LatticeRegion(Region):
         count = len(particles.x)
         cells = self.local_speed * abs(stride.span) * (stride.stop - stride.start)
         worthwhile = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
-        self._sweeping = self._grid.even and worthwhile and not stride.euler
+        self._sweeping = self._grid.even and self._space.is_flat and worthwhile and not stride.euler
         if not self._sweeping:
             super().advance(particles, stride, pauses, meanwhile)
             return
@@ -179,8 +180,11 @@ class LatticeRegion(Region):
         return np.min(sizes, axis=0)
 
 
-def _faces(shape: tuple[int, ...], cut: Array) -> Boundary:
-    """A lattice's boundary, ordered by axis, side and position. `cut` is [axis, side]."""
+def _faces(shape: tuple[int, ...], cut: Array, poles: Array) -> Boundary:
+    """A lattice's boundary, ordered by axis, side and position.
+
+    `cut` and `poles` are [axis, side]. Between the last row and a pole, that row's values hold.
+    """
     ids = np.arange(np.prod(shape), dtype=np.int32).reshape(shape[::-1])
     nodes, inner, normals = [], [], []
     for axis in range(len(shape)):
@@ -191,5 +195,6 @@ def _faces(shape: tuple[int, ...], cut: Array) -> Boundary:
             normals.append(np.tile(np.eye(4)[axis], (len(corners), 1)))
     boundary = Boundary.of(np.concatenate(nodes), np.concatenate(inner))
     boundary.normals[:] = np.concatenate(normals)
-    boundary.fix(np.repeat(cut.ravel(), [len(side) for side in nodes]), CUT)
+    for sides, kind in ((poles, INSIDE), (cut, CUT)):
+        boundary.fix(np.repeat(sides.ravel(), [len(side) for side in nodes]), kind)
     return boundary

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,9 @@ from .lattice_region import LatticeRegion
 from .mesh_region import MeshRegion
 from .particles import Particles
 from .probes import Probes
-from .region import NO_PERIOD, Region
+from .region import Region
 from .series import Series, blend
+from .space import Space
 
 
 @dataclass
@@ -35,11 +36,8 @@ class Leg:
 class Legs:
     """Only the leg given last is valid, because legs share their regions' memory."""
 
-    def __init__(
-        self, series: Series, interpolation: str = "auto", period: Sequence[float] = NO_PERIOD
-    ) -> None:
-        self.series = series
-        self._interpolation, self._period = interpolation, period
+    def __init__(self, series: Series, interpolation: str, space: Space) -> None:
+        self.series, self.space, self._interpolation = series, space, interpolation
         self._regions: dict[object, Region] = {}
         self._leg: Leg | None = None
         self._failures: dict[int, str] = {}
@@ -102,9 +100,9 @@ class Legs:
         if region is None:
             self._regions = dict(list(self._regions.items())[-1:])
             if lattice:
-                region = LatticeRegion(geometry, self._interpolation != "linear", self._period)
+                region = LatticeRegion(geometry, self._interpolation != "linear", self.space)
             else:
-                region = MeshRegion(geometry, self._period)
+                region = MeshRegion(geometry, self.space)
         self._regions[key] = region
         return region
 

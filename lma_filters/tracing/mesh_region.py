@@ -18,6 +18,7 @@ from .integrate import Stride
 from .levels import Ring, pack
 from .particles import Particles
 from .region import Meanwhile, Region
+from .space import Space
 from .tree import Tree
 from .walk import MeshFlow, face_downstream
 from .weld import inner_faces
@@ -29,7 +30,7 @@ class MeshRegion(Region):
     flow: MeshFlow
     strides_per_sort = 8
 
-    def __init__(self, geometry: Geometry, period: Sequence[float]) -> None:
+    def __init__(self, geometry: Geometry, space: Space) -> None:
         self._cells = cells = geometry.cells
         halo, team = geometry.topology.halo, geometry.topology.team
         if halo is not None and not isinstance(halo, MeshHalo):
@@ -45,14 +46,14 @@ class MeshRegion(Region):
             if self.normal is None:
                 raise _not_flat()
             axes = plane_axes(self.normal)
-        super().__init__(geometry, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
+        super().__init__(geometry, space, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
         cell, face = cells.boundary
         self.boundary = Boundary.of(cells.face_nodes(cell, face), cells.nodes_behind(cell, face))
         if halo is not None:
             self.boundary.fix((cell >= halo.rim) | inner_faces(geometry, self.boundary.nodes), OPEN)
         if self._sides is not None:
             self.boundary.fix((face == self._sides.faces[:, cell]).any(axis=0), SIDE)
-        self._period = self._local_period(period)
+        self._period = self._local_period(space.period)
         self._positions = Ring(cells.node_count, 4)
         self._tree = Tree(cells.corners, self._first_nodes())
         self._fitted: object = None
@@ -126,6 +127,9 @@ class MeshRegion(Region):
         if geometries != self._fitted:
             self._tree.fit(self.flow.positions)
             self.boundary.measure(self.flow.positions)
+            if not self._space.is_flat:  # Velocities are in true lengths, so faces must be too.
+                shrinkage = self._space.shrinkage(self.origin + self.vectors(self.face_centres()))
+                self.boundary.squeeze(shrinkage)
             self._fitted = geometries
         if travel is not None:
             self.boundary.travel[:], self._fitted = travel, None

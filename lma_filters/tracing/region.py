@@ -15,9 +15,9 @@ from .geometry import Geometry, Step
 from .integrate import Flow, Stride
 from .levels import Levels, Ring, aligned_empty, constant_levels, pack
 from .particles import LEFT, Particles
+from .space import Space
 from .tree import z_order
 
-NO_PERIOD = (0.0, 0.0, 0.0)
 Meanwhile = Callable[[], None] | None
 
 
@@ -30,7 +30,7 @@ class Region(ABC):
     speed = 0.0  # the greatest in the loaded interval
 
     def __init__(
-        self, geometry: Geometry, origin: Array, axes: Array, nodes: int, lanes: int
+        self, geometry: Geometry, space: Space, origin: Array, axes: Array, nodes: int, lanes: int
     ) -> None:
         self.geometry, self.origin, self.axes = geometry, origin, axes
         self.team = geometry.topology.team
@@ -39,6 +39,7 @@ class Region(ABC):
         self._longest_unit = float(np.linalg.norm(axes, axis=1).max())
         self.to_local = np.linalg.pinv(axes, rcond=0)
         self.to_local[~axes.any(axis=0)] = 0
+        self._space, self.chart = space, space.chart(origin, axes, self.to_local)
         self._velocity = Ring(nodes, lanes)
         self._sampled = aligned_empty((1, nodes, lanes))
 
@@ -99,7 +100,8 @@ class Region(ABC):
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
         assert step.velocity is not None
-        return pack(self._on_nodes(step.velocity), np.zeros(3), self.to_local, slot)
+        pace = self._space.pace
+        return pace * pack(self._on_nodes(step.velocity), np.zeros(3), pace * self.to_local, slot)
 
     def particles_at(self, points: Array) -> Particles:
         """Particles at the given points, in their order, not yet placed in cells."""

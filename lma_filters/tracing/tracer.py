@@ -22,7 +22,8 @@ class Tracer:
     """Particles that start at `seeds` [seed, 3].
 
     `own_points` gives, for each seed, the point of the flow's mesh that it is, or -1. `poll` is
-    called with the elapsed time between stretches of work, and may raise to stop it.
+    called with the elapsed time between stretches of work, and may raise to stop it. They
+    are traced over the whole window, or over a `stretch` of it.
     """
 
     def __init__(
@@ -33,19 +34,22 @@ class Tracer:
         euler: bool = False,
         extend: bool = True,
         poll: Callable[[float], None] = lambda elapsed: None,
+        stretch: tuple[float, float] | None = None,
     ) -> None:
-        self.legs, self.seeds, self.elapsed = legs, seeds, 0.0
+        begin, end = stretch or (0.0, legs.series.window.duration)
+        self.legs, self.seeds, self.elapsed, self._end = legs, seeds, begin, end
+        self._duration = end - begin
         self._euler, self._extend, self._poll = euler, extend, poll
         self._strides = 0
-        leg = legs.at(0.0, ahead=True)
+        leg = legs.at(begin, ahead=True)
         self.region = region = leg.region
         self._post = post = Post(region.team, len(seeds))
         hints = None if own_points is None else region.hints(own_points)
         particles = region.sorted(post.seeded(region, seeds, hints))
-        self.particles = particles = post.settled(region, particles, leg.theta(0.0))
-        region.face_downstream(particles, leg.theta(0.0), legs.series.window.sign)
+        self.particles = particles = post.settled(region, particles, leg.theta(begin))
+        region.face_downstream(particles, leg.theta(begin), legs.series.window.sign)
         particles.status[particles.cell < 0] = SEEDED_OUTSIDE
-        particles.lost_at[particles.cell < 0] = 0
+        particles.lost_at[particles.cell < 0] = begin
         self._check_work(leg)
 
     def copy(self) -> Tracer:
@@ -57,11 +61,12 @@ class Tracer:
         return leg.region.geometry.size / leg.region.speed if leg.region.speed else np.inf
 
     def _check_work(self, leg: Leg) -> None:
-        duration = self.legs.series.window.duration
+        duration = self._duration
         crossings = duration / self._crossing_time(leg)
         if crossings > MOST_CROSSINGS and not self._euler:
+            speed = leg.region.speed / self.legs.space.pace
             raise LMAError(
-                f"At its top speed of {leg.region.speed:.4g} the flow would cross the mesh "
+                f"At its top speed of {speed:.4g} the flow would cross the mesh "
                 f"{crossings:.3g} times in a Duration of {duration:.4g}; the limit is "
                 f"{MOST_CROSSINGS:,}. If the times are only file numbers or in another unit, "
                 "scale them with Temporal Shift Scale. If that speed marks missing data, set "
@@ -111,6 +116,7 @@ class Tracer:
                 noise=1e-12 * leg.region.local_speed * leg.length,
                 euler=self._euler,
                 extend=self._extend,
+                chart=leg.region.chart,
             )
             self._strides += 1
             if self._strides % leg.region.strides_per_sort == 0:
@@ -124,7 +130,9 @@ class Tracer:
     def _stride(self, stride: Stride) -> None:
         region, post = self.region, self._post
         if post.team.size == 1:
-            region.advance(self.particles, stride, np.empty((0, PAUSE_SIZE)), self.legs.look_ahead)
+            goes_on = stride.elapsed + abs(stride.span) < self._end * (1 - 1e-12)
+            meanwhile = self.legs.look_ahead if goes_on else None
+            region.advance(self.particles, stride, np.empty((0, PAUSE_SIZE)), meanwhile)
             return
         pauses = np.empty((len(self.particles.x), PAUSE_SIZE))
         pauses[:, 0] = -1

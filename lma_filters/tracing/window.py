@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,9 +36,12 @@ class Window:
     @cached_property
     def times(self) -> Array:
         """The physical time of each snapshot; exactly the input's own where it is at a step."""
+        return self.time_at(self.elapsed)
+
+    def time_at(self, elapsed: Any) -> Any:
         if self.steady:
-            return self.start + self.sign * self.elapsed
-        return np.interp(self.elapsed, self.knots, self.steps)
+            return self.start + self.sign * elapsed
+        return np.where(elapsed == 0, self.start, np.interp(elapsed, self.knots, self.steps))[()]
 
     @property
     def even(self) -> bool:
@@ -45,7 +49,7 @@ class Window:
 
     def resampled(self, count: int) -> Window:
         """The same window, with evenly spaced snapshots."""
-        elapsed = _snap(np.linspace(0, self.duration, count), self.knots)
+        elapsed = snap(np.linspace(0, self.duration, count), self.knots)
         return replace(self, elapsed=elapsed)
 
     def elapsed_at(self, time: float) -> float:
@@ -55,7 +59,28 @@ class Window:
             elapsed = self.sign * (time - self.start)
         else:
             elapsed = float(np.interp(time, self.steps[order], self.knots[order]))
-        return float(_snap(np.clip([elapsed], 0, self.duration), self.elapsed)[0])
+        return float(snap(np.clip([elapsed], 0, self.duration), self.elapsed)[0])
+
+    def _sliding(self, length: float | None) -> tuple[float, Array]:
+        """(the length of a sliding stretch, the snapshots that it can start at)."""
+        length = length or self.duration / 2
+        starts = self.elapsed[snap(self.elapsed + length, self.knots) <= self.duration]
+        if not len(starts):
+            raise LMAError(
+                f"Duration is {length:.15g}, but only {self.duration:.15g} is left from Start Time "
+                f"{self.start:.15g}. Shorten Duration."
+            )
+        return length, starts
+
+    def sliding_starts(self, length: float | None) -> Array:
+        """The times from which a stretch fits. By default it is half as long as the window."""
+        return self.time_at(self._sliding(length)[1])
+
+    def stretch_from(self, time: float, length: float | None) -> tuple[float, float]:
+        """The elapsed times of its ends, where it starts as close to `time` as it can."""
+        length, starts = self._sliding(length)
+        begin = min(self.elapsed_at(time), float(starts[-1]))
+        return begin, float(snap(np.array([begin + length]), self.knots)[0])
 
     def time_weights(self) -> Array:
         """Each snapshot's share of the window; equal where they are evenly spaced."""
@@ -63,7 +88,7 @@ class Window:
         return widths / widths.sum()
 
 
-def _snap(values: Array, targets: Array, tolerance: float = 0.0) -> Array:
+def snap(values: Array, targets: Array, tolerance: float = 0.0) -> Array:
     """Values within rounding of one of the ascending `targets` become that target."""
     if len(targets) < 2:
         return values
@@ -129,7 +154,7 @@ def choose_window(
     rounding = 2 * _binary_rounding(times)
     if start is None:
         start = first if sign > 0 else last
-    start = float(_snap(np.array([start]), times, rounding)[0])
+    start = float(snap(np.array([start]), times, rounding)[0])
     if not first <= start <= last:
         raise LMAError(f"Start Time is {start:.15g}, but {extent}. Choose a time between them.")
     clock = _clock(times)
@@ -142,7 +167,7 @@ def choose_window(
     rounding += 2 * np.abs(clock - (times - first)).max()
     end = knots[-1]
     if duration is not None:
-        end = _snap(np.array([duration]), knots, rounding)[0] or duration
+        end = snap(np.array([duration]), knots, rounding)[0] or duration
     if end > knots[-1]:
         raise LMAError(
             f"Duration is {duration:.15g}, but only {knots[-1]:.15g} is left from Start Time "

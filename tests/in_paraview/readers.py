@@ -66,7 +66,7 @@ READERS = {
     "fenics_pvd": (lambda: pv.OpenDataFile(f"{data}/fenics_pvd/velocity.pvd"), {"Duration": 20}),
     "amr_ucd as read": (adaptive, {}),
     "amr_ucd": (lambda: pv.TemporalShiftScale(Input=adaptive(), Scale=2e-5), {}),
-    "windspharm_wind": (wind, {"Period": [360, 0, 0]}),
+    "windspharm_wind": (wind, {"Coordinates": "Geographic", "Duration": 5, "Snapshots": 11}),
     "pivpy_piv": (piv, {}),
     "pivpy_piv in place": (piv_in_place, {}),
 }

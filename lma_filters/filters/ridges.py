@@ -1,0 +1,90 @@
+"""The ridges of a scalar field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+from vtkmodules.vtkCommonDataModel import vtkPolyData
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from .base import Filter
+from .coordinates import coordinates
+from .properties import ArrayName, Number
+from .result import Result
+
+
+class Ridges(Filter):
+    """Extracts the ridges of FTLE or of any other scalar: curves in 2D, and surfaces in 3D. It
+    follows the input's time steps.
+
+    >>> from lma_filters import FTLE, DoubleGyre, Ridges
+    >>> ftle = FTLE(duration=10).run(DoubleGyre(resolution=(121, 61), time_steps=61))
+    >>> Ridges(minimum_length=0.5).run(ftle).keys()
+    ['FTLE', 'Strength', 'Length', 'RidgeId', 'Valid']
+    """
+
+    label = "Ridges"
+    ports = ("Ridges",)
+    outputs = (
+        (0, "...", "The scalar. One named like those below gains the ending `_Input`."),
+        (0, "Strength", "Minus its second derivative across the ridge. On the globe, per m²."),
+        (
+            0,
+            "Length",
+            "Of the whole ridge; for a surface, the root of its area. On the globe, in m.",
+        ),
+        (0, "RidgeId", "0 for the longest ridge, 1 for the next, and so on."),
+        (0, "Valid", "If the input has it: 0 where the ridge rests on a point that is not valid."),
+    )
+    has_time_steps = True
+    reads_one_step = True
+
+    array = ArrayName(
+        None, "The scalar. By default the active one.", unset="The active scalar", group="Ridges"
+    )
+    coordinates = coordinates("Ridges")
+    smoothing = Number(
+        0,
+        "How often to average the scalar with its neighbours first, for noisy data.",
+        least=0,
+        whole=True,
+        group="Ridges",
+    )
+    minimum_value = Number(
+        None, "Leave out where the scalar is lower than this.", unset="no limit", group="Selection"
+    )
+    minimum_strength = Number(
+        None,
+        "Leave out where Strength is lower than this. By default a fiftieth of the strongest.",
+        least=0,
+        unset="a fiftieth of the strongest",
+        group="Selection",
+    )
+    minimum_length = Number(
+        None,
+        "Leave out ridges whose Length is below this. By default the specks, of a few cells each.",
+        least=0,
+        unset="a few cells",
+        group="Selection",
+    )
+
+    def run(self, source: Any = None, time: float | None = None) -> Result:
+        """The ridges at a time; by default the input's own. Raises LMAError on a failure."""
+        self.connect_all(source)
+        return self._result(time)
+
+    def new_mesh(self, inputs: Any) -> Any:
+        return vtkPolyData()
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        outputs[0].Remove(Pipeline.WHOLE_EXTENT())
+        for key in (Pipeline.TIME_STEPS(), Pipeline.TIME_RANGE()):
+            outputs[0].CopyEntry(inputs[0].GetInformationObject(0), key)
+
+    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
+        from .ridge_finding import find_ridges
+
+        self.forget_messages()
+        return [find_ridges(self, s, time)]

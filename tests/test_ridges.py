@@ -1,0 +1,125 @@
+"""Ridges of fields whose ridges are known."""
+
+import meshes
+import numpy as np
+import pytest
+from flows import series, snapshot
+from vtkmodules.vtkFiltersCore import vtkMassProperties
+
+from lma_filters import FTLE, DoubleGyre, LMAError, Ridges
+
+RADIUS, WIDTH = 0.55, 0.2
+
+
+def shell(x, t):
+    """Its ridge is a circle or a sphere, where its second derivative is −2 / WIDTH²."""
+    return np.exp(-(((np.linalg.norm(x - [0.02, 0.01, 0], axis=1) - RADIUS - t) / WIDTH) ** 2))
+
+
+def off_ridge(result, t=0.0):
+    return np.abs(np.linalg.norm(result.points - [0.02, 0.01, 0], axis=1) - RADIUS - t).max()
+
+
+@pytest.mark.parametrize("kind", meshes.FLAT)
+def test_a_circle(kind):
+    def flat(x, t):
+        return shell(x * [1, 1, 0], t)
+
+    result = Ridges(minimum_value=0.5).run(snapshot(meshes.FLAT[kind](61), f=flat))
+    assert not result["RidgeId"].any() and off_ridge(result) < 0.012
+    assert result["Length"] == pytest.approx(2 * np.pi * RADIUS, rel=0.02)
+    assert result["f"] == pytest.approx(1, abs=0.04)
+    assert np.median(result["Strength"]) == pytest.approx(2 / WIDTH**2, rel=0.25)
+
+
+@pytest.mark.parametrize("kind", ["image 3D", "curvilinear 3D", "tetrahedra", "partitioned"])
+def test_a_sphere(kind):
+    result = Ridges(minimum_value=0.5).run(snapshot(meshes.SOLID[kind](29), f=shell))
+    assert not result["RidgeId"].any() and off_ridge(result) < 0.02
+    area = vtkMassProperties()
+    area.SetInputData(result.mesh)
+    area.Update()
+    assert area.GetSurfaceArea() == pytest.approx(4 * np.pi * RADIUS**2, rel=0.02)
+    assert result["Length"] == pytest.approx(area.GetSurfaceArea() ** 0.5)
+
+
+def two_lines(x, t):
+    """A long, high, blunt ridge along a grid line; and a short, low, sharp one beside it."""
+    long = 2 * np.exp(-(((x[:, 1] + 0.5) / 0.25) ** 2))
+    return long + np.exp(-(((x[:, 1] - 0.5) / 0.08) ** 2) - (x[:, 0] / 0.4) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "places"),
+    [
+        ({}, [-0.5, 0.5]),
+        ({"minimum_value": 1.5}, [-0.5]),
+        ({"minimum_strength": 100}, [0.5]),
+        ({"minimum_length": 1.9}, [-0.5]),
+    ],
+)
+def test_selection(settings, places):
+    result = Ridges(**settings).run(snapshot(meshes.image(81), f=two_lines))
+    for number, place in enumerate(places):
+        assert result.points[result["RidgeId"] == number, 1] == pytest.approx(place, abs=1e-3)
+    assert result["RidgeId"].max() == len(places) - 1
+    assert (result["Length"].max() == pytest.approx(2)) == (-0.5 in places)
+
+
+@pytest.mark.parametrize(
+    "field", [lambda x, t: x[:, 0] ** 2, lambda x, t: 3 + x[:, 0], lambda x, t: 0 * x[:, 0]]
+)
+def test_valleys_slopes_and_plains_have_none(field):
+    result = Ridges().run(snapshot(meshes.image(21), f=field))
+    assert len(result["Strength"]) == 0 and "no ridges" in result.warnings[0]
+
+
+def test_smoothing_finds_one_ridge_in_noise():
+    def noisy(x, t):
+        return shell(x, t) + 0.05 * np.random.default_rng(0).normal(size=len(x))
+
+    mesh = snapshot(meshes.image(121), f=noisy)
+    assert Ridges(minimum_value=0.5).run(mesh)["RidgeId"].max() > 10
+    result = Ridges(minimum_value=0.5, smoothing=40).run(mesh)
+    assert not result["RidgeId"].any() and off_ridge(result) < 0.02
+
+
+def test_missing_data_cuts_a_ridge():
+    def holed(x, t):
+        return np.where(np.abs(x[:, 0]) < 0.1, np.nan, shell(x, t))
+
+    result = Ridges(minimum_value=0.5).run(snapshot(meshes.image(61), f=holed))
+    assert result["RidgeId"].max() == 1 and np.isfinite(result["f"]).all()
+
+
+def test_it_follows_the_time():
+    source, ridges = series(meshes.image(61), [0, 0.1, 0.2], f=shell), Ridges(minimum_value=0.5)
+    for time in (0.2, 0.1):
+        assert off_ridge(ridges.run(source, time), time) < 0.005
+    assert source.reads == [0.2, 0.1]
+
+
+def test_the_steady_gyres_separatrix():
+    ftle = FTLE(duration=8).run(DoubleGyre(resolution=(101, 51), time_steps=1))
+    result = Ridges().run(ftle)
+    x, y, _ = result.points[result["RidgeId"] == 0].T
+    assert x[y < 0.9] == pytest.approx(1, abs=1e-6) and np.ptp(y) > 0.9
+    assert result["Valid"].all()
+
+
+@pytest.mark.parametrize(
+    ("mesh", "settings", "words"),
+    [
+        (
+            snapshot(meshes.image(), f=shell, g=shell),
+            {},
+            "no active scalar. Set Array to one of 'f'",
+        ),
+        (snapshot(meshes.image(), U=lambda x, t: x), {"array": "U"}, "no scalar 'U'"),
+        (snapshot(meshes.cloud(np.eye(3)), f=shell), {}, "no 2D or 3D cells"),
+        (meshes.multiblock(), {}, "is empty"),
+    ],
+)
+def test_bad_input(mesh, settings, words):
+    with pytest.raises(LMAError, match=words):
+        Ridges(**settings).run(mesh)
