@@ -170,3 +170,15 @@ def test_a_pole_whose_values_are_no_one_vector_holds_its_particles():
     )
     result = LagrangianTracer(duration=4, **DAYS).run(mesh)
     assert np.abs(result["Displacement"][:, 1]).max() < 1e-3 and not result["Status"].any()
+
+
+def test_results_are_known_as_geographic_unless_cartesian_is_chosen():
+    ftle = FTLE(duration=3.5, **DAYS).run(snapshot(globe.grid(2), U=jet))
+    assert Ridges().run(ftle)["Length"] == pytest.approx(2 * np.pi * RADIUS, rel=1e-3)
+    assert Ridges(coordinates="cartesian").run(ftle)["Length"] == pytest.approx(358)
+
+
+def test_a_mesh_that_nearly_closes_gives_a_warning():
+    mesh = meshes.structured_from(meshes.points_of(globe.grid()), [72, 37])
+    result = LagrangianTracer(duration=1, **DAYS).run(snapshot(mesh, U=solid_body(0)))
+    assert any("does not close" in warning for warning in result.warnings)

@@ -89,3 +89,20 @@ def test_traced_input_is_refused():
     tracer.SetInputDataObject(snapshot(meshes.image(), U=vortex))
     with pytest.raises(LMAError, match="tracer's input"):
         LAVD().run(tracer)
+
+
+@pytest.mark.parametrize("short", [0, 1])
+def test_a_periodic_lattice_has_no_seam(short):
+    mesh = meshes.image(33)
+    mesh.SetDimensions(33 - short, 33, 1)
+    flow = snapshot(mesh, U=lambda x, t: np.cos(np.pi * x[:, :1]) * [0, 1, 0])
+    result = LAVD(duration=1, period=(2, 2, 0)).run(flow)
+    exact = np.pi * np.abs(np.sin(np.pi * result.points[:, 0]))
+    assert result["LAVD"] == pytest.approx(exact, rel=0.01, abs=1e-6)
+
+
+def test_a_solid_block_takes_nothing_from_the_fluid_beside_it():
+    fluid = snapshot(meshes.curvilinear(17), U=vortex)
+    solid = meshes.structured_from(meshes.points_of(fluid) - [2, 0, 0], [17, 17])
+    both = LAVD(duration=1).run(meshes.multiblock(solid, fluid))
+    assert both["LAVD"][289:] == pytest.approx(LAVD(duration=1).run(fluid)["LAVD"])

@@ -91,6 +91,7 @@ def flows(folder):
             flow("missing data", "image", 41, U=with_a_hole),
             flow("unmatched blocks", unmatched(), 0),
             flow("globe", globe.grid(4), 0, GLOBE, U=globe.solid_body(80)),
+            flow("meshed globe", globe.curvilinear(10), 0, GLOBE, U=globe.solid_body(80)),
             flow("all on rank 0", "one cell thick", 13, split=False),
         ]
     )
@@ -107,7 +108,7 @@ FLOWS = [
     *("image", "rectilinear", "image 3D", "periodic image", "periodic mesh", "moving grid"),
     *("triangles", "one cell thick", "tetrahedra", "polygons", "cell data", "outflow"),
     *("cell data on an image", "missing data", "unmatched blocks", "all on rank 0"),
-    *("with ghosts", "steady", "remeshed", "globe"),
+    *("with ghosts", "steady", "remeshed", "globe", "meshed globe"),
 ]
 SETTINGS = {
     "mesh frame": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "SubtractMeshVelocity": 1}]],

@@ -67,10 +67,16 @@ def test_selection(settings, places):
 
 
 @pytest.mark.parametrize(
-    "field", [lambda x, t: x[:, 0] ** 2, lambda x, t: 3 + x[:, 0], lambda x, t: 0 * x[:, 0]]
+    "field",
+    [
+        lambda x, t: x[:, 0] ** 2,
+        lambda x, t: 3 + x[:, 0],
+        lambda x, t: 0 * x[:, 0],
+        lambda x, t: (300 + (x[:, 0] + 0.3 * x[:, 1]) ** 2).astype("f4"),
+    ],
 )
 def test_valleys_slopes_and_plains_have_none(field):
-    result = Ridges().run(snapshot(meshes.image(21), f=field))
+    result = Ridges().run(snapshot(meshes.image(101), f=field))
     assert len(result["Strength"]) == 0 and "no ridges" in result.warnings[0]
 
 

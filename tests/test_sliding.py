@@ -71,10 +71,10 @@ def test_frames_match_separate_runs_and_read_less(deformation, tolerance):
     )
 
 
-def test_a_mesh_too_coarse_for_its_maps_is_traced_in_full():
+def test_a_mesh_too_coarse_for_its_maps_is_traced_on():
     source = series(meshes.ALL["quads"](7), np.linspace(0, 60, 31), U=lambda x, t: vortex(x, 0))
     frame = FTLE(sliding=True, duration=30).run(source, time=4)["FTLE"]
-    assert np.allclose(frame, FTLE(start_time=4, duration=30).run(source)["FTLE"], atol=1e-6)
+    assert np.allclose(frame, FTLE(start_time=4, duration=30).run(source)["FTLE"], atol=1e-3)
 
 
 @pytest.mark.parametrize("outflow", ["extend", "stop"])
@@ -130,3 +130,19 @@ def test_bad_settings_are_explained_and_can_be_mended():
     assert ftle.run(time=1)["Valid"].all()
     with pytest.raises(LMAError, match="Sliding is off"):
         FTLE().run(source, time=1)
+
+
+def test_a_small_eddy_in_a_wide_calm_is_traced_not_interpolated():
+    def eddy(x, t):
+        return np.exp(-(x[:, :1] ** 2 + x[:, 1:2] ** 2) / 0.07**2) * x[:, [1, 0, 2]] * [-3, 3, 0]
+
+    source = series(meshes.image(101), np.linspace(0, 20, 81), U=eddy)
+    frame = FTLE(sliding=True, duration=16).run(source, time=1)["FTLE"]
+    exact = FTLE(start_time=1, duration=16).run(source)["FTLE"]
+    assert exact.max() > 0.1 and np.abs(frame - exact).max() < 0.005
+
+
+def test_times_in_single_precision_lose_no_frame():
+    source = series(meshes.image(), np.linspace(0, 6.2, 63).astype("f4"), U=vortex)
+    assert len(offered(FTLE(sliding=True, duration=4.5), source)) == 18
+    assert FTLE(sliding=True, duration=6.2).run(source)["Valid"].all()

@@ -19,10 +19,10 @@ _SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 
 def coordinates(group: str) -> Choice:
     return Choice(
-        "cartesian",
+        "auto",
         "Geographic takes x and y as longitude and latitude in degrees, and velocities as eastward "
-        "and northward in m/s. The results of geographic filters are known as such.",
-        others=("geographic",),
+        "and northward in m/s. Auto is Cartesian, except on the results of a geographic filter.",
+        others=("cartesian", "geographic"),
         group=group,
     )
 
@@ -47,7 +47,7 @@ def space_of(owner: Filter, s: SimpleNamespace, timed: bool) -> Space:
 
     period, unit = getattr(s, "period", Space.period), getattr(s, "time_unit", "auto")
     seconds = stored(TIME_UNIT)
-    if s.coordinates != "geographic" and seconds is None:
+    if s.coordinates == "cartesian" or (s.coordinates == "auto" and seconds is None):
         return Space(period)
     if unit == "auto" and not seconds:
         word = str(stored("time_units")).lower().split(" ")[0]

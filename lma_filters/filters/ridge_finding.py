@@ -57,7 +57,8 @@ def find_ridges(owner: Filter, s: SimpleNamespace, time: float | None) -> Any:
             "The input has no 2D or 3D cells to find ridges in. Give its points cells with "
             "Delaunay 2D or Delaunay 3D."
         )
-    mesh = Neighbourhoods(step.geometry, space.fitted(step.geometry, ALONE), flatten=True)
+    space.check(step.geometry, ALONE)
+    mesh = Neighbourhoods(step.geometry, space, flatten=True)
     positions = mesh.on_nodes(space.embedded(step.geometry.points))
     values = mesh.on_nodes(step.arrays[name])
     values = np.where(np.isfinite(values), values, np.nan)
@@ -67,9 +68,9 @@ def find_ridges(owner: Filter, s: SimpleNamespace, time: float | None) -> Any:
         owner.report_progress(0.2)
     profile = ridges.profile(mesh, positions, values)
     owner.report_progress(0.7)
-    # Below this, the curvature is the values' round-off.
-    floor = 1e-6 * np.nanmax(np.abs(values), initial=0) / np.ptp(positions, axis=0).max() ** 2
-    found = ridges.crests(mesh.corners(0), positions, profile, float(floor))
+    rounding = max(float(np.finfo(step.arrays[name].dtype).eps), 1e-12)
+    noise = 4 * rounding * float(np.nanmax(np.abs(values), initial=0))
+    found = ridges.crests(mesh.corners(0), positions, profile, noise)
 
     heights, strengths = found.sample(values[mesh.nodes, 0]), found.sample(profile.strength)
     least = s.minimum_strength

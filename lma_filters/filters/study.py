@@ -29,7 +29,7 @@ from .reference import Reference
 if TYPE_CHECKING:
     from .base import FlowFilter
 
-_STEADY_CROSSINGS = 3
+_STEADY_CROSSINGS, _NEARLY_GLOBAL = 3, 345
 
 
 class Study:
@@ -128,12 +128,21 @@ class Study:
 
     def _space_for(self, mesh: Geometry) -> Space:
         space = space_of(self.owner, self.s, self._timed)
-        if space.is_flat and looks_geographic(mesh):
+        if self.s.coordinates == "auto" and space.is_flat and looks_geographic(mesh):
             self.owner.warn(
                 "The grid looks like longitude and latitude, but is taken as lengths. If it is on "
                 "the globe, set Coordinates to Geographic."
             )
-        return space if self.mark else space.fitted(mesh, self.team)
+        space.check(mesh, self.team)
+        if self.mark or space.is_flat:
+            return space
+        space, span = space.fitted(mesh, self.team), np.ptp(self.team.bounds(mesh.bounds)[:, 0])
+        if span > _NEARLY_GLOBAL and not space.period[0]:
+            self.owner.warn(
+                f"The mesh spans {span:g}° of longitude and does not close, so particles leave at "
+                "its ends. Repeat its first meridian at the end or, on a lattice, use no blanking."
+            )
+        return space
 
     def _steady_span(self) -> float:
         step = self._read(self._times[0] if self._times else 0.0)

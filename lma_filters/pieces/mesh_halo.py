@@ -68,16 +68,15 @@ class _Blocks(MeshHalo):
             )
 
 
-def mesh_halo(
-    team: Team, piece: Geometry, layers: int, period: Sequence[float], joints: bool
-) -> MeshHalo:
+def mesh_halo(team: Team, piece: Geometry, layers: int, space: Space, joints: bool) -> MeshHalo:
     """With `joints`, pieces that meet without sharing points are neighbours too."""
-    cells, seams = piece.cells, Seams(team, piece, period)
+    cells, seams = piece.cells, Seams(team, piece, space)
     foreign = seams.ranks != team.rank
     ranks, nodes = seams.ranks[foreign], seams.mine[foreign]
     if joints:
         ranks, nodes = map(
-            np.concatenate, zip((ranks, nodes), *_joints(team, piece, seams, period), strict=True)
+            np.concatenate,
+            zip((ranks, nodes), *_joints(team, piece, seams, space.period), strict=True),
         )
     wanted = _layers(team, cells, seams, ranks, nodes, layers).tocoo()
     to, chosen, rim = wanted.row, wanted.col, wanted.data == 1

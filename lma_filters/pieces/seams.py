@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -11,24 +9,25 @@ from ..arrays import Array
 from ..team import Team
 from ..tracing.geometry import Geometry
 from ..tracing.post import ranks_around
+from ..tracing.space import Space
 from ..tracing.weld import coincide, exposed_points
 
 
 class Seams:
     """Point `mine[i]` of this piece is at the place of point `theirs[i]` of rank `ranks[i]`.
 
-    Pairs within this piece are listed too. Points a `period` apart are at one place.
+    Pairs within this piece are listed too. Points that a `space` identifies are at one place.
     """
 
-    def __init__(self, team: Team, piece: Geometry, period: Sequence[float] = ()) -> None:
+    def __init__(self, team: Team, piece: Geometry, space: Space | None = None) -> None:
         self._team, self._rounding = team, team.max(piece.rounding)
-        low, high = bounds = team.bounds(piece.bounds)
+        bounds = team.bounds(piece.bounds)
         self._scale = float(np.abs(bounds).max())
         reach = (4 * max(self._rounding, 2.0**-52) + 1e-14) * self._scale
         exposed = exposed_points(piece)
         places = piece.points[exposed].astype(float)
-        for axis in np.flatnonzero(period):
-            places[places[:, axis] >= high[axis] - reach, axis] = low[axis]
+        if space is not None:
+            space.identify(places, bounds, reach)
 
         box = [places.min(0, initial=np.inf) - reach, places.max(0, initial=-np.inf) + reach]
         sent, ranks = ranks_around(places, np.array(team.gather(box)))

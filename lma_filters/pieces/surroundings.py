@@ -21,7 +21,7 @@ def halo_around(team: Team, piece: Geometry, space: Space, for_tracing: bool = F
     """Unless it is `for_tracing`, it holds just each point's neighbours."""
     if piece.tile is not None:
         return lattice_halo(team, piece, _LATTICE_LAYERS if for_tracing else 1, space)
-    return mesh_halo(team, piece, _MESH_LAYERS if for_tracing else 1, space.period, for_tracing)
+    return mesh_halo(team, piece, _MESH_LAYERS if for_tracing else 1, space, for_tracing)
 
 
 class Surroundings:

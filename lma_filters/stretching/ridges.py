@@ -109,7 +109,7 @@ def _cross_edges(
     edges: Array,
     positions: Array,
     found: Profile,
-    least: float,
+    noise: float,
     cut: Array,
 ) -> None:
     for cell in range(start, stop):
@@ -120,10 +120,12 @@ def _cross_edges(
             here, there = found.slope[a], math.copysign(1.0, alignment) * found.slope[b]
             strength = abs(there) * found.strength[a] + abs(here) * found.strength[b]
             aligned = abs(alignment) > _LEAST_ALIGNMENT
-            peaks = (here > 0) != (there > 0) and strength > least * (abs(here) + abs(there))
+            span = point(positions, b) - point(positions, a)
+            peaks = (here > 0) != (there > 0)
+            peaks &= strength * dot(span, span) > noise * (abs(here) + abs(there))
             cut[cell, edge] = aligned and peaks
             if aligned:
-                way = dot(point(positions, b) - point(positions, a), point(found.across, a))
+                way = dot(span, point(found.across, a))
                 fall += (here - there) * way
                 expected += 0.5 * (found.strength[a] + found.strength[b]) * way * way
         if not fall > _LEAST_FALL * expected:
@@ -131,13 +133,13 @@ def _cross_edges(
                 cut[cell, edge] = False
 
 
-def crests(corners: Array, positions: Array, found: Profile, least_strength: float) -> Crests:
-    """Segments in 2D cells, and triangles in 3D ones."""
+def crests(corners: Array, positions: Array, found: Profile, noise: float) -> Crests:
+    """Segments in 2D cells, and triangles in 3D ones. `noise` is the scalar's round-off."""
     count, dim = corners.shape[1], corners.shape[1].bit_length() - 1
     edges = np.array([(c, c | bit) for bit in (1, 2, 4)[:dim] for c in range(count) if not c & bit])
     cut = np.empty((len(corners), len(edges)), bool)
     corners = np.ascontiguousarray(corners, np.int32)
-    arguments = (corners, edges, positions, found, least_strength, cut)
+    arguments = (corners, edges, positions, found, noise, cut)
     in_parallel(_cross_edges, len(cut), *arguments, grain=4096)
 
     crossed = np.flatnonzero(cut.sum(axis=1) >= dim)

@@ -32,13 +32,21 @@ class Space:
         """The coordinates that a unit of speed covers in a unit of time."""
         return self.seconds / self.unit
 
+    def check(self, mesh: Geometry, team: Team) -> None:
+        """Raises if the mesh cannot be in this space."""
+
     def fitted(self, mesh: Geometry, team: Team) -> Space:
-        """With the period that the mesh implies. Raises if it does not suit the mesh."""
+        """With the period that a flow's mesh implies. Raises if nothing can be traced on it."""
         return self
 
     def seamless(self, mesh: Geometry, team: Team) -> Space:
         """With a period only where the mesh's two ends are one place when it is embedded."""
         return Space()
+
+    def identify(self, points: Array, bounds: Array, reach: float) -> None:
+        """Move points that stand for one place, at the two ends of a period, onto each other."""
+        for axis in np.flatnonzero(self.period):
+            points[points[:, axis] >= bounds[1, axis] - reach, axis] = bounds[0, axis]
 
     def chart(self, origin: Array, axes: Array, to_local: Array) -> Chart:
         return Flat(np.zeros((0, 4)))
@@ -105,7 +113,7 @@ class Globe(Space):
     is_flat: ClassVar[bool] = False
     unit: ClassVar[float] = EARTH_RADIUS * np.pi / 180
 
-    def fitted(self, mesh: Geometry, team: Team) -> Space:
+    def check(self, mesh: Geometry, team: Team) -> None:
         low, high = team.bounds(mesh.bounds)
         if mesh.topology.dimension > 2 or high[2] - low[2] > 1e-6 * (high - low).max():
             raise LMAError(
@@ -113,14 +121,20 @@ class Globe(Space):
                 "Switch off the reader's Spherical Coordinates, and take a level with Extract "
                 "Subset or Slice."
             )
-        if max(-low[1], high[1]) > 90 + _ROUNDING or high[0] - low[0] > 360 + _ROUNDING:
+        if max(-low[1], high[1]) > 90 + _ROUNDING:
             raise LMAError(
                 f"The mesh spans [{low[0]:g}, {high[0]:g}] × [{low[1]:g}, {high[1]:g}], which is "
                 "not longitude × latitude in degrees. Move its points there with Calculator, or "
                 "set Coordinates to Cartesian."
             )
-        grid = mesh.tile.whole if mesh.tile else mesh.grid
-        if grid is None and mesh.topology.dimension == 2:
+
+    def fitted(self, mesh: Geometry, team: Team) -> Space:
+        if np.ptp(team.bounds(mesh.bounds)[:, 0]) > 360 + _ROUNDING:
+            raise LMAError(
+                "The mesh spans more than 360° of longitude. Cut the overlap away with Extract "
+                "Subset, or set Coordinates to Cartesian."
+            )
+        if mesh.tile is None and mesh.grid is None and mesh.topology.dimension == 2:
             spans = np.ptp(mesh.cells.on_nodes(mesh.points)[mesh.cells.corners, 0], axis=1)
             if (spans > 180).any():
                 raise LMAError(
@@ -137,6 +151,10 @@ class Globe(Space):
         )
         whole = abs(span - 360) < _ROUNDING if grid is None else _rings(grid) is not None
         return replace(self, period=(360.0 * whole, 0.0, 0.0))
+
+    def identify(self, points: Array, bounds: Array, reach: float) -> None:
+        super().identify(points, bounds, reach)
+        points[90 - np.abs(points[:, 1]) < _ROUNDING, 0] = bounds[0, 0]
 
     def chart(self, origin: Array, axes: Array, to_local: Array) -> Chart:
         return Spherical(np.pad([origin[:2], *axes[:, :2], *to_local[:2]], ((0, 0), (0, 2))))

@@ -34,7 +34,7 @@ def exposed_points(geometry: Geometry) -> Array:
 
 
 def weld(geometry: Geometry) -> Array:
-    """For each point, the first point at the same place."""
+    """For each point, the first point at the same place. Those in no cell come last."""
     first = np.arange(geometry.topology.point_count)
     if geometry.grid is not None or geometry.topology.dimension < 2:
         return first
@@ -45,8 +45,12 @@ def weld(geometry: Geometry) -> Array:
     reach = geometry.slack + 1e-14 * geometry.scale
     pairs = candidates[tree.query_pairs(reach, p=np.inf, output_type="ndarray")]
     pairs = pairs[still_coincide(geometry, *pairs.T)]
-    np.minimum.at(first, pairs.max(axis=1), pairs.min(axis=1))
-    return first[first]
+    count = len(first)
+    ranks = first + count * (np.diff(geometry.cells.around_nodes[0][: count + 1]) == 0)
+    best = ranks.copy()
+    for side in pairs.T:
+        np.minimum.at(best, side, ranks[pairs].min(axis=1))
+    return (best % count)[best % count] if count else first
 
 
 def inner_faces(geometry: Geometry, faces: Array) -> Array:

@@ -24,6 +24,7 @@ class Window:
     elapsed: Array  # at each snapshot
     start: float
     sign: int
+    rounding: float = 0.0  # of the input's times
 
     @property
     def steady(self) -> bool:
@@ -49,7 +50,7 @@ class Window:
 
     def resampled(self, count: int) -> Window:
         """The same window, with evenly spaced snapshots."""
-        elapsed = snap(np.linspace(0, self.duration, count), self.knots)
+        elapsed = _snap(np.linspace(0, self.duration, count), self.knots)
         return replace(self, elapsed=elapsed)
 
     def elapsed_at(self, time: float) -> float:
@@ -59,12 +60,14 @@ class Window:
             elapsed = self.sign * (time - self.start)
         else:
             elapsed = float(np.interp(time, self.steps[order], self.knots[order]))
-        return float(snap(np.clip([elapsed], 0, self.duration), self.elapsed)[0])
+        return float(_snap(np.clip([elapsed], 0, self.duration), self.elapsed)[0])
 
     def _sliding(self, length: float | None) -> tuple[float, Array]:
         """(the length of a sliding stretch, the snapshots that it can start at)."""
         length = length or self.duration / 2
-        starts = self.elapsed[snap(self.elapsed + length, self.knots) <= self.duration]
+        starts = self.elapsed[
+            _snap(self.elapsed + length, self.knots, self.rounding) <= self.duration
+        ]
         if not len(starts):
             raise LMAError(
                 f"Duration is {length:.15g}, but only {self.duration:.15g} is left from Start Time "
@@ -80,7 +83,7 @@ class Window:
         """The elapsed times of its ends, where it starts as close to `time` as it can."""
         length, starts = self._sliding(length)
         begin = min(self.elapsed_at(time), float(starts[-1]))
-        return begin, float(snap(np.array([begin + length]), self.knots)[0])
+        return begin, float(_snap(np.array([begin + length]), self.knots, self.rounding)[0])
 
     def time_weights(self) -> Array:
         """Each snapshot's share of the window; equal where they are evenly spaced."""
@@ -88,7 +91,7 @@ class Window:
         return widths / widths.sum()
 
 
-def snap(values: Array, targets: Array, tolerance: float = 0.0) -> Array:
+def _snap(values: Array, targets: Array, tolerance: float = 0.0) -> Array:
     """Values within rounding of one of the ascending `targets` become that target."""
     if len(targets) < 2:
         return values
@@ -154,7 +157,7 @@ def choose_window(
     rounding = 2 * _binary_rounding(times)
     if start is None:
         start = first if sign > 0 else last
-    start = float(snap(np.array([start]), times, rounding)[0])
+    start = float(_snap(np.array([start]), times, rounding)[0])
     if not first <= start <= last:
         raise LMAError(f"Start Time is {start:.15g}, but {extent}. Choose a time between them.")
     clock = _clock(times)
@@ -167,7 +170,7 @@ def choose_window(
     rounding += 2 * np.abs(clock - (times - first)).max()
     end = knots[-1]
     if duration is not None:
-        end = snap(np.array([duration]), knots, rounding)[0] or duration
+        end = _snap(np.array([duration]), knots, rounding)[0] or duration
     if end > knots[-1]:
         raise LMAError(
             f"Duration is {duration:.15g}, but only {knots[-1]:.15g} is left from Start Time "
@@ -175,5 +178,5 @@ def choose_window(
         )
     cover = slice(np.searchsorted(knots, 0, "right") - 1, np.searchsorted(knots, end) + 1)
     elapsed = np.concatenate([[0], knots[(knots > 0) & (knots < end)], [end]])
-    window = Window(times[::sign][cover], knots[cover], elapsed, start, sign)
+    window = Window(times[::sign][cover], knots[cover], elapsed, start, sign, float(rounding))
     return window.resampled(snapshots) if snapshots else window
