@@ -11,7 +11,8 @@ from typing import Any
 
 from ..datasets.output import field_data
 from ..errors import LMAError
-from ..filters.upstream import Upstream, collecting_errors
+from ..filters.listening import collecting_errors
+from ..filters.upstream import Upstream
 from .series import FileSeries, listed_files, read_whole
 
 _READERS = {

@@ -6,18 +6,17 @@ recurse once a step.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
-from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..datasets.blocks import array_widths, blocks
 from ..errors import LMAError, Unreadable
 from ..team import ALONE, Team
+from .listening import collecting_errors, watching
 
 
 class Upstream:
@@ -97,7 +96,8 @@ class Upstream:
         """Leave the input at a time, or else as it was, for whatever else is connected to it."""
         time = self._team.first(self._held_time() if time is None else time)
         try:
-            yield
+            with watching(self._producer):
+                yield
         finally:
             if time is not None:
                 self.update(time)
@@ -110,35 +110,3 @@ def ask_for_share(info: Any, team: Team) -> None:
     info.Set(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS(), 0)
     if info.Has(Pipeline.WHOLE_EXTENT()):
         info.Set(Pipeline.UPDATE_EXTENT(), info.Get(Pipeline.WHOLE_EXTENT()), 6)
-
-
-def _algorithms(algorithm: Any) -> Iterator[Any]:
-    yield algorithm
-    for port in range(algorithm.GetNumberOfInputPorts()):
-        for index in range(algorithm.GetNumberOfInputConnections(port)):
-            yield from _algorithms(algorithm.GetInputConnection(port, index).GetProducer())
-
-
-@contextmanager
-def collecting_errors(producer: Any) -> Iterator[list[str]]:
-    """Many readers report a bad file and still claim success, with stale or partial data.
-
-    Those nested in other readers can be heard only at the output window.
-    """
-    errors: list[str] = []
-
-    def hear(caller: Any, event: str, message: Any) -> None:
-        errors.append(_reason(str(message)))
-
-    hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
-    sources = [s for a in _algorithms(producer) for s in (a, a.GetExecutive())]
-    with ExitStack() as stack:
-        for source in (*sources, vtkOutputWindow.GetInstance()):
-            stack.callback(source.RemoveObserver, source.AddObserver("ErrorEvent", hear))
-        yield errors
-
-
-def _reason(message: str) -> str:
-    """A VTK error without its source location and object address."""
-    message = re.sub(r"(?s)^.*?\(0x[0-9a-fA-F]+\):\s*", "", message, count=1)
-    return " ".join(message.split()).rstrip(".")[:300]

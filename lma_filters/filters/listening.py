@@ -1,0 +1,65 @@
+"""Hears the errors of VTK algorithms.
+
+Many readers report a bad file and still claim success, with stale or partial data. Those nested in
+other readers can be heard only at the output window.
+"""
+
+from __future__ import annotations
+
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
+
+
+class _Ears(threading.local):
+    def __init__(self) -> None:
+        self.watched: set[str] = set()  # the objects' addresses
+        self.collections: list[list[str]] = []
+
+
+_ears = _Ears()
+
+
+def _hear(caller: Any, event: str, message: Any) -> None:
+    """Keeps an error without its source location and object address."""
+    reason = re.sub(r"(?s)^.*?\(0x[0-9a-fA-F]+\):\s*", "", str(message), count=1)
+    for errors in _ears.collections:
+        errors.append(" ".join(reason.split()).rstrip(".")[:300])
+
+
+_hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
+
+
+def _algorithms(algorithm: Any) -> Iterator[Any]:
+    yield algorithm
+    for port in range(algorithm.GetNumberOfInputPorts()):
+        for index in range(algorithm.GetNumberOfInputConnections(port)):
+            yield from _algorithms(algorithm.GetInputConnection(port, index).GetProducer())
+
+
+@contextmanager
+def watching(producer: Any) -> Iterator[None]:
+    """Wrap a time loop in this. Each observer that is ever added slows VTK's removal of all."""
+    sources = [s for a in _algorithms(producer) for s in (a, a.GetExecutive())]
+    with ExitStack() as stack:
+        for source in (*sources, vtkOutputWindow.GetInstance()):
+            if (address := source.GetAddressAsString("")) not in _ears.watched:
+                stack.callback(source.RemoveObserver, source.AddObserver("ErrorEvent", _hear))
+                stack.callback(_ears.watched.remove, address)
+                _ears.watched.add(address)
+        yield
+
+
+@contextmanager
+def collecting_errors(producer: Any) -> Iterator[list[str]]:
+    """Those of an algorithm, and of all that feed it."""
+    with watching(producer):
+        _ears.collections.append([])
+        try:
+            yield _ears.collections[-1]
+        finally:
+            _ears.collections.pop()
