@@ -6,30 +6,17 @@ Plain threads over kernels that release the GIL compile several times faster tha
 
 from __future__ import annotations
 
-import os
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 
 from ..arrays import Array
 from .jit import inline
+from .workers import await_start, fetch_and_add, helped
 
 _CHUNKS_PER_THREAD = 4
-
-
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(vars(numba.config)["NUMBA_NUM_THREADS"], thread_name_prefix="lma")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def in_parallel(
@@ -55,31 +42,9 @@ def in_parallel(
         for i in queue:
             results[i] = kernel(i * count // chunks, (i + 1) * count // chunks, *arguments)
 
-    _on_threads(work, min(threads, chunks))
+    with helped(work, min(threads, chunks) - 1):
+        work()
     return results
-
-
-def _on_threads(
-    work: Callable[[], Any], threads: int, first: Callable[[], Any] | None = None
-) -> None:
-    awake = threading.Event()
-
-    def join_in() -> None:
-        awake.set()
-        work()
-
-    others = [_pool().submit(join_in) for _ in range(threads - 1)]
-    try:
-        if first is not None:
-            awake.wait(0.002)  # Lets go of the GIL, which a thread needs to start.
-            first()
-        work()
-    finally:
-        # A thread that is busy or slow to wake finds nothing left, and is not waited for.
-        started = [other for other in others if not other.cancel()]
-        wait(started)
-    for other in started:
-        other.result()
 
 
 def share_out(
@@ -97,20 +62,15 @@ def share_out(
     if not getattr(kernel, "overloads", True):
         kernel(np.zeros(3, np.int64), *arguments)
     queue = np.array([0, count, grain], np.int64)
-    _on_threads(lambda: kernel(queue, *arguments), threads, meanwhile if threads > 1 else None)
-
-
-@intrinsic
-def _fetch_and_add(typing: Any, counters: Any, amount: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = context.make_array(counters)(context, builder, values[0]).data
-        return builder.atomic_rmw("add", first, values[1], "monotonic")
-
-    return numba.int64(counters, numba.int64), emit
+    with helped(lambda: kernel(queue, *arguments), threads - 1):
+        if meanwhile is not None and threads > 1:
+            await_start(queue)
+            meanwhile()
+        kernel(queue, *arguments)
 
 
 @inline
 def next_chunk(queue: Array) -> tuple[int, int]:
     """(start, stop) of items that no other thread has; start >= stop once all are taken."""
-    start = _fetch_and_add(queue, queue[2])
+    start = fetch_and_add(queue, queue[2])
     return start, min(start + queue[2], queue[1])

@@ -157,7 +157,8 @@ class _Builder:
                 self.add(kind, np.column_stack([polygons, centres[cells]]))
 
     def finish(self, dimension: int) -> Cells:
-        corners = np.concatenate([np.zeros((0, 2**dimension), np.int32), *self._corners])
+        parts = self._corners or [np.zeros((0, 2**dimension), np.int32)]
+        corners = parts[0] if len(parts) == 1 else np.concatenate(parts)
         shapes = np.concatenate([np.zeros(0, np.uint8), *self._shapes])
         if not self._centres:
             return Cells(dimension, self._point_count, corners, shapes)

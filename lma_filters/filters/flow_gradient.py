@@ -109,11 +109,13 @@ class FlowGradient:
         if self._compose:
             cubic = study.s.interpolation != "linear"
             self._composer = self._composer or Composer(study.legs, self._traced, cubic)
-            if composed := self._composer.flow_map(points, study.begin, study.end):
+            if composed := self._composer.flow_map(points, own, study.begin, study.end):
                 return composed
         return self._traced(points, own, study.begin, study.end)
 
-    def _traced(self, points: Array, own: Array, begin: float, end: float) -> tuple[Array, Array]:
+    def _traced(
+        self, points: Array, own: Array | None, begin: float, end: float
+    ) -> tuple[Array, Array]:
         tracer, stops = (
             self.study.particles(points, own, (begin, end), (0, 0.97)),
             self.study.window.elapsed,

@@ -174,7 +174,11 @@ class Study:
         return np.full(count, -1) if self.separate_seeds else np.arange(count)
 
     def particles(
-        self, points: Array, own: Array, stretch: tuple[float, float], share: tuple[float, float]
+        self,
+        points: Array,
+        own: Array | None,
+        stretch: tuple[float, float],
+        share: tuple[float, float],
     ) -> Tracer:
         """`share` is the part of the work that tracing from `begin` to `end` is."""
         self.require_cells()
@@ -184,7 +188,7 @@ class Study:
             self.owner.report_progress(share[0] + done * (share[1] - share[0]), "Tracing")
 
         euler, extend = self.s.integrator == "euler", self.s.outflow == "extend"
-        return Tracer(self.legs, points, own, euler, extend, poll, stretch)
+        return Tracer(self.legs, points, own, stretch, euler, extend, poll)
 
     def tracer(self, share: tuple[float, float] = (0, 1)) -> Tracer:
         """Particles on the seeds."""

@@ -1,8 +1,9 @@
 """The flow maps of many overlapping windows, from shorter maps that they share.
 
-A window is cut into blocks of 1, 2, 4, ... intervals, each aligned to its own length. A block's map
-is traced once, from the mesh's own points, and then interpolated. The next window shares all but a
-few short blocks at its ends, and no result depends on the windows that were asked for before.
+A window is cut into blocks of 4, 8, 16, ... intervals, each aligned to its own length, and the few
+intervals that are left at its ends. A block's map is traced once, from the mesh's own points, and
+then interpolated. The next window shares nearly all blocks, and no result depends on the windows
+that were asked for before.
 
 A test particle in each cell tells where the mesh is too coarse for a map. There the block is
 halved, and in the end particles are traced through it.
@@ -10,6 +11,7 @@ halved, and in the end particles are traced through it.
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -25,11 +27,11 @@ from .probes import Probes
 from .region import Region
 from .space import Space
 
-# (points, the mesh's point that each is or -1, begin, end) -> (their displacement, their status)
-FlowMap = Callable[[Array, Array, float, float], tuple[Array, Array]]
+# (points, their `own_points` as in Tracer, begin, end) -> (their displacement, their status)
+FlowMap = Callable[[Array, Array | None, float, float], tuple[Array, Array]]
 Span = tuple[float, float]
 
-_LEAST_INTERVALS = 12  # Shorter windows are traced as quickly in full.
+_SHORTEST, _LEAST_INTERVALS = 4, 16  # Shorter blocks and windows are as quickly traced.
 _TOLERANCE = 0.02  # of a cell's shortest edge
 _TEST_PLACE = (0.5, 0.25, 0.35)  # Not the centre, where the errors along two axes can cancel.
 
@@ -66,72 +68,76 @@ class Composer:
         self._rough: set[Span] = set()
         self._mesh: _Mesh | None = None
 
-    def flow_map(self, points: Array, begin: float, end: float) -> tuple[Array, Array] | None:
+    def flow_map(
+        self, points: Array, own: Array, begin: float, end: float
+    ) -> tuple[Array, Array] | None:
         """(displacement, status); None if the window is better traced in full.
 
         A particle counts as lost once a point of its cell is. If it left, it then drifts on.
         """
         if not self._cover(begin, end):
             return None
+        space, spans = self._legs.space, list(self._blocks)
         x = points.astype(float)
         status, drift = np.zeros(len(x), np.uint8), np.zeros_like(x)
-        for span, block in self._blocks.items():
+        for span in ((begin, spans[0][0]), *spans, (spans[-1][1], end)):
+            length, first = span[1] - span[0], span[0] == begin
+            if length == 0:
+                continue
             moving = np.flatnonzero(status == IN_FLOW) if status.any() else slice(None)
-            moves, fates = self._through(span, block, x[moving], first=span[0] == begin)
+            if span in self._blocks:
+                moves, fates = self._through(span, x[moving], first)
+            else:
+                moves, fates = self._trace(x[moving], own if first else None, *span)
             if status.any():
-                x += self._legs.space.moves(x, drift * (span[1] - span[0]))
+                x += space.moves(x, drift * length)
             if fates.any():
-                chords = self._legs.space.chords(x[moving], moves)
-                status[moving], drift[moving] = (
-                    fates,
-                    chords * (fates == LEFT)[:, None] / np.ptp(span),
-                )
+                status[moving] = fates
+                drift[moving] = space.chords(x[moving], moves) * (fates == LEFT)[:, None] / length
             x[moving] += moves
         return x - points, status
 
-    def _through(self, span: Span, block: _Block, x: Array, first: bool) -> tuple[Array, Array]:
-        probes, fates = Probes(block.region, 0.0, x), np.zeros(len(x), np.uint8)
-        # An interpolated end can lie a little beyond a curved wall.
-        inward = None if first else probes.pull_in()
-        x = x if inward is None else x + inward
+    def _through(self, span: Span, x: Array, first: bool) -> tuple[Array, Array]:
+        block, fates = self._blocks[span], np.zeros(len(x), np.uint8)
+        probes = Probes(block.region, 0.0, x)
+        if not first:
+            probes.pull_in()  # An interpolated end can lie a little beyond a curved wall.
         values = probes.sample(block.values)
         moves = self._legs.space.moves(x, values[:, :3])
         if values.shape[1] > 3:
             left, rough = np.abs(values[:, 3:].T) > 1e-6
             fates[left] = LEFT
             if (rough := np.flatnonzero(rough & ~left)).size:
-                moves[rough], fates[rough] = self._trace(x[rough], np.full(len(rough), -1), *span)
+                moves[rough], fates[rough] = self._trace(x[rough], None, *span)
         if (missing := np.isnan(moves[:, 0])).any():
             moves[missing], fates[missing] = 0, MET_MISSING_DATA
-            fates[~probes.inside()] = SEEDED_OUTSIDE if first else MET_MISSING_DATA
-        return (moves if inward is None else moves + inward), fates
+            fates[~probes.inside()] = SEEDED_OUTSIDE
+        return moves, fates
 
     def _cover(self, begin: float, end: float) -> bool:
         """Make `_blocks` those of a window, in order, unless it is too short."""
         knots = self._legs.series.window.knots.tolist()
-        knot, last = (
-            int(np.searchsorted(knots, begin)),
-            int(np.searchsorted(knots, end, "right")) - 1,
-        )
+        knot, last = bisect_left(knots, begin), bisect_right(knots, end) - 1
         if last - knot < _LEAST_INTERVALS:
             return False
-        longest, blocks = 1 << ((last - knot) // 4).bit_length() - 1, {}
+        longest, blocks = _power_of_two((last - knot) // 4), {}
 
-        def take(span: Span, even_if_rough: bool) -> bool:
-            if span[0] < span[1] and (even_if_rough or span not in self._rough):
+        def take(size: int) -> bool:
+            span, halvable = (knots[knot], knots[knot + size]), size > max(longest // 4, _SHORTEST)
+            if not (halvable and span in self._rough):
                 block = self._blocks.get(span) or self._block(span)
-                self._rough |= {span} if block.rough else set()
-                if even_if_rough or not block.rough:
+                if halvable and block.rough:
+                    self._rough.add(span)
+                else:
                     blocks[span] = block
             return span in blocks
 
-        take((begin, knots[knot]), even_if_rough=True)
-        while knot < last:
-            size = min(knot & -knot or longest, longest, 1 << (last - knot).bit_length() - 1)
-            while not take((knots[knot], knots[knot + size]), size <= max(longest // 4, 1)):
+        knot += -knot % _SHORTEST
+        while last - knot >= _SHORTEST:
+            size = min(knot & -knot or longest, longest, _power_of_two(last - knot))
+            while not take(size):
                 size //= 2
             knot += size
-        take((knots[last], end), even_if_rough=True)
         self._blocks = blocks
         return True
 
@@ -159,3 +165,8 @@ class Composer:
         if rough.any() or (status[:count] == LEFT).any():
             values = np.column_stack([values, status[:count] == LEFT, rough[:count]])
         return _Block(mesh.region, values, bool(rough.any()))
+
+
+def _power_of_two(count: int) -> int:
+    """The greatest that is no greater."""
+    return 1 << (count.bit_length() - 1)

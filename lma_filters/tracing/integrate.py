@@ -30,6 +30,8 @@ locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
 interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: walk.interpolate})
 # pace(flow, θ, cell, ξ, dx/dθ, memo) -> steps that the local cell size asks for, per unit θ.
 pace = by_type({LatticeFlow: lattice.pace, MeshFlow: walk.pace})
+# expect(flow, the next particle's cell, a later one's): starts to fetch them from memory.
+expect = by_type({LatticeFlow: lattice.expect, MeshFlow: walk.expect})
 # is_in_halo(flow, cell, ξ) -> whether another process owns that place.
 is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: walk.is_in_halo})
 
@@ -189,7 +191,13 @@ def advance(
     room = scratch(MEMO_SIZE)
     start, stop = next_chunk(queue)
     while start < stop:
-        for i in which[start:stop]:
+        for place in range(start, stop):
+            i, soon, later = (
+                which[place],
+                which[min(place + 1, stop - 1)],
+                which[min(place + 3, stop - 1)],
+            )
+            expect(flow, index(max(particles.cell[soon], 0)), index(max(particles.cell[later], 0)))
             memo = blank_memo(room)
             theta = s.start
             if particles.status[i] == IN_FLOW:

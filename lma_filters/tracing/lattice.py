@@ -102,6 +102,10 @@ def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: An
     return INSIDE, 0, xi, x
 
 
+def expect(flow: LatticeFlow, soon: int, later: int) -> None:
+    pass
+
+
 def is_in_halo(flow: LatticeFlow, cell: int, xi: Vec) -> bool:
     return largest(maximum(row(flow.owned, 0) - xi, xi - row(flow.owned, 1))) > TOLERANCE
 

@@ -66,21 +66,21 @@ class Ring:
         self.values = aligned_empty((3 * MOST_LEVELS, nodes, lanes))
         self._owners: list[object] = [None] * len(self.values)
         self._findings: list[Any] = [None] * len(self.values)
-        self._in_use: list[object] = []
 
     def slot(self, owner: Any, fill: Callable[[Any, Array], Any]) -> int:
         """The owner's slot, which stays untouched until `keep_only` leaves the owner out."""
         if owner not in self._owners:
-            free = next(i for i, held in enumerate(self._owners) if held not in self._in_use)
-            self._owners[free] = None
+            free = self._owners.index(None)
             self._findings[free] = fill(owner, self.values[free])
             self._owners[free] = owner
-        if owner not in self._in_use:
-            self._in_use.append(owner)
         return self._owners.index(owner)
 
     def keep_only(self, owners: Sequence[Any]) -> None:
-        self._in_use = list(owners)
+        self._owners = [held if held in owners else None for held in self._owners]
+
+    def spare(self) -> int:
+        """A slot to use until the next is filled."""
+        return self._owners.index(None)
 
     def levels(
         self, owners: Sequence[Any], thetas: Sequence[float], fill: Callable[[Any, Array], Any]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -84,6 +85,11 @@ class MeshRegion(Region):
             points = self._on_nodes(points.astype(float))
         pack(points, self.origin, self.to_local, slot)
 
+    def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
+        super().prepare(steps, thetas)
+        for step in steps:
+            self._positions.slot(step.geometry, self._pack_positions)
+
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
         self.load_between_meshes(steps, thetas, span, None)
 
@@ -124,13 +130,13 @@ class MeshRegion(Region):
         if self.flow.surveyed:
             return
         geometries, step, span, travel = self._loaded
-        if geometries != self._fitted:
+        if (fitting := list(map(weakref.ref, geometries))) != self._fitted:
             self._tree.fit(self.flow.positions)
             self.boundary.measure(self.flow.positions)
             if not self._space.is_flat:  # Velocities are in true lengths, so faces must be too.
                 shrinkage = self._space.shrinkage(self.origin + self.vectors(self.face_centres()))
                 self.boundary.squeeze(shrinkage)
-            self._fitted = geometries
+            self._fitted = fitting
         if travel is not None:
             self.boundary.travel[:], self._fitted = travel, None
         if step.velocity is not None:

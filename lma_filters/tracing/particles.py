@@ -57,3 +57,23 @@ def _reorder(start: int, stop: int, source: Particles, order: Array, target: Par
         set_row(target.xi, i, row(source.xi, j))
         target.cell[i], target.status[i] = source.cell[j], source.status[j]
         target.lost_at[i], target.seed[i] = source.lost_at[j], source.seed[j]
+
+
+def displacements(particles: Particles, starts: Array, axes: Array) -> Array:
+    """[seed, 3]: in space, from the local positions `starts` [seed, 4], whose units are `axes`."""
+    result, rows = np.empty((len(starts), 3)), np.zeros((3, 4))
+    rows[: len(axes), :3] = axes
+    in_parallel(_displace, len(result), particles, starts, rows, result)
+    return result
+
+
+@kernel
+def _displace(
+    start: int, stop: int, particles: Particles, starts: Array, axes: Array, result: Array
+) -> None:
+    for i in range(start, stop):
+        seed = particles.seed[i]
+        move = row(particles.x, i) - row(starts, seed)
+        move = move[0] * row(axes, 0) + move[1] * row(axes, 1) + move[2] * row(axes, 2)
+        for axis in range(3):
+            result[seed, axis] = move[axis]

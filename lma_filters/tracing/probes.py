@@ -30,13 +30,9 @@ class Probes:
         """For the same points in the same region, a little later."""
         return self._particles.cell if self.region.team.size == 1 else None
 
-    def pull_in(self) -> Array | None:
-        """Move those outside the mesh onto its boundary. Returns each one's move, if any moves."""
-        if not self.region.team.any((self._particles.cell < 0).any()):
-            return None
-        before = self._particles.x.copy()
+    def pull_in(self) -> None:
+        """Move those outside the mesh onto its boundary."""
         self.region.pull_in(self._particles, self._theta)
-        return self._by_point(self.region.vectors(self._particles.x - before))
 
     def sample(self, values: Array) -> Array:
         """[point, component]: the mesh's point values there; NaN outside it."""

@@ -13,7 +13,7 @@ from ..compiled import in_parallel, share_out
 from . import integrate
 from .geometry import Geometry, Step
 from .integrate import Flow, Stride
-from .levels import Levels, Ring, aligned_empty, constant_levels, pack
+from .levels import Levels, Ring, constant_levels, pack
 from .particles import LEFT, Particles
 from .space import Space
 from .tree import z_order
@@ -41,7 +41,6 @@ class Region(ABC):
         self.to_local[~axes.any(axis=0)] = 0
         self._space, self.chart = space, space.chart(origin, axes, self.to_local)
         self._velocity = Ring(nodes, lanes)
-        self._sampled = aligned_empty((1, nodes, lanes))
 
     @abstractmethod
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
@@ -154,8 +153,8 @@ class Region(ABC):
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
         """[seed, component]: point values, interpolated to the particles."""
         values = self._on_nodes(values)
-        lanes = self._sampled.shape[2]
-        levels = constant_levels(self._sampled)
+        slot, lanes = self._velocity.spare(), self._velocity.values.shape[2]
+        levels = constant_levels(self._velocity.values, slot)
         result = np.empty((len(particles.x), values.shape[1]))
         for first in range(0, values.shape[1], lanes):
             part = values[:, first : first + lanes]
@@ -163,7 +162,7 @@ class Region(ABC):
                 # The third component of a 2D flow: zero wherever the particle has data.
                 result[:, first : first + lanes] = 0 * result[:, :1]
                 continue
-            in_parallel(integrate.take_columns, len(values), values, first, self._sampled[0])
+            in_parallel(integrate.take_columns, len(values), values, first, levels.values[slot])
             arguments = (self.flow, levels, particles, worst_status, first, result)
             in_parallel(integrate.sample, len(result), *arguments, grain=4096)
         return result

@@ -59,8 +59,8 @@ class Series:
             other = outermost[side] + side
             if not 0 <= other < len(knots):
                 continue
-            theta = float(
-                round((knots[other] - knots[index]) / (knots[index + 1] - knots[index]), 12)
+            theta = round(
+                float((knots[other] - knots[index]) / (knots[index + 1] - knots[index])), 12
             )
             if min(abs(theta - taken) for taken in thetas) < 0.2:
                 continue

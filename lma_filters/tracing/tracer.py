@@ -12,7 +12,7 @@ from ..errors import LMAError
 from .geometry import Step
 from .integrate import PAUSE_SIZE, Stride
 from .legs import Leg, Legs, move_between
-from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE
+from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, displacements
 from .post import Post
 
 MOST_CROSSINGS = 10_000
@@ -21,22 +21,23 @@ MOST_CROSSINGS = 10_000
 class Tracer:
     """Particles that start at `seeds` [seed, 3].
 
-    `own_points` gives, for each seed, the point of the flow's mesh that it is, or -1. `poll` is
-    called with the elapsed time between stretches of work, and may raise to stop it. They
-    are traced over the whole window, or over a `stretch` of it.
+    `own_points` gives, for each seed, the point of the flow's mesh that it is, or -1. Without it
+    the particles are under way already, and any outside the mesh are moved onto its boundary.
+    They are traced between the two elapsed times of `stretch`. `poll` is called with the elapsed
+    time between pieces of work, and may raise to stop it.
     """
 
     def __init__(
         self,
         legs: Legs,
         seeds: Array,
-        own_points: Array | None = None,
-        euler: bool = False,
-        extend: bool = True,
-        poll: Callable[[float], None] = lambda elapsed: None,
-        stretch: tuple[float, float] | None = None,
+        own_points: Array | None,
+        stretch: tuple[float, float],
+        euler: bool,
+        extend: bool,
+        poll: Callable[[float], None],
     ) -> None:
-        begin, end = stretch or (0.0, legs.series.window.duration)
+        begin, end = stretch
         self.legs, self.seeds, self.elapsed, self._end = legs, seeds, begin, end
         self._duration = end - begin
         self._euler, self._extend, self._poll = euler, extend, poll
@@ -47,6 +48,8 @@ class Tracer:
         hints = None if own_points is None else region.hints(own_points)
         particles = region.sorted(post.seeded(region, seeds, hints))
         self.particles = particles = post.settled(region, particles, leg.theta(begin))
+        if own_points is None:
+            region.pull_in(particles, leg.theta(begin))
         region.face_downstream(particles, leg.theta(begin), legs.series.window.sign)
         particles.status[particles.cell < 0] = SEEDED_OUTSIDE
         particles.lost_at[particles.cell < 0] = begin
@@ -156,8 +159,11 @@ class Tracer:
     def displacement(self) -> Array:
         """[seed, 3]. Out of a 2D flow's plane it is zero."""
         region = self.region
+        starts = region.particles_at(self.seeds).x
+        if region.team.size == 1:
+            return displacements(self.particles, starts, region.axes)
         ends = self._post.by_seed(self.particles, self.particles.x + region.shift)
-        return region.vectors(ends - (region.particles_at(self.seeds).x + region.shift))
+        return region.vectors(ends - (starts + region.shift))
 
     def sample(self, of: Callable[[Step], Array]) -> Array:
         """[seed, component]: an array's values at the particles, NaN where they have none."""

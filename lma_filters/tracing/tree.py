@@ -20,12 +20,13 @@ MARGIN = 2e-3  # Boxes grow by this share of their size, for points rounded off 
 class Tree:
     def __init__(self, corners: Array, nodes: Array) -> None:
         self._corners = corners
-        middles = np.empty((len(corners), 4))
+        # Fresh memory is slow to get, so these two take turns with the same.
+        room = aligned_empty((max(len(corners), 2 * len(nodes)), 4))
+        middles, self._swept = room[: len(corners)], room[: 2 * len(nodes)].reshape(-1, 2, 4)
         in_parallel(_middles, len(corners), corners, nodes, middles)
         self.order = z_order(middles).astype(np.int32)
         self._leaves = 1 << max(-(-len(corners) // LEAF_CELLS) - 1, 1).bit_length()
         self.boxes = aligned_empty((2 * self._leaves, 2, 4))
-        self._swept = aligned_empty((len(nodes), 2, 4))
 
     def fit(self, positions: Levels) -> None:
         """Make the boxes hold their cells throughout the interval."""

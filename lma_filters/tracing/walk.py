@@ -21,6 +21,7 @@ from ..compiled.simd import (
     floor,
     has_nan,
     largest,
+    load,
     maximum,
     minimum,
     or_else,
@@ -33,7 +34,7 @@ from ..compiled.simd import (
 )
 from .boundary import CUT, INSIDE, OPEN, SEED_TOLERANCE, SIDE, TOLERANCE, UNSURVEYED, WALL
 from .cells import FACE_CORNERS, NO_FACE
-from .levels import FULL, LINEAR, SLOPE, Levels, level_start, node_value
+from .levels import FULL, LINEAR, SLOPE, Levels, level_start, level_weight, node_value
 from .particles import Particles
 from .shape import (
     Map,
@@ -92,12 +93,22 @@ def blank_memo(memo: Any) -> Any:
 
 
 @inline
-def _prefetch_velocity(flow: MeshFlow, cell: int) -> None:
-    """It arrives while the particle is being located."""
-    for level in range(flow.velocity.used):
-        start = level_start(flow.velocity, level)
-        for corner in range(0, 1 << len(flow.dimension), 2):
-            prefetch(flow.velocity.values, start + 4 * flow.corners[cell, corner] + 2)
+def _prefetch_nodes(flow: MeshFlow, levels: Levels, cell: int) -> None:
+    for level in range(levels.used):
+        start = level_start(levels, level)
+        for corner in range(1 << len(flow.dimension)):
+            prefetch(levels.values, start + 4 * flow.corners[cell, corner])
+
+
+def expect(flow: MeshFlow, soon: int, later: int) -> None:
+    dim = len(flow.dimension)
+    prefetch(flow.corners, later << dim)
+    prefetch(flow.neighbours, 2 * dim * later)
+    prefetch(flow.shapes, later)
+    for face in range(2 * dim):
+        prefetch(flow.corners, index(flow.neighbours[soon, face]) << dim)
+    _prefetch_nodes(flow, flow.positions, soon)
+    _prefetch_nodes(flow, flow.velocity, soon)
 
 
 @inline
@@ -105,7 +116,7 @@ def _recalled(flow: MeshFlow, levels: Levels, theta: float, cell: int, memo: Any
     theta = theta if levels.used > 1 else 0.0
     if memo[4 * at] != cell or memo[4 * at + 1] != theta:
         if at == _PLACES and memo[4 * at] != cell:
-            _prefetch_velocity(flow, cell)
+            _prefetch_nodes(flow, flow.velocity, cell)  # It arrives during the search.
         memo[4 * at], memo[4 * at + 1] = cell, theta
         for term, coefficient in enumerate(_map(flow, levels, FULL, theta, cell)):
             set_row(memo, at + 1 + term, coefficient)
@@ -360,7 +371,12 @@ def pace(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any
     variation = dot(u[1], u[1]) + dot(u[2], u[2]) + dot(u[4], u[4])
     reach = 2.0 if variation < _SMOOTH**2 * dot(u[0], u[0]) else 1.0
     if flow.positions.used > 1:
-        slope -= evaluate(_map(flow, flow.positions, SLOPE, theta, cell), xi, dim)
+        # The cell's own velocity, taken midway between two opposite corners.
+        first, last, values = flow.corners[cell, 0], flow.corners[cell, -1], flow.positions.values
+        for level in range(flow.positions.used):
+            start = level_start(flow.positions, level)
+            ends = load(values, start + 4 * first, slope) + load(values, start + 4 * last, slope)
+            slope -= (0.5 * level_weight(flow.positions, SLOPE, level, theta)) * ends
     # At the centre, because the tangents vanish on a collapsed edge.
     m = _recalled(flow, flow.positions, theta, cell, memo, _PLACES)
     cells = to_parametric(m, centre(flow.shapes[cell], dim), slope, dim)
