@@ -42,6 +42,8 @@ FIGURES = {
     "start-up": ["behaviour.start_up"],
     "threads": ["behaviour.threads"],
     "growth": ["behaviour.growth"],
+    "sliding": ["sliding.image", "sliding.moving_mesh"],
+    "mpi": ["ranks.scaling"],
     "paraview": ["behaviour.in_paraview"],
     "out-of-core": ["out_of_core.lpod", "out_of_core.ldmd", "out_of_core.gram"],
 }

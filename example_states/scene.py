@@ -10,16 +10,21 @@ import lma_filters
 from lma_filters.paraview.figure import fit_camera, grid_layout
 
 OURS = [algorithm.__name__ for algorithm in lma_filters.algorithms()]
+ROOT = Path(__file__).resolve().parents[1]
 
 
-def arrange(views, columns, size=(1300, 700)):
+def open_data(name):
+    return pv.OpenDataFile(str(ROOT / "example_states" / "data" / name), registrationName=name)
+
+
+def arrange(views, columns, size=(1300, 700), bounds=None):
     """`views` are (view, what it shows, its caption)."""
     for view, _, caption in views:
         text = pv.Show(pv.Text(registrationName=caption, Text=caption), view)
         text.Color, text.FontSize = [0, 0, 0], 16
     layout = grid_layout([view for view, _, _ in views], columns, "Example", size)
     for view, source, _ in views:
-        fit_camera(view, source)
+        fit_camera(view, source, bounds)
     return layout
 
 
@@ -36,6 +41,8 @@ def prune(state):
             plain = live.IsA("vtkSMVectorProperty") and proxy.GetXMLName() not in OURS
             if plain and live.IsValueDefault():
                 saved.remove(entry)
+    for element in tree.iterfind(".//Element[@value]"):  # Data is found from the project's folder.
+        element.set("value", element.get("value").removeprefix(f"{ROOT}/"))
     ElementTree.indent(tree, " ")
     tree.write(state, encoding="utf-8")
 

@@ -9,7 +9,7 @@ import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkStructuredGrid
 
-from . import FTLE, LPOD, DoubleGyre
+from . import FTLE, LAVD, LPOD, DoubleGyre, Ridges
 from .datasets.blocks import as_vtk
 from .datasets.points import block_points
 
@@ -35,4 +35,6 @@ def warm_up() -> None:
             algorithm.duration, algorithm.snapshots = 0.5, 31
             algorithm.AddObserver("WarningEvent", lambda *_: None)
             algorithm.run(flow)
-    FTLE(duration=0.2).run(DoubleGyre(resolution=(41, 21)))  # It blends steps in time.
+    gyre = DoubleGyre(resolution=(41, 21))
+    Ridges().run(FTLE(duration=10).run(gyre))  # It blends steps in time.
+    LAVD(duration=0.2, coordinates="geographic", time_unit="days").run(gyre)

@@ -205,3 +205,14 @@ def test_an_update_without_a_time_is_not_taken_for_the_inputs_time(make):
     used.Update()
     ours, theirs = used.run(time=2), fresh.run(gyre, time=2)
     assert np.array_equal(ours[ours.keys()[0]], theirs[ours.keys()[0]])
+
+
+def test_ldmd_after_changes_of_its_settings_is_as_a_new_one():
+    gyre, used = DoubleGyre(resolution=(21, 11), time_steps=41), LDMD()
+    for settings in ({"rank": 5}, {"rank": 9}, {"subtract_mean": True}, {"delays": 2}):
+        for name, value in settings.items():
+            setattr(used, name, value)
+        new = LDMD(rank=used.rank, subtract_mean=used.subtract_mean, delays=used.delays)
+        assert used.run(gyre).spectrum["Frequency"] == pytest.approx(
+            new.run(gyre).spectrum["Frequency"]
+        )

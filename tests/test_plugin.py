@@ -7,8 +7,7 @@ from pathlib import Path
 import meshes
 import numpy as np
 import pytest
-from flows import exact_map, snapshot, vortex
-from matplotlib.image import imread
+from flows import snapshot, vortex
 from paraview_runner import ROOT, User
 
 import lma_filters
@@ -89,70 +88,6 @@ def test_every_property_survives_a_state(user, tmp_path):
     assert loaded["arrived"]["parts"]["velocity"] == ["a", "b"]
     assert loaded["arrived"]["parts"]["weights"] == "c"
     assert loaded["arrived"]["parts"]["array"] == [None, "d"]
-
-
-def gyre(x, t):
-    sway = 0.1 * np.sin(0.2 * np.pi * t)
-    f, slope, y = x[:, 0] + sway * x[:, 0] * (x[:, 0] - 2), 1 + sway * (2 * x[:, 0] - 2), x[:, 1]
-    u, v = -np.sin(np.pi * f) * np.cos(np.pi * y), np.cos(np.pi * f) * np.sin(np.pi * y) * slope
-    return 0.1 * np.pi * np.column_stack([u, v, 0 * u])
-
-
-@pytest.fixture
-def open_example(user, tmp_path):
-    def opened(name):
-        copy = tmp_path / "moved.pvsm"
-        copy.write_bytes((ROOT / "example_states" / f"{name}.pvsm").read_bytes())
-        found = user.script("states.py", copy, tmp_path)
-        pictures = [imread(path)[..., :3].reshape(-1, 3) for path in tmp_path.glob("layout*.png")]
-        assert max(len(np.unique(pixels[::7], axis=0)) for pixels in pictures) > 100
-        return found
-
-    return opened
-
-
-def test_example_ftle_beside_lpod(open_example):
-    found = open_example("gyre_ftle_lpod")
-    for direction in ("Forward", "Backward"):
-        assert found[f"{direction} LPOD"][0] == pytest.approx(0.046576, rel=0.005)
-    # Over one and a half periods, running time backward is the same as mirroring y.
-    assert np.allclose(found["Backward FTLE"], found["Forward FTLE mirrored"], atol=1e-4)
-
-
-def test_example_ldmd(open_example):
-    frequencies = np.array(open_example("gyre_ldmd")["LDMD"])
-    assert all(np.abs(frequencies - f).min() < 0.005 for f in (0, 0.049, 0.124, 0.181))
-
-
-def test_example_tracer(open_example):
-    found = open_example("gyre_tracer")["Tracer"]
-    start = np.subtract(found["points"], found["Displacement"])
-    assert found["time"] == 5
-    assert np.allclose(found["points"], exact_map(gyre, start, 0, 5), atol=1e-5)
-
-
-def test_example_frames(open_example):
-    """The flow keeps areas, so fluid points and fixed points see the same mean square speed."""
-    found = open_example("deforming_mesh_frames")
-    mean_square = (0.1 * np.pi) ** 2 / 2
-    for frame in ("Material", "Mesh", "Fixed"):
-        assert sum(found[f"{frame} frame"]) == pytest.approx(mean_square, rel=0.03)
-    assert found["Material frame"][0] == pytest.approx(0.046576, rel=0.02)
-
-
-def test_example_reconstruction(open_example):
-    """The state rebuilds a deforming gyre from LPOD of 31 steps, at a time between two of them."""
-    found = open_example("reconstruction")["Rebuilt"]
-    assert found["time"] == pytest.approx(1.125)
-    assert np.allclose(found["Velocity"], gyre(np.array(found["points"]), 1.125), atol=2e-3)
-
-
-def test_an_example_script_makes_its_state(user, tmp_path):
-    done = user.lma("pvpython", ROOT / "example_states" / "gyre_tracer.py", tmp_path)
-    assert (
-        done.returncode == 0
-        and 'type="LagrangianTracer"' in (tmp_path / "gyre_tracer.pvsm").read_text()
-    )
 
 
 def test_a_wheel_installs_twice_and_uninstalls(tmp_path):

@@ -91,8 +91,9 @@ class LDMD(Decomposition):
         window = recording.study.window
         coordinates, mean = self.reduced(recording, s)
         poll = partial(self.report_progress, 0.92, "Fitting")
+        memo = recording.memo((s.subtract_mean, s.delays))
         found = self.team.once(
-            lambda: dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll)
+            lambda: dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll, memo)
         )
         if s.rank is None:
             self.note(f"The rank is {found.rank}.")

@@ -36,6 +36,13 @@ class Recording:
     variables: Variables
     scales: Array  # [variable]
     valid: Array  # uint8 [point]
+    _memo: tuple[Any, list[Array]] | None = None
+
+    def memo(self, key: Any) -> list[Array]:
+        """Room for a decomposition's work, which lasts for as long as the key is the same."""
+        if self._memo is None or self._memo[0] != key:
+            self._memo = key, []
+        return self._memo[1]
 
     def fields(self, vectors: Array) -> Array:
         """[field, value] for vectors in the snapshots' coordinates."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
-from .operators import delayed, ritz_pairs
+from .operators import Memo, delayed, ritz_pairs
 from .phase import unit_phases
 from .resampling import is_even, spline
 from .variable_projection import evolution, optimised_rates
@@ -39,13 +39,16 @@ def dmd(
     algorithm: str = "projected",
     delays: int = 0,
     poll: Callable[[], None] = lambda: None,
+    memo: Memo | None = None,
 ) -> DMD:
     """Decompose real snapshots [snapshot, coordinate]. Only "optimised" takes uneven times."""
     grid = np.linspace(0, elapsed[-1], len(elapsed))
     even = snapshots if is_even(elapsed) else spline(elapsed, snapshots)(grid)
     basis = _leading_directions(even, _MOST_DELAYED_COORDINATES // (delays + 1), delays)
-    stacked = delayed(even @ basis.T, delays)
-    values, modes = ritz_pairs(stacked, rank, "tls" if algorithm == "optimised" else algorithm)
+    stacked = delayed(even @ basis.T, delays) if delays else even
+    values, modes = ritz_pairs(
+        stacked, rank, "tls" if algorithm == "optimised" else algorithm, memo
+    )
     if not len(values):
         raise LMAError("All snapshots but the last are zero. Choose a later Start Time.")
     listed = values.imag >= 0

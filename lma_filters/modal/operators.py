@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array
 from .rank import default_rank
 
+Memo = list[Array]
+
 
 def delayed(snapshots: Array, delays: int) -> Array:
     """[snapshot, coordinate]: each snapshot joined with the `delays` that follow it."""
@@ -14,7 +16,7 @@ def delayed(snapshots: Array, delays: int) -> Array:
 
 
 def ritz_pairs(
-    snapshots: Array, rank: int | None, algorithm: str = "projected"
+    snapshots: Array, rank: int | None, algorithm: str = "projected", memo: Memo | None = None
 ) -> tuple[Array, Array]:
     """(κ, modes [mode, coordinate]) for evenly spaced snapshots, real or complex.
 
@@ -22,9 +24,13 @@ def ritz_pairs(
     U* Y V Σ⁻¹. Its eigenvectors w give the modes U w (projected) or Y V Σ⁻¹ w (exact). Total
     least squares first projects X and Y on the leading right singular vectors of [X; Y], which
     treats the noise in both alike (Hemati and others, 2017).
+
+    A `memo` for these snapshots keeps their SVD, which is most of the work, for another rank.
     """
     before, after = snapshots[:-1].T, snapshots[1:].T
-    u, singular, vh = np.linalg.svd(before, full_matrices=False)
+    memo = [] if memo is None else memo
+    memo[:] = memo or np.linalg.svd(before, full_matrices=False)
+    u, singular, vh = memo
     usable = int(np.count_nonzero(singular > 1e-13 * singular.max(initial=0)))
     if not usable:
         return np.zeros(0, complex), np.zeros((0, len(before)), complex)

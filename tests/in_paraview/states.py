@@ -13,9 +13,17 @@ for (name, _), source in pv.GetSources().items():
         facts[name] = column(source, "Eigenvalue")[:20]
     elif kind == "LDMD":
         facts[name] = column(source, "Frequency")
+        names = sorted(a.Name for a in source.PointData if a.Name.endswith("_Magnitude"))
+        sizes = [array(source, name).round(4) for name in names[:6]]
+        facts[name + " modes"] = {"points": points(source), "sizes": sizes}
+    elif kind == "FTLE" and source.Sliding:
+        facts[name + " times"] = list(source.TimestepValues)
     elif kind == "FTLE":
-        facts[name] = array(source, "FTLE")[::97]
-        facts[name + " mirrored"] = array(source, "FTLE").reshape(151, 301)[::-1].ravel()[::97]
+        facts[name + " in full"] = array(source, "FTLE")
+    elif kind == "LAVD":
+        facts[name] = array(source, "LAVD")
+    elif kind == "Ridges":
+        facts[name] = points(source, time)[array(source, "RidgeId", time) == 0]
     elif kind in ("LagrangianTracer", "ModalReconstruction"):
         facts[name] = {"time": time, "points": points(source, time)[::499]}
         for field in set(source.PointData.keys()) & {"Displacement", "Velocity"}:

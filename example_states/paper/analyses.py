@@ -1,0 +1,185 @@
+"""The paper's analyses. Each prints its figures, and saves a picture."""
+
+import numpy as np
+from export import reader_of
+from paraview import simple as pv
+from scene import arrange
+from scipy.linalg import subspace_angles
+from scipy.spatial import KDTree
+
+from lma_filters.datasets.contents import Wanted
+from lma_filters.datasets.steps import StepReader
+from lma_filters.paraview.figure import show_field
+
+WAKE = [-7, 11, -4, 4, 0, 0]
+
+
+def result_of(proxy):
+    proxy.UpdatePipeline()
+    return proxy.GetClientSideObject().run()
+
+
+def weights_of(result):
+    return StepReader(Wanted(), print).read(result.mesh).geometry.volumes()
+
+
+def waves(result):
+    """The numbers of the modes that oscillate, the most energetic first."""
+    return np.flatnonzero(result.spectrum["Frequency"] > 1e-6) + 1
+
+
+def nearest(result, frequency):
+    return np.argmin(np.abs(result.spectrum["Frequency"] - frequency)) + 1
+
+
+def describe(title, ldmd, paper, ranks=(10, 20, 50, 100)):
+    """At the default rank and at others: the leading frequencies, and those nearest the paper's."""
+    print(f"{title}; the paper has {paper}")
+    for rank in (*ranks, 0):
+        ldmd.Rank = rank
+        result = result_of(ldmd)
+        frequencies, shares = result.spectrum["Frequency"], result.spectrum["EnergyFraction"]
+        used = int(result.mesh.GetFieldData().GetArray("LMA_Rank").GetValue(0))
+        leading = ", ".join(
+            f"{frequencies[m - 1]:.3f} ({shares[m - 1]:.1e})" for m in waves(result)[:4]
+        )
+        closest = ", ".join(
+            f"{frequencies[m - 1]:.3f} (mode {m})" for m in (nearest(result, f) for f in paper)
+        )
+        print(
+            f"  rank {used}{'' if rank else ', the default'}: {leading}; nearest {closest}",
+            flush=True,
+        )
+    return result
+
+
+def share(result, mode, where):
+    """The part of a mode's square that lies where `where(x, y)` holds."""
+    energy = weights_of(result) * np.nan_to_num(result[f"LDMD_{mode:03d}_Magnitude"]) ** 2
+    return energy[where(*result.points.T[:2])].sum() / energy.sum()
+
+
+def mode_view(ldmd, result, mode, caption):
+    frequency = result.spectrum["Frequency"][mode - 1]
+    return show_field(ldmd, f"LDMD_{mode:03d}_Re", True), ldmd, f"{caption}, St {frequency:.3f}"
+
+
+def pod_view(lpod, mode, caption=""):
+    return show_field(lpod, f"LPOD_{mode:03d}", True), lpod, f"{caption}LPOD {mode}"
+
+
+def render(picture, views, columns, size, bounds=None):
+    pv.SaveScreenshot(str(picture), arrange(views, columns, size, bounds))
+
+
+def double_gyre(folder, picture):
+    gyre = pv.DoubleGyre(Resolution=[301, 151])
+    lpod, ldmd = (make(Input=gyre, Component="Magnitude") for make in (pv.LPOD, pv.LDMD))
+    first, second = result_of(lpod).spectrum["Eigenvalue"][:2]
+    print(f"LPOD: the second eigenvalue is {second / first:.5f} of the first; the paper has 0.01")
+    result = describe("LDMD of the speed", ldmd, [0.05, 0.11, 0.18], ranks=(11, 21, 41))
+    views = [pod_view(lpod, 2), *(mode_view(ldmd, result, m, "LDMD") for m in waves(result)[:3])]
+    render(picture, views, 2, (1300, 640))
+
+
+def cavity_re7000(folder, picture):
+    flow = pv.OpenDataFile(str(folder / "data" / "cavity_re7000.vts"))
+    paper, settings = [0.133, 0.28, 0.41], {"Input": flow, "Component": "X", "Modes": 30}
+    for duration in (12.5, 50):
+        ldmd = pv.LDMD(Duration=duration, Snapshots=round(20 * duration), **settings)
+        describe(f"LDMD of u, T = {duration}", ldmd, paper, ranks=())
+    lpod, ldmd = (make(Duration=25, Snapshots=2500, **settings) for make in (pv.LPOD, pv.LDMD))
+    result, modes = describe("LDMD of u, T = 25", ldmd, paper), result_of(lpod)
+    first, root = waves(result)[0], np.sqrt(weights_of(result))
+    pair = [root * modes[f"LPOD_00{i}"] for i in (1, 2)]
+    parts = [root * result[f"LDMD_{first:03d}_{part}"] for part in ("Re", "Im")]
+    cosines = np.cos(subspace_angles(np.transpose(pair), np.transpose(parts)))
+    print(f"Cosines between the first LPOD pair's plane and that mode's: {cosines.round(4)}")
+    views = [pod_view(lpod, 1), pod_view(lpod, 2)]
+    views += [mode_view(ldmd, result, m, "LDMD") for m in (first, nearest(result, paper[1]))]
+    render(picture, views, 4, (1600, 340))
+
+
+def cavity_re15000(folder, picture):
+    flow, paper = reader_of(folder / "cavity_re15000"), [0.125, 0.267, 0.375]
+    eulerian = pv.LDMD(Input=flow, Frame="Mesh", Component="X", Modes=30)
+    fixed = describe("Eulerian LDMD of u", eulerian, [0.13, 0.24, 0.37])
+    basis = pv.LPOD(Input=flow, Frame="Mesh", Modes=60)
+    missed = 1 - result_of(basis).spectrum["CumulativeEnergy"][59]
+    refined = pv.ModalReconstruction(Input=basis, Refinement=4)
+    material = pv.LDMD(Input=refined, Component="X", Snapshots=2500, Modes=30)
+    moving = describe(f"Material, refined from 60 modes that miss {missed:.0e}", material, paper)
+    describe("Material, not refined", pv.LDMD(Input=flow, Component="X"), paper, ranks=(20,))
+    views = [mode_view(eulerian, fixed, m, "Eulerian") for m in waves(fixed)[:2]]
+    views += [
+        mode_view(material, moving, m, "Material")
+        for m in (waves(moving)[0], nearest(moving, paper[1]))
+    ]
+    render(picture, views, 4, (1600, 340))
+
+
+def waving_floor(folder, picture):
+    flow = reader_of(folder / "waving_floor")
+    ldmd = pv.LDMD(Input=flow, Frame="Mesh", Component="X", SubtractMeshVelocity=1, Modes=40)
+    result = describe("Mesh-frame LDMD of u, less the mesh's velocity", ldmd, [1])
+    forced = nearest(result, 1)
+    for mode in (forced, waves(result)[0]):
+        frequency, low = (
+            result.spectrum["Frequency"][mode - 1],
+            share(result, mode, lambda x, y: y < 0.1),
+        )
+        print(f"Mode {mode}, at {frequency:.5f}, has {low:.0%} of its square below y = 0.1")
+    views = [mode_view(ldmd, result, m, "Mesh frame") for m in (*waves(result)[:2], forced)]
+    render(picture, views, 3, (1350, 380))
+
+
+def cylinder_re40(folder, picture):
+    flow, views = pv.OpenDataFile(str(folder / "data" / "cylinder_re40.vts")), []
+    for direction, duration, paper in (
+        ("Forward", 5, [0.072, 0.33]),
+        ("Backward", 10, [0.095, 0.297]),
+    ):
+        settings = {"Input": flow, "Component": "X", "Direction": direction}
+        other = 15 - duration
+        describe(
+            f"{direction}, T = {other}",
+            pv.LDMD(Duration=other, Snapshots=200, **settings),
+            paper,
+            (),
+        )
+        ldmd = pv.LDMD(Duration=duration, Snapshots=1000, **settings)
+        result = describe(f"{direction}, T = {duration}", ldmd, paper, ranks=(5, 10, 20))
+        mirror = KDTree(result.points).query(result.points * [1, -1, 1])[1]
+        for mode in waves(result)[:2]:
+            values = result[f"LDMD_{mode:03d}_Re"]
+            lopsided = np.abs(values - values[mirror]).max() / np.abs(values).max()
+            upstream = share(result, mode, lambda x, y: x < 0)
+            print(
+                f"  Mode {mode}: {upstream:.0%} of its square is upstream; asymmetry {lopsided:.0e}"
+            )
+            views.append(mode_view(ldmd, result, mode, direction))
+    render(picture, views, 2, (1300, 560), WAKE)
+
+
+def cylinder_re100(folder, picture):
+    before = pv.LDMD(Input=reader_of(folder / "cylinder_settling"), Frame="Mesh", StartTime=100)
+    describe("Shedding: Eulerian LDMD over the 50 units before", before, [0.16], ranks=())
+    flow, views = reader_of(folder / "cylinder_re100"), []
+    for name, settings in (("Speed", {"Component": "Magnitude"}), ("Temperature", {"Array": "T"})):
+        ldmd = pv.LDMD(Input=flow, **settings)
+        result = describe(name, ldmd, [0.13, 0.33], ranks=(5, 10, 20))
+        views += [mode_view(ldmd, result, mode, name) for mode in waves(result)[:2]]
+    render(picture, views, 2, (1300, 560), WAKE)
+
+
+ANALYSES = {
+    analysis.__name__: analysis
+    for analysis in (
+        double_gyre,
+        cavity_re7000,
+        cavity_re15000,
+        waving_floor,
+        cylinder_re40,
+        cylinder_re100,
+    )
+}
