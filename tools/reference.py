@@ -6,8 +6,8 @@ from typing import Any
 
 import lma_filters
 from lma_filters.cli import FILTER_COMMANDS
-from lma_filters.filters.base import FlowFilter
 from lma_filters.filters.decomposition import Decomposition
+from lma_filters.filters.flow_filter import FlowFilter
 from lma_filters.filters.properties import Property, properties
 from lma_filters.paraview.panel import summary
 

@@ -40,7 +40,8 @@ def time_unit(group: str) -> Choice:
 
 def space_of(owner: Filter, s: SimpleNamespace, timed: bool) -> Space:
     """Unless it is `timed`, nothing that is computed depends on the unit of time."""
-    from ..tracing.space import Globe, Space
+    from ..tracing.globe import Globe
+    from ..tracing.space import Space
 
     def stored(name: str) -> Any:
         return (owner.team.first(field_data(owner.upstreams()[0].data, name)) or [None])[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
-from .base import FlowFilter
+from .flow_filter import FlowFilter
 from .properties import ArrayNames, Choice, Component, Flag, Folder, Number, Numbers, Weights
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import LMAError
 from .algorithm import set_time_steps
-from .base import FlowFilter
+from .flow_filter import FlowFilter
 from .mark import Mark
 from .properties import Flag
 from .result import Result

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import LMAError
-from .base import FlowFilter
+from .flow_filter import FlowFilter
 from .mark import Mark
 
 

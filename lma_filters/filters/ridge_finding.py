@@ -95,10 +95,9 @@ def find_ridges(owner: Filter, s: SimpleNamespace, time: float | None) -> Any:
         "Length": lengths[long],
         "RidgeId": np.unique(numbers[long], return_inverse=True)[1].astype(np.int32),
     }
-    for flag in carried:
-        arrays[flag] = (found.sample(mesh.on_nodes(step.arrays[flag])[:, 0]) > 1 - 1e-9).astype(
-            np.uint8
-        )
+    if carried:
+        valid = found.sample(mesh.on_nodes(step.arrays["Valid"])[:, 0])
+        arrays["Valid"] = (valid > 1 - 1e-9).astype(np.uint8)
     points = found.sample(mesh.mesh.cells.on_nodes(mesh.mesh.points.astype(float)))
     result = polydata(points, found.cells, arrays)
     set_field_data(result, space_entries(space))

@@ -15,11 +15,12 @@ from ..datasets.output import set_field_data
 from ..datasets.steps import StepReader
 from ..errors import LMAError
 from ..tracing.geometry import Geometry, Step
+from ..tracing.globe import looks_geographic
 from ..tracing.legs import Legs
 from ..tracing.particles import LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from ..tracing.resolution import TimeResolution
 from ..tracing.series import Series
-from ..tracing.space import Space, looks_geographic
+from ..tracing.space import Space
 from ..tracing.tracer import Tracer
 from ..tracing.window import STEADY_SNAPSHOTS, Window, choose_window
 from .coordinates import space_entries, space_of
@@ -27,7 +28,7 @@ from .mark import Mark
 from .reference import Reference
 
 if TYPE_CHECKING:
-    from .base import FlowFilter
+    from .flow_filter import FlowFilter
 
 _STEADY_CROSSINGS, _NEARLY_GLOBAL = 3, 345
 

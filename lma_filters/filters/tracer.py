@@ -11,7 +11,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 from ..errors import LMAError
 from .algorithm import set_time_steps
-from .base import FlowFilter
+from .flow_filter import FlowFilter
 from .mark import Mark
 from .result import Result
 

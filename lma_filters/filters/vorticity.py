@@ -11,8 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError
 from ..stretching.neighbourhoods import Neighbourhoods
-from ..tracing.cells import box_cells
-from ..tracing.geometry import Geometry, Grid, Step, Topology
+from ..tracing.geometry import Geometry, Grid, Step
 from .study import Study
 
 
@@ -72,7 +71,6 @@ def _padded(mesh: Geometry, period: Sequence[float]) -> tuple[Geometry, Any, Any
         x = ring[nodes] + turns * ring[-1]
         axes[axis], origin = x - x[0], origin + x[0] * grid.directions[axis]
         ids, inner[-1 - axis] = ids.take(nodes, -1 - axis), slice(1, -1)
-    larger = Grid(origin, grid.directions, tuple(axes), grid.even)
-    topology = Topology(len(axes), ids.size, lambda: box_cells(larger.shape))
+    larger = Geometry.of_grid(Grid(origin, grid.directions, tuple(axes), grid.even))
     own = np.arange(ids.size).reshape(ids.shape)[tuple(inner)]
-    return Geometry(topology, grid=larger), ids.ravel(), own.ravel()
+    return larger, ids.ravel(), own.ravel()

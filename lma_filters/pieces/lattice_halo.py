@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
 from ..team import Team
-from ..tracing.cells import Cells, box_cells
-from ..tracing.geometry import Geometry, Grid, Tile, Topology
+from ..tracing.geometry import Geometry, Grid, Tile
 from ..tracing.halo import LatticeHalo, box_holding
 from ..tracing.space import Space
 
@@ -32,13 +31,8 @@ class _Margin(LatticeHalo):
                 "The input is an image or rectilinear grid that moves, which cannot be traced in "
                 "pieces. Convert it with Append Datasets first, or use one process."
             )
-        shape = self.grid.shape
-
-        def cells() -> Cells:
-            return box_cells(shape)
-
-        topology = Topology(len(shape), len(self.sources), cells, self.piece.family, self)
-        return Geometry(topology, None, self.grid, 0.0, piece, self.whole.bounds())
+        larger = Geometry.of_grid(self.grid, self)
+        return replace(larger, given_piece=piece, given_bounds=self.whole.bounds())
 
 
 def _nodes(ranges: Sequence[Array]) -> Array:

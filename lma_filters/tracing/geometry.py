@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..compiled import in_parallel, kernel
 from ..compiled.simd import cross, dot, row, vec
 from ..errors import LMAError
 from ..team import ALONE, Team
-from .cells import BOX, Cells, is_first_use
+from .cells import BOX, Cells, box_cells, is_first_use
 from .halo import Halo
 from .shape import cell_map, tangents
 
@@ -61,6 +61,14 @@ class Grid:
                 raise wrong_period(along, wanted, spans)
             rings[axis] = np.union1d(x, ends[[misses.argmin()]])
         return rings
+
+    def through(self, period: Sequence[float]) -> tuple[Array, ...] | None:
+        """All the axes, the periodic ones `closed`; None if it does not span the period."""
+        try:
+            rings = self.closed(period)
+        except LMAError:
+            return None
+        return tuple(x if ring is None else ring for x, ring in zip(self.axes, rings, strict=True))
 
 
 def wrong_period(axis: int, period: float, choices: str) -> LMAError:
@@ -124,6 +132,19 @@ class Geometry:
     @property
     def cells(self) -> Cells:
         return self.topology.cells
+
+    @classmethod
+    def of_grid(cls, grid: Grid, halo: Halo | None = None) -> Geometry:
+        family = halo.piece.family if halo else object()
+        cells = partial(box_cells, grid.shape)
+        return cls(
+            Topology(len(grid.axes), int(np.prod(grid.shape)), cells, family, halo), grid=grid
+        )
+
+    @property
+    def whole_grid(self) -> Grid | None:
+        """The lattice that it is, or that it is a piece of."""
+        return self.tile.whole if self.tile else self.grid
 
     @property
     def piece(self) -> Geometry:

@@ -10,30 +10,30 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import by_type, index, inline, kernel, next_chunk, outline
 from ..compiled.simd import Vec, fold, has_nan, row, scratch, set_row, zero
-from . import lattice, walk
+from . import lattice, mesh_flow, search, walk
 from .boundary import CUT, OPEN, UNSURVEYED
 from .chart import Chart, as_rate, as_slope, displaced, is_singular
 from .lattice import LatticeFlow
 from .levels import Levels
+from .mesh_flow import MEMO_SIZE, MeshFlow, blank_memo
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
-from .walk import MEMO_SIZE, MeshFlow, blank_memo
 
 Flow = LatticeFlow | MeshFlow
 
 # find(flow, x, θ, a likely cell or -1) -> (cell or -1, ξ): for a point that may be anywhere.
-find = by_type({LatticeFlow: lattice.find, MeshFlow: walk.find})
+find = by_type({LatticeFlow: lattice.find, MeshFlow: search.find})
 # place_of(flow, particles, i) -> ξ of a particle that has its cell.
-place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: walk.place_of})
+place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: mesh_flow.place_of})
 # locate(flow, x, θ, last cell, last ξ, memo) -> (INSIDE or a face's kind, cell, ξ, x within walls).
 locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
 # interpolate(flow, levels, θ, cell, ξ, memo) -> value.
-interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: walk.interpolate})
+interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: mesh_flow.interpolate})
 # pace(flow, θ, cell, ξ, dx/dθ, memo) -> steps that the local cell size asks for, per unit θ.
-pace = by_type({LatticeFlow: lattice.pace, MeshFlow: walk.pace})
+pace = by_type({LatticeFlow: lattice.pace, MeshFlow: mesh_flow.pace})
 # expect(flow, the next particle's cell, a later one's): starts to fetch them from memory.
-expect = by_type({LatticeFlow: lattice.expect, MeshFlow: walk.expect})
+expect = by_type({LatticeFlow: lattice.expect, MeshFlow: mesh_flow.expect})
 # is_in_halo(flow, cell, ξ) -> whether another process owns that place.
-is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: walk.is_in_halo})
+is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: mesh_flow.is_in_halo})
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20

@@ -17,11 +17,12 @@ from .geometry import Geometry, Step, wrong_period
 from .halo import MeshHalo
 from .integrate import Stride
 from .levels import Ring, pack
+from .mesh_flow import MeshFlow
 from .particles import Particles
 from .region import Meanwhile, Region
+from .search import face_downstream
 from .space import Space
 from .tree import Tree
-from .walk import MeshFlow, face_downstream
 from .weld import inner_faces
 
 _BUSY_STRIDES = 16
