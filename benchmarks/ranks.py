@@ -21,7 +21,7 @@ _ONE_THREAD = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 def scaling() -> dict[str, float]:
     launcher, figures = [sys.executable, "-m", "lma_filters", "pvbatch"], {}
-    subprocess.run([sys.executable, "-m", "lma_filters", "pvpython", "-c", ""], check=True)
+    subprocess.run([sys.executable, "-m", "lma_filters", "pvpython", "-c", "pass"], check=True)
     for ranks in (1, 2, 4, 8):
         command = ["mpirun", "--bind-to", "none", "-np", str(ranks), *launcher, "--symmetric"]
         printed = subprocess.check_output(

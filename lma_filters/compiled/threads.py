@@ -6,6 +6,8 @@ Plain threads over kernels that release the GIL compile several times faster tha
 
 from __future__ import annotations
 
+import threading
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -13,10 +15,11 @@ import numba
 import numpy as np
 
 from ..arrays import Array
-from .jit import inline
+from .jit import inline, kernel
 from .workers import await_start, fetch_and_add, helped
 
 _CHUNKS_PER_THREAD = 4
+_PAGE, _STRETCH = 2**9, 2**23  # in doubles
 
 
 def in_parallel(
@@ -74,3 +77,25 @@ def next_chunk(queue: Array) -> tuple[int, int]:
     """(start, stop) of items that no other thread has; start >= stop once all are taken."""
     start = fetch_and_add(queue, queue[2])
     return start, min(start + queue[2], queue[1])
+
+
+def claim_pages(memory: Array) -> None:
+    """Have another thread fetch fresh memory's pages. It may be written meanwhile."""
+    reference, stretches = weakref.ref(memory), range(0, memory.size, _STRETCH)
+
+    def claim() -> None:
+        for first in stretches:
+            if (alive := reference()) is None:
+                return
+            _touch(alive.reshape(-1)[first : first + _STRETCH].view(np.int64))
+            del alive
+
+    if len(stretches) > 1 and numba.get_num_threads() > 1:
+        _touch(np.zeros(0, np.int64))  # Compile on the calling thread.
+        threading.Thread(target=claim, name="lma", daemon=True).start()
+
+
+@kernel
+def _touch(words: Array) -> None:
+    for i in range(0, len(words), _PAGE):
+        fetch_and_add(words[i:], 0)

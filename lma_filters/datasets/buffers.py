@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import in_parallel
 
 _LEAST_BYTES = 2**23  # The allocator itself reuses smaller blocks.
 
@@ -30,3 +31,12 @@ class Buffers:
         lent = np.frombuffer(memory.data, dtype)
         weakref.finalize(lent, self._spare.append, memory)
         return lent.reshape(shape)
+
+
+def copy_rows(source: Array, target: Array) -> None:
+    """On all threads, which also share the wait for the target's pages if they are fresh."""
+
+    def copy(start: int, stop: int) -> None:
+        target[start:stop] = source[start:stop]
+
+    in_parallel(copy, len(source), grain=2**17)

@@ -87,7 +87,10 @@ def linear_cells(layouts: Sequence[Layout], active: Sequence[bool], dimension: i
                 builder.add_polyhedra(points + first, _faces_of(layout, cells, first))
             else:
                 builder.add(kind, points + first if first else points)
-    return builder.finish(dimension)
+    result = builder.finish(dimension)
+    if len(layouts) == 1 and layouts[0].shape and len(result.corners) == layouts[0].cell_count:
+        result.block = tuple(count - 1 for count in layouts[0].shape if count > 1)
+    return result
 
 
 def _faces_of(layout: Layout, cells: Array, first: int) -> Iterator[tuple[Array, Array]]:

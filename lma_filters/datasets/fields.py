@@ -13,7 +13,7 @@ from ..team import Team
 from ..tracing.geometry import Geometry
 from ..tracing.weld import still_coincide, weld
 from .blocks import as_numpy
-from .buffers import Buffers
+from .buffers import Buffers, copy_rows
 from .cells import cell_groups
 from .layout import Layout
 
@@ -74,8 +74,11 @@ class Fields:
                     f"Array '{name}' has {len(part)} values of {part.shape[1]} component(s) where "
                     f"{count} of {width} are needed. Mend the file, or leave that block out."
                 )
-            target[...] = np.nan if part is None else part
-            if self._fill is not None and part is not None:
+            if part is None:
+                target[...] = np.nan
+                continue
+            copy_rows(part, target)
+            if self._fill is not None:
                 # Files and panels round fill values such as 9.96921e36 to six or seven digits.
                 tolerance = 1e-6 * abs(self._fill) * (part.dtype.kind == "f")
                 low, high = np.float64(self._fill - tolerance), np.float64(self._fill + tolerance)

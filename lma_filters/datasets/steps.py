@@ -16,7 +16,7 @@ from ..team import ALONE, Team
 from ..tracing.flatness import agreed_normal, plane_normal, thin_sides
 from ..tracing.geometry import Geometry, Step, Topology
 from .blocks import blocks
-from .buffers import Buffers
+from .buffers import Buffers, copy_rows
 from .cells import is_curved, linear_cells
 from .contents import Contents, Summary, Wanted, is_on_cells
 from .fields import Fields
@@ -153,7 +153,8 @@ class StepReader:
         joined = self._buffers.empty(
             (mesh.topology.point_count, 3), np.result_type(*{p.dtype for p in points})
         )
-        np.concatenate(points, out=joined)
+        for part, end in zip(points, np.cumsum([len(part) for part in points]), strict=True):
+            copy_rows(part, joined[end - len(part) : end])
         if tile is not None:
             return Geometry(mesh.topology, joined, rounding=rounding, tile=tile)
         return self._placed(mesh.topology, mesh.rest, joined, rounding, where)

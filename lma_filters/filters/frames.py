@@ -88,8 +88,7 @@ class MeshFrame(Frame):
 
     def values(self, elapsed: float, of: Of) -> Array:
         self._check_topology(elapsed)
-        step = self._series.nearest(elapsed)
-        if self._study.mark and "Status" in step.arrays:
+        if self._study.mark and "Status" in (step := self._series.nearest(elapsed)).arrays:
             status = np.nan_to_num(self._on_seeds(step.arrays["Status"])[:, 0], nan=SEEDED_OUTSIDE)
             self._status = np.maximum(
                 self._status, np.ceil(status - 1e-9).clip(0, 3).astype(np.uint8)

@@ -44,6 +44,9 @@ def _algorithms(algorithm: Any) -> Iterator[Any]:
 @contextmanager
 def watching(producer: Any) -> Iterator[None]:
     """Wrap a time loop in this. Each observer that is ever added slows VTK's removal of all."""
+    if producer.GetAddressAsString("") in _ears.watched:
+        yield  # All that feed it are watched too.
+        return
     sources = [s for a in _algorithms(producer) for s in (a, a.GetExecutive())]
     with ExitStack() as stack:
         for source in (*sources, vtkOutputWindow.GetInstance()):

@@ -25,11 +25,8 @@ class Upstream:
     def __init__(self, connection: Any, team: Team = ALONE) -> None:
         self._team = team
         self._producer, self._port = connection.GetProducer(), connection.GetIndex()
+        self._info = self._producer.GetOutputInformation(self._port)
         self._last: tuple[float | None, float | None] = (None, None)  # (asked for, arrived)
-
-    @property
-    def _info(self) -> Any:
-        return self._producer.GetOutputInformation(self._port)
 
     @property
     def data(self) -> Any:
@@ -55,7 +52,7 @@ class Upstream:
         return list(steps or even)
 
     def _held_time(self) -> float | None:
-        info = None if self.data is None else self.data.GetInformation()
+        info = None if (data := self.data) is None else data.GetInformation()
         key = vtkDataObject.DATA_TIME_STEP()
         return float(info.Get(key)) if info is not None and info.Has(key) else None
 

@@ -55,7 +55,7 @@ class Snapshots:
     def append(self, values: Array) -> None:
         row = self._store.row(self._count)
         arrays = (values, self._first, self._scale, row, self.missing)
-        in_parallel(_scale_difference, len(row), *arrays, grain=65536)
+        in_parallel(_scale_difference, len(row), *arrays, grain=2**18)
         if self._count == 0:
             self._first[:] = values
         self._store.keep(self._count)

@@ -100,7 +100,7 @@ class MPITeam(Team):
 
     def route(self, ranks: Array, *arrays: Array) -> tuple[Array, ...]:
         order = np.argsort(ranks, kind="stable")
-        leaving = [np.ascontiguousarray(array[order]) for array in arrays]
+        leaving = [array.take(order, axis=0) for array in arrays]
         sent, received = np.bincount(ranks, minlength=self.size), np.empty(self.size, np.intp)
         self.meet(("route", [(array.dtype.str, array.shape[1:]) for array in arrays]))
         self._all.Alltoall(sent, received)

@@ -77,7 +77,7 @@ class Neighbourhoods:
             return Stencil(np.zeros(len(self.places) + 1, np.int64), np.zeros(0, np.int32))
         corners = np.vstack([self.corners(side) for side in range(2 if self._sides else 1)])
         welded = np.ascontiguousarray(self.nodes[corners], np.int32)
-        return edge_stencil(replace(self.mesh.cells, corners=welded))
+        return edge_stencil(replace(self.mesh.cells, corners=welded, block=None))
 
     def on_nodes(self, values: Array) -> Array:
         """Values [point, component] of the mesh that was given, on the stencil's nodes."""

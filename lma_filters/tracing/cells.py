@@ -39,6 +39,7 @@ class Cells:
     corners: Array  # int32 [cell, 2 ** dimension]
     shapes: Array  # uint8 [cell]
     centres: Any = None  # sparse [added node, point]: each a mean of points
+    block: tuple[int, ...] | None = None  # the cells along each axis, if they are one whole block
 
     @property
     def node_count(self) -> int:
@@ -62,7 +63,11 @@ class Cells:
     def neighbours(self) -> Array:
         """int32 [cell, face]: the cell across, `NO_FACE`, or `~k` for boundary face k."""
         across = np.empty((len(self.corners), 2 * self.dimension), np.int32)
-        in_parallel(_match_faces, len(across), self.corners, *self.around_nodes, across, grain=2048)
+        if self.block is None:
+            arrays = (self.corners, *self.around_nodes, across)
+            in_parallel(_match_faces, len(across), *arrays, grain=2048)
+        else:
+            in_parallel(_step_along_axes, len(across), np.array(self.block), across)
         boundary = across == -1
         across[boundary] = ~np.arange(np.count_nonzero(boundary), dtype=np.int32)
         return across
@@ -125,6 +130,17 @@ def _invert(corners: Array, offsets: Array, cells: Array) -> None:
                 node = corners[cell, corner]
                 cells[offsets[node + 1]] = cell
                 offsets[node + 1] += 1
+
+
+@kernel
+def _step_along_axes(start: int, stop: int, block: Array, across: Array) -> None:
+    for cell in range(start, stop):
+        stride = 1
+        for axis, count in enumerate(block):
+            place = cell // stride % count
+            across[cell, 2 * axis] = cell - stride if place > 0 else -1
+            across[cell, 2 * axis + 1] = cell + stride if place < count - 1 else -1
+            stride *= count
 
 
 @inline

@@ -39,9 +39,17 @@ is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: mesh_flow.is_in
 _CROSSING_PRECISION = 2.0**-20
 _MOST_HALVINGS = 200
 _MUST_WAIT, _TOO_FAR = -1, -2
-# A particle that enters the halo pauses between two steps. Its row of `pauses` then holds its θ,
-# the state of its step control and its slope, so that its new process takes the very same steps.
-PAUSE_SIZE = 8
+
+
+def no_pauses(count: int) -> Array:
+    """[particle, 8]: room for those that enter the halo to pause between two steps.
+
+    A row then holds θ, the state of the step control and the slope, so that the particle's new
+    process takes the very same steps. Until then its θ is -1.
+    """
+    pauses = np.empty((count, 8))
+    pauses[:, 0] = -1
+    return pauses
 
 
 class Stride(NamedTuple):

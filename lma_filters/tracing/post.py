@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..team import Team
+from .integrate import no_pauses
 from .particles import LEFT, Particles
 
 if TYPE_CHECKING:
@@ -26,6 +27,17 @@ def ranks_around(places: Array, boxes: Array) -> tuple[Array, Array]:
         for rank in ranks
     ]
     return np.concatenate([ranks[:0], *held]), np.repeat(ranks, [len(some) for some in held])
+
+
+def _resized(part: Array, count: int) -> Array:
+    """With more or fewer rows. It gets room to grow, so that most steps copy nothing."""
+    if count <= len(part):
+        return part[:count]
+    room = part.base
+    if not isinstance(room, np.ndarray) or room.shape[1:] != part.shape[1:] or len(room) < count:
+        room = np.empty((count + count // 8, *part.shape[1:]), part.dtype)
+        room[: len(part)] = part
+    return room[:count]
 
 
 class Post:
@@ -61,54 +73,52 @@ class Post:
         hit = probes.cell >= 0
         hosts, found, cells = self.team.route(askers[hit], questions[hit], probes.cell[hit])
         found, firsts = np.unique(found, return_index=True)
-        particles, _ = self._sent(region, particles, found, hosts[firsts], cells[firsts])
+        particles = self._sent(region, particles, found, hosts[firsts], cells[firsts])[0]
         region.place(particles, theta)
-        return self.handed_over(region, particles)[0]
+        return self._sent(region, particles, *region.in_halo(particles))[0]
 
     def handed_over(
-        self, region: Region, particles: Particles, *extras: Array
-    ) -> tuple[Particles, list[Array]]:
-        """Those in the halo go to its owners, each with its row of the `extras`."""
-        return self._sent(region, particles, *region.in_halo(particles), *extras)
+        self, region: Region, particles: Particles, pauses: Array
+    ) -> tuple[Particles, Array]:
+        """Those in the halo go to its owners, with their pauses. No others have paused."""
+        which, ranks, cells = region.in_halo(particles)
+        particles, places = self._sent(region, particles, which, ranks, cells)
+        arriving, pauses = self.team.route(ranks, pauses[which])[1], no_pauses(len(particles.x))
+        pauses[places] = arriving
+        return particles, pauses
 
     def _sent(
-        self,
-        region: Region,
-        particles: Particles,
-        which: Array,
-        ranks: Array,
-        cells: Array,
-        *extras: Array,
-    ) -> tuple[Particles, list[Array]]:
+        self, region: Region, particles: Particles, which: Array, ranks: Array, cells: Array
+    ) -> tuple[Particles, Array]:
+        """(this process's particles once some have gone, where the arrivals are among them)."""
         leaving = particles.reordered(which)
         leaving.x[:] += region.shift
         leaving.cell[:] = cells
-        _, *arriving = self.team.route(ranks, *leaving, *(extra[which] for extra in extras))
-        arriving[0] -= region.shift
-        if len(arriving[0]) == len(which) == 0:
-            return particles, list(extras)
-        # Arrivals take the places of those that left, which keeps the rest sorted.
-        count, gain = len(particles.x), len(arriving[0]) - len(which)
-        places = np.concatenate([which[: len(arriving[0])], count + np.arange(max(gain, 0))])
-        gone = which[len(arriving[0]) :]
+        arriving = Particles(*self.team.route(ranks, *leaving)[1:])
+        arriving.x[:] -= region.shift
+        # Arrivals and then the last particles fill the gaps, so that the rest stay where they are.
+        before, arrivals = len(particles.x), len(arriving.x)
+        after = before + arrivals - len(which)
+        gaps = np.concatenate([which[which < after], np.arange(before, after)])
+        last = np.setdiff1d(np.arange(after, before), which)
         parts = []
-        for part, new in zip((*particles, *extras), arriving, strict=True):
-            part = np.concatenate([part, new[:gain]]) if gain > 0 else part
-            part[places] = new
-            parts.append(np.delete(part, gone, axis=0) if gain < 0 else part)
-        return Particles(*parts[: len(particles)]), parts[len(particles) :]
+        for part, new in zip(particles, arriving, strict=True):
+            moved, part = part[last], _resized(part, after)
+            part[gaps[:arrivals]], part[gaps[arrivals:]] = new, moved
+            parts.append(part)
+        return Particles(*parts), gaps[:arrivals]
 
     def by_seed(self, particles: Particles, values: Array) -> Array:
         """Values [particle, ...], for this process's seeds and in their order."""
-        result = np.empty((self._count, *values.shape[1:]), values.dtype)
-        if self.team.size == 1:
-            result[particles.seed] = values
-            return result
         seeds = particles.seed - self.first
-        away = (seeds < 0) | (seeds >= self._count)
-        result[seeds[~away]] = values[~away]
+        away = np.flatnonzero((seeds < 0) | (seeds >= self._count))
+        seeds[away] = self._count
+        places = np.zeros(self._count + 1, np.intp)
+        places[seeds] = np.arange(len(seeds))
+        rows = values if len(values) else np.zeros((1, *values.shape[1:]), values.dtype)
+        result = rows.take(places[:-1], axis=0)
         homes = np.searchsorted(self._firsts, particles.seed[away], "right") - 1
-        _, seeds, values = self.team.route(homes, particles.seed[away], values[away])
+        _, seeds, values = self.team.route(homes, particles.seed[away], values.take(away, axis=0))
         result[seeds - self.first] = values
         return result
 

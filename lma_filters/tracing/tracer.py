@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError
 from .geometry import Step
-from .integrate import PAUSE_SIZE, Stride
+from .integrate import Stride, no_pauses
 from .legs import Leg, Legs, move_between
 from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, displacements
 from .post import Post
@@ -135,13 +135,12 @@ class Tracer:
         if post.team.size == 1:
             goes_on = stride.elapsed + abs(stride.span) < self._end * (1 - 1e-12)
             meanwhile = self.legs.look_ahead if goes_on else None
-            region.advance(self.particles, stride, np.empty((0, PAUSE_SIZE)), meanwhile)
+            region.advance(self.particles, stride, no_pauses(0), meanwhile)
             return
-        pauses = np.empty((len(self.particles.x), PAUSE_SIZE))
-        pauses[:, 0] = -1
+        pauses = no_pauses(len(self.particles.x))
         region.advance(self.particles, stride, pauses, None)  # All processes read at one time.
         while True:
-            self.particles, (pauses,) = post.handed_over(region, self.particles, pauses)
+            self.particles, pauses = post.handed_over(region, self.particles, pauses)
             paused = pauses[:, 0] >= 0
             if not post.team.any(paused.any()):
                 return

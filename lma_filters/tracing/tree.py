@@ -42,7 +42,9 @@ def z_order(points: Array) -> Array:
     box = np.empty((2, 4))
     _bound(points, box)
     in_parallel(_z_codes, len(points), points, box, codes)
-    return np.argsort(codes)
+    # With each point's number in its code's last bits a plain sort does, which is much faster.
+    codes.sort()
+    return codes & (1 << len(codes).bit_length()) - 1
 
 
 @kernel
@@ -74,11 +76,13 @@ def _every_third_bit(value: float) -> int:
 def _z_codes(start: int, stop: int, points: Array, box: Array, codes: Array) -> None:
     low = row(box, 0)
     scale = (2.0**21 - 1) / largest(row(box, 1) - low)
+    numbers = 1
+    while numbers <= len(points):
+        numbers *= 2
     for i in range(start, stop):
         p = maximum((row(points, i) - low) * scale, 0.0)
-        codes[i] = (
-            _every_third_bit(p[0]) | _every_third_bit(p[1]) << 1 | _every_third_bit(p[2]) << 2
-        )
+        code = _every_third_bit(p[0]) | _every_third_bit(p[1]) << 1 | _every_third_bit(p[2]) << 2
+        codes[i] = code & -numbers | i
 
 
 @kernel
