@@ -7,6 +7,7 @@ import meshes
 import numpy as np
 import pytest
 from flows import rotation, snapshot, uniform, vortex, wobble
+from paraview_runner import User
 from pieces import Run, decompose, sectors, write_flow, write_series
 
 from lma_filters import FTLE, LPOD, DoubleGyre, LagrangianTracer
@@ -282,3 +283,9 @@ def test_a_decomposed_openfoam_case_on_a_moving_mesh(user, real_data, tmp_path):
         # Cell data does not depend on the decomposition, as the reader's point data does.
         ours, theirs = run.table("cells")["Eigenvalue"], serial.table("whole")["Eigenvalue"]
         assert ours[:4] == pytest.approx(theirs[:4], rel=1e-6)
+
+
+def test_a_job_without_an_install_ends_at_once_with_advice(tmp_path):
+    stranger = User(tmp_path)
+    done = stranger.run("mpirun", "-np", 2, *stranger.command, "pvbatch", timeout=60)
+    assert done.returncode != 0 and "Run `lma install` first" in done.stdout

@@ -92,7 +92,7 @@ def claim_pages(memory: Array) -> None:
 
     if len(stretches) > 1 and numba.get_num_threads() > 1:
         _touch(np.zeros(0, np.int64))  # Compile on the calling thread.
-        threading.Thread(target=claim, name="lma", daemon=True).start()
+        threading.Thread(target=claim, name="lma").start()
 
 
 @kernel

@@ -6,6 +6,7 @@ thread first waits by spinning, in a kernel and without the GIL, and only then s
 
 from __future__ import annotations
 
+import atexit
 import os
 import platform
 import threading
@@ -93,18 +94,19 @@ class _Job:
 class _Worker(threading.Thread):
     def __init__(self) -> None:
         super().__init__(name="lma", daemon=True)
-        self._jobs: SimpleQueue[_Job] = SimpleQueue()
+        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
         self._posted = np.zeros(1, np.int64)
         _spin(self._posted, 0, self._posted, 0, 0)  # Compile on the thread that reports progress.
         self.start()
 
     def run(self) -> None:
         for taken in count(1):
-            job = self._jobs.get()
+            if (job := self._jobs.get()) is None:
+                return
             job.run()
             _spin(job.finished, 1, self._posted, taken, _SPINS)
 
-    def post(self, job: _Job) -> None:
+    def post(self, job: _Job | None) -> None:
         self._jobs.put(job)
         self._posted[0] += 1
 
@@ -112,6 +114,14 @@ class _Worker(threading.Thread):
 _workers: list[_Worker] = []
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_workers.clear)
+
+
+@atexit.register
+def _dismiss() -> None:
+    """Python must not end while a thread is in a kernel."""
+    while _workers:
+        _workers[-1].post(None)
+        _workers.pop().join(1)
 
 
 @contextmanager

@@ -28,6 +28,12 @@ def launch(program: str, arguments: Sequence[str], say: Say) -> int:
     pvpython = find_pvpython()
     installation = Installation.at(Installation.home_for(pvpython))
     if installation is None or not installation.is_current():
+        # Installing starts pvpython, which would join the job and wait for the other processes.
+        if any(name in os.environ for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")):
+            raise LMAError(
+                "The plugin is not installed, or is out of date, and cannot be installed from "
+                "within an MPI job. Run `lma install` first."
+            )
         installation = install(pvpython, say, compile_kernels=False)
     command = [installation.paraview.program(program), *arguments]
     if sys.platform == "win32":
