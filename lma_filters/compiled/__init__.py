@@ -1,11 +1,10 @@
 """What every numba kernel stands on: compilation, caching, threads and SIMD vectors."""
 
 from .jit import by_type, index, inline, kernel, outline
-from .threads import claim_pages, in_parallel, next_chunk, share_out
+from .threads import in_parallel, next_chunk, share_out
 
 __all__ = [
     "by_type",
-    "claim_pages",
     "in_parallel",
     "index",
     "inline",

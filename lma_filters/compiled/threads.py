@@ -6,20 +6,19 @@ Plain threads over kernels that release the GIL compile several times faster tha
 
 from __future__ import annotations
 
-import threading
-import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
 from ..arrays import Array
-from .jit import inline, kernel
+from .jit import inline
 from .workers import await_start, fetch_and_add, helped
 
+T = TypeVar("T")
+
 _CHUNKS_PER_THREAD = 4
-_PAGE, _STRETCH = 2**9, 2**23  # in doubles
 
 
 def in_parallel(
@@ -55,21 +54,27 @@ def share_out(
     count: int,
     *arguments: Any,
     grain: int,
-    meanwhile: Callable[[], Any] | None = None,
-) -> None:
+    meanwhile: Callable[[], T] | None = None,
+) -> T | None:
     """Call `kernel(queue, *arguments)` on each thread; it takes its items with `next_chunk`.
 
-    The other threads never need the GIL, so this one can do something else `meanwhile`.
+    The other threads never need the GIL, so this one does something else `meanwhile`, and then
+    joins in. Returns what that gave.
     """
     threads = numba.get_num_threads() if count >= 2 * grain else 1
     if not getattr(kernel, "overloads", True):
         kernel(np.zeros(3, np.int64), *arguments)
     queue = np.array([0, count, grain], np.int64)
-    with helped(lambda: kernel(queue, *arguments), threads - 1):
-        if meanwhile is not None and threads > 1:
-            await_start(queue)
-            meanwhile()
+    if threads == 1:
         kernel(queue, *arguments)
+        return None if meanwhile is None else meanwhile()
+    result = None
+    with helped(lambda: kernel(queue, *arguments), threads - 1):
+        if meanwhile is not None:
+            await_start(queue)
+            result = meanwhile()
+        kernel(queue, *arguments)
+    return result
 
 
 @inline
@@ -77,25 +82,3 @@ def next_chunk(queue: Array) -> tuple[int, int]:
     """(start, stop) of items that no other thread has; start >= stop once all are taken."""
     start = fetch_and_add(queue, queue[2])
     return start, min(start + queue[2], queue[1])
-
-
-def claim_pages(memory: Array) -> None:
-    """Have another thread fetch fresh memory's pages. It may be written meanwhile."""
-    reference, stretches = weakref.ref(memory), range(0, memory.size, _STRETCH)
-
-    def claim() -> None:
-        for first in stretches:
-            if (alive := reference()) is None:
-                return
-            _touch(alive.reshape(-1)[first : first + _STRETCH].view(np.int64))
-            del alive
-
-    if len(stretches) > 1 and numba.get_num_threads() > 1:
-        _touch(np.zeros(0, np.int64))  # Compile on the calling thread.
-        threading.Thread(target=claim, name="lma").start()
-
-
-@kernel
-def _touch(words: Array) -> None:
-    for i in range(0, len(words), _PAGE):
-        fetch_and_add(words[i:], 0)

@@ -100,6 +100,7 @@ class _Worker(threading.Thread):
         self.start()
 
     def run(self) -> None:
+        np.seterr(all="ignore")  # As on the thread that runs the filter.
         for taken in count(1):
             if (job := self._jobs.get()) is None:
                 return

@@ -39,4 +39,4 @@ def copy_rows(source: Array, target: Array) -> None:
     def copy(start: int, stop: int) -> None:
         target[start:stop] = source[start:stop]
 
-    in_parallel(copy, len(source), grain=2**17)
+    in_parallel(copy, len(source), grain=max(2**19 // max(target[:1].nbytes, 1), 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ def layout(block: Any) -> Layout:
         if block.IsA("vtkRectilinearGrid"):
             axes = (block.GetXCoordinates(), block.GetYCoordinates(), block.GetZCoordinates())
             given = [axis.GetNumberOfTuples() if axis else 0 for axis in axes]
-        if given not in ([np.prod(result.shape)], list(result.shape)):
+        if given not in ([prod(result.shape)], list(result.shape)):
             raise LMAError(
                 f"A structured block's dimensions are {result.shape}, which its "
                 f"{' × '.join(map(str, given))} points do not fit. Mend the file."

@@ -124,7 +124,7 @@ class StepReader:
         for mesh in self._meshes:
             alike = mesh.active == active and all(map(Layout.connects_like, mesh.layouts, layouts))
             same = alike and all(map(Layout.is_blanked_like, mesh.layouts, layouts))
-            alike, same = np.all(self._team.gather((alike, same)), axis=0)
+            alike, same = map(all, zip(*self._team.gather((alike, same)), strict=True))
             if same:
                 return mesh
             family = mesh.topology.family if alike else family

@@ -92,7 +92,7 @@ class LDMD(Decomposition):
         coordinates, mean = self.reduced(recording, s)
         poll = partial(self.report_progress, 0.92, "Fitting")
         memo = recording.memo((s.subtract_mean, s.delays))
-        found = self.team.once(
+        found = recording.snapshots.solve(
             lambda: dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll, memo)
         )
         if s.rank is None:

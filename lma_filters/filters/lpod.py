@@ -39,7 +39,7 @@ class LPOD(Decomposition):
     def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
         window = recording.study.window
         coordinates, mean = self.reduced(recording, s)
-        found = self.team.once(lambda: pod(coordinates, window.time_weights()))
+        found = recording.snapshots.solve(lambda: pod(coordinates, window.time_weights()))
         count = min(s.modes, len(found.eigenvalues))
         if count < s.modes:
             self.note(f"The snapshots hold {count} mode(s) above round-off.")

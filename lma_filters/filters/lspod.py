@@ -110,7 +110,7 @@ class LSPOD(Decomposition):
         if blocks * size * coordinates.shape[1] > _MOST_VALUES:
             raise LMAError(f"{blocks:,} blocks of {size:,} snapshots are too many. Lower Overlap.")
         step = recording.study.window.duration / (count - 1)
-        spectrum, listing, vectors = self.team.once(
+        spectrum, listing, vectors = recording.snapshots.solve(
             lambda: self._tables(spod(coordinates, step, size, s.overlap), s)
         )
         self.note(f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide.")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import in_parallel
 from ..errors import LMAError
 from ..modal.snapshots import Snapshots, check_size
 from ..modal.store import Store
@@ -63,14 +64,22 @@ class Recording:
 
     def complex_modes(self, kind: str, vectors: Array, mean: Array) -> dict[str, Array]:
         fields, arrays = self.fields(np.vstack([vectors.real, vectors.imag, mean])), {}
+        real, imaginary, means = np.split(fields, [len(vectors), 2 * len(vectors)])
+        magnitude, phase = np.empty((2, *real.shape))
+
+        def to_polar(start: int, stop: int) -> None:
+            for x, y, size, angle in zip(real, imaginary, magnitude, phase, strict=True):
+                x, y = x[start:stop], y[start:stop]
+                np.sqrt(x * x + y * y, out=size[start:stop])
+                np.arctan2(y, x, out=angle[start:stop])
+
+        in_parallel(to_polar, fields.shape[1])
+        parts = {"_Re": real, "_Im": imaginary, "_Magnitude": magnitude, "_Phase": phase}
         for index in range(len(vectors)):
-            halves = (self.on_points(fields[i]) for i in (index, len(vectors) + index))
-            for (variable, real), (_, imaginary) in zip(*halves, strict=True):
-                name = mode_name(kind, index, variable)
-                arrays[name + "_Re"], arrays[name + "_Im"] = real, imaginary
-                arrays[name + "_Magnitude"] = np.sqrt(real**2 + imaginary**2)
-                arrays[name + "_Phase"] = np.arctan2(imaginary, real)
-        return arrays | self.means(fields[2 * len(vectors) :])
+            for each in zip(*(self.on_points(part[index]) for part in parts.values()), strict=True):
+                for ending, (variable, values) in zip(parts, each, strict=True):
+                    arrays[mode_name(kind, index, variable) + ending] = values
+        return arrays | self.means(means)
 
     def mesh(self, arrays: dict[str, Array], facts: Mapping[str, Any] | None = None) -> Any:
         """The reference mesh with the modes on it, the first of them active."""
@@ -108,11 +117,14 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
     snapshots = Snapshots(
         store, np.concatenate([np.repeat(weights, width) for width in widths]), team
     )
-    for index, now in enumerate(elapsed.tolist()):
-        snapshots.append(variables.snapshot(frame, now))
-        share = _READING * (index + 1) / len(elapsed)
-        owner.report_progress(share, "Tracing" if traces else "Reading")
 
+    def each_snapshot() -> Iterator[Array]:
+        for index, now in enumerate(elapsed.tolist()):
+            yield variables.snapshot(frame, now)
+            share = _READING * (index + 1) / len(elapsed)
+            owner.report_progress(share, "Tracing" if traces else "Reading")
+
+    snapshots.take(each_snapshot())
     parts = variables.parts(len(weights))
     by_point = list(variables.split(snapshots.missing).values())
     missing = np.asarray(np.hstack(by_point).any(axis=1))

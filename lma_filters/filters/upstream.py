@@ -27,6 +27,7 @@ class Upstream:
         self._producer, self._port = connection.GetProducer(), connection.GetIndex()
         self._info = self._producer.GetOutputInformation(self._port)
         self._last: tuple[float | None, float | None] = (None, None)  # (asked for, arrived)
+        self._wrapper: Any = None  # Kept, because VTK is slow to wrap the same object again.
 
     @property
     def data(self) -> Any:
@@ -51,11 +52,6 @@ class Upstream:
         even = (first + (last - first) * i / (count - 1) for i in range(count) if last > first)
         return list(steps or even)
 
-    def _held_time(self) -> float | None:
-        info = None if (data := self.data) is None else data.GetInformation()
-        key = vtkDataObject.DATA_TIME_STEP()
-        return float(info.Get(key)) if info is not None and info.Has(key) else None
-
     def update(self, time: float | None) -> list[str]:
         """Returns the errors that came up."""
         if time is not None:
@@ -77,27 +73,32 @@ class Upstream:
                 f"The input cannot be read at time {time:.15g}: {errors[0]}. Mend that "
                 "step's file, or set Start Time and Duration to leave it out."
             )
-        arrived = self._held_time()
+        arrived = _time_of(data := self.data)
         asked_before, arrived_before = self._last
         stuck = arrived is not None and arrived == arrived_before and time != asked_before
-        if exact and stuck and blocks(self.data):
+        if exact and stuck and blocks(data):
             raise LMAError(
                 f"The input gave its data of time {arrived:.15g} for both {asked_before:.15g} and "
                 f"{time:.15g}. Check the reader's time settings, and the filters in between."
             )
-        self._last = (time, arrived)
-        return self.data
+        self._last, self._wrapper = (time, arrived), data
+        return data
 
     @contextmanager
     def left_at(self, time: float | None) -> Iterator[None]:
         """Leave the input at a time, or else as it was, for whatever else is connected to it."""
-        time = self._team.first(self._held_time() if time is None else time)
+        time = self._team.first(_time_of(self.data) if time is None else time)
         try:
             with watching(self._producer):
                 yield
         finally:
             if time is not None:
                 self.update(time)
+
+
+def _time_of(data: Any) -> float | None:
+    info, key = None if data is None else data.GetInformation(), vtkDataObject.DATA_TIME_STEP()
+    return float(info.Get(key)) if info is not None and info.Has(key) else None
 
 
 def ask_for_share(info: Any, team: Team) -> None:

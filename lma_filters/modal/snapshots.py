@@ -11,12 +11,15 @@ pressure, the store holds the first snapshot and then each snapshot's difference
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import in_parallel, kernel
+from ..compiled import kernel, next_chunk, share_out
+from ..compiled.blas import by_tiles, factoring
 from ..errors import LMAError
 from ..team import Team
 from .store import MIB, Store, free_memory
@@ -24,6 +27,7 @@ from .store import MIB, Store, free_memory
 GRAM_FLOOR = 1e-14  # Eigenvalues below this share of the largest are round-off.
 MOST_SNAPSHOTS = 20_000
 
+T = TypeVar("T")
 Progress = Callable[[float], None]
 
 
@@ -39,7 +43,7 @@ def check_size(count: int, team: Team) -> None:
 
 
 class Snapshots:
-    """`append` each snapshot, then `reduce`. Values that are ever NaN take no part.
+    """`take` the snapshots, then `reduce`. Values that are ever NaN take no part.
 
     Each process of the team has some of the values. Only sums over them pass between processes.
     """
@@ -48,18 +52,19 @@ class Snapshots:
         """`weights` has one entry for each value of a snapshot, and is at most 1."""
         self._store, self._weights, self.team = store, weights, team
         self._scale = np.sqrt(np.where(weights > 0, weights, 1))
-        self._first = np.zeros(len(weights))
-        self._count = 0
+        self._count = store.shape[0]
         self.missing = np.zeros(len(weights), bool)
 
-    def append(self, values: Array) -> None:
-        row = self._store.row(self._count)
-        arrays = (values, self._first, self._scale, row, self.missing)
-        in_parallel(_scale_difference, len(row), *arrays, grain=2**18)
-        if self._count == 0:
-            self._first[:] = values
-        self._store.keep(self._count)
-        self._count += 1
+    def take(self, snapshots: Iterator[Array]) -> None:
+        """One for each row of the store. Other threads put each away while the next is made."""
+        following, first = partial(next, snapshots, None), np.zeros(len(self._weights))
+        values = following()
+        for index in range(self._count):
+            arrays = (values, first, self._scale, self._store.row(index), self.missing)
+            values = share_out(_put_away, len(first), *arrays, grain=2**13, meanwhile=following)
+            if index == 0:
+                first[:] = arrays[0]
+            self._store.keep(index)
 
     def spreads(self, parts: Sequence[slice], weight: float) -> Array:
         """For each range of values: its root mean square about the mean in time or, if it does
@@ -80,28 +85,29 @@ class Snapshots:
         self.weights = np.where(self.missing, 0, self._weights) * factors
         gram = np.zeros((self._count, self._count))
         for span, block in self._store.blocks():
-            counted, own = self.weights[span] > 0, factors[span]
-            if counted.all() and np.ptp(own) == 0:
-                gram += own[0] * (block @ block.T)
-            else:
-                block = np.compress(counted, block, axis=1)
-                block *= np.sqrt(own[counted])
-                gram += block @ block.T
+            own = np.where(self.weights[span] > 0, factors[span], 0)
+            for part in by_tiles(partial(_gram, block, own), block.shape):
+                gram += part
             progress(span.stop / len(self.weights))
         gram = self.team.sum(gram)
-        self.coordinates, self._to_rows = self.team.once(lambda: _factors(gram))
+        self.coordinates, self._to_rows = self.solve(lambda: _factors(gram))
         self.changes = self.coordinates.copy()  # from the first snapshot, without its round-off
         self.changes[0] = 0
         self.coordinates[1:] += self.coordinates[0]
+
+    def solve(self, work: Callable[[], T]) -> T:
+        """Do linear algebra on the small matrix, once for the whole team."""
+        with factoring(self._count):
+            return self.team.once(work)
 
     def fields(self, vectors: Array, progress: Progress = lambda share: None) -> Array:
         """[field, value]: Q v for each row v of `vectors`; NaN where values are missing."""
         mix = vectors @ self._to_rows.T
         fields = np.empty((len(mix), len(self.weights)))
+        units = np.where(self.missing, np.nan, 1 / self._scale)
         for span, block in self._store.blocks():
-            np.matmul(mix, block, out=fields[:, span])
+            by_tiles(partial(_mix, mix, block, units[span], fields[:, span]), block.shape)
             progress(span.stop / len(self.weights))
-        fields *= np.where(self.missing, np.nan, 1 / self._scale)
         return fields
 
     def centred(self, time_weights: Array) -> tuple[Array, Array]:
@@ -111,9 +117,23 @@ class Snapshots:
 
     def overlaps(self, fields: Array) -> Array:
         """[field, field]: the weighted inner products of real fields."""
-        counted = self.weights > 0
-        scaled = (fields if counted.all() else fields[:, counted]) * np.sqrt(self.weights[counted])
-        return self.team.sum(scaled @ scaled.T)
+        return self.team.sum(sum(by_tiles(partial(_gram, fields, self.weights), fields.shape)))
+
+
+def _gram(rows: Array, factors: Array, tile: slice) -> Array:
+    """Of some columns, each times its factor. Those whose factor is 0 may hold anything."""
+    rows, factors = rows[:, tile], factors[tile]
+    if factors.any() and np.ptp(factors) == 0:
+        product = rows @ rows.T
+        product *= factors[0]
+        return product
+    rows = np.compress(factors > 0, rows, axis=1)
+    rows *= np.sqrt(factors[factors > 0])
+    return rows @ rows.T
+
+
+def _mix(mix: Array, rows: Array, units: Array, fields: Array, tile: slice) -> None:
+    np.multiply(mix @ rows[:, tile], units[tile], out=fields[:, tile])
 
 
 def _factors(gram: Array) -> tuple[Array, Array]:
@@ -130,11 +150,14 @@ def _factors(gram: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _scale_difference(
-    start: int, stop: int, values: Array, first: Array, scale: Array, row: Array, missing: Array
+def _put_away(
+    queue: Array, values: Array, first: Array, scale: Array, row: Array, missing: Array
 ) -> None:
-    for i in range(np.uint64(start), np.uint64(stop)):
-        value = (values[i] - first[i]) * scale[i]
-        known = abs(value) < np.inf
-        row[i] = value if known else 0.0
-        missing[i] |= not known
+    start, stop = next_chunk(queue)
+    while start < stop:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            value = (values[i] - first[i]) * scale[i]
+            known = abs(value) < np.inf
+            row[i] = value if known else 0.0
+            missing[i] |= not known
+        start, stop = next_chunk(queue)

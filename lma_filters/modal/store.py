@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import claim_pages
 from ..errors import LMAError
 
 MIB = 2**20
@@ -59,7 +58,6 @@ class Store:
                     "memory is free. Lower Memory Limit, so that they go to disk."
                 )
             self._memory, self._width = np.empty(self.shape), columns
-            claim_pages(self._memory)
             return
         self._width = int(max(512, min(limit / 2, _BLOCK_BYTES) // (8 * rows)))
         self._folder = folder or tempfile.gettempdir()

@@ -1,0 +1,54 @@
+"""Shares out matrix products whose one long side is the columns.
+
+BLAS splits a product along its short sides, which leaves its threads little to do. Tiles of
+columns, each with one thread's BLAS, run at the full rate on every core.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+from .threads import in_parallel
+
+T = TypeVar("T")
+
+_LEAST_COLUMNS, _COLUMNS_PER_ROW = 2048, 8
+_SMALL = 400  # rows of a square matrix that one thread factors as fast as several
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _is_threaded() -> bool:
+    """A BLAS that has one thread may have been built without locks, or been told to keep to one."""
+    return min((library["num_threads"] for library in _libraries().info()), default=1) > 1
+
+
+def factoring(rows: int) -> AbstractContextManager[Any]:
+    """Leaves BLAS's threads asleep for small matrices. Once woken, they spin for a long time."""
+    return _libraries().limit(limits=1) if rows <= _SMALL else nullcontext()
+
+
+def by_tiles(work: Callable[[slice], T], shape: tuple[int, ...]) -> list[T]:
+    """What `work(columns)` gives for each tile of a matrix. The tiles depend on its shape alone."""
+    rows, columns = shape
+    most = max(columns // max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), 1)
+    count = 1 << most.bit_length() - 1
+    tiles = [slice(i * columns // count, (i + 1) * columns // count) for i in range(count)]
+
+    def some(start: int, stop: int) -> list[T]:
+        return [work(tile) for tile in tiles[start:stop]]
+
+    threads = numba.get_num_threads()
+    if min(count, threads) == 1 or 2 * count < threads or not _is_threaded():
+        return some(0, count)
+    with _libraries().limit(limits=1):
+        return [result for part in in_parallel(some, count, grain=1) for result in part]
