@@ -24,11 +24,11 @@ Flow = LatticeFlow | MeshFlow
 find = by_type({LatticeFlow: lattice.find, MeshFlow: search.find})
 # place_of(flow, particles, i) -> ξ of a particle that has its cell.
 place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: mesh_flow.place_of})
-# locate(flow, x, θ, last cell, last ξ, memo) -> (INSIDE or a face's kind, cell, ξ, x within walls).
+# locate(flow, x, θ, last cell, likely ξ, memo) -> (INSIDE or a face's kind, cell, ξ, x in walls).
 locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
 # interpolate(flow, levels, θ, cell, ξ, memo) -> value.
 interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: mesh_flow.interpolate})
-# pace(flow, θ, cell, ξ, dx/dθ, memo) -> steps that the local cell size asks for, per unit θ.
+# pace(flow, θ, cell, ξ, dx/dθ, memo) -> (steps that the cell asks for per unit θ, about dξ/dθ).
 pace = by_type({LatticeFlow: lattice.pace, MeshFlow: mesh_flow.pace})
 # expect(flow, the next particle's cell, a later one's): starts to fetch them from memory.
 expect = by_type({LatticeFlow: lattice.expect, MeshFlow: mesh_flow.expect})
@@ -82,16 +82,19 @@ def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec, memo: Any)
 
 @inline
 def _step(
-    flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, cell: int, xi: Vec, memo: Any
+    flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, start: Any, memo: Any
 ) -> Any:
     """One step: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end)."""
     k = k2 = total = k1
+    cell, xi, drift = start
     gentle, where, end = True, 0, x
     # Passes 0 to 2 are RK4's later stages, and pass 3 is the end point.
     for stage in range(3 if s.euler else 0, 4):
         ahead = h / 2 if stage < 2 else h
         if stage == 3 and not s.euler:
             k = total * (1 / 6)
+        if stage & 1 == 0:
+            xi += h / 2 * drift
         where, cell, xi, end = locate(
             flow, displaced(s.chart, x, ahead * k), theta + ahead, cell, xi, memo
         )
@@ -126,15 +129,17 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
         k = as_slope(s.chart, x, _slope(flow, s.span, theta, cell, xi, memo))
     if has_nan(k):
         status = MET_MISSING_DATA
-    steps = 0.0 if s.euler else pace(flow, theta, cell, xi, as_rate(s.chart, x, k), memo)
+    steps, drift = 0.0, zero()
+    if not s.euler:
+        steps, drift = pace(flow, theta, cell, xi, as_rate(s.chart, x, k), memo)
     while theta < s.stop and status == IN_FLOW:
         if len(pauses) and is_in_halo(flow, cell, xi):
             break
         left = s.stop - theta
         natural = left / max(np.ceil(left * min(steps, 1 / s.shortest) - 1e-9), 1.0)
         h = min(natural, longest)
-        fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, cell, xi, memo)
-        end_steps = 0.0
+        start, end_steps, end_drift = (cell, xi, drift), 0.0, drift
+        fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, start, memo)
         if fate == _MUST_WAIT:
             return -1.0
         if fate != IN_FLOW:
@@ -145,7 +150,7 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
             retry = False
         else:
             rate = as_rate(s.chart, end, end_k)
-            end_steps = pace(flow, theta + h, end_cell, end_xi, rate, memo)
+            end_steps, end_drift = pace(flow, theta + h, end_cell, end_xi, rate, memo)
             gentle |= is_singular(s.chart, end)
             retry = h > s.shortest and not (gentle and h * end_steps <= 2)
         if retry:
@@ -155,7 +160,8 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
         if fate in (MET_MISSING_DATA, _TOO_FAR):
             break
         theta = s.stop if h >= left * (1 - 1e-12) else theta + h
-        x, k, cell, xi, steps = end, k if s.euler else end_k, end_cell, end_xi, end_steps
+        x, k, cell, xi = end, k if s.euler else end_k, end_cell, end_xi
+        steps, drift = end_steps, end_drift
         in_a_row += 1
         if in_a_row > 1:
             longest *= 2

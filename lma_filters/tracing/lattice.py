@@ -31,7 +31,7 @@ from ..compiled.simd import (
     zero,
 )
 from .boundary import INSIDE, SEED_TOLERANCE, TOLERANCE
-from .levels import FULL, LINEAR, Levels, level_count, level_start, level_weight
+from .levels import FULL, LINEAR, Levels, level_span, level_start, level_weight
 from .particles import IN_FLOW, Particles
 
 
@@ -204,7 +204,8 @@ def _over_levels(
     """`x`, `y` and `z` are (first node, weights)."""
     total, dim = zero(), len(flow.dimension)
     first = (2 * dim - 2) * (x[0] + flow.shape[0] * (y[0] + flow.shape[1] * z[0]))
-    for level in range(level_count(levels, weighting)):
+    low, high = level_span(levels, weighting, theta)
+    for level in range(low, high):
         start = level_start(levels, level) + first
         value = stencil_sum(levels.values, start, flow.shape, x[1], y[1], z[1], dim)
         total += level_weight(levels, weighting, level, theta) * value
@@ -239,6 +240,6 @@ def _spacing(flow: LatticeFlow, axis: int, xi: float) -> float:
     return flow.axes[axis, left + 1] - flow.axes[axis, left]
 
 
-def pace(flow: LatticeFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> float:
+def pace(flow: LatticeFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> Any:
     sizes = (_spacing(flow, 0, xi[0]), _spacing(flow, 1, xi[1]), _spacing(flow, 2, xi[2]), 1.0)
-    return largest(absolute(slope) / vector(sizes)) / flow.reach
+    return largest(absolute(slope) / vector(sizes)) / flow.reach, zero()

@@ -26,7 +26,7 @@ class Levels(NamedTuple):
     """What kernels see. The first two levels in use are the interval's ends."""
 
     values: Array  # [slot, node, 2 or 4 lanes]
-    slots: tuple[int, ...]  # the slot of each level
+    slots: Array  # the slot of each level
     used: int
     basis: Array  # [weighting, level, power of θ]
 
@@ -55,7 +55,7 @@ def _weightings(thetas: tuple[float, ...]) -> Array:
 
 def constant_levels(values: Array, slot: int = 0) -> Levels:
     """One slot of `values`, at all times."""
-    return Levels(values, (slot,) * MOST_LEVELS, 1, _weightings((0.0,)))
+    return Levels(values, np.full(MOST_LEVELS, slot, np.int64), 1, _weightings((0.0,)))
 
 
 class Ring:
@@ -87,7 +87,7 @@ class Ring:
     ) -> tuple[Levels, list[Any]]:
         """Levels for `owners`, and what `fill(owner, slot)` returned when each came in."""
         slots = [self.slot(owner, fill) for owner in owners]
-        padded = (*slots, *slots[-1:] * (MOST_LEVELS - len(slots)))
+        padded = np.array(slots + slots[-1:] * (MOST_LEVELS - len(slots)), np.int64)
         levels = Levels(self.values, padded, len(slots), _weightings(tuple(thetas)))
         return levels, [self._findings[slot] for slot in slots]
 
@@ -143,8 +143,12 @@ def _pack(
 
 
 @inline
-def level_count(levels: Levels, weighting: int) -> int:
-    return min(levels.used, 2) if weighting == LINEAR else levels.used
+def level_span(levels: Levels, weighting: int, theta: float) -> tuple[int, int]:
+    """The range of levels that count in a value. At the interval's ends that is just one."""
+    first, count = 0, min(levels.used, 2) if weighting == LINEAR else levels.used
+    if (theta == 0) | (theta == 1):
+        first, count = min(int(theta), levels.used - 1), 1
+    return first, first + count
 
 
 @inline
@@ -156,7 +160,7 @@ def level_weight(levels: Levels, weighting: int, level: int, theta: float) -> fl
 @inline
 def level_start(levels: Levels, level: int) -> int:
     """The flat offset of a level's first node."""
-    return levels.slots[level] * levels.values.shape[1] * levels.values.shape[2]
+    return levels.slots[np.uint64(level)] * levels.values.shape[1] * levels.values.shape[2]
 
 
 @inline

@@ -143,7 +143,7 @@ def interpolate(flow: MeshFlow, levels: Levels, theta: float, cell: int, xi: Vec
     return value
 
 
-def pace(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> float:
+def pace(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> Any:
     dim = len(flow.dimension)
     # Where the velocity varies little a step may cross two cells, with a stage in each.
     u = recalled(flow, flow.velocity, theta, cell, memo, _VALUES)
@@ -159,4 +159,4 @@ def pace(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any
     # At the centre, because the tangents vanish on a collapsed edge.
     m = recalled(flow, flow.positions, theta, cell, memo, PLACES)
     cells = to_parametric(m, centre(flow.shapes[cell], dim), slope, dim)
-    return largest(maximum(absolute(cells), 0.0)) / reach
+    return largest(maximum(absolute(cells), 0.0)) / reach, cells

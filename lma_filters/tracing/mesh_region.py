@@ -185,6 +185,8 @@ class MeshRegion(Region):
             super().advance_some(particles, stride, pauses, left)
 
     def hints(self, points: Array) -> Array:
+        if not (points >= 0).any():
+            return super().hints(points)
         return np.where(points < 0, -1, self._cells.one_cell_of(np.maximum(points, 0)))
 
     @property

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..compiled import inline
 from ..compiled.simd import Vec, absolute, cross, dot, largest, load, maximum, minimum, vec, zero
 from .cells import BOX, PRISM, TETRAHEDRON
-from .levels import Levels, level_count, level_start, level_weight
+from .levels import Levels, level_span, level_start, level_weight
 
 Map = Any
 
@@ -26,18 +28,21 @@ def corner_values(
 ) -> Any:
     """The values at a cell's eight corners. A 2D cell's upper four repeat the lower."""
     c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = zero()
-    values = levels.values
-    for level in range(level_count(levels, weighting)):
+    values, ids, last = levels.values, corners[np.uint64(cell)], (1 << dim) - 1
+    n0, n1, n2, n3 = 4 * ids[0], 4 * ids[1], 4 * ids[2], 4 * ids[3]
+    n4, n5, n6, n7 = 4 * ids[4 & last], 4 * ids[5 & last], 4 * ids[6 & last], 4 * ids[last]
+    low, high = level_span(levels, weighting, theta)
+    for level in range(low, high):
         w, start = level_weight(levels, weighting, level, theta), level_start(levels, level)
-        c0 += w * load(values, start + 4 * corners[cell, 0], c0)
-        c1 += w * load(values, start + 4 * corners[cell, 1], c0)
-        c2 += w * load(values, start + 4 * corners[cell, 2], c0)
-        c3 += w * load(values, start + 4 * corners[cell, 3], c0)
+        c0 += w * load(values, start + n0, c0)
+        c1 += w * load(values, start + n1, c0)
+        c2 += w * load(values, start + n2, c0)
+        c3 += w * load(values, start + n3, c0)
         if dim == 3:
-            c4 += w * load(values, start + 4 * corners[cell, 4], c0)
-            c5 += w * load(values, start + 4 * corners[cell, 5], c0)
-            c6 += w * load(values, start + 4 * corners[cell, 6], c0)
-            c7 += w * load(values, start + 4 * corners[cell, 7], c0)
+            c4 += w * load(values, start + n4, c0)
+            c5 += w * load(values, start + n5, c0)
+            c6 += w * load(values, start + n6, c0)
+            c7 += w * load(values, start + n7, c0)
     return (c0, c1, c2, c3, c4, c5, c6, c7) if dim == 3 else (c0, c1, c2, c3, c0, c1, c2, c3)
 
 

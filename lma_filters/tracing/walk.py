@@ -1,8 +1,8 @@
 """Follows a particle through the cells of any mesh, fixed or moving.
 
-A particle walks from its last cell to its neighbours. Where the walk meets a boundary face, the
-tree looks for a cell beyond it: that is how particles cross between blocks, seams, overset grids
-and periodic ends.
+A particle walks from neighbour to neighbour, starting in the cell that its velocity points to.
+Where the walk meets a boundary face, the tree looks for a cell beyond it: that is how particles
+cross between blocks, seams, overset grids and periodic ends.
 """
 
 from __future__ import annotations
@@ -12,29 +12,21 @@ from typing import Any
 import numpy as np
 
 from ..compiled import index, inline, outline
-from ..compiled.simd import (
-    Vec,
-    cross,
-    dot,
-    prefetch,
-    vec,
-)
+from ..compiled.simd import Vec, cross, dot, prefetch, row, vec
 from .boundary import CUT, INSIDE, OPEN, SIDE, TOLERANCE, UNSURVEYED, WALL
-from .cells import FACE_CORNERS, NO_FACE
+from .cells import BOX, FACE_CORNERS, NO_FACE
 from .levels import FULL
 from .mesh_flow import EXIT, PLACES, MeshFlow, map_of, nearest_image, recalled
 from .search import search
-from .shape import (
-    centre,
-    clamp,
-    corner_values,
-    evaluate,
-    excess,
-    invert,
-    overshoot,
-)
+from .shape import centre, clamp, corner_values, evaluate, excess, invert, overshoot
 
-_LONGEST_WALK = 48
+_LONGEST_WALK, _HOPS = 48, 4
+_OUTWARD = np.array([side * np.eye(4)[axis] for axis in range(3) for side in (-1, 1)])
+# For each face: two of its corners, each followed by the same node's corner in an aligned cell.
+_JOINS = np.array(
+    [[c ^ k << face // 2 for c in FACE_CORNERS[face, :2] for k in (0, 1)] for face in range(6)],
+    np.uint64,
+)
 
 
 @inline
@@ -135,8 +127,38 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
     )
 
 
+@inline
+def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]:
+    """(the cell across a face, a likely ξ there). ξ carries over if their axes are aligned."""
+    dim, across = len(flow.dimension), index(flow.neighbours[np.uint64(cell), np.uint64(face)])
+    here, there = flow.corners[np.uint64(cell)], flow.corners[np.uint64(across)]
+    a, b, c, d = _JOINS[np.uint64(face)]
+    shape = flow.shapes[np.uint64(across)]
+    if (here[a] == there[b]) & (here[c] == there[d]) & (shape == BOX):
+        return across, xi - row(_OUTWARD, face)
+    return across, centre(shape, dim)
+
+
+@inline
+def _likely_cell(flow: MeshFlow, cell: int, xi: Vec) -> tuple[int, Vec]:
+    """Follow a ξ that lies outside its cell through inner faces, without reading any node."""
+    for _ in range(_HOPS):
+        shape = flow.shapes[np.uint64(cell)]
+        if overshoot(shape, xi) <= TOLERANCE:
+            return cell, xi
+        way, farthest = 0, -np.inf
+        for face in range(2 * len(flow.dimension)):
+            beyond = excess(shape, xi, face)
+            way, farthest = way + (beyond > farthest) * (face - way), max(beyond, farthest)
+        if flow.neighbours[np.uint64(cell), np.uint64(way)] < 0:
+            break
+        cell, xi = _neighbour(flow, cell, xi, way)
+    return cell, clamp(flow.shapes[cell], xi)
+
+
 def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
     dim, face, hasty = len(flow.dimension), -1, True
+    cell, xi = _likely_cell(flow, cell, xi)
     for attempt in range(_LONGEST_WALK):
         shape, m = flow.shapes[cell], recalled(flow, flow.positions, theta, cell, memo, PLACES)
         xi, converged = invert(m, shape, nearest_image(flow, x, m[0]), xi, dim, hasty)
@@ -151,7 +173,8 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
             continue
         if across >= 0:
             prefetch(flow.neighbours, 2 * dim * across)
-            cell, xi = index(across), centre(flow.shapes[across], dim)
+            cell, xi = _neighbour(flow, cell, xi, face)
+            xi = clamp(flow.shapes[cell], xi)
         elif dim == 3 and flow.faces[~across] == SIDE:
             # Drop the motion across the side, which in a wedge is the swirl.
             middle, normal = _face_plane(flow, theta, cell, face)
