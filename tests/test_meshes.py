@@ -42,6 +42,30 @@ def test_flow_map(kind):
     assert np.allclose(result["U"][inside], linear(gradient)(result.points[inside], 0), atol=1e-6)
 
 
+@pytest.mark.parametrize("motion", [None, wobble])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_cells_whose_axes_do_not_continue_their_neighbours(dim, motion):
+    """Each cell is turned or mirrored at random, and a step crosses several."""
+    random, gradient = np.random.default_rng(dim), 0.05 * GRADIENT[:dim, :dim]
+    kind = model.VTK_HEXAHEDRON if dim == 3 else model.VTK_QUAD
+
+    def turned(box):
+        box = np.flip(
+            box.transpose(random.permutation(dim)), np.flatnonzero(random.random(dim) < 0.5)
+        )
+        return [(kind, box.ravel()[[0, 1, 3, 2, 4, 5, 7, 6][: 2**dim]])]
+
+    def velocity(x, t):
+        return linear(gradient)(x, t) + uniform(*[0.5, 0.45, -0.4][:dim])(x, t)
+
+    seeds = cloud(random.uniform(-0.4, 0.4, (200, dim)))
+    source = series(meshes.split(turned, dim)(17), [0, 0.5, 1], motion, U=velocity)
+    result = LagrangianTracer().run(source, seeds)
+    assert np.allclose(
+        result.points, exact_map(velocity, points_of(seeds), 0, 1), rtol=0, atol=1e-7
+    )
+
+
 @pytest.mark.parametrize("kind", ALL)
 def test_ftle_is_right_up_to_the_boundary(kind):
     """The flow enters through every side, so every particle stays."""
