@@ -76,13 +76,13 @@ def threads() -> Figures:
         ("moving mesh", cases.gyre((301, 151), 61, 3, 0.1)),
     ):
         FTLE(duration=0.2).run(source)
-        seconds, fields = [], []
-        for count in (1, 2):
-            numba.set_num_threads(count)
-            row, result = measure(lambda source=source: FTLE().run(source), repeats=2)
-            seconds.append(row["seconds"])
-            fields.append(result["FTLE"])
-        figures[f"{name}: two threads over one"] = seconds[0] / seconds[1]
+        seconds, fields = np.full(2, np.inf), {}
+        for turn in range(8):  # In turn, so that a busy spell of the machine meets both alike.
+            numba.set_num_threads(1 + turn % 2)
+            row, result = measure(lambda source=source: FTLE().run(source))
+            seconds[turn % 2] = min(seconds[turn % 2], row["seconds"])
+            fields[turn % 2] = result["FTLE"]
+        figures[f"{name}: two threads over one"] = float(seconds[0] / seconds[1])
         figures[f"{name}: largest difference in FTLE"] = float(np.abs(fields[0] - fields[1]).max())
     return figures
 

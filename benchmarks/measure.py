@@ -16,7 +16,7 @@ def resident_mib(field: str = "VmRSS") -> float:
 
 
 def measure(work: Callable[[], Any], repeats: int = 1) -> tuple[dict[str, float], Any]:
-    """The best time, the memory taken beyond what was held before, and the work's result."""
+    """The best and worst times, the memory taken beyond what was held, and the work's result."""
     gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
@@ -28,4 +28,4 @@ def measure(work: Callable[[], Any], repeats: int = 1) -> tuple[dict[str, float]
         result = work()
         times.append(time.perf_counter() - start)
         peak = peak or resident_mib("VmHWM")
-    return {"seconds": min(times), "MiB": peak - before}, result
+    return {"seconds": min(times), "slowest": max(times), "MiB": peak - before}, result

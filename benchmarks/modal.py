@@ -38,7 +38,7 @@ def _matrix() -> Array:
 def _ours(make: Any, **settings: Any) -> tuple[Row, Any]:
     source = _series()
     make(frame="mesh", array="Speed", duration=1).run(source)
-    return measure(lambda: make(frame="mesh", array="Speed", **settings).run(source), repeats=3)
+    return measure(lambda: make(frame="mesh", array="Speed", **settings).run(source), 3)
 
 
 def lpod_ours() -> Row:
@@ -48,7 +48,7 @@ def lpod_ours() -> Row:
 
 def lpod_numpy() -> Row:
     matrix = _matrix()
-    row, (_, singular, _) = measure(lambda: np.linalg.svd(matrix, full_matrices=False))
+    row, (_, singular, _) = measure(lambda: np.linalg.svd(matrix, full_matrices=False), 3)
     return {**row, "values": (singular[:10] ** 2 / 301).tolist()}
 
 
@@ -66,5 +66,5 @@ def ldmd_pydmd() -> Row:
         fitted = DMD(svd_rank=20).fit(matrix)
         return fitted.eigs, fitted.modes, fitted.amplitudes
 
-    row, (values, _, _) = measure(work)
+    row, (values, _, _) = measure(work, 3)
     return {**row, "values": np.sort(values[values.imag >= 0].real).tolist()}

@@ -60,6 +60,10 @@ def measured(name: str) -> dict[str, Any] | None:
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def _times(row: dict[str, Any]) -> str:
+    return "–".join(dict.fromkeys(f"{row[key]:.3g}" for key in ("seconds", "slowest")))
+
+
 def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
     peer = measured(peer_job)
     for title, job in jobs.items() if peer else ():
@@ -69,10 +73,7 @@ def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
             error = f"{np.abs(np.divide(ours['values'], peer['values']) - 1).max():.0e} apart"
         else:
             error = f"{ours['error']:.1e} / {peer['error']:.1e}"
-        seconds, ratio = (
-            f"{ours['seconds']:.2f} / {peer['seconds']:.1f}",
-            peer["seconds"] / ours["seconds"],
-        )
+        seconds, ratio = f"{_times(ours)} / {_times(peer)}", peer["seconds"] / ours["seconds"]
         memory = f"{ours['MiB']:.0f} / {peer['MiB']:.0f}"
         print(
             f"| {title} | {peer_name} | {seconds} | {ratio:.1f}× | {memory} | {error} |", flush=True

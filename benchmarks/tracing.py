@@ -72,21 +72,21 @@ def ftle_numbacs() -> Row:
     x, y, t = np.linspace(0, 2, 601), np.linspace(0, 1, 301), np.array(source.times)
     fields = [as_numpy(step.GetPointData().GetVectors()) for step in source.steps]
     u, v = (np.array([field[:, k].reshape(301, 601).T for field in fields]) for k in (0, 1))
-    compiling = [0.0]
+    compiling = []
 
     def work(count: int) -> Array:
         splines = get_interp_arrays_2D(t[:count], x, y, u[:count], v[:count])
         # It compiles a function for each new flow. That time is taken off.
         start = perf_counter()
         flow = get_flow_2D(*splines, extrap_mode="linear")
-        compiling[0] = perf_counter() - start
+        compiling.append(perf_counter() - start)
         ends = flowmap_grid_2D(flow, 0.0, t[count - 1], x, y, np.array([1.0]))
         ftle_grid_2D(ends, t[count - 1], x[1], y[1])
         return ends
 
     work(5)
     row, ends = measure(lambda: work(301))
-    row["seconds"] -= compiling[0]
+    row["seconds"] = row["slowest"] = row["seconds"] - compiling[-1]
     return _gyre_row(row, source, np.pad(ends.transpose(1, 0, 2).reshape(-1, 2), ((0, 0), (0, 1))))
 
 
@@ -133,7 +133,7 @@ def _cylinder_row(row: Row, source: cases.Held, seeds: Array, ends: Array) -> Ro
 def cylinder_ours(**settings: Any) -> Row:
     source, seeds = cylinder()
     ours(source, seeds[:10], duration=3)
-    row, ends = measure(lambda: ours(source, seeds, **settings))
+    row, ends = measure(lambda: ours(source, seeds, **settings), repeats=3)
     return _cylinder_row(row, source, seeds, ends)
 
 
@@ -156,11 +156,11 @@ def _box(trace: Any, repeats: int) -> Row:
 
 
 def box_ours() -> Row:
-    return _box(ours, repeats=2)
+    return _box(ours, repeats=3)
 
 
 def box_linear() -> Row:
-    return _box(partial(ours, interpolation="linear"), repeats=2)
+    return _box(partial(ours, interpolation="linear"), repeats=3)
 
 
 def box_vtk() -> Row:
