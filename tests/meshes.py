@@ -190,6 +190,18 @@ def pyramids(n=9):
     return unstructured(skewed(np.vstack([x, centres])), cells)
 
 
+def collapsed_hexahedra(box):
+    halves = ([0, 1, 2, 2], [0, 0, 2, 3])
+    return [(model.VTK_HEXAHEDRON, [*ring(box[0])[half], *ring(box[1])[half]]) for half in halves]
+
+
+def corner_pyramids(box):
+    """Three with their tips in one corner, mirrored from box to box so that their faces match."""
+    side = box[0, 1, 0] - box[0, 0, 0]
+    box = np.flip(box, np.flatnonzero(np.array(np.unravel_index(box.min(), [side] * 3)) % 2))
+    return [(model.VTK_PYRAMID, [*ring(box.take(-1, axis)), box[0, 0, 0]]) for axis in range(3)]
+
+
 def polydata(n=9):
     mesh, polygons = cloud(points_of(curvilinear(n))), model.vtkCellArray()
     for box in boxes([n, n]):
@@ -271,7 +283,9 @@ SOLID = {
     "hexahedra": split(_one(model.VTK_HEXAHEDRON, [0, 1, 3, 2, 4, 5, 7, 6]), 3),
     "left-handed hexahedra": split(_one(model.VTK_HEXAHEDRON, [4, 5, 7, 6, 0, 1, 3, 2]), 3),
     "voxels": split(_one(model.VTK_VOXEL, list(range(8))), 3, skew=False),
+    "collapsed hexahedra": split(collapsed_hexahedra, 3),
     "pyramids": pyramids,
+    "pyramids with tips on the boundary": split(corner_pyramids, 3),
     "polyhedra": split(lambda b: [(model.VTK_POLYHEDRON, box_faces(b))], 3),
     "octagon-faced polyhedra": split(
         lambda b: [(model.VTK_POLYHEDRON, box_faces(b, rim))], 3, step=2

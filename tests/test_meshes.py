@@ -42,6 +42,41 @@ def test_flow_map(kind):
     assert np.allclose(result["U"][inside], linear(gradient)(result.points[inside], 0), atol=1e-6)
 
 
+@pytest.mark.parametrize("kind", ALL)
+def test_every_particle_stops_where_its_line_leaves_the_mesh(kind):
+    """Also from nodes on the outlet, and along edges and diagonals."""
+    mesh, dim = ALL[kind](), 3 if kind in SOLID else 2
+    for way in (
+        [0.74, 0.54, -0.4],
+        [-0.88, -0.43, 0.21],
+        [-1, 0, 0],
+        [-0.7, 0.7, 0],
+        [0.6, -0.6, 0.6],
+    ):
+        way = np.array(way) * (np.arange(3) < dim)
+        tracer = LagrangianTracer(duration=0.87, outflow="stop")
+        result = tracer.run(snapshot(mesh, U=uniform(*way)))
+        start = result.points - result["Displacement"]
+        exits = ((np.sign(way) - start)[:, way != 0] / way[way != 0]).min(axis=1)
+        assert np.array_equal(result["Status"], exits < 0.87)
+        assert np.abs(result["Displacement"] - np.outer(np.minimum(exits, 0.87), way)).max() < 1e-5
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_particles_leave_by_a_tip_where_a_blocks_points_coincide(dim):
+    x = box_points(np.linspace(0, 1, 9), *[np.linspace(-1, 1, 9)] * (dim - 1))
+    x[:, 1:] *= x[:, :1]
+    normals = np.array([[1, 0, 0], [-1, 1, 0], [-1, -1, 0], [-1, 0, 1], [-1, 0, -1]])[: 2 * dim - 1]
+    gaps = np.eye(len(normals))[0] - x @ normals.T
+    for way in ([-1, 0, 0], [-0.8, 0.3, 0.2], [0.2, -0.7, 0.6]):
+        way = np.array(way) * (np.arange(3) < dim)
+        mesh = snapshot(meshes.structured_from(x, [9] * dim), U=uniform(*way))
+        result = LagrangianTracer(duration=0.87, outflow="stop").run(mesh)
+        exits = (gaps / (normals @ way))[:, normals @ way > 0].min(axis=1)
+        assert np.array_equal(result["Status"], exits < 0.87)
+        assert np.abs(result["Displacement"] - np.outer(np.minimum(exits, 0.87), way)).max() < 1e-5
+
+
 @pytest.mark.parametrize("motion", [None, wobble])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_cells_whose_axes_do_not_continue_their_neighbours(dim, motion):

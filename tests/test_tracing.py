@@ -149,6 +149,31 @@ def test_lost_particles_make_results_invalid_or_nan():
         assert np.array_equal(np.isnan(stopped[name]).reshape(81, -1).all(axis=1), left)
 
 
+def test_particles_run_along_the_edge_of_missing_data():
+    x = meshes.box_points(np.linspace(-1, 1, 41), np.linspace(-1, 1, 21))
+    x[:, 1] *= 1 + 0.3 * x[:, 0]  # No cell is a parallelogram.
+
+    def velocity(x, t):
+        return np.where(x[:, 1:2] < -1e-9, np.nan, uniform(1, 0)(x, t))
+
+    mesh = snapshot(meshes.structured_from(x, [41, 21]), U=velocity)
+    result = LagrangianTracer(duration=0.78).run(mesh)
+    on_edge = (np.abs(x[:, 1]) < 1e-9) & (x[:, 0] < 0.21)
+    assert not result["Status"][on_edge].any()
+    assert np.allclose(result["Displacement"][on_edge], [0.78, 0, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["image", "curvilinear"])
+def test_at_a_steps_own_time_other_steps_gaps_do_not_count(kind):
+    def velocity(x, t):
+        return np.where((x[:, :1] < -0.3) & (t == 1), np.nan, uniform(0.9, 0)(x, t))
+
+    source = series(ALL[kind](17), [0, 1, 2], U=velocity)
+    result = LagrangianTracer(integrator="euler", duration=1).run(source, cloud([-0.5, 0.03]))
+    assert result["Status"][0] == 0
+    assert np.allclose(result.points, [0.4, 0.03, 0])
+
+
 def test_grazing_flow_leaves():
     result = LagrangianTracer(duration=1).run(
         snapshot(meshes.curvilinear(), U=uniform(1, 0.02)), cloud([[-0.5, 0.99]])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import by_type, index, inline, kernel, next_chunk, outline
-from ..compiled.simd import Vec, fold, has_nan, row, scratch, set_row, zero
+from ..compiled.simd import Vec, dot, fold, has_nan, row, scratch, set_row, zero
 from . import lattice, mesh_flow, search, walk
 from .boundary import CUT, OPEN, UNSURVEYED
 from .chart import Chart, as_rate, as_slope, displaced, is_singular
@@ -142,6 +142,9 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
         fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, start, memo)
         if fate == _MUST_WAIT:
             return -1.0
+        if fate == MET_MISSING_DATA and dot(drift, drift) > 0:
+            drift = zero()  # It may have led across a face that the particle only runs along.
+            continue
         if fate != IN_FLOW:
             # Close in on the crossing by halving, but do not creep along a boundary for ever.
             halvings += 1

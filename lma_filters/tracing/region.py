@@ -134,7 +134,7 @@ class Region(ABC):
     def advance(
         self, particles: Particles, stride: Stride, pauses: Array, meanwhile: Meanwhile
     ) -> None:
-        """Move the particles. The calling thread may run `meanwhile` while the others start."""
+        """Move the particles. The calling thread runs `meanwhile` while any others start."""
         self.advance_some(particles, stride, pauses, np.ones(len(particles.x), bool), meanwhile)
 
     def advance_some(

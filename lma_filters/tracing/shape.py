@@ -20,6 +20,7 @@ Map = Any
 
 _NEWTON_ERROR = 1e-8  # in ξ
 _NEWTON_STEPS = 24
+OUTWARD = np.array([side * np.eye(4)[axis] for axis in range(3) for side in (-1, 1)])  # by face
 
 
 @inline

@@ -15,13 +15,13 @@ from ..compiled import index, inline, outline
 from ..compiled.simd import Vec, cross, dot, prefetch, row, vec
 from .boundary import CUT, INSIDE, OPEN, SIDE, TOLERANCE, UNSURVEYED, WALL
 from .cells import BOX, FACE_CORNERS, NO_FACE
+from .folds import invert_by_faces, is_folded
 from .levels import FULL
 from .mesh_flow import EXIT, PLACES, MeshFlow, map_of, nearest_image, recalled
 from .search import search
-from .shape import centre, clamp, corner_values, evaluate, excess, invert, overshoot
+from .shape import OUTWARD, centre, clamp, corner_values, evaluate, excess, invert, overshoot
 
 _LONGEST_WALK, _HOPS = 48, 4
-_OUTWARD = np.array([side * np.eye(4)[axis] for axis in range(3) for side in (-1, 1)])
 # For each face: two of its corners, each followed by the same node's corner in an aligned cell.
 _JOINS = np.array(
     [[c ^ k << face // 2 for c in FACE_CORNERS[face, :2] for k in (0, 1)] for face in range(6)],
@@ -30,11 +30,12 @@ _JOINS = np.array(
 
 
 @inline
-def _way_out(flow: MeshFlow, cell: int, xi: Vec) -> int:
+def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
     """The face to leave by, or -1.
 
     A side comes first, then the face to a neighbour that ξ is farthest beyond, then an outlet,
     and last a wall. Beyond a collapsed face alone, an outlet or a neighbour beside it will do.
+    A walk that is `circling` takes the boundary before a neighbour.
     """
     best, best_rank = -1, -np.inf
     for face in range(2 * len(flow.dimension)):
@@ -43,9 +44,8 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec) -> int:
             continue
         kind = INSIDE if across >= 0 else flow.faces[~across]
         if beyond > TOLERANCE:
-            rank = (
-                np.inf if kind == SIDE else 4 + beyond if kind == INSIDE else 2.0 + (kind == OPEN)
-            )
+            onward = 1.5 if circling else 4 + beyond
+            rank = np.inf if kind == SIDE else onward if kind == INSIDE else 2.0 + (kind == OPEN)
         else:
             rank = 1.0 if kind == OPEN else beyond if kind == INSIDE else -np.inf
         if rank > best_rank:
@@ -135,7 +135,7 @@ def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]
     a, b, c, d = _JOINS[np.uint64(face)]
     shape = flow.shapes[np.uint64(across)]
     if (here[a] == there[b]) & (here[c] == there[d]) & (shape == BOX):
-        return across, xi - row(_OUTWARD, face)
+        return across, xi - row(OUTWARD, face)
     return across, centre(shape, dim)
 
 
@@ -161,20 +161,25 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
     cell, xi = _likely_cell(flow, cell, xi)
     for attempt in range(_LONGEST_WALK):
         shape, m = flow.shapes[cell], recalled(flow, flow.positions, theta, cell, memo, PLACES)
-        xi, converged = invert(m, shape, nearest_image(flow, x, m[0]), xi, dim, hasty)
+        near = nearest_image(flow, x, m[0])
+        xi, converged = invert(m, shape, near, xi, dim, hasty)
         if converged and overshoot(shape, xi) <= TOLERANCE:
             return INSIDE, cell, xi, x
-        face = _way_out(flow, cell, xi)
-        if face < 0:
+        if not hasty and shape == BOX and (not converged or is_folded(m, xi, dim)):
+            xi, converged = invert_by_faces(m, near, xi, dim)
+            if converged and overshoot(shape, xi) <= TOLERANCE:
+                return INSIDE, cell, xi, x
+        face = _way_out(flow, cell, xi, attempt > _LONGEST_WALK - 12)
+        if face < 0 or attempt == _LONGEST_WALK - 1:
+            face = -1
             break
         across = flow.neighbours[cell, face]
-        if hasty and not converged and (across < 0 or attempt > 8):
-            hasty, face = False, -1  # A rough ξ will do only to choose the next cell.
+        if hasty and (across < 0 or attempt > 8) and (not converged or is_folded(m, xi, dim)):
+            hasty = False  # A rough ξ will do only to choose the next cell.
             continue
         if across >= 0:
             prefetch(flow.neighbours, 2 * dim * across)
-            cell, xi = _neighbour(flow, cell, xi, face)
-            xi = clamp(flow.shapes[cell], xi)
+            cell, xi = index(across), centre(flow.shapes[across], dim)
         elif dim == 3 and flow.faces[~across] == SIDE:
             # Drop the motion across the side, which in a wedge is the swirl.
             middle, normal = _face_plane(flow, theta, cell, face)
@@ -184,14 +189,11 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
             )
         else:
             break
-        face = -1
     if not flow.surveyed:
         return UNSURVEYED, cell, xi, x
     if face >= 0 and memo[EXIT] == 8 * cell + face:
         return OPEN, cell, clamp(flow.shapes[cell], xi), x
     found = _at_boundary(flow, x, theta, cell, xi, face)
-    if (
-        found[0] == OPEN and excess(flow.shapes[cell], xi, face) < 0.2
-    ):  # Further off, it proves less.
-        memo[EXIT] = 8 * cell + face
+    if found[0] == OPEN and excess(flow.shapes[cell], xi, face) < 0.2:
+        memo[EXIT] = 8 * cell + face  # From further off, it would prove less.
     return found
