@@ -8,15 +8,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import cases
 import numba
 import numpy as np
 import tracing
-from measure import measure
+from measure import in_turn, measure
 
 import lma_filters
 from lma_filters import FTLE, LagrangianTracer
@@ -65,25 +65,27 @@ def _machine_gain() -> float:
 
     work(1)
     with ThreadPoolExecutor(2) as pool:
-        both = measure(lambda: list(pool.map(work, [500_000] * 2)), 3)[0]["seconds"]
-    return measure(lambda: work(1_000_000), 3)[0]["seconds"] / both
+        one, both = in_turn(
+            lambda: work(1_000_000), lambda: list(pool.map(work, [500_000] * 2)), rounds=4
+        ).min(axis=0)
+    return one / both
 
 
 def threads() -> Figures:
-    figures = {"independent arithmetic: two threads over one": _machine_gain()}
+    figures, fields = {"independent arithmetic: two threads over one": _machine_gain()}, {}
+
+    def run(source: cases.Held, count: int) -> None:
+        numba.set_num_threads(count)
+        fields[count] = FTLE().run(source)["FTLE"]
+
     for name, source in (
         ("image", cases.gyre()),
         ("moving mesh", cases.gyre((301, 151), 61, 3, 0.1)),
     ):
         FTLE(duration=0.2).run(source)
-        seconds, fields = np.full(2, np.inf), {}
-        for turn in range(8):  # In turn, so that a busy spell of the machine meets both alike.
-            numba.set_num_threads(1 + turn % 2)
-            row, result = measure(lambda source=source: FTLE().run(source))
-            seconds[turn % 2] = min(seconds[turn % 2], row["seconds"])
-            fields[turn % 2] = result["FTLE"]
-        figures[f"{name}: two threads over one"] = float(seconds[0] / seconds[1])
-        figures[f"{name}: largest difference in FTLE"] = float(np.abs(fields[0] - fields[1]).max())
+        one, two = in_turn(partial(run, source, 1), partial(run, source, 2), rounds=4).min(axis=0)
+        figures[f"{name}: two threads over one"] = one / two
+        figures[f"{name}: largest difference in FTLE"] = float(np.abs(fields[1] - fields[2]).max())
     return figures
 
 
@@ -107,15 +109,12 @@ def in_paraview() -> Figures:
     printed = subprocess.check_output([*launcher, script, tracing.CYLINDER], text=True)
     figures = json.loads(next(line for line in printed.splitlines() if line.startswith("{")))
 
-    def start(command: list[str], environment: dict[str, str]) -> float:
-        begun = time.perf_counter()
-        subprocess.run([*command, "-c", "import paraview.simple"], env=environment, check=True)
-        return time.perf_counter() - begun
-
     installed = Installation.at(Installation.home_for(find_pvpython()))
     assert installed is not None
-    plain, loaded = (
-        min(start([find_pvpython()], environment) for _ in range(3))
-        for environment in (own_environment(), installed.environment())
-    )
-    return {**figures, "the plugin's share of ParaView's start (s)": loaded - plain}
+    start = partial(subprocess.run, [find_pvpython(), "-c", "import paraview.simple"], check=True)
+    plain, loaded = in_turn(
+        partial(start, env=own_environment()),
+        partial(start, env=installed.environment()),
+        rounds=21,
+    ).T
+    return {**figures, "the plugin's share of ParaView's start (s)": np.median(loaded - plain)}

@@ -1,4 +1,4 @@
-"""Time and peak memory of one call."""
+"""Times, and peak memory."""
 
 from __future__ import annotations
 
@@ -8,6 +8,10 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+from lma_filters.arrays import Array
 
 
 def resident_mib(field: str = "VmRSS") -> float:
@@ -29,3 +33,8 @@ def measure(work: Callable[[], Any], repeats: int = 1) -> tuple[dict[str, float]
         times.append(time.perf_counter() - start)
         peak = peak or resident_mib("VmHWM")
     return {"seconds": min(times), "slowest": max(times), "MiB": peak - before}, result
+
+
+def in_turn(*works: Callable[[], Any], rounds: int) -> Array:
+    """Seconds [round, work]. They take turns, so that a busy spell of the machine meets all."""
+    return np.array([[measure(work)[0]["seconds"] for work in works] for _ in range(rounds)])

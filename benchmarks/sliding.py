@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
+from time import perf_counter
+
 import cases
 import numpy as np
-from measure import measure
 
 from lma_filters import FTLE
 
@@ -15,19 +17,19 @@ def _compare(name: str, source: cases.Held) -> dict[str, float]:
     times = source.times[:FRAMES]
     FTLE(sliding=True, duration=1).run(source)
 
-    def sliding() -> list[np.ndarray]:
-        ftle = FTLE(sliding=True, duration=DURATION)
-        return [ftle.run(source, time=time)["FTLE"] for time in times]
-
-    def separate() -> list[np.ndarray]:
-        return [FTLE(start_time=time, duration=DURATION).run(source)["FTLE"] for time in times]
-
-    (ours, frames), (theirs, exact) = measure(sliding), measure(separate)
+    ftle, seconds, fields = FTLE(sliding=True, duration=DURATION), [], []
+    for time in times:  # In turn, so that a busy spell of the machine meets both.
+        separate = FTLE(start_time=time, duration=DURATION)
+        for work in (partial(ftle.run, source, time=time), partial(separate.run, source)):
+            start = perf_counter()
+            fields.append(work()["FTLE"])
+            seconds.append(perf_counter() - start)
+    ours, theirs, frames, exact = sum(seconds[::2]), sum(seconds[1::2]), fields[::2], fields[1::2]
     errors = np.abs(np.subtract(frames, exact)) / np.max(exact)
     return {
-        f"{name}: sliding (s)": ours["seconds"],
-        f"{name}: separate runs (s)": theirs["seconds"],
-        f"{name}: times faster": theirs["seconds"] / ours["seconds"],
+        f"{name}: sliding (s)": ours,
+        f"{name}: separate runs (s)": theirs,
+        f"{name}: times faster": theirs / ours,
         f"{name}: median difference, over the top FTLE": float(np.median(errors)),
         f"{name}: its 99th percentile": float(np.quantile(errors, 0.99)),
         f"{name}: its greatest": float(errors.max()),
