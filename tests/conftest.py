@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 from paraview_runner import User, virtual_display
 from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
@@ -57,18 +58,35 @@ def display():
 
 @pytest.fixture(scope="session")
 def user(tmp_path_factory, display):
-    """One who has run `lma install`. The folder's name is awkward on purpose."""
-    user = User(tmp_path_factory.mktemp("a usér"))
+    """One who has run `lma install`, for all workers. The folder's name is awkward on purpose."""
+    run = tmp_path_factory.getbasetemp()
+    run = run.parent if "PYTEST_XDIST_WORKER" in os.environ else run
+    user = User(run / "a usér")
     user.environment["DISPLAY"] = display
-    done = user.lma("install")
-    assert done.returncode == 0, done.stdout
+    with FileLock(run / "install.lock"):
+        if not (run / "installed").exists():
+            user.home.mkdir(exist_ok=True)
+            done = user.lma("install")
+            assert done.returncode == 0, done.stdout
+            (run / "installed").touch()
     return user
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """ParaView's tests go first and to one worker, which then installs only once."""
-    items.sort(key=lambda item: not item.get_closest_marker("paraview"))
+    """One worker installs at once, and takes the ParaView tests that share runs or change settings.
+
+    The rest of ParaView's tests come last, for whichever worker is free.
+    """
     for item in items:
-        if item.get_closest_marker("paraview"):
+        if item.path.stem in ("test_gui", "test_mpi", "test_plugin"):
             item.add_marker(pytest.mark.xdist_group("paraview"))
+
+    def place(item):
+        return (
+            -1
+            if item.get_closest_marker("xdist_group")
+            else bool(item.get_closest_marker("paraview"))
+        )
+
+    items.sort(key=place)
