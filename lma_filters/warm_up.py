@@ -12,6 +12,9 @@ from vtkmodules.vtkCommonDataModel import vtkImageData, vtkStructuredGrid
 from . import FTLE, LAVD, LPOD, DoubleGyre, Ridges
 from .datasets.blocks import as_vtk
 from .datasets.points import block_points
+from .modal.snapshots import Snapshots
+from .modal.store import Store
+from .team import ALONE
 
 
 def _flow(layers: int, curvilinear: bool, dtype: Any) -> Any:
@@ -35,6 +38,8 @@ def warm_up() -> None:
             algorithm.duration, algorithm.snapshots = 0.5, 31
             algorithm.AddObserver("WarningEvent", lambda *_: None)
             algorithm.run(flow)
+    # Only the mesh frame has snapshots in single precision, and it takes no steady flow.
+    Snapshots(Store(1, 1, None, None, 1), np.ones(1), ALONE).take(iter([np.ones(1, np.float32)]))
     gyre = DoubleGyre(resolution=(41, 21))
     Ridges().run(FTLE(duration=10).run(gyre))  # It blends steps in time.
     LAVD(duration=0.2, coordinates="geographic", time_unit="days").run(gyre)
