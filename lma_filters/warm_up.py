@@ -15,6 +15,7 @@ from .datasets.points import block_points
 from .modal.snapshots import Snapshots
 from .modal.store import Store
 from .team import ALONE
+from .tracing.cells import box_cells
 
 
 def _flow(layers: int, curvilinear: bool, dtype: Any) -> Any:
@@ -39,7 +40,8 @@ def warm_up() -> None:
             algorithm.AddObserver("WarningEvent", lambda *_: None)
             algorithm.run(flow)
     # Only the mesh frame has snapshots in single precision, and it takes no steady flow.
-    Snapshots(Store(1, 1, None, None, 1), np.ones(1), ALONE).take(iter([np.ones(1, np.float32)]))
+    Snapshots(Store(1, 1, None), np.ones(1), ALONE).take(iter([np.ones(1, np.float32)]))
+    _ = box_cells((3, 3)).neighbours  # It matches faces, as on an unstructured mesh.
     gyre = DoubleGyre(resolution=(41, 21))
     Ridges().run(FTLE(duration=10).run(gyre))  # It blends steps in time.
     LAVD(duration=0.2, coordinates="geographic", time_unit="days").run(gyre)
