@@ -78,15 +78,9 @@ def pytest_collection_modifyitems(items):
 
     The rest of ParaView's tests come last, for whichever worker is free.
     """
+    grouped = ("test_gui", "test_mpi", "test_plugin")
+    items.sort(key=lambda item: bool(item.get_closest_marker("paraview")))
+    items.sort(key=lambda item: item.path.stem not in grouped)
     for item in items:
-        if item.path.stem in ("test_gui", "test_mpi", "test_plugin"):
+        if item.path.stem in grouped:
             item.add_marker(pytest.mark.xdist_group("paraview"))
-
-    def place(item):
-        return (
-            -1
-            if item.get_closest_marker("xdist_group")
-            else bool(item.get_closest_marker("paraview"))
-        )
-
-    items.sort(key=place)
