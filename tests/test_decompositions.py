@@ -9,7 +9,8 @@ from pydmd import DMD
 from vtkmodules.vtkFiltersCore import vtkArrayCalculator
 
 from lma_filters import FTLE, LDMD, LPOD, LagrangianTracer
-from lma_filters.modal.operators import ritz_pairs
+from lma_filters.modal.operators import SnapshotPairs
+from lma_filters.modal.rank import spectral_ranks
 
 MESH = meshes.rectilinear(13)
 X = points_of(MESH)
@@ -141,7 +142,7 @@ def test_ldmd_matches_pydmd():
 @pytest.mark.real_data
 def test_ritz_values_of_pydmds_sample(real_data):
     snapshots = np.load(real_data / "pydmd" / "input_sample.npy").T
-    values = np.sort_complex(ritz_pairs(snapshots, 2)[0])
+    values = np.sort_complex(SnapshotPairs(snapshots).ritz_pairs(2)[0])
     assert values == pytest.approx([-0.80901699 + 0.58778525j, -0.47386866 + 0.88059553j], abs=1e-8)
 
 
@@ -250,4 +251,4 @@ def test_a_smooth_spectrum_that_runs_out_has_no_cliff():
     random = np.random.default_rng(0)
     left, right = (np.linalg.qr(random.normal(size=(n, 250)))[0] for n in (300, 250))
     snapshots = left / np.arange(1, 251) ** 2 @ right
-    assert len(ritz_pairs(snapshots, None)[0]) == 13
+    assert spectral_ranks(np.linalg.svd(snapshots, compute_uv=False), snapshots)[0] == 13

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..datasets.output import table
 from ..errors import LMAError
-from ..modal.dmd import dmd
+from ..modal.dmd import DMD, Modes
 from .decomposition import Decomposition
 from .expansion import Expansion
 from .properties import Choice, Number
@@ -44,7 +44,7 @@ class LDMD(Decomposition):
         (1, "Mode Frequency GrowthRate", "In cycles, and in e-foldings, per unit of elapsed time."),
         (1, "RitzReal RitzImag", "The factor κ from one snapshot to the next."),
         (1, "Amplitude", "The coefficient's modulus at the window's start."),
-        (1, "EnergyFraction", "The mode's mean square over the window, over the sum for all."),
+        (1, "EnergyFraction", "The squared misfit that it removes, as a share of that for all."),
         (1, "Residual", "‖c′ − κc‖ / ‖c‖ for the mode's share c of each snapshot. Small is good."),
         (2, "Time LDMD_001_Re _Im ...", "A snapshot is the sum of Re(coefficient × mode)."),
     )
@@ -52,7 +52,7 @@ class LDMD(Decomposition):
     rank = Number(
         None,
         "How many POD modes the operator is fitted on; a conjugate pair takes two. By default "
-        "those that stand above the noise.",
+        "the rank at which the modes on the mesh fit the snapshots best.",
         least=1,
         whole=True,
         group="Decomposition",
@@ -91,24 +91,39 @@ class LDMD(Decomposition):
         window = recording.study.window
         coordinates, mean = self.reduced(recording, s)
         poll = partial(self.report_progress, 0.92, "Fitting")
-        memo = recording.memo((s.subtract_mean, s.delays))
-        found = recording.snapshots.solve(
-            lambda: dmd(coordinates, window.elapsed, s.rank, s.algorithm, s.delays, poll, memo)
-        )
+
+        def fit() -> tuple[Modes, str | None]:
+            """With the cure for a bad fit, if that is another rank."""
+            build = partial(DMD, coordinates, window.elapsed, s.delays)
+            dmd, how = recording.memo((s.subtract_mean, s.delays), build), (s.algorithm, s.modes)
+            found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
+            if s.rank and _faults(found):
+                rank, quality = dmd.default_rank(*how, poll)
+                if quality.cost < 0.9 * found.quality.cost:
+                    return found, (
+                        f"{'Lower' if rank < found.rank else 'Raise'} Rank to {rank}, the default, "
+                        f"at which the modes miss {quality.misfit**2:.1%}."
+                    )
+            return found, None
+
+        found, cure = recording.snapshots.solve(fit)
         if s.rank is None:
             self.note(f"The rank is {found.rank}.")
         elif found.rank < s.rank:
             self.warn(
                 f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
             )
-        if found.misfit > _POOR_FIT:
-            self.warn(
-                f"The fit is poor: the modes miss {min(found.misfit, 1) ** 2:.0%} of the "
-                "fluctuations' energy, so their frequencies may mislead. Raise Rank, set Delays "
-                "for standing waves, or set Algorithm to Optimised."
+        for fault, advice in _faults(found):
+            self.warn(f"{fault} {cure or advice}")
+        if found.quality.misfit > _POOR_FIT >= found.least_misfit:
+            self.note(
+                f"The modes on the mesh miss {_missed(found):.0%} of the fluctuations' energy. "
+                "Raise Modes to rebuild the flow from them."
             )
 
         ritz_values = np.exp(found.rates * window.duration / (len(window.elapsed) - 1))
+        # A mode that adds nothing must not break a logarithmic axis.
+        removed = np.maximum(found.removed, 1e-32 * found.removed.max() + 1e-300)
         spectrum = {
             "Mode": np.arange(1, len(found.rates) + 1, dtype=np.int32),
             "Frequency": np.abs(found.rates.imag) / (2 * np.pi),
@@ -116,7 +131,7 @@ class LDMD(Decomposition):
             "RitzReal": ritz_values.real,
             "RitzImag": ritz_values.imag,
             "Amplitude": np.abs(found.coefficients[0]),
-            "EnergyFraction": found.energies / found.energies.sum(),
+            "EnergyFraction": removed / removed.sum(),
             "Residual": found.residuals,
         }
         shown = slice(s.modes)
@@ -126,8 +141,31 @@ class LDMD(Decomposition):
             found.coefficients[:, shown],
             found.rates[shown],
         )
-        facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Misfit": found.misfit}
+        facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Misfit": found.quality.misfit}
         mesh = recording.mesh(
             recording.complex_modes(self.label, found.vectors[shown], mean), facts
         )
         return mesh, table(spectrum), table(expansion.columns())
+
+
+def _missed(found: Modes) -> float:
+    return min(found.quality.misfit, 1) ** 2
+
+
+def _faults(found: Modes) -> list[tuple[str, str]]:
+    """(what is wrong with a fit, what may help where another rank does not)."""
+    faults = []
+    if found.least_misfit > _POOR_FIT:
+        fault = (
+            f"The fit is poor: the modes miss {_missed(found):.0%} of the fluctuations' energy, "
+            "so their frequencies may mislead."
+        )
+        advice = "Raise Modes, set Delays for standing waves, or set Algorithm to Optimised."
+        faults.append((fault, advice))
+    if found.quality.cancels:
+        fault = (
+            f"The modes cancel each other: one by one they hold {found.quality.cancellation:.3g} "
+            "times the fluctuations' energy, so their amplitudes mean little alone."
+        )
+        faults.append((fault, "Use only their sum, lower Rank, or use LPOD."))
+    return faults

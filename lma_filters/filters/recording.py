@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from .variables import Variables
 if TYPE_CHECKING:
     from .decomposition import Decomposition
 
+T = TypeVar("T")
+
 _READING, _REDUCING = 0.8, 0.92  # The progress at which each phase ends.
 
 
@@ -37,12 +39,12 @@ class Recording:
     variables: Variables
     scales: Array  # [variable]
     valid: Array  # uint8 [point]
-    _memo: tuple[Any, list[Array]] | None = None
+    _memo: tuple[Any, Any] | None = None
 
-    def memo(self, key: Any) -> list[Array]:
-        """Room for a decomposition's work, which lasts for as long as the key is the same."""
+    def memo(self, key: Any, build: Callable[[], T]) -> T:
+        """What `build` gives, which is kept for as long as the key is the same."""
         if self._memo is None or self._memo[0] != key:
-            self._memo = key, []
+            self._memo = key, build()
         return self._memo[1]
 
     def fields(self, vectors: Array) -> Array:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Array
-from .rank import default_rank
-
-Memo = list[Array]
 
 
 def delayed(snapshots: Array, delays: int) -> Array:
@@ -15,33 +14,40 @@ def delayed(snapshots: Array, delays: int) -> Array:
     return np.hstack([snapshots[i : len(snapshots) - delays + i] for i in range(delays + 1)])
 
 
-def ritz_pairs(
-    snapshots: Array, rank: int | None, algorithm: str = "projected", memo: Memo | None = None
-) -> tuple[Array, Array]:
-    """(κ, modes [mode, coordinate]) for evenly spaced snapshots, real or complex.
+class SnapshotPairs:
+    """Evenly spaced snapshots, real or complex: X before a step, and Y after it.
 
-    With X and Y the snapshots before and after a step, and X = U Σ V*, the operator is
-    U* Y V Σ⁻¹. Its eigenvectors w give the modes U w (projected) or Y V Σ⁻¹ w (exact). Total
-    least squares first projects X and Y on the leading right singular vectors of [X; Y], which
-    treats the noise in both alike (Hemati and others, 2017).
-
-    A `memo` for these snapshots keeps their SVD, which is most of the work, for another rank.
+    It keeps their SVDs, which are most of the work, for any rank.
     """
-    before, after = snapshots[:-1].T, snapshots[1:].T
-    memo = [] if memo is None else memo
-    memo[:] = memo or np.linalg.svd(before, full_matrices=False)
-    u, singular, vh = memo
-    usable = int(np.count_nonzero(singular > 1e-13 * singular.max(initial=0)))
-    if not usable:
-        return np.zeros(0, complex), np.zeros((0, len(before)), complex)
-    rank = min(rank or default_rank(singular, before.T), usable)
-    if algorithm == "tls":
-        kept = np.linalg.svd(np.vstack([before, after]), full_matrices=False)[2][:rank].conj().T
-        before, after = before @ kept, after @ kept
-        u, singular, vh = np.linalg.svd(before, full_matrices=False)
-    image = after @ vh[:rank].conj().T / singular[:rank]
-    values, vectors = np.linalg.eig(u[:, :rank].conj().T @ image)
-    modes = u[:, :rank] @ vectors
-    if algorithm == "exact":  # It has no mode for κ = 0, which keeps the projected one.
-        modes = np.where(np.abs(values) > 1e-12, image @ vectors, modes)
-    return values.astype(complex), modes.T.astype(complex)
+
+    def __init__(self, snapshots: Array) -> None:
+        self.before, self._after = snapshots[:-1].T, snapshots[1:].T
+        self._u, self.singular, vh = np.linalg.svd(self.before, full_matrices=False)
+        self.usable = int(np.count_nonzero(self.singular > 1e-13 * self.singular.max(initial=0)))
+        self._image = self._after @ vh[: self.usable].conj().T / self.singular[: self.usable]
+
+    @cached_property
+    def _joint(self) -> tuple[Array, Array]:
+        """X and Y along the right singular vectors of [X; Y]."""
+        both = np.vstack([self.before, self._after])
+        u, singular, _ = np.linalg.svd(both, full_matrices=False)
+        return u[: len(self.before)] * singular, u[len(self.before) :] * singular
+
+    def ritz_pairs(self, rank: int, algorithm: str = "projected") -> tuple[Array, Array]:
+        """(κ, modes [mode, coordinate]), at a rank that is `usable`.
+
+        With X = U Σ V*, the operator is U* Y V Σ⁻¹. Its eigenvectors w give the modes U w
+        (projected) or Y V Σ⁻¹ w (exact). Total least squares first projects X and Y on the leading
+        right singular vectors of [X; Y], which treats the noise in both alike (Hemati and others,
+        2017).
+        """
+        u, image = self._u[:, :rank], self._image[:, :rank]
+        if algorithm == "tls":
+            before, after = (part[:, :rank] for part in self._joint)
+            u, singular, vh = np.linalg.svd(before, full_matrices=False)
+            image = after @ vh.conj().T / np.maximum(singular, 1e-15 * self.singular[0])
+        values, vectors = np.linalg.eig(u.conj().T @ image)
+        modes = u @ vectors
+        if algorithm == "exact":  # It has no mode for κ = 0, which keeps the projected one.
+            modes = np.where(np.abs(values) > 1e-12, image @ vectors, modes)
+        return values.astype(complex), modes.T.astype(complex)

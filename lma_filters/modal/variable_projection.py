@@ -21,6 +21,10 @@ def evolution(rates: Array, elapsed: Array) -> Array:
     return np.exp(np.outer(elapsed, rates) - elapsed[-1] * np.maximum(rates.real, 0))
 
 
+def highest_optimised_rank(snapshots: int) -> int:
+    return int((_MOST_ENTRIES / snapshots) ** 0.5)
+
+
 def optimised_rates(
     snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], None]
 ) -> Array:
@@ -31,8 +35,7 @@ def optimised_rates(
     rank = count + int(paired.sum())
     u, singular, _ = np.linalg.svd(snapshots, full_matrices=False)
     target = u[:, :rank] * singular[:rank] / singular[0]
-    if target.size * rank > _MOST_ENTRIES:
-        most = int((_MOST_ENTRIES / len(tau)) ** 0.5)
+    if rank > (most := highest_optimised_rank(len(tau))):
         raise LMAError(f"The Optimised algorithm takes a Rank of at most {most} here. Lower it.")
 
     def unpacked(parameters: Array) -> Array:
