@@ -29,7 +29,7 @@ class LSPOD(Decomposition):
 
     >>> from lma_filters import LSPOD, DoubleGyre
     >>> gyre = DoubleGyre(resolution=(41, 21), end_time=100, time_steps=201)
-    >>> result = LSPOD(frame="mesh", block_size=80, subtract_mean=True).run(gyre)
+    >>> result = LSPOD(frame="mesh", block_size=80).run(gyre)
     >>> float(result.columns("listing")["Frequency"][0])
     0.1
     """
@@ -39,7 +39,7 @@ class LSPOD(Decomposition):
     outputs = (
         (0, "LSPOD_001_Re _Im _Magnitude _Phase ...", "The modes, orthonormal at each frequency."),
         *Decomposition.outputs,
-        (1, "Frequency Energy", "The mean square in each bin. The sum is that of the snapshots."),
+        (1, "Frequency Energy", "The mean square in each bin. The mean's own is all at 0."),
         (1, "Eigenvalue_001 ...", "Each mode's part of it; as many as there are blocks."),
         (2, "Mode Frequency Order Eigenvalue", "For each mode on the mesh: its bin and its place."),
     )
@@ -55,7 +55,7 @@ class LSPOD(Decomposition):
     frequencies = Numbers(
         (),
         "The frequencies whose modes go on the mesh, each taken to the nearest bin. By default "
-        "the three strongest peaks.",
+        "the three strongest peaks of the fluctuations.",
         least=0,
         unset="the strongest peaks",
         group="Decomposition",
@@ -92,7 +92,17 @@ class LSPOD(Decomposition):
 
     def _bins(self, found: SPOD, s: SimpleNamespace) -> list[int]:
         if not s.frequencies:
-            return found.peaks()[:_PEAKS].tolist()
+            if peaks := found.peaks()[:_PEAKS].tolist():
+                return peaks
+            if not found.fluctuating.sum() > 1e-26 * found.eigenvalues.sum():
+                self.warn("The snapshots do not vary in time, so the only mode is their mean.")
+                return [0]
+            self.warn(
+                "The spectrum has no peak: it falls from frequency 0, as for a flow that drifts "
+                "or a period that is longer than a block. The modes are those of the next bin. "
+                "Raise Block Size, set Frequencies, or set Frame to Mesh."
+            )
+            return [1]
         step, highest = found.frequencies[[1, -1]]
         if max(s.frequencies) > highest + step / 2:
             raise LMAError(
@@ -110,8 +120,10 @@ class LSPOD(Decomposition):
         if blocks * size * coordinates.shape[1] > _MOST_VALUES:
             raise LMAError(f"{blocks:,} blocks of {size:,} snapshots are too many. Lower Overlap.")
         step = recording.study.window.duration / (count - 1)
+        fluctuations, own_mean = recording.snapshots.centred(np.full(count, 1 / count))
+        kept_mean = own_mean * (not s.subtract_mean)
         spectrum, listing, vectors = recording.snapshots.solve(
-            lambda: self._tables(spod(coordinates, step, size, s.overlap), s)
+            lambda: self._tables(spod(fluctuations, kept_mean, step, size, s.overlap), s)
         )
         self.note(f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide.")
         mesh = recording.mesh(recording.complex_modes(self.label, vectors, mean))

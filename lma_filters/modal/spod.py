@@ -11,11 +11,12 @@ from .phase import unit_phases
 
 
 class SPOD(NamedTuple):
-    """One-sided: the eigenvalues of all frequencies sum to the windowed mean square."""
+    """One-sided: the eigenvalues of all frequencies sum to the mean square."""
 
     frequencies: Array  # [frequency]
     eigenvalues: Array  # [frequency, mode], descending
     transforms: Array  # [frequency, block, coordinate]
+    fluctuating: Array  # [frequency]: the energy, without the mean's
 
     def vectors(self, frequency: int) -> Array:
         """[mode, coordinate]: the orthonormal modes at one frequency."""
@@ -23,26 +24,32 @@ class SPOD(NamedTuple):
         return vectors * unit_phases(shares)[:, None]
 
     def peaks(self) -> Array:
-        """The local maxima of the energy, strongest first. Zero and its leakage come last."""
-        energy = self.eigenvalues.sum(axis=1)
-        padded = np.pad(energy, 1)
-        peaks = np.flatnonzero((energy >= padded[:-2]) & (energy > padded[2:]))
+        """The local maxima of the fluctuations' energy above frequency 0, strongest first."""
+        energy = self.fluctuating
+        peaks = 1 + np.flatnonzero((energy[1:] >= energy[:-1]) & (energy[1:] > [*energy[2:], 0]))
         peaks = peaks[energy[peaks] > 1e-12 * energy.max()]
-        return peaks[np.lexsort((-energy[peaks], peaks < 2))]
+        return peaks[np.argsort(-energy[peaks], kind="stable")]
 
 
 def block_starts(count: int, size: int, overlap: float) -> Array:
     return np.arange(0, count - size + 1, max(size - int(overlap * size), 1))
 
 
-def spod(snapshots: Array, step: float, size: int, overlap: float) -> SPOD:
-    """Decompose evenly spaced snapshots [snapshot, coordinate] in Hann-windowed blocks."""
-    starts = block_starts(len(snapshots), size, overlap)
+def spod(fluctuations: Array, mean: Array, step: float, size: int, overlap: float) -> SPOD:
+    """Decompose evenly spaced snapshots [snapshot, coordinate] in Hann-windowed blocks.
+
+    They come as their `mean`, which is put at frequency 0, and the rest. The window would spread a
+    third of the mean's energy into the next bin.
+    """
+    starts = block_starts(len(fluctuations), size, overlap)
     window = np.sin(np.pi * np.arange(size) / size)[:, None] ** 2
     transforms = np.stack(
-        [np.fft.rfft(window * snapshots[i : i + size], axis=0) for i in starts], 1
+        [np.fft.rfft(window * fluctuations[i : i + size], axis=0) for i in starts], 1
     )
     bins = np.arange(len(transforms))
     sides = np.where((bins == 0) | (2 * bins == size), 1, 2)
     transforms *= np.sqrt(sides / (len(starts) * size * np.sum(window**2)))[:, None, None]
-    return SPOD(bins / (size * step), np.linalg.svd(transforms, compute_uv=False) ** 2, transforms)
+    fluctuating = np.linalg.norm(transforms, axis=(1, 2)) ** 2
+    transforms[0] += mean / np.sqrt(len(starts))
+    eigenvalues = np.linalg.svd(transforms, compute_uv=False) ** 2
+    return SPOD(bins / (size * step), eigenvalues, transforms, fluctuating)
