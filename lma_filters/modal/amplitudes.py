@@ -21,6 +21,7 @@ class Selection(NamedTuple):
     order: Array  # [place]: the mode
     removed: Array  # [place]: the fall of the squared misfit when it joins those before it
     amplitudes: Array  # [place], complex
+    overall: Array  # [place]: its amplitude in the fit of all that were chosen
 
 
 def select(
@@ -53,12 +54,16 @@ def select(
         blocks = blocks - columns @ columns.transpose(0, 2, 1)
         right = right - columns @ along[best]
 
-    parts, together = np.einsum("pij,pj->pi", inverses, shares), min(together, count)
-    for place in reversed(range(together - 1)):
-        later = slice(place + 1, together)
-        above = factor[order[later], :, 2 * place : 2 * place + 2]
-        parts[place] -= inverses[place] @ np.einsum("pij,pi->j", above, parts[later])
-    return Selection(order, (shares**2).sum(axis=1), parts @ [1, -1j])
+    def amplitudes(joint: int) -> Array:
+        parts = np.einsum("pij,pj->pi", inverses, shares)
+        for place in reversed(range(joint - 1)):
+            later = slice(place + 1, joint)
+            above = factor[order[later], :, 2 * place : 2 * place + 2]
+            parts[place] -= inverses[place] @ np.einsum("pij,pi->j", above, parts[later])
+        return parts @ [1, -1j]
+
+    removed = (shares**2).sum(axis=1)
+    return Selection(order, removed, amplitudes(min(together, count)), amplitudes(count))
 
 
 def _normal_equations(snapshots: Array, vectors: Array, waves: Array) -> tuple[Array, Array]:

@@ -96,7 +96,7 @@ class DMD:
             poll()
             found = self._eigenpairs(rank, how, poll)
             waves = evolution(found.rates, self._elapsed)
-            order, _, amplitudes = select(
+            order, _, amplitudes, _ = select(
                 self._snapshots, found.vectors, waves, delivered, delivered
             )
             return self._quality(
@@ -129,9 +129,11 @@ class DMD:
         else:
             residuals = _residuals(self._snapshots, np.diff(self._elapsed), found.vectors, found)
         waves = evolution(found.rates, self._elapsed)
-        order, removed, amplitudes = select(self._snapshots, found.vectors, waves, delivered)
+        order, removed, amplitudes, overall = select(
+            self._snapshots, found.vectors, waves, delivered
+        )
         coefficients = waves[:, order] * amplitudes
-        phases = unit_phases(coefficients)
+        phases = unit_phases(waves[:, order] * overall)  # so that `delivered` changes no mode
         coefficients, vectors = coefficients / phases, found.vectors[order] * phases[:, None]
         quality = self._quality(
             found.rates[order], coefficients[:, :delivered], vectors[:delivered]
