@@ -129,3 +129,33 @@ def test_the_steady_gyres_separatrix():
 def test_bad_input(mesh, settings, words):
     with pytest.raises(LMAError, match=words):
         Ridges(**settings).run(mesh)
+
+
+def stretched(ratio):
+    """Its spacing along both axes grows by `ratio` from one corner to the opposite one."""
+    x = np.cumsum([0, *np.geomspace(1, ratio, 120)])
+    return meshes.rectilinear_from(*[2 * x / x[-1] - 1] * 2)
+
+
+@pytest.mark.parametrize("kind", ["rectilinear", "curvilinear"])
+def test_a_sharp_ridge_in_fine_cells_does_not_hide_one_in_coarse_cells(kind):
+    def lines(x, t):
+        ripple = 1e-4 * np.cos(25 * x[:, 1]) * (x[:, 1] > -0.6)
+        return (
+            sum(np.exp(-(((x[:, 1] - y) / w) ** 2)) for y, w in ((-0.97, 0.006), (0.3, 0.15)))
+            + ripple
+        )
+
+    mesh = stretched(100)
+    if kind == "curvilinear":
+        mesh = meshes.structured_from(meshes.points_of(mesh), [121, 121])
+    result = Ridges().run(snapshot(mesh, f=lines))
+    assert np.unique(result.points[:, 1].round(1)).tolist() == [-1, 0.3]
+    assert result["Length"] == pytest.approx(2, rel=1e-3) and result["RidgeId"].max() == 1
+
+
+def test_a_smooth_ridge_goes_on_into_fine_cells():
+    mesh = snapshot(
+        stretched(100), f=lambda x, t: np.exp(-(((x[:, 0] - x[:, 1] - 1e-4) / 0.4) ** 2))
+    )
+    assert Ridges().run(mesh)["Length"].max() == pytest.approx(8**0.5, rel=0.05)

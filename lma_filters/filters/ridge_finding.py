@@ -21,7 +21,6 @@ from .coordinates import space_entries, space_of
 
 _OWN_ARRAYS = ("Strength", "Length", "RidgeId", "Valid")
 _SPECK = {2: 6, 3: 72}  # the most segments or triangles that one has
-_WEAKEST = 0.02  # of the strongest, which is taken as the 99th percentile on the ridges
 
 
 def _scalar(data: Any, name: str | None) -> str:
@@ -74,12 +73,9 @@ def find_ridges(owner: Filter, s: SimpleNamespace, time: float | None) -> Any:
 
     heights, strengths = found.sample(values[mesh.nodes, 0]), found.sample(profile.strength)
     least = s.minimum_strength
-    if least is None:
-        least = _WEAKEST * np.quantile(strengths, 0.99) if len(strengths) else 0
-    kept = (strengths >= least) & (
-        heights >= (-np.inf if s.minimum_value is None else s.minimum_value)
-    )
-    found, used = found.only(kept[found.cells].all(axis=1))
+    kept = ridges.stand_out(found, profile) if least is None else strengths >= least
+    kept &= heights >= (-np.inf if s.minimum_value is None else s.minimum_value)
+    found, used = found.only(np.asarray(kept[found.cells].all(axis=1)))
     numbers, lengths = ridges.measured(found, mesh.nodes, positions)
     whose = numbers[found.cells[:, 0]]
     if s.minimum_length is None:

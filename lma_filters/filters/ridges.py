@@ -57,7 +57,8 @@ class Ridges(Filter):
     )
     minimum_strength = Number(
         None,
-        "Leave out where Strength is lower than this. By default a fiftieth of the strongest.",
+        "Leave out where Strength is lower than this. By default a fiftieth of the strongest, "
+        "with allowance for the cells' sizes.",
         least=0,
         unset="a fiftieth of the strongest",
         group="Selection",

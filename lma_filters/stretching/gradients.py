@@ -13,8 +13,25 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import in_parallel, index, inline, kernel, outline
-from ..compiled.simd import Vec, dot, has_nan, row, scratch, set_row, vec, zero
+from ..compiled.simd import (
+    Vec,
+    cross,
+    dot,
+    floor,
+    has_nan,
+    or_else,
+    row,
+    scratch,
+    set_row,
+    vec,
+    zero,
+)
 from .stencil import Stencil
+
+# What is left of a stencil must keep this share of the whole one's Σ d dᵀ in every direction. One
+# side of a grid keeps 1/2, and one triangle of six keeps 1/6. A row that bends by φ at each node
+# keeps φ² / 2 across itself, and would pass its own curvature off as the derivative that way.
+_LEAST_SHARE = 0.125
 
 
 def gradients(positions: Array, values: Array, stencil: Stencil, dimension: int) -> Array:
@@ -74,30 +91,74 @@ def fit(
 ) -> bool:
     """Fill `basis` with `dim` orthonormal directions, and `slopes` with the derivative along each.
 
-    Neighbours below the `least` quality, or without a value, are left out. False if the rest do
-    not span the directions.
+    Neighbours below the `least` quality, or without a value, are left out. False if the rest span
+    some direction much less well than all of them do.
     """
-    here, own = point(positions, node), point(values, node)
-    mx = my = mz = bx = by = bz = zero()  # Σ d dᵀ and Σ Δ dᵀ, by columns
+    here, own, period = point(positions, node), point(values, node), row(stencil.period, 0)
+    periodic, whole = dot(period, period) > 0, True
+    # By columns: Σ d dᵀ over all edges d, and Σ d dᵀ and Σ Δ dᵀ over those that are kept.
+    ax = ay = az = mx = my = mz = bx = by = bz = zero()
     for other in stencil.neighbours[stencil.offsets[node] : stencil.offsets[node + 1]]:
-        if other < 0 or quality[other] < least:
+        if other < 0:
             continue
         edge, change = point(positions, other) - here, point(values, other) - own
+        if periodic:
+            edge -= or_else(period * floor(edge / period + 0.5), 0.0)
         weighted = edge * (1 / dot(edge, edge))
-        if has_nan(weighted + change):
+        if has_nan(weighted):
             continue
         x, y, z = weighted[0], weighted[1], weighted[2]
+        ax, ay, az = ax + x * edge, ay + y * edge, az + z * edge
+        if quality[other] < least or has_nan(change):
+            whole = False
+            continue
         mx, my, mz = mx + x * edge, my + y * edge, mz + z * edge
         bx, by, bz = bx + x * change, by + y * change, bz + z * change
-    for axis, column in enumerate((mx, my, mz)):
+    for axis, column in enumerate((ax, ay, az)):
         set_row(slopes, axis, column)
         set_row(basis, axis, vec(axis == 0, axis == 1, axis == 2))
     orthogonalise(slopes, basis, 3)
     weakest = row(slopes, dim - 1)
+    if not dot(weakest, weakest) > 1e-12:
+        return False
+    if not whole:
+        return _fit_part((mx, my, mz), (bx, by, bz), dim, slopes, basis)
     for axis in range(dim):
-        t, column = row(basis, axis), row(slopes, axis)
-        set_row(slopes, axis, (t[0] * bx + t[1] * by + t[2] * bz) / math.sqrt(dot(column, column)))
-    return dot(weakest, weakest) > 1e-12
+        column = row(slopes, axis)
+        set_row(
+            slopes, axis, _times((bx, by, bz), row(basis, axis)) / math.sqrt(dot(column, column))
+        )
+    return True
+
+
+@inline
+def _times(columns: Any, v: Vec) -> Vec:
+    return v[0] * columns[0] + v[1] * columns[1] + v[2] * columns[2]
+
+
+@outline
+def _fit_part(moments: Any, changes: Any, dim: int, slopes: Any, basis: Any) -> bool:
+    """`fit` for part of a stencil. On entry `slopes` holds the whole one's Σ d dᵀ times `basis`."""
+    # In these directions the whole stencil's Σ d dᵀ is the identity.
+    scaled, scales = scratch(12), scratch(3)
+    for axis in range(3):
+        scales[axis] = dot(row(slopes, axis), row(slopes, axis)) ** -0.25 if axis < dim else 0.0
+        set_row(scaled, axis, scales[axis] * row(basis, axis))
+    p, q, r = row(scaled, 0), row(scaled, 1), row(scaled, 2)
+    for axis in range(3):
+        column = _times(moments, row(scaled, axis))
+        unused = vec(axis == 0, axis == 1, axis == 2) * (1.0 if axis >= dim else 0.0)
+        set_row(slopes, axis, vec(dot(p, column), dot(q, column), dot(r, column)) + unused)
+    a, b, c = row(slopes, 0), row(slopes, 1), row(slopes, 2)
+    # Sylvester's criterion, for all eigenvalues to exceed the least share.
+    d, e = a - vec(_LEAST_SHARE, 0.0, 0.0), b - vec(0.0, _LEAST_SHARE, 0.0)
+    minors = cross(d, e)
+    if not (d[0] > 0 and minors[2] > 0 and dot(minors, c - vec(0.0, 0.0, _LEAST_SHARE)) > 0):
+        return False
+    right = _times(changes, p), _times(changes, q), _times(changes, r)
+    for axis, cofactors in enumerate((cross(b, c), cross(c, a), cross(a, b))):
+        set_row(slopes, axis, _times(right, cofactors) * (scales[axis] / dot(a, cross(b, c))))
+    return True
 
 
 @kernel

@@ -19,20 +19,21 @@ from .stencil import Stencil, edge_stencil, grid_stencil
 
 
 class Neighbourhoods:
-    """Points at one place are one node, so blocks, seams and poles do not show.
+    """Points at one place are one node, so blocks, seams, periods and poles do not show.
 
     In a team the mesh gets a halo, so pieces do not show either. With `flatten`, a mesh that is
     one cell thick is taken as its two sides. Gradients are those in the embedding space.
     """
 
     def __init__(self, mesh: Geometry, space: Space, flatten: bool, team: Team = ALONE) -> None:
-        self.dimension, self._space = mesh.topology.dimension, space
-        self._given, self._team, self._halo = mesh, team, None
+        self.dimension = mesh.topology.dimension
+        self._space = space = space.seamless(mesh, team)
+        self._given, self._halo = mesh, None
         own: Array | slice = slice(None)
         if team.size > 1 and self.dimension > 1:
             from ..pieces.surroundings import halo_around
 
-            self._halo = halo_around(team, mesh, space.seamless(mesh, team))
+            self._halo = halo_around(team, mesh, space)
             mesh, own = self._halo.around(mesh), self._halo.own
         closed, self._sources = space.closed(mesh)
         self.mesh, self._surface = closed, space.surface(closed)
@@ -53,7 +54,9 @@ class Neighbourhoods:
         if mesh.topology is not self._given.topology or self._halo or not self._space.is_flat:
             return False
         joined = np.flatnonzero(self.places != np.arange(len(self.places)))
-        return not len(joined) or bool(still_coincide(mesh, joined, self.places[joined]).all())
+        return not len(joined) or bool(
+            still_coincide(self._space.surface(mesh), joined, self.places[joined]).all()
+        )
 
     def corners(self, side: int) -> Array:
         """[cell, corner]: of `mesh` or, if it is flattened, of one of its two sides."""
@@ -71,8 +74,12 @@ class Neighbourhoods:
 
     @cached_property
     def stencil(self) -> Stencil:
-        if self._surface.grid is not None:
-            return grid_stencil(self._surface.grid.shape)
+        period = self._space.period if self._space.is_flat else Space.period
+        return self._edges(period)._replace(period=np.array([*period, 0.0]))
+
+    def _edges(self, period: tuple[float, ...]) -> Stencil:
+        if (grid := self._surface.grid) is not None:
+            return grid_stencil(grid.shape, grid.laps(period).tolist())
         if self.dimension == 0:
             return Stencil(np.zeros(len(self.places) + 1, np.int64), np.zeros(0, np.int32))
         corners = np.vstack([self.corners(side) for side in range(2 if self._sides else 1)])

@@ -18,11 +18,13 @@ from ..compiled import in_parallel, kernel
 from ..compiled.simd import dot, row, scratch, set_row, vec
 from .gradients import gradients, orthogonalise, point
 from .neighbourhoods import Neighbourhoods
+from .stencil import Stencil
 
 _LEAST_ALIGNMENT = 0.5  # Between nodes whose directions differ by over 60°, none is defined.
 # Across a ridge the slope falls about as the curvature says. On a round hill's flank it is zero
 # everywhere, because the direction turns with the contours, and its sign is only noise.
 _LEAST_FALL = 0.3
+_WEAKEST = 0.02  # of the strongest, which is taken as the 99th percentile on the ridges
 
 
 class Profile(NamedTuple):
@@ -31,6 +33,7 @@ class Profile(NamedTuple):
     across: Array  # [node, 3]: a unit vector
     slope: Array  # [node]
     strength: Array  # [node]: minus the second derivative
+    spacing: Array  # [node]: the square of the mesh's spacing across the ridge
 
 
 class Crests(NamedTuple):
@@ -54,7 +57,7 @@ class Crests(NamedTuple):
 
 def smoothed(mesh: Neighbourhoods, values: Array, passes: int) -> Array:
     """Each pass takes values [node, component] half-way to their neighbours' mean."""
-    offsets, neighbours = mesh.stencil
+    offsets, neighbours, _ = mesh.stencil
     known = np.isfinite(values.sum(axis=1))
     links = (known[neighbours] & (neighbours >= 0)) * 1.0
     matrix = csr_matrix((links, np.maximum(neighbours, 0), offsets), (len(values),) * 2)
@@ -71,8 +74,9 @@ def profile(mesh: Neighbourhoods, positions: Array, values: Array) -> Profile:
     curvature = gradients(positions, slopes, mesh.stencil, mesh.dimension)
     # A ridge one cell wide has no curvature at the next node, and so no direction there.
     curvature = smoothed(mesh, curvature.reshape(-1, 9), 1).reshape(-1, 3, 3)
-    found = Profile(np.empty((len(values), 3)), *np.empty((2, len(values))))
+    found = Profile(np.empty((len(values), 3)), *np.empty((3, len(values))))
     in_parallel(_profile, len(values), np.ascontiguousarray(slopes), curvature, found, grain=2048)
+    in_parallel(_spacing, len(values), positions, mesh.stencil, mesh.dimension, found)
     return Profile(*(part[mesh.nodes] for part in found))
 
 
@@ -99,6 +103,32 @@ def _profile(start: int, stop: int, slopes: Array, curvature: Array, found: Prof
         found.strength[node] = math.sqrt(dot(row(columns, 0), row(columns, 0))) - size
         for axis in range(3):
             found.across[node, axis] = row(basis, 0)[axis]
+
+
+@kernel
+def _spacing(
+    start: int, stop: int, positions: Array, stencil: Stencil, dim: int, found: Profile
+) -> None:
+    for node in range(start, stop):
+        total, count = 0.0, 0
+        for other in stencil.neighbours[stencil.offsets[node] : stencil.offsets[node + 1]]:
+            if other >= 0:
+                edge = point(positions, other) - point(positions, node)
+                total, count = total + dot(edge, point(found.across, node)) ** 2, count + 1
+        found.spacing[node] = dim * total / max(count, 1)
+
+
+def stand_out(found: Crests, across: Profile) -> Array:
+    """bool [point]: where a ridge is among the sharpest, or rises among the most over one cell.
+
+    The first alone lets the finest cells set the scale, because only they can hold sharp ridges.
+    The second alone drops a smooth ridge where it enters them. On an even grid the two agree.
+    """
+    kept = np.zeros(len(found.shares), bool)
+    for measure in (across.strength, across.strength * across.spacing) if len(kept) else ():
+        values = found.sample(measure)
+        kept |= values >= _WEAKEST * np.quantile(values, 0.99)
+    return kept
 
 
 @kernel

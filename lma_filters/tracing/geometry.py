@@ -70,6 +70,16 @@ class Grid:
             return None
         return tuple(x if ring is None else ring for x, ring in zip(self.axes, rings, strict=True))
 
+    def laps(self, period: Sequence[float]) -> Array:
+        """[axis]: the cells in a period, along the axes that span one exactly; otherwise 0."""
+        laps = np.zeros(len(self.axes), int)
+        for along in np.flatnonzero(period).tolist():
+            axis = int(np.argmax(np.abs(self.directions[:, along])))
+            if (axes := self.through(np.eye(3)[along] * period)) is not None:
+                x = axes[axis] * abs(self.directions[axis, along])
+                laps[axis] = (len(x) - 1) * (abs(x[-1] - period[along]) < 0.01 * (x[-1] - x[-2]))
+        return laps
+
 
 def wrong_period(axis: int, period: float, choices: str) -> LMAError:
     return LMAError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -31,12 +31,36 @@ class Space:
         """Raises if the mesh cannot be in this space."""
 
     def fitted(self, mesh: Geometry, team: Team) -> Space:
-        """With the period that a flow's mesh implies. Raises if nothing can be traced on it."""
-        return self
+        """With the period that a flow's mesh implies. Raises if nothing can be traced on it.
+
+        A period that was given to a few digits becomes the mesh's own.
+        """
+        if (grid := mesh.whole_grid) is None:
+            spans = np.ptp(team.bounds(mesh.bounds), axis=0)
+        else:
+            axes = grid.through(self.period) or grid.axes
+            spans = np.array([x[-1] for x in axes]) @ np.abs(grid.directions)
+        close = np.isclose(spans, self.period, rtol=1e-3, atol=0)
+        return replace(self, period=tuple(np.where(close, spans, self.period).tolist()))
 
     def seamless(self, mesh: Geometry, team: Team) -> Space:
-        """With a period only where the mesh's two ends are one place when it is embedded."""
-        return Space()
+        """With a period only where the mesh's two ends are one place.
+
+        Each cell must be well under half of it, for an edge to be told from its images.
+        """
+        if not any(self.period) or mesh.topology.dimension < 1:
+            return replace(self, period=Space.period)
+        period = np.array(self.period)
+        if (grid := mesh.whole_grid) is not None:
+            closes = (grid.laps(self.period) > 0) @ np.abs(grid.directions) > 0
+            widths = np.array([np.diff(x).max() for x in grid.axes]) @ np.abs(grid.directions)
+        else:
+            spans = np.ptp(team.bounds(mesh.bounds), axis=0)
+            closes = np.abs(spans - period) <= 1e-6 * period + team.max(mesh.slack)
+            corners = mesh.cells.corners
+            nodes = mesh.cells.on_nodes(mesh.points).T
+            widths = np.array([team.max(np.ptp(x[corners], axis=1).max(initial=0)) for x in nodes])
+        return replace(self, period=tuple((period * closes * (widths < 0.45 * period)).tolist()))
 
     def identify(self, points: Array, bounds: Array, reach: float) -> None:
         """Move points that stand for one place, at the two ends of a period, onto each other."""
@@ -97,5 +121,9 @@ class Space:
         return mesh, slice(None)
 
     def surface(self, mesh: Geometry) -> Geometry:
-        """The embedded mesh."""
-        return mesh
+        """The embedded mesh, with the points that stand for one place put there."""
+        if mesh.grid is not None or not any(self.period):
+            return mesh
+        points = mesh.points.astype(float)
+        self.identify(points, mesh.bounds, mesh.slack + 1e-14 * mesh.scale)
+        return Geometry(mesh.topology, points, rounding=mesh.rounding)
