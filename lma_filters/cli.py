@@ -6,7 +6,6 @@ import argparse
 import inspect
 import os
 import re
-import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -96,8 +95,6 @@ def _run_filter(options: argparse.Namespace) -> None:
     if options.time_step is not None and not 0 < options.time_step < float("inf"):
         raise LMAError(f"--time-step is {options.time_step}. Give a positive number.")
     inputs = [options.input, *(given[port.lower()] for port in algorithm.input_ports[1:])]
-    # A scheduler's SIGTERM then clears the half-written files away, as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     job = (options.command, inputs, options.output, options.time_step, options.quiet)
     for path in run_job(algorithm, *job):
         print(path)

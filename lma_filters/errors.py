@@ -16,6 +16,10 @@ class Unreadable(LMAError):
 class Aborted(LMAError):
     """The user stopped the run."""
 
+    def __str__(self) -> str:
+        advice = "Change a setting and apply, or update, to rerun."
+        return super().__str__() or f"The run was aborted. {advice}"
+
 
 def explained(error: BaseException) -> LMAError:
     """An error for users. It keeps no traceback, which would keep snapshots and files alive."""

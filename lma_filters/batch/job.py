@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import signal
 import sys
-from collections.abc import Sequence
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +35,10 @@ def run_job(
     def hear(caller: Any, event: str, message: str) -> None:
         warn(message)
 
+    def show(*_: Any) -> None:
+        bar.set_description_str(algorithm.GetProgressText() or "", refresh=False)
+        bar.update(max(algorithm.GetProgress() - bar.n, 0))
+
     hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
     algorithm.AddObserver("WarningEvent", hear)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # Readers' errors reach ours.
@@ -46,12 +53,11 @@ def run_job(
     folder, stem = (output.parent, output.stem) if named else (output, name)
 
     layout = "{desc:16}{percentage:3.0f}% |{bar}| {elapsed}"
-    with staged(folder, read) as scratch, tqdm(total=1, bar_format=layout, disable=quiet) as bar:
-
-        def show(*_: Any) -> None:
-            bar.set_description_str(algorithm.GetProgressText() or "", refresh=False)
-            bar.update(max(algorithm.GetProgress() - bar.n, 0))
-
+    with (
+        _interruptible(algorithm, observers=(hear, show)),
+        staged(folder, read) as scratch,
+        tqdm(total=1, bar_format=layout, disable=quiet) as bar,
+    ):
         algorithm.connect_all(*sources)
         algorithm.UpdateInformation()
         if times := Upstream(algorithm.GetOutputPort()).times(2):
@@ -71,6 +77,26 @@ def run_job(
         if message.startswith("Of "):
             print(f"At the end: {message}", file=sys.stderr)
     return written
+
+
+@contextmanager
+def _interruptible(algorithm: Any, observers: Sequence[Callable[..., None]]) -> Iterator[None]:
+    """A scheduler's SIGTERM clears the half-written files away, as Ctrl-C does.
+
+    Within an observer they set the abort flag, because VTK ends the process on an interrupt there.
+    """
+
+    def interrupt(number: int, frame: Any) -> None:
+        running = {caller.f_code for caller, _ in traceback.walk_stack(frame)}
+        if running.isdisjoint(observer.__code__ for observer in observers):
+            raise KeyboardInterrupt
+        algorithm.SetAbortExecute(1)
+
+    with ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
 
 
 def _write_series(algorithm: Any, times: Sequence[float], stem: Path, bar: Any) -> Any:

@@ -1,14 +1,16 @@
 """What every numba kernel stands on: compilation, caching, threads and SIMD vectors."""
 
 from .jit import by_type, index, inline, kernel, outline
-from .threads import in_parallel, next_chunk, share_out
+from .threads import Queue, in_parallel, must_pause, next_chunk, share_out
 
 __all__ = [
+    "Queue",
     "by_type",
     "in_parallel",
     "index",
     "inline",
     "kernel",
+    "must_pause",
     "next_chunk",
     "outline",
     "share_out",

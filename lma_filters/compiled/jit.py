@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import os
-import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -15,7 +14,7 @@ from numba.core import event
 from numba.extending import overload
 
 from ..folders import cache_folder
-from ..progress import compile_listeners
+from ..progress import announce_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,10 +30,8 @@ index: Callable[[Any], int] = numba.int64
 
 class _CompileListener(event.Listener):
     def on_start(self, started: Any) -> None:
-        ours = str(started.data["dispatcher"].py_func.__module__).startswith("lma_filters.")
-        if ours and threading.current_thread() is threading.main_thread():
-            for listener in compile_listeners:
-                listener()
+        if str(started.data["dispatcher"].py_func.__module__).startswith("lma_filters."):
+            announce_compiling()
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -23,6 +23,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..arrays import Array
+from ..progress import POLL_SECONDS, poll
 from .jit import kernel
 
 _CAN_PAUSE = platform.machine().lower() in ("x86_64", "amd64")
@@ -36,6 +37,17 @@ def fetch_and_add(typing: Any, counters: Any, amount: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = context.make_array(counters)(context, builder, values[0]).data
         return builder.atomic_rmw("add", first, values[1], "seq_cst")
+
+    return numba.int64(counters, numba.int64), emit
+
+
+@intrinsic
+def read_shared(typing: Any, counters: Any, place: Any) -> Any:
+    """One of the counters, which another thread may have changed."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = context.make_array(counters)(context, builder, values[0]).data
+        return builder.load_atomic(builder.gep(first, [values[1]]), "monotonic", 8)
 
     return numba.int64(counters, numba.int64), emit
 
@@ -72,6 +84,8 @@ class _Job:
     def __init__(self, work: Callable[[], Any]) -> None:
         self.work, self.finished = [work], np.zeros(1, np.int64)
         self.running, self.failures = threading.Lock(), list[BaseException]()
+        self.done = threading.Lock()
+        self.done.acquire()
 
     def run(self) -> None:
         with self.running:
@@ -80,11 +94,19 @@ class _Job:
                     work()
             except BaseException as error:
                 self.failures.append(error)
+        self.done.release()
+
+    def wait(self) -> None:
+        """Until it is not running. An abort is heard meanwhile."""
+        if self.running.locked():
+            _spin(self.finished, 0, self.finished, 0, _SPINS)
+        while not self.done.acquire(timeout=POLL_SECONDS if self.running.locked() else 0):
+            if not self.running.locked():
+                return
+            poll()
 
     def end(self) -> None:
         """A thread that is busy or slow to wake finds nothing left, and is not waited for."""
-        if self.running.locked():
-            _spin(self.finished, 0, self.finished, 0, _SPINS)
         with self.running:
             self.work = []
         if self.failures:
@@ -126,12 +148,22 @@ def _dismiss() -> None:
 
 
 @contextmanager
-def helped(work: Callable[[], Any], helpers: int) -> Iterator[None]:
-    """Other threads call `work` meanwhile, if they are free before this ends."""
+def helped(work: Callable[[], Any], helpers: int, cancel: Callable[[], Any]) -> Iterator[None]:
+    """Other threads call `work` meanwhile, if they are free before this ends.
+
+    After an exception, `cancel` must make them return soon.
+    """
     _workers.extend(_Worker() for _ in range(helpers - len(_workers)))
+    jobs = [_Job(work) for _ in range(helpers)]
     with ExitStack() as stack:
-        for worker in _workers[:helpers]:
-            job = _Job(work)
+        for job in jobs:
             stack.callback(job.end)
-            worker.post(job)
-        yield
+        try:
+            for worker, job in zip(_workers, jobs, strict=False):
+                worker.post(job)
+            yield
+            for job in jobs:
+                job.wait()
+        except BaseException:
+            cancel()
+            raise

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -21,6 +21,8 @@ from .cells import is_curved, linear_cells
 from .contents import Contents, Summary, Wanted, is_on_cells
 from .fields import Fields
 from .layout import Layout, layout
+from .output import field_data
+from .point_order import PointOrder
 from .points import block_points, lattice, lattice_key
 from .tiles import find_tile
 from .velocity import Velocity
@@ -34,6 +36,7 @@ class _Mesh:
     active: list[bool]
     topology: Topology
     fields: Fields
+    order: PointOrder
     geometry: Geometry | None = None  # the last one seen
     rest: Geometry | None = None  # the same, before any displacement
     key: Any = None  # of each block of `rest` that is a lattice
@@ -53,6 +56,7 @@ class StepReader:
         self._contents: Contents | None = None
         self._meshes: list[_Mesh] = []
         self._buffers = Buffers()
+        self._traced: bool | None = None
         self._plane: tuple[int, ...] | None = None
 
     @property
@@ -92,16 +96,18 @@ class StepReader:
         )
         active = list(compress(every, flags))
         mesh = self._mesh(layouts, flags[first : first + len(parts)], active[0].dimension)
-        geometry = mesh.rest = self._geometry(mesh, parts, where)
+        key = [lattice_key(part) for part in parts]
+        geometry = self._geometry(mesh, parts, None not in key and key == mesh.key, where)
+        mesh.rest, mesh.key = geometry, key
         read: dict[tuple[type, str], Array] = {}  # A cell array may share a point array's name.
 
         def field(name: str) -> Array:
-            if (key := (type(name), name)) not in read:
+            if (which := (type(name), name)) not in read:
                 reading = (
                     mesh.fields.on_cells if is_on_cells(name, active) else mesh.fields.on_points
                 )
-                read[key] = reading(parts, name, self.widths[name], geometry)
-            return read[key]
+                read[which] = reading(parts, name, self.widths[name], geometry)
+            return read[which]
 
         if (name := self._wanted.displacement) is not None:
             moved = geometry.points + self.in_space(field(name), geometry, name).astype(float)
@@ -117,6 +123,12 @@ class StepReader:
             step.velocity = self.in_space(values, geometry, velocity.names[0])
             step.from_cells = is_on_cells(velocity.names[0], active)
         step.arrays = {name: field(name) for name in self._contents.arrays}
+        if self._traced is None:
+            self._traced = field_data(data, "LMA_Traced") is not None
+        if not self._traced:  # The tracer keeps its points' order, and samples ids like any array.
+            if (order := mesh.order.follow(parts)) is not None:
+                step = _reordered(step, order)
+            mesh.order.check(step.geometry.points)
         return step
 
     def _mesh(self, layouts: list[Layout], active: list[bool], dimension: int) -> _Mesh:
@@ -133,12 +145,12 @@ class StepReader:
         build = partial(linear_cells, layouts, active, dimension)
         topology = Topology(dimension, count, build, family or object())
         fields = Fields(layouts, active, self._wanted.fill_value, self._buffers, self._team)
-        self._meshes = [_Mesh(layouts, active, topology, fields), *self._meshes[:2]]
+        order = PointOrder(dimension == 0, self._warn)
+        self._meshes = [_Mesh(layouts, active, topology, fields, order), *self._meshes[:2]]
         return self._meshes[0]
 
-    def _geometry(self, mesh: _Mesh, parts: Sequence[Any], where: str) -> Geometry:
-        last_key, mesh.key = mesh.key, [lattice_key(part) for part in parts]
-        known = None not in mesh.key and mesh.key == last_key
+    def _geometry(self, mesh: _Mesh, parts: Sequence[Any], known: bool, where: str) -> Geometry:
+        """The parts are `known` if they are lattices that have not moved."""
         if self._team.all(known) and mesh.rest is not None:
             return mesh.rest
         tile = None
@@ -198,6 +210,15 @@ class StepReader:
         full = np.zeros((len(values), 3), values.dtype)
         full[:, self._plane] = values
         return full
+
+
+def _reordered(step: Step, order: Array) -> Step:
+    geometry = Geometry(step.geometry.topology, step.geometry.points[order])
+    return Step(
+        replace(geometry, rounding=step.geometry.rounding),
+        None if step.velocity is None else step.velocity[order],
+        {name: values[order] for name, values in step.arrays.items()},
+    )
 
 
 def _equal(one: Array, other: Array) -> bool:

@@ -13,7 +13,7 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..errors import Aborted, LMAError, Unreadable, explained, log
-from ..progress import compile_listeners
+from ..progress import listening
 from ..team import ALONE, Team
 from .properties import properties
 from .result import Result
@@ -35,7 +35,7 @@ class Algorithm(VTKPythonAlgorithmBase):
     def __init__(self, **settings: Any) -> None:
         super().__init__(len(self.input_ports), "vtkDataObject", len(self.ports), "vtkDataObject")
         self._failure: BaseException | None = None
-        self._unreadable: str | None = None
+        self._pending: LMAError | None = None  # from `describe`, where `execute` would not meet it
         self._raising = False
         self._notes: list[str] = []
         self._warnings: list[str] = []
@@ -109,9 +109,16 @@ class Algorithm(VTKPythonAlgorithmBase):
             self.SetProgressText(text)
         self.UpdateProgress(min(max(share, 0.001), 0.999))
         if self.GetAbortExecute():
-            raise Aborted("The run was aborted. Change a setting and apply, or update, to rerun.")
+            raise Aborted
 
-    def _show_compiling(self) -> None:
+    def on_poll(self) -> None:
+        self.report_progress(self.GetProgress() % 1)
+
+    @property
+    def was_aborted(self) -> bool:
+        return isinstance(self._failure, Aborted)
+
+    def on_compile(self) -> None:
         if not Algorithm._told_of_compiling and self.team.rank == 0:
             Algorithm._told_of_compiling = True
             self.show_delay("Compiling kernels for this kind of mesh, once. It takes up to 30 s.")
@@ -153,13 +160,13 @@ class Algorithm(VTKPythonAlgorithmBase):
             # A port that has times is run again for each frame of an animation.
             info.Remove(Pipeline.TIME_STEPS())
             info.Remove(Pipeline.TIME_RANGE())
-        self._unreadable = None
+        self._pending = None
         try:
             with self.team.together():
                 self.describe(inputs, infos)
-        except Unreadable as error:
-            self._unreadable = str(error)
-        except (Exception, KeyboardInterrupt):
+        except (Unreadable, Aborted, KeyboardInterrupt) as error:
+            self._pending = explained(error)
+        except Exception:
             log.debug("`execute` meets this again, and reports it", exc_info=True)
         return 1
 
@@ -170,11 +177,11 @@ class Algorithm(VTKPythonAlgorithmBase):
         timed = asking.Has(Pipeline.UPDATE_TIME_STEP())
         time = asking.Get(Pipeline.UPDATE_TIME_STEP()) if timed else None
         self._failure, self._executed = None, True
-        compile_listeners.append(self._show_compiling)
         try:
-            if self._unreadable is not None:
-                raise Unreadable(self._unreadable)
-            with np.errstate(all="ignore"):  # Missing data is NaN, and is meant to flow through.
+            if self._pending is not None:
+                raise explained(self._pending)
+            # Missing data is NaN, and is meant to flow through.
+            with np.errstate(all="ignore"), listening(self):
                 results = self.execute(time)
             for target, result in zip(targets, results, strict=True):
                 target.ShallowCopy(result)
@@ -188,14 +195,13 @@ class Algorithm(VTKPythonAlgorithmBase):
                 target.Initialize()
             if not self._raising:
                 self._report("Error", str(self._failure))
-        compile_listeners.remove(self._show_compiling)
         if self.GetAbortExecute():
             self.SetAbortExecute(0)
         # Success, even after a failure: the executive would otherwise add an error of its own.
         return 1
 
     def Update(self, *arguments: Any) -> Any:
-        if isinstance(self._failure, Aborted):
+        if self.was_aborted:
             self.Modified()
         return super().Update(*arguments)
 

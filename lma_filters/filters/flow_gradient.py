@@ -80,20 +80,20 @@ class FlowGradient:
             own = np.pad(own, (0, len(centres)), constant_values=-1)
         moved, status = self._flow_map(points, own)
         study.require_seeds_inside(status[:count] != SEEDED_OUTSIDE)
-        study.warn_of_tracing(status[:count])
         quality = _quality(status, study.s.outflow == "extend")
         if spans:
             found = mesh.stretching(seeds, moved[:count], quality[:count], duration, directions)
-            if not len(alone):
-                return found
-        nodes = np.concatenate([alone, np.arange(count, len(points))])
-        stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(-1, 2 * len(axes)))
-        arrays = space.embedded(points[nodes]), space.chords(points[nodes], moved[nodes])
-        probed = stretching(*arrays, quality[nodes], stencil, len(axes), duration, directions)
-        if not spans:
-            return probed
-        for whole, part in zip(found, probed, strict=True):
-            whole[alone] = part
+        if len(alone) or not spans:
+            nodes = np.concatenate([alone, np.arange(count, len(points))])
+            stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(-1, 2 * len(axes)))
+            arrays = space.embedded(points[nodes]), space.chords(points[nodes], moved[nodes])
+            probed = stretching(*arrays, quality[nodes], stencil, len(axes), duration, directions)
+            if not spans:
+                found = probed
+            for whole, part in zip(found, probed, strict=True):
+                whole[alone] = part
+        reliance = study.reliance(status[:count], found.exponents[:, 0] ** 2, "FTLE's mean square")
+        study.warn_of_tracing(status[:count], reliance)
         return found
 
     def _seeds_lie_along(self, normal: Array) -> bool:

@@ -33,8 +33,10 @@ class Frame:
         """[seed, component]; NaN where there is no data."""
         raise NotImplementedError
 
-    def warn(self, missing: Array) -> None:
-        """Tell of the points that have no valid result."""
+    def warn(self, missing: Array, reliance: str) -> None:
+        """Tell of the points that have no valid result. `reliance` is as the study words it."""
+        if reliance:
+            self._study.owner.warn(f"{self._study.losses(self.status)} {reliance}")
         count, lacking = map(int, self._study.team.sum([len(missing), missing.sum()]))
         if lacking:
             self._study.owner.warn(
@@ -56,9 +58,9 @@ class MaterialFrame(Frame):
         self._tracer.advance(elapsed)
         return self._tracer.sample(of)
 
-    def warn(self, missing: Array) -> None:
-        self._study.warn_of_tracing(self.status)
-        super().warn(missing & (self.status == IN_FLOW))
+    def warn(self, missing: Array, reliance: str) -> None:
+        self._study.warn_of_tracing(self.status, reliance)
+        super().warn(missing & (self.status == IN_FLOW), "")
 
 
 class MeshFrame(Frame):

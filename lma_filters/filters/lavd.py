@@ -48,6 +48,7 @@ class LAVD(FlowFilter):
         total = np.zeros(len(study.seeds.points))
         for now, width in zip(elapsed, np.convolve(np.diff(elapsed), [0.5, 0.5]), strict=True):
             total += width * np.linalg.norm(frame.values(float(now), vorticity.deviation), axis=1)
-        study.warn_of_tracing(status := frame.status)
+        status = frame.status
+        study.warn_of_tracing(status, study.reliance(status, total**2, "LAVD's mean square"))
         valid = (status == IN_FLOW) & np.isfinite(total)
         return [study.output({"LAVD": total, "Valid": valid.astype(np.uint8)}, active="LAVD")]

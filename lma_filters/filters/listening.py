@@ -34,11 +34,12 @@ def _hear(caller: Any, event: str, message: Any) -> None:
 _hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
 
 
-def _algorithms(algorithm: Any) -> Iterator[Any]:
+def producers(algorithm: Any) -> Iterator[Any]:
+    """An algorithm, and all that feed it."""
     yield algorithm
     for port in range(algorithm.GetNumberOfInputPorts()):
         for index in range(algorithm.GetNumberOfInputConnections(port)):
-            yield from _algorithms(algorithm.GetInputConnection(port, index).GetProducer())
+            yield from producers(algorithm.GetInputConnection(port, index).GetProducer())
 
 
 @contextmanager
@@ -47,7 +48,7 @@ def watching(producer: Any) -> Iterator[None]:
     if producer.GetAddressAsString("") in _ears.watched:
         yield  # All that feed it are watched too.
         return
-    sources = [s for a in _algorithms(producer) for s in (a, a.GetExecutive())]
+    sources = [s for a in producers(producer) for s in (a, a.GetExecutive())]
     with ExitStack() as stack:
         for source in (*sources, vtkOutputWindow.GetInstance()):
             if (address := source.GetAddressAsString("")) not in _ears.watched:

@@ -14,7 +14,7 @@ from ..compiled import in_parallel
 from ..errors import LMAError
 from ..modal.snapshots import Snapshots, check_size
 from ..modal.store import Store
-from ..tracing.particles import IN_FLOW
+from ..tracing.particles import IN_FLOW, LEFT
 from ..tracing.weld import weld
 from ..tracing.window import Window
 from .expansion import mean_name, mode_name
@@ -140,7 +140,6 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
             + " Shorten Duration"
             + (", or set Outflow to Extend." if traces and s.outflow == "stop" else ".")
         )
-    frame.warn(missing)
 
     scales = np.array(s.scales or [1.0])
     if len(names) > 1 and not s.scales:
@@ -154,8 +153,13 @@ def record(owner: Decomposition, s: SimpleNamespace) -> Recording:
     snapshots.reduce(
         np.repeat(1 / (total * scales**2), np.multiply(widths, len(weights))), progress
     )
+    status, reliance = frame.status, ""
+    if team.any((status == LEFT).any()):
+        energy = sum(part.sum(axis=1) for part in variables.split(snapshots.variances()).values())
+        reliance = study.reliance(status, np.asarray(energy), "the fluctuations' energy")
+    frame.warn(missing, reliance)
     study.release()
-    valid = (~missing & (frame.status == IN_FLOW)).astype(np.uint8)
+    valid = (~missing & (status == IN_FLOW)).astype(np.uint8)
     return Recording(study, asked, snapshots, variables, scales, valid)
 
 

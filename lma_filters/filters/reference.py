@@ -58,7 +58,9 @@ class Reference:
         geometry = self.geometry
         assert self._skeleton is not None
         mesh, read = self._skeleton
-        between_steps = geometry is not read and all(b.IsA("vtkPointSet") for b in blocks(mesh))
-        if points is None and (self._owner.moves_points() or between_steps):
+        # Between two steps, or in a cloud that was put in order, the points are not the file's.
+        differ = geometry is not read or geometry.topology.dimension == 0
+        differ &= all(block.IsA("vtkPointSet") for block in blocks(mesh))
+        if points is None and (self._owner.moves_points() or differ):
             points = geometry.points
         return with_arrays(mesh, arrays, points, active)

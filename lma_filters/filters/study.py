@@ -18,7 +18,7 @@ from ..tracing.geometry import Geometry, Step
 from ..tracing.globe import looks_geographic
 from ..tracing.legs import Legs
 from ..tracing.particles import LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
-from ..tracing.resolution import TimeResolution
+from ..tracing.resolution import CrossFlow, TimeResolution
 from ..tracing.series import Series
 from ..tracing.space import Space
 from ..tracing.tracer import Tracer
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from .flow_filter import FlowFilter
 
 _STEADY_CROSSINGS, _NEARLY_GLOBAL = 3, 345
+_MUCH = 0.1
+_VALID_TELLS = "Valid is 0 where a result rests on them."
 
 
 class Study:
@@ -71,6 +73,8 @@ class Study:
         self._timed = frame == "material" or s.subtract_mesh_velocity
         self._space: Space | None = None
         self._resolution = TimeResolution(cubic=s.interpolation != "linear")
+        self._cross_flow = CrossFlow()
+        self._normal: Array | None = None  # of the plane that particles are traced in
         self._steady_step: Step | None = None
         self._times = sorted(set(self._input.times(s.snapshots or STEADY_SNAPSHOTS)))
         duration = None if sliding and len(self._times) > 1 else s.duration
@@ -121,6 +125,7 @@ class Study:
             self.owner.note(f"The velocity is {velocity}.")
         self._space = self._space or self._space_for(step.geometry)
         self._resolution.add(time, step)
+        self._cross_flow.add(step)
         if self._surroundings is not None and step.geometry.topology.dimension > 1:
             step = self._surroundings.around(step, self._space)
         if steady:
@@ -135,10 +140,10 @@ class Study:
                 "the globe, set Coordinates to Geographic."
             )
         space.check(mesh, self.team)
-        if self.mark or space.is_flat:
+        if self.mark and not space.is_flat:
             return space
         space, span = space.fitted(mesh, self.team), np.ptp(self.team.bounds(mesh.bounds)[:, 0])
-        if span > _NEARLY_GLOBAL and not space.period[0]:
+        if not space.is_flat and span > _NEARLY_GLOBAL and not space.period[0]:
             self.owner.warn(
                 f"The mesh spans {span:g}° of longitude and does not close, so particles leave at "
                 "its ends. Repeat its first meridian at the end or, on a lattice, use no blanking."
@@ -189,7 +194,9 @@ class Study:
             self.owner.report_progress(share[0] + done * (share[1] - share[0]), "Tracing")
 
         euler, extend = self.s.integrator == "euler", self.s.outflow == "extend"
-        return Tracer(self.legs, points, own, stretch, euler, extend, poll)
+        tracer = Tracer(self.legs, points, own, stretch, euler, extend, poll)
+        self._normal = tracer.region.normal
+        return tracer
 
     def tracer(self, share: tuple[float, float] = (0, 1)) -> Tracer:
         """Particles on the seeds."""
@@ -221,12 +228,32 @@ class Study:
         parts = [f"{counts[cause]:,} {words}" for cause, words in causes if counts[cause]]
         return f"Of {counts.sum():,} particles, {', '.join(parts)}." if parts else None
 
+    def reliance(self, status: Array, squares: Array, what: str) -> str:
+        """What to say if particles that left give much of a result, whose `squares` are by seed."""
+        squares = np.nan_to_num(squares)
+        left, total = self.team.sum([squares[status == LEFT].sum(), squares.sum()])
+        if not left > _MUCH * total:
+            return ""
+        return (
+            f"Those that left give {left / total:.0%} of {what}, and go on with the values at the "
+            "place where they left. Shorten Duration, or set Outflow to Stop to leave them out."
+        )
+
     def warn_of_tracing(
-        self, status: Array, advice: str = "Valid is 0 where a result rests on them."
+        self, status: Array, reliance: str = "", advice: str = _VALID_TELLS
     ) -> None:
         """In an animation, losses are shown once. The result has each frame's own counts."""
         losses = self.losses(status)
-        self.owner.warn_anew("losses", losses and f"{losses} {advice}")
+        self.owner.warn_anew("losses", losses and f"{losses} {advice} {reliance}".strip())
+        across = 0 if self._normal is None else self._cross_flow.share(self._normal, self.team)
+        self.owner.warn_anew(
+            "cross flow",
+            None
+            if across <= 0.5
+            else f"The mesh is 2D, but {across:.0%} of the velocity's square is across its plane, "
+            "as swirl or through a slice, and moves no particle. The result is that of the flow "
+            "within the plane. For the whole of it, use a 3D mesh.",
+        )
         if self._resolution.is_coarse(self.team):
             self.owner.warn(
                 "The input's time steps are too far apart to trace well: the velocity changes "

@@ -89,7 +89,7 @@ class LagrangianTracer(FlowFilter):
         moved, status = tracer.displacement(), tracer.status
         arrays["Displacement"], arrays["Status"] = moved, status
         arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
-        study.warn_of_tracing(status, "The array Status tells which.")
+        study.warn_of_tracing(status, advice="The array Status tells which.")
 
         velocity = study.reader.velocity
         assert velocity is not None

@@ -14,9 +14,9 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..datasets.blocks import array_widths, blocks
-from ..errors import LMAError, Unreadable
+from ..errors import Aborted, LMAError, Unreadable
 from ..team import ALONE, Team
-from .listening import collecting_errors, watching
+from .listening import collecting_errors, producers, watching
 
 
 class Upstream:
@@ -60,6 +60,10 @@ class Upstream:
         with collecting_errors(self._producer) as errors:
             if not self._producer.GetExecutive().Update(self._port):
                 errors.append("the reader gave no reason")
+        if errors and (aborted := list(filter(_was_aborted, producers(self._producer)))):
+            for algorithm in aborted:
+                algorithm.Modified()  # or its empty output would pass for the result
+            raise Aborted
         return errors
 
     def fetch(self, time: float | None, exact: bool = True) -> Any:
@@ -91,9 +95,16 @@ class Upstream:
         try:
             with watching(self._producer):
                 yield
+        except (Aborted, KeyboardInterrupt):
+            time = None  # The input could take as long again.
+            raise
         finally:
             if time is not None:
                 self.update(time)
+
+
+def _was_aborted(algorithm: Any) -> bool:
+    return getattr(algorithm, "was_aborted", False)
 
 
 def _time_of(data: Any) -> float | None:

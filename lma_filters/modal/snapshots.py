@@ -12,15 +12,16 @@ pressure, the store holds the first snapshot and then each snapshot's difference
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel, next_chunk, share_out
+from ..compiled import Queue, kernel, next_chunk, share_out
 from ..compiled.blas import by_tiles, factoring
 from ..errors import LMAError
+from ..progress import poll
 from ..team import Team
 from .store import MIB, Store, free_memory
 
@@ -66,17 +67,27 @@ class Snapshots:
                 first[:] = arrays[0]
             self._store.keep(index)
 
+    @cached_property
+    def _moments(self) -> Array:
+        """[variance in time or first square, value], times the weights."""
+        moments = np.zeros((2, len(self._weights)))
+        for span, block in self._store.blocks():
+            changes = block[1:]
+            moments[0, span] = np.einsum("ij,ij->j", changes, changes) / self._count
+            moments[0, span] -= (changes.sum(axis=0) / self._count) ** 2
+            moments[1, span] = block[0] ** 2
+            poll()
+        return moments
+
+    def variances(self) -> Array:
+        """[value]: its share of the fluctuations' energy, up to a factor."""
+        return np.where(self.weights > 0, self._moments[0] * self.weights / self._scale**2, 0)
+
     def spreads(self, parts: Sequence[slice], weight: float) -> Array:
         """For each range of values: its root mean square about the mean in time or, if it does
         not vary, about zero. Weights are divided by `weight`."""
-        variances, squares = np.zeros((2, len(self._weights)))
-        for span, block in self._store.blocks():
-            changes = block[1:]
-            variances[span] = np.einsum("ij,ij->j", changes, changes) / self._count
-            variances[span] -= (changes.sum(axis=0) / self._count) ** 2
-            squares[span] = block[0] ** 2
         counted = ~self.missing & (self._weights > 0)
-        sums = [[each[part] @ counted[part] for part in parts] for each in (variances, squares)]
+        sums = [[each[part] @ counted[part] for part in parts] for each in self._moments]
         varying, whole = np.sqrt(np.abs(self.team.sum(sums)) / weight)
         return np.where(varying > 1e-12 * whole, varying, np.where(whole > 0, whole, 1))
 
@@ -151,7 +162,7 @@ def _factors(gram: Array) -> tuple[Array, Array]:
 
 @kernel
 def _put_away(
-    queue: Array, values: Array, first: Array, scale: Array, row: Array, missing: Array
+    queue: Queue, values: Array, first: Array, scale: Array, row: Array, missing: Array
 ) -> None:
     start, stop = next_chunk(queue)
     while start < stop:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import by_type, index, inline, kernel, next_chunk, outline
+from ..compiled import Queue, by_type, index, inline, kernel, must_pause, next_chunk, outline
 from ..compiled.simd import Vec, dot, fold, has_nan, row, scratch, set_row, zero
 from . import lattice, mesh_flow, search, walk
 from .boundary import CUT, OPEN, UNSURVEYED
@@ -115,10 +115,12 @@ def _step(
 
 
 @inline
-def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, memo: Any) -> float:
-    """Move one particle to the stride's end, or until it is lost or pauses. Returns its θ.
+def _trace(
+    flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, memo: Any
+) -> tuple[float, int]:
+    """Move one particle to the stride's end, or until it is lost or pauses: (its θ, the steps).
 
-    If it meets a boundary that has not been surveyed, it stays as it was, and this returns -1.
+    If it meets a boundary that has not been surveyed, it stays as it was, and its θ is -1.
     """
     x, xi, cell = row(particles.x, i), place_of(flow, particles, i), index(particles.cell[i])
     theta, status, longest, in_a_row, halvings = s.start, IN_FLOW, math.inf, 0, 0
@@ -129,7 +131,7 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
         k = as_slope(s.chart, x, _slope(flow, s.span, theta, cell, xi, memo))
     if has_nan(k):
         status = MET_MISSING_DATA
-    steps, drift = 0.0, zero()
+    steps, drift, tried = 0.0, zero(), 0
     if not s.euler:
         steps, drift = pace(flow, theta, cell, xi, as_rate(s.chart, x, k), memo)
     while theta < s.stop and status == IN_FLOW:
@@ -140,8 +142,9 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
         h = min(natural, longest)
         start, end_steps, end_drift = (cell, xi, drift), 0.0, drift
         fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, start, memo)
+        tried += 1
         if fate == _MUST_WAIT:
-            return -1.0
+            return -1.0, tried
         if fate == MET_MISSING_DATA and dot(drift, drift) > 0:
             drift = zero()  # It may have led across a face that the particle only runs along.
             continue
@@ -178,7 +181,7 @@ def _trace(flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, m
     if status != IN_FLOW:
         particles.status[i] = status
         particles.lost_at[i] = s.elapsed + theta * abs(s.span)
-    return theta
+    return theta, tried
 
 
 @inline
@@ -196,7 +199,7 @@ def _carry_on(flow: Flow, s: Stride, particles: Particles, i: int, theta: float,
 
 @kernel
 def advance(
-    queue: Array,
+    queue: Queue,
     flow: Flow,
     s: Stride,
     particles: Particles,
@@ -216,13 +219,29 @@ def advance(
             )
             expect(flow, index(max(particles.cell[soon], 0)), index(max(particles.cell[later], 0)))
             memo = blank_memo(room)
-            theta = s.start
+            theta, steps = s.start, 0
             if particles.status[i] == IN_FLOW:
-                theta = _trace(flow, s, particles, pauses, i, memo)
+                theta, steps = _trace(flow, s, particles, pauses, i, memo)
             left[i] = theta < 0
             if particles.status[i] == LEFT and s.extend:
                 _carry_on(flow, s, particles, i, theta, memo)
+            if must_pause(queue, steps, place + 1, stop):
+                return
         start, stop = next_chunk(queue)
+
+
+@kernel
+def step_rates(flow: Flow, s: Stride, particles: Particles, rates: Array) -> None:
+    """The steps that each particle's cell asks for in a unit of θ, midway through the stride."""
+    room, theta = scratch(MEMO_SIZE), (s.start + s.stop) / 2
+    for i in range(len(rates)):
+        rates[i] = 0.0
+        if particles.status[i] == IN_FLOW:
+            x, xi = row(particles.x, i), place_of(flow, particles, i)
+            cell, memo = index(particles.cell[i]), blank_memo(room)
+            k = as_slope(s.chart, x, _slope(flow, s.span, theta, cell, xi, memo))
+            rate = pace(flow, theta, cell, xi, as_rate(s.chart, x, k), memo)[0]
+            rates[i] = rate if rate < np.inf else 0.0
 
 
 @kernel

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..errors import LMAError
+from ..errors import Aborted, LMAError
 from .geometry import Geometry, Step
 from .lattice_region import LatticeRegion
 from .mesh_region import MeshRegion
@@ -83,6 +83,8 @@ class Legs:
                 steps, thetas = self.series.stencil(index)
                 if all(step.geometry.topology is leg.region.geometry.topology for step in steps):
                     leg.region.prepare(steps, thetas)
+        except Aborted:
+            raise
         except LMAError as error:
             # Kept until that leg is needed: a reader that is up to date does not complain twice.
             self._failures[index] = str(error)

@@ -46,7 +46,7 @@ class Post:
     def __init__(self, team: Team, count: int) -> None:
         self.team, self._count = team, count
         self._firsts = np.cumsum([0, *team.gather(count)])
-        self.first = int(self._firsts[team.rank])
+        self.first, self.total = int(self._firsts[team.rank]), int(self._firsts[-1])
 
     def seeded(self, region: Region, points: Array, hints: Array | None = None) -> Particles:
         """Particles at this process's seeds, not yet placed. `hints` are cells to try first."""

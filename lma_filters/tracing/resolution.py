@@ -1,4 +1,4 @@
-"""Judges whether the input's steps are close enough in time to interpolate between."""
+"""Judges from a sample of the velocity whether particles can follow it."""
 
 from __future__ import annotations
 
@@ -19,6 +19,27 @@ _SAMPLE = 500
 _LIMIT = 0.4
 
 
+def _sample(velocity: Array) -> Array:
+    return velocity[:: len(velocity) // _SAMPLE | 1].astype(float)
+
+
+class CrossFlow:
+    """Watches how much of the velocity points in each direction."""
+
+    def __init__(self) -> None:
+        self._moments = np.zeros((3, 3))
+
+    def add(self, step: Step) -> None:
+        if step.velocity is not None:
+            sample = np.nan_to_num(_sample(step.velocity), posinf=0, neginf=0)
+            self._moments += sample.T @ sample
+
+    def share(self, normal: Array, team: Team) -> float:
+        """Of the mean square, across a plane."""
+        moments = team.sum(self._moments)
+        return float(normal @ moments @ normal / (np.trace(moments) or 1))
+
+
 class TimeResolution:
     """Watches a sample of the points in the steps as they are read."""
 
@@ -33,9 +54,7 @@ class TimeResolution:
             return
         if step.geometry.topology is not self._topology:
             self._recent, self._topology = {}, step.geometry.topology
-        self._recent[time] = (
-            step.velocity[:: len(step.velocity) // _SAMPLE | 1].astype(float).ravel()
-        )
+        self._recent[time] = _sample(step.velocity).ravel()
         if len(self._recent) <= self._order:
             return
         times = sorted(self._recent)

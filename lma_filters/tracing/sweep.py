@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inline, kernel, next_chunk
+from ..compiled import Queue, inline, kernel, next_chunk
 from ..compiled.simd import (
     Vec,
     absolute,
@@ -181,7 +181,7 @@ def _combine(flow: LatticeFlow, count: int, work: Any, h: float) -> None:
 
 @kernel
 def sweep(
-    queue: Array, flow: LatticeFlow, s: Stride, slots: Any, particles: Particles, left: Array
+    queue: Queue, flow: LatticeFlow, s: Stride, slots: Any, particles: Particles, left: Array
 ) -> None:
     """`slots` hold the velocity at the stride's start, middle and end. Marks those `left`."""
     dim, values = len(flow.dimension), flow.velocity.values

@@ -8,14 +8,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..errors import LMAError
+from . import work
 from .geometry import Step
-from .integrate import Stride, no_pauses
+from .integrate import Stride, no_pauses, step_rates
 from .legs import Leg, Legs, move_between
-from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, displacements
+from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles, displacements
 from .post import Post
 
-MOST_CROSSINGS = 10_000
+_SAMPLE = 64  # particles that stand for all, in an estimate of the work
+_STEPS_PER_CROSSING = 8192  # Where more are taken, the cells set the scale of time, not the mesh.
 
 
 class Tracer:
@@ -42,6 +43,8 @@ class Tracer:
         self._duration = end - begin
         self._euler, self._extend, self._poll = euler, extend, poll
         self._strides = 0
+        self._rate = 0.0  # a particle's steps in a unit of time
+        self._rated: tuple[object, float] = None, 0.0  # the region and top speed at the last check
         leg = legs.at(begin, ahead=True)
         self.region = region = leg.region
         self._post = post = Post(region.team, len(seeds))
@@ -63,18 +66,49 @@ class Tracer:
     def _crossing_time(self, leg: Leg) -> float:
         return leg.region.geometry.size / leg.region.speed if leg.region.speed else np.inf
 
+    def _time_scale(self, leg: Leg) -> float:
+        by_cells = _STEPS_PER_CROSSING / self._rate if self._rate else np.inf
+        return min(self._crossing_time(leg), by_cells)
+
+    def _sample(self) -> Particles:
+        count = len(self.particles.x)
+        chosen = np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)
+        return self.particles.reordered(np.sort(chosen))
+
+    def _step_rate(self, leg: Leg) -> float:
+        """The steps in a unit of time that nine particles in ten stay below."""
+        some = self._sample()
+        rates = np.empty(len(some.x))
+        step_rates(leg.region.flow, self._stride_to(leg, leg.last), some, rates)
+        rates = np.concatenate(leg.region.team.gather(rates))
+        return float(np.quantile(rates, 0.9)) / leg.length if len(rates) else 0.0
+
     def _check_work(self, leg: Leg) -> None:
-        duration = self._duration
-        crossings = duration / self._crossing_time(leg)
-        if crossings > MOST_CROSSINGS and not self._euler:
-            speed = leg.region.speed / self.legs.space.pace
-            raise LMAError(
-                f"At its top speed of {speed:.4g} the flow would cross the mesh "
-                f"{crossings:.3g} times in a Duration of {duration:.4g}; the limit is "
-                f"{MOST_CROSSINGS:,}. If the times are only file numbers or in another unit, "
-                "scale them with Temporal Shift Scale. If that speed marks missing data, set "
-                "Fill Value. Otherwise shorten Duration."
-            )
+        if self._euler:
+            return
+        region, crossing = leg.region, self._crossing_time(leg)
+        speed = region.speed / self.legs.space.pace
+        work.check_crossings(speed, self._duration / crossing, self._duration)
+        if region is self._rated[0] and region.speed <= 2 * self._rated[1]:
+            if self._time_scale(leg) < crossing:
+                self._rate = self._step_rate(leg)
+            return
+        self._rate, self._rated = self._step_rate(leg), (region, region.speed)
+        limit = work.most_steps(self._post.total, len(self.legs.series.window.steps) - 1)
+        if self._rate * (self._end - self.elapsed) > limit < (steps := self._trial(leg, limit)):
+            spans = " × ".join(f"{span:.3g}" for span in np.ptp(region.geometry.bounds, axis=0))
+            raise work.too_many_steps(steps, limit, self._duration, spans)
+
+    def _trial(self, leg: Leg, limit: float) -> float:
+        """The steps to the end, by tracing a few particles, which may soon leave the fine cells."""
+        few, steps = copy.copy(self), 0.0
+        few.particles = self._sample()
+        while few.elapsed < (stop := min(leg.last, self._end)) and steps <= limit:
+            begin = few.elapsed
+            few._advance_within(leg, stop)
+            steps += few._rate * (few.elapsed - begin)
+            few._rate = few._step_rate(leg)
+        return steps + few._rate * (self._end - few.elapsed)
 
     def _enter(self, ahead: bool) -> Leg:
         """The leg at the current time, with the particles in its region."""
@@ -104,31 +138,35 @@ class Tracer:
         while self.elapsed < elapsed:
             leg = self._enter(ahead=True)
             self._check_work(leg)
-            crossing = self._crossing_time(leg)
-            stop = min(leg.last, elapsed)
-            if not self._euler:
-                # In pieces short enough that an abort is heard soon.
-                pieces = np.ceil(4 * (stop - self.elapsed) / crossing)
-                stop = stop if pieces <= 1 else self.elapsed + (stop - self.elapsed) / pieces
-            stride = Stride(
-                start=leg.theta(self.elapsed),
-                stop=leg.theta(stop),
-                span=self.legs.series.window.sign * leg.length,
-                elapsed=leg.begin,
-                shortest=min((stop - self.elapsed) / 1024, crossing * 1e-5) / leg.length,
-                noise=1e-12 * leg.region.local_speed * leg.length,
-                euler=self._euler,
-                extend=self._extend,
-                chart=leg.region.chart,
-            )
-            self._strides += 1
-            if self._strides % leg.region.strides_per_sort == 0:
-                self.particles = leg.region.sorted(self.particles)
-            self._stride(stride)
-            self.elapsed = float(stop)
-            if leg.remeshed and stride.stop == 1:
-                self._settle(leg, np.flatnonzero(self.particles.status == IN_FLOW), False)
+            self._advance_within(leg, min(leg.last, elapsed))
             self._poll(self.elapsed)
+
+    def _stride_to(self, leg: Leg, stop: float) -> Stride:
+        return Stride(
+            start=leg.theta(self.elapsed),
+            stop=leg.theta(stop),
+            span=self.legs.series.window.sign * leg.length,
+            elapsed=leg.begin,
+            shortest=min((stop - self.elapsed) / 1024, self._time_scale(leg) * 1e-5) / leg.length,
+            noise=1e-12 * leg.region.local_speed * leg.length,
+            euler=self._euler,
+            extend=self._extend,
+            chart=leg.region.chart,
+        )
+
+    def _advance_within(self, leg: Leg, stop: float) -> None:
+        """Move towards a time in the leg, by a stride that bounds the work on any one particle."""
+        if not self._euler:
+            pieces = np.ceil(4 * (stop - self.elapsed) / self._time_scale(leg))
+            stop = stop if pieces <= 1 else self.elapsed + (stop - self.elapsed) / pieces
+        stride = self._stride_to(leg, stop)
+        self._strides += 1
+        if self._strides % leg.region.strides_per_sort == 0:
+            self.particles = leg.region.sorted(self.particles)
+        self._stride(stride)
+        self.elapsed = float(stop)
+        if leg.remeshed and stride.stop == 1:
+            self._settle(leg, np.flatnonzero(self.particles.status == IN_FLOW), False)
 
     def _stride(self, stride: Stride) -> None:
         region, post = self.region, self._post
