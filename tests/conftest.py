@@ -2,6 +2,7 @@ import os
 import shutil
 from pathlib import Path
 
+import hangs
 import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
@@ -21,6 +22,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(hangs.Watcher(), "hangs")
 
 
 def pytest_runtest_setup(item):
@@ -63,7 +68,7 @@ def user(tmp_path_factory, display):
     run = run.parent if "PYTEST_XDIST_WORKER" in os.environ else run
     user = User(run / "a usér")
     user.environment["DISPLAY"] = display
-    with FileLock(run / "install.lock"):
+    with hangs.watched_elsewhere(), FileLock(run / "install.lock"):
         if not (run / "installed").exists():
             user.home.mkdir(exist_ok=True)
             done = user.lma("install")

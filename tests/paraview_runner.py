@@ -3,10 +3,12 @@
 import json
 import os
 import socket
-import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from subprocess import DEVNULL
+
+import hangs
 
 ROOT = Path(__file__).parents[1]
 SCRIPTS = ROOT / "tests" / "in_paraview"
@@ -32,18 +34,8 @@ class User:
         }
         self.command = [sys.executable, "-m", "lma_filters"]
 
-    def run(self, *command, timeout=300, cwd=None, **environment):
-        return subprocess.run(
-            [str(part) for part in command],
-            env={**self.environment, **environment},
-            cwd=cwd or self.home,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            timeout=timeout,
-        )
+    def run(self, *command, cwd=None, **environment):
+        return hangs.run(command, env={**self.environment, **environment}, cwd=cwd or self.home)
 
     def lma(self, *arguments, **options):
         return self.run(*self.command, *arguments, **options)
@@ -71,13 +63,10 @@ class User:
             f"--server-port={port}",
             "--hostname=127.0.0.1",
         ]
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        with subprocess.Popen(command, env=self.environment, **options) as server:
-            try:
-                assert any("Accepting connection" in line for line in server.stdout)
-                yield port
-            finally:
-                server.terminate()
+        with hangs.Command(command, env=self.environment) as server:
+            server.wait("Accepting connection")
+            yield port
+            server.stop()
 
     @property
     def plugin(self):
@@ -87,22 +76,7 @@ class User:
 @contextmanager
 def virtual_display():
     """Without -noreset, Xvfb refuses ParaView's second connection now and then."""
-    read, write = os.pipe()
-    command = [
-        "Xvfb",
-        "-displayfd",
-        str(write),
-        "-screen",
-        "0",
-        "1700x1100x24",
-        "-noreset",
-        "-nolisten",
-        "tcp",
-    ]
-    with subprocess.Popen(command, pass_fds=[write], stderr=subprocess.DEVNULL) as server:
-        os.close(write)
-        try:
-            with os.fdopen(read) as answer:
-                yield ":" + answer.readline().strip()
-        finally:
-            server.terminate()
+    options = ["-displayfd", "1", "-screen", "0", "1700x1100x24", "-noreset", "-nolisten", "tcp"]
+    with hangs.Command(["Xvfb", *options], stderr=DEVNULL) as server:
+        yield ":" + server.wait(r"(\d+)\n")[1]
+        server.stop()

@@ -46,7 +46,7 @@ def play(user, folder, events, *options):
     ElementTree.ElementTree(root).write(folder / "events.xml")
     arguments = [f"--test-script={folder / 'events.xml'}", "--exit", *options]
     # Plain `paraview`, which must load the plugin by itself.
-    done = user.run("paraview", *arguments, timeout=120, LMA_LOOKS=str(folder))
+    done = user.run("paraview", *arguments, LMA_LOOKS=str(folder))
     assert done.returncode == 0, done.stdout
     assert not any(word in done.stdout for word in (*TROUBLE, "warning: In")), done.stdout
 

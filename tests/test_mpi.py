@@ -241,7 +241,7 @@ def test_a_failure_gives_one_message_and_no_result(run, case):
 
 def test_an_abort_on_one_rank_stops_all_and_threads_are_shared(user):
     launcher = ["mpirun", "--bind-to", "none", "-np", 3, *user.command, "pvbatch", "--symmetric"]
-    found = user.script("abort_on_one_rank.py", launcher=launcher, expect_errors=True, timeout=120)
+    found = user.script("abort_on_one_rank.py", launcher=launcher, expect_errors=True)
     first, *others = found["ranks"]
     assert len(first["errors"]) == 1 and "aborted" in first["errors"][0]
     assert not any(rank["errors"] for rank in others)
@@ -251,7 +251,7 @@ def test_an_abort_on_one_rank_stops_all_and_threads_are_shared(user):
 
 def test_pvserver(user, tmp_path):
     with user.server("mpirun", "-np", "2") as port:
-        found = user.script("on_a_server.py", port, tmp_path / "figure.png", timeout=120)
+        found = user.script("on_a_server.py", port, tmp_path / "figure.png")
     gyre = DoubleGyre(resolution=(41, 21), time_steps=31)
     eigenvalues, ftle = LPOD().run(gyre).spectrum["Eigenvalue"], FTLE().run(gyre)["FTLE"]
     moved = LagrangianTracer().run(DoubleGyre(resolution=(41, 21), time_steps=1))["Displacement"]
@@ -287,5 +287,5 @@ def test_a_decomposed_openfoam_case_on_a_moving_mesh(user, real_data, tmp_path):
 
 def test_a_job_without_an_install_ends_at_once_with_advice(tmp_path):
     stranger = User(tmp_path)
-    done = stranger.run("mpirun", "-np", 2, *stranger.command, "pvbatch", timeout=60)
+    done = stranger.run("mpirun", "-np", 2, *stranger.command, "pvbatch")
     assert done.returncode != 0 and "Run `lma install` first" in done.stdout
