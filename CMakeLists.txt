@@ -28,7 +28,7 @@ if(LMA_FETCH_LIBRARIES)
 endif()
 
 if(BUILD_TESTING)
-  file(GLOB test_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/tests/test_*.py")
+  file(GLOB_RECURSE test_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/tests/test_*.py")
   foreach(test_file IN LISTS test_files)
     get_filename_component(test_name "${test_file}" NAME_WE)
     add_test(NAME "${test_name}" COMMAND "${Python3_EXECUTABLE}" -m pytest "${test_file}"
