@@ -6,6 +6,7 @@ import pytest
 from flows import linear, snapshot
 from meshes import box_points
 from scipy.linalg import expm
+from vtkmodules.vtkCommonDataModel import VTK_QUAD
 
 from lma_filters import FTLE, LAVD, Ridges
 
@@ -38,6 +39,15 @@ def test_a_curved_wall_whose_neighbours_have_left(kind, sectors, outflow):
     assert np.allclose(ftle[known], np.arcsinh(20) / 20, rtol=0.1)
     valid, upstream = result["Valid"][wall] == 1, result.points[wall, 2] < 1.9
     assert valid[upstream].all() and not valid[result.points[wall, 2] > 2.9].any()
+
+
+def test_the_edge_of_a_step_whose_neighbours_have_left():
+    x = box_points(*[np.linspace(-1, 1, 9)] * 2)
+    fluid = [box for box in meshes.boxes([9, 9]) if x[box.ravel(), :2].mean(axis=0).max() > 0]
+    mesh = meshes.unstructured(x, [(VTK_QUAD, meshes.ring(box)) for box in fluid])
+    flow = snapshot(mesh, U=lambda x, t: x[:, :2].max(axis=1, keepdims=True).clip(0) * [1, 1, 0])
+    result = FTLE(duration=5).run(flow)
+    assert not x[40].any() and result["Valid"][40] == 0 and result["FTLE"][40] > 0.3
 
 
 @pytest.mark.parametrize("bend", [0, 1e-3, 1e-2, 0.1])

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import in_parallel, kernel
+from ..compiled import in_parallel, inline, kernel
 from ..compiled.simd import dot, row, scratch, set_row
-from .gradients import fit, orthogonalise
+from .gradients import fit, orthogonalise, point
 from .stencil import Stencil
 
 # What a node's flow map is worth: nothing; it rests on the outflow rule; or it was traced.
@@ -48,6 +48,27 @@ def stretching(
     return result
 
 
+@inline
+def _misses_all_motion(
+    positions: Array, displacement: Array, quality: Array, least: int, stencil: Stencil, node: int
+) -> bool:
+    """Whether some neighbours were lost, and the node and all the others stayed where they were.
+
+    At the edge of a step, the two walls span every direction but say nothing of the fluid.
+    """
+    lost, moved, own = False, False, point(displacement, node)
+    for other in stencil.neighbours[stencil.offsets[node] : stencil.offsets[node + 1]]:
+        if other >= 0 and quality[other] < least:
+            lost = True
+        elif other >= 0:
+            edge, move = (
+                point(positions, other) - point(positions, node),
+                point(displacement, other),
+            )
+            moved |= dot(move, move) + dot(own, own) > 1e-12 * dot(edge, edge)
+    return lost and not moved
+
+
 @kernel
 def _stretch(
     start: int,
@@ -65,6 +86,8 @@ def _stretch(
         # Use traced neighbours alone if they span the space, and the extended ones otherwise.
         for least in range(quality[node], UNKNOWN, -1):
             if not fit(positions, displacement, quality, least, stencil, node, dim, columns, basis):
+                continue
+            if _misses_all_motion(positions, displacement, quality, least, stencil, node):
                 continue
             for axis in range(dim):
                 set_row(columns, axis, row(basis, axis) + row(columns, axis))
