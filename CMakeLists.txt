@@ -21,7 +21,7 @@ if(LMA_FETCH_LIBRARIES)
   install(CODE "
     get_filename_component(home [[${LMA_HOME}]] ABSOLUTE BASE_DIR \"\${CMAKE_INSTALL_PREFIX}\")
     execute_process(
-      COMMAND [[${Python3_EXECUTABLE}]] -B -m lma_filters.paraview.site
+      COMMAND [[${Python3_EXECUTABLE}]] -B -m lma_filters.installation.site
               [[${LMA_PVPYTHON}]] \"\$ENV{DESTDIR}\${home}\"
       WORKING_DIRECTORY [[${PROJECT_SOURCE_DIR}]]
       COMMAND_ERROR_IS_FATAL ANY)")

@@ -20,8 +20,8 @@ from measure import in_turn, measure
 
 import lma_filters
 from lma_filters import FTLE, LagrangianTracer
-from lma_filters.paraview.install import Installation
-from lma_filters.paraview.locate import find_pvpython, own_environment
+from lma_filters.installation.install import Installation
+from lma_filters.installation.locate import find_pvpython, own_environment
 
 Figures = dict[str, float]
 

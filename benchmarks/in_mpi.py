@@ -23,12 +23,12 @@ def lpod(**settings):
 
 figures = {}
 for name, settings in CASES.items():
-    team = lpod(**{**settings, "Resolution": [61, 31], "TimeSteps": 61}).GetClientSideObject().team
-    before = getattr(team, "bytes_sent", 0)
+    comm = lpod(**{**settings, "Resolution": [61, 31], "TimeSteps": 61}).GetClientSideObject().comm
+    before = getattr(comm, "bytes_sent", 0)
     row, made = measure(lambda settings=settings: lpod(**settings))
-    row["KiB"] = (getattr(team, "bytes_sent", 0) - before) / settings["TimeSteps"] / 1024
-    rows = team.gather(row)
+    row["KiB"] = (getattr(comm, "bytes_sent", 0) - before) / settings["TimeSteps"] / 1024
+    rows = comm.gather(row)
     figures[name] = {key: max(row[key] for row in rows) for key in row}
     pv.Delete(made)
-if team.rank == 0:
+if comm.rank == 0:
     print(json.dumps(figures))

@@ -41,6 +41,7 @@ RACES = {
 FIGURES = {
     "start-up": ["behaviour.start_up"],
     "threads": ["behaviour.threads"],
+    "layers": ["layers.thread_pool", "layers.simd"],
     "growth": ["behaviour.growth"],
     "sliding": ["sliding.image", "sliding.moving_mesh"],
     "mpi": ["ranks.scaling"],

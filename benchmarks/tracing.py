@@ -17,11 +17,11 @@ from vtkmodules.vtkFiltersFlowPaths import vtkParticleTracer
 
 from lma_filters import FTLE, LagrangianTracer
 from lma_filters.arrays import Array
-from lma_filters.batch.readers import open_file
 from lma_filters.datasets.blocks import as_numpy, as_vtk, blocks
 from lma_filters.datasets.output import skeleton
 from lma_filters.datasets.points import block_points
-from lma_filters.filters.upstream import Upstream
+from lma_filters.io.readers import open_file
+from lma_filters.pipeline.upstream import Upstream
 
 DATA = Path(os.environ.get("LMA_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CYLINDER = DATA / "oscillating_cylinder" / "case.foam"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .filters.reconstruction import ModalReconstruction
     from .filters.ridges import Ridges
     from .filters.tracer import LagrangianTracer
+    from .pipeline.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "LMAError",
     "LagrangianTracer",
     "ModalReconstruction",
+    "Result",
     "Ridges",
 ]
 
@@ -47,6 +49,8 @@ _ALGORITHMS = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "Result":
+        return import_module(".pipeline.result", __name__).Result
     if name not in _ALGORITHMS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".filters.{_ALGORITHMS[name]}", __name__), name)
@@ -58,4 +62,4 @@ def algorithms() -> list[Any]:
 
 
 def __dir__() -> list[str]:
-    return [*globals(), *_ALGORITHMS]
+    return [*globals(), *_ALGORITHMS, "Result"]

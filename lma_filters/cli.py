@@ -34,7 +34,14 @@ def _say(message: str) -> None:
 
 
 def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
-    from .filters.properties import ArrayNames, Choice, Flag, Numbers, Weights, properties
+    from .pipeline.properties import (
+        ArrayNames,
+        Choice,
+        Flag,
+        Numbers,
+        Weights,
+        properties,
+    )
 
     parser.description = (inspect.getdoc(algorithm) or "").split("\n\n")[0]
     add = parser.add_argument
@@ -85,8 +92,8 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
 
 
 def _run_filter(options: argparse.Namespace) -> None:
-    from .batch.job import run_job
-    from .filters.properties import properties
+    from .io.job import run_job
+    from .pipeline.properties import properties
 
     algorithm_class = getattr(lma_filters, FILTER_COMMANDS[options.command][0])
     given = vars(options)
@@ -101,8 +108,8 @@ def _run_filter(options: argparse.Namespace) -> None:
 
 
 def _manage(options: argparse.Namespace) -> None:
-    from .paraview import install, launch
-    from .paraview.locate import find_pvpython
+    from .installation import install, launch
+    from .installation.locate import find_pvpython
 
     if options.command == "doctor":
         launch.doctor(options.path, print)
@@ -119,7 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command = arguments[0] if arguments else None
     try:
         if command in _PROGRAMS:
-            from .paraview.launch import launch
+            from .installation.launch import launch
 
             return launch(command, arguments[1:], _say)
         options = _parser(command).parse_args(arguments)

@@ -1,6 +1,7 @@
 """The one exception that users meet."""
 
 import logging
+from collections.abc import Iterable
 
 log = logging.getLogger("lma_filters")
 
@@ -36,3 +37,8 @@ def explained(error: BaseException) -> LMAError:
         )
     log.error("Unexpected failure", exc_info=error)
     return LMAError(f"An internal error occurred: {error!r}. Please report it, with the traceback.")
+
+
+def listing(names: Iterable[str]) -> str:
+    """Names for a message."""
+    return ", ".join(f"'{name}'" for name in names) or "none"

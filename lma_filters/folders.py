@@ -1,4 +1,7 @@
-"""Per-user folders, by each platform's convention."""
+"""Per-user folders, by each platform's convention.
+
+platformdirs would move them: it does not take XDG_CACHE_HOME or XDG_DATA_HOME on Windows.
+"""
 
 import os
 import sys

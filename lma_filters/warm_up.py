@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkStructuredGrid
+from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-from . import FTLE, LAVD, LPOD, DoubleGyre, Ridges
+from . import FTLE, LAVD, LPOD, DoubleGyre, LagrangianTracer, Ridges
 from .datasets.blocks import as_vtk
 from .datasets.points import block_points
-from .modal.snapshots import Snapshots
-from .modal.store import Store
-from .team import ALONE
-from .tracing.cells import box_cells
 
 
 def _flow(layers: int, curvilinear: bool, dtype: Any) -> Any:
@@ -39,9 +36,16 @@ def warm_up() -> None:
             algorithm.duration, algorithm.snapshots = 0.5, 31
             algorithm.AddObserver("WarningEvent", lambda *_: None)
             algorithm.run(flow)
-    # Only the mesh frame has snapshots in single precision, and it takes no steady flow.
-    Snapshots(Store(1, 1, None), np.ones(1), ALONE).take(iter([np.ones(1, np.float32)]))
-    _ = box_cells((3, 3)).neighbours  # It matches faces, as on an unstructured mesh.
+    # Only the mesh frame has snapshots in single precision, and only unstructured meshes have faces
+    # to match.
+    cells = vtkAppendFilter()
+    cells.AddInputData(_flow(1, True, np.float32))
+    tracer = LagrangianTracer(duration=0.1, snapshots=3)
+    tracer.AddObserver("WarningEvent", lambda *_: None)
+    tracer.SetInputConnection(cells.GetOutputPort())
+    lpod = LPOD()
+    lpod.AddObserver("WarningEvent", lambda *_: None)
+    lpod.run(tracer)
     gyre = DoubleGyre(resolution=(41, 21))
     Ridges().run(FTLE(duration=10).run(gyre))  # It blends steps in time.
     LAVD(duration=0.2, coordinates="geographic", time_unit="days").run(gyre)

@@ -87,5 +87,7 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: bool(item.get_closest_marker("paraview")))
     items.sort(key=lambda item: item.path.stem not in grouped)
     for item in items:
+        if item.get_closest_marker("paraview"):
+            item.add_marker(pytest.mark.slow)
         if item.path.stem in grouped:
             item.add_marker(pytest.mark.xdist_group("paraview"))

@@ -56,7 +56,7 @@ def snake(name):
     return re.sub("(?<!^)([A-Z])", r"_\1", name).lower()
 
 
-def python_names(package, surface, flags):
+def python_names(package, releases, flags):
     base = import_module("vtkmodules.util.vtkAlgorithm").VTKPythonAlgorithmBase
     classes = {}
     for algorithm in package.algorithms():
@@ -65,13 +65,13 @@ def python_names(package, surface, flags):
         keywords = {snake(m[3:]): m[3:] for m in own if m[:3] == "Set" and "Get" + m[3:] in own}
         listed = flags.get(name, {})
         words = {k: WORDS.get(k) or listed.get("--" + k.replace("_", "-")) for k in keywords}
-        result = surface.run(name, RUNS.get(name, {}))
+        result = releases.run(name, RUNS.get(name, {}))
         classes[name] = {
             "keywords": keywords,
             "words": {keyword: choices for keyword, choices in words.items() if choices},
-            "run": surface.parameters(algorithm.run),
+            "run": releases.parameters(algorithm.run),
             "settings": RUNS.get(name, {}),
-            "gives": surface.result_names(result),
+            "gives": releases.result_names(result),
         }
     kind = type(result)
     members = [m for m in dir(result) if m[0] != "_" or m in ("__contains__", "__getitem__")]
@@ -82,16 +82,16 @@ def python_names(package, surface, flags):
         | ({} if exported else {kind.__module__: [kind.__name__]}),
         "classes": classes,
         "result": dict.fromkeys(members)
-        | {m: surface.parameters(getattr(kind, m)) for m in methods},
+        | {m: releases.parameters(getattr(kind, m)) for m in methods},
     }
 
 
-def command_names(surface, scratch, folder):
-    surface.write_inputs(scratch)
+def command_names(releases, scratch, folder):
+    releases.write_inputs(scratch)
     names = {"jobs": {}, "results": {}}
     for name, line in RESULTS.items():
         line += f" -o {name}"
-        names["jobs"][name] = {"line": line, "files": surface.written_by(line, scratch)}
+        names["jobs"][name] = {"line": line, "files": releases.written_by(line, scratch)}
         tables_and_pictures = shutil.ignore_patterns("*.csv", "*.png")
         shutil.copytree(scratch / name, folder / "results" / name, ignore=tables_and_pictures)
         (file,) = (folder / "results" / name).glob("*.vt?")
@@ -101,7 +101,7 @@ def command_names(surface, scratch, folder):
         }
     shutil.copytree(folder / "results", scratch / "results")
     for name, line in OTHER_COMMANDS.items():
-        names["jobs"][name] = {"line": line, "files": surface.written_by(line, scratch)}
+        names["jobs"][name] = {"line": line, "files": releases.written_by(line, scratch)}
     return names
 
 
@@ -149,11 +149,9 @@ def as_json(value, indent=""):
 def record(checkout, folder, scratch):
     sys.dont_write_bytecode = True
     os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
-    sys.path[:0] = [str(checkout), str(Path(__file__).resolve().parents[1] / "tests")]
-    package, surface, runner = map(
-        import_module, ("lma_filters", "release.surface", "paraview_runner")
-    )
-    if checkout != surface.CHECKOUT:
+    sys.path[:0] = [str(checkout), str(Path(__file__).resolve().parents[1] / "tests" / "support")]
+    package, releases, runner = map(import_module, ("lma_filters", "releases", "paraview_runner"))
+    if checkout != releases.CHECKOUT:
         sys.exit(f"{checkout} holds no lma_filters.")
     git = ["git", "-C", checkout, "describe", "--always", "--dirty"]
     commit = subprocess.check_output(git, text=True).strip()
@@ -164,14 +162,14 @@ def record(checkout, folder, scratch):
     names = {"commit": commit, "version": package.__version__}
     # The commands that start ParaView pass --help on to it.
     names["commands"] = {
-        command: {} if command.startswith(("paraview", "pv")) else surface.flags(command)
-        for command in surface.commands()
+        command: {} if command.startswith(("paraview", "pv")) else releases.flags(command)
+        for command in releases.commands()
     }
-    names["flags"] = surface.flags()
+    names["flags"] = releases.flags()
     renamed = {"LagrangianTracer": "trace", "ModalReconstruction": "reconstruct"}
     flags = {c: names["commands"].get(renamed.get(c, c.lower()), {}) for c in package.__all__}
-    names |= python_names(package, surface, flags)
-    names |= command_names(surface, scratch, folder)
+    names |= python_names(package, releases, flags)
+    names |= command_names(releases, scratch, folder)
     with runner.virtual_display() as display:
         user = runner.User(scratch)
         user.environment["DISPLAY"] = display

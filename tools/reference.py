@@ -6,10 +6,10 @@ from typing import Any
 
 import lma_filters
 from lma_filters.cli import FILTER_COMMANDS
-from lma_filters.filters.decomposition import Decomposition
-from lma_filters.filters.flow_filter import FlowFilter
-from lma_filters.filters.properties import Property, properties
 from lma_filters.paraview.panel import summary
+from lma_filters.pipeline.decomposition import Decomposition
+from lma_filters.pipeline.flow_filter import FlowFilter
+from lma_filters.pipeline.properties import Property, properties
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 SHARED = {FlowFilter: "Flow settings", Decomposition: "Decomposition settings"}

@@ -7,9 +7,9 @@ from scene import arrange
 from scipy.linalg import subspace_angles
 from scipy.spatial import KDTree
 
-from lma_filters.datasets.contents import Wanted
 from lma_filters.datasets.steps import StepReader
 from lma_filters.paraview.figure import show_field
+from lma_filters.series.source import Wanted
 
 WAKE = [-7, 11, -4, 4, 0, 0]
 

@@ -47,7 +47,7 @@ def _kernel_cache() -> str:
     numba notices a change only in a kernel's own file, not in the helpers that it inlines.
     """
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].glob("*/*.py")):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
         if b"compiled" in source or path.parent.name == "compiled":
             digest.update(source)

@@ -1,7 +1,7 @@
 """Runs a kernel on all cores.
 
 Plain threads over kernels that release the GIL compile several times faster than numba's
-`prange`, balance uneven work, and leave no OpenMP team spinning against BLAS's. The
+`prange`, balance uneven work, and leave no OpenMP threads spinning against BLAS's. The
 calling thread is also back in Python several times a second, where it hears signals and aborts.
 """
 

@@ -107,6 +107,6 @@ def array_widths(datasets: list[Any]) -> dict[str, int]:
     }
 
 
-def listing(names: Any) -> str:
-    """Names for a message."""
-    return ", ".join(f"'{name}'" for name in names) or "none"
+def active_scalars(datasets: list[Any]) -> list[str]:
+    active = (data.GetScalars() for b in datasets for data in (b.GetPointData(), b.GetCellData()))
+    return [array.GetName() for array in active if array is not None]

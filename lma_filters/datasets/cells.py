@@ -12,7 +12,7 @@ from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
 
 from ..arrays import Array
 from ..errors import LMAError
-from ..tracing.cells import BOX, PRISM, TETRAHEDRON, Cells, box_corners
+from ..mesh.cells import BOX, PRISM, TETRAHEDRON, Cells, box_corners
 from .layout import Layout, cell_dimension, ranges
 
 # Each VTK type's shape, and its points in the order of a box's corners.

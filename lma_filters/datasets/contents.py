@@ -3,24 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..errors import LMAError
-from .blocks import CellArrayName, listing, numeric_arrays
+from ..errors import LMAError, listing
+from ..series.source import Wanted
+from ..series.velocity import Velocity, choose_velocity
+from .blocks import CellArrayName, numeric_arrays
 from .layout import Layout
-from .velocity import Velocity, choose_velocity
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """What to read from each step."""
-
-    needs_velocity: bool = False
-    velocity: str | tuple[str, ...] | None = None
-    arrays: tuple[str, ...] | None = ()  # None: all that the first step has
-    displacement: str | None = None
-    fill_value: float | None = None
 
 
 class Summary(NamedTuple):

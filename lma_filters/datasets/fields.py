@@ -9,9 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
-from ..team import Team
-from ..tracing.geometry import Geometry
-from ..tracing.weld import still_coincide, weld
+from ..mesh.geometry import Geometry
+from ..mesh.weld import still_welded, weld
 from .blocks import as_numpy
 from .buffers import Buffers, copy_rows
 from .cells import cell_groups
@@ -32,10 +31,9 @@ class Fields:
         active: Sequence[bool],
         fill_value: float | None,
         buffers: Buffers,
-        team: Team,
     ) -> None:
         self._layouts, self._active, self._fill = layouts, active, fill_value
-        self._buffers, self._team = buffers, team
+        self._buffers = buffers
         self._average: _Average | None = None
 
     def on_points(self, blocks: Sequence[Any], name: str, width: int, geometry: Geometry) -> Array:
@@ -47,7 +45,7 @@ class Fields:
         arrays = [block.GetCellData().GetArray(name) for block in blocks]
         values = self._join(name, width, arrays, [part.cell_count for part in self._layouts])
         if self._average is None or not self._average.holds_for(geometry):
-            self._average = _Average(self._layouts, self._active, geometry, self._team)
+            self._average = _Average(self._layouts, self._active, geometry)
         return self._masked(blocks, self._average(values))
 
     def _masked(self, blocks: Sequence[Any], values: Array) -> Array:
@@ -90,11 +88,11 @@ class _Average:
     """The mean of the cells around each place, across the borders of blocks and of processes."""
 
     def __init__(
-        self, layouts: Sequence[Layout], active: Sequence[bool], geometry: Geometry, team: Team
+        self, layouts: Sequence[Layout], active: Sequence[bool], geometry: Geometry
     ) -> None:
         from scipy.sparse import csr_matrix  # Slow to import, and point data does without.
 
-        self._geometry, self._team, self._first = geometry, team, weld(geometry)
+        self._geometry, self._first = geometry, weld(geometry)
         rows, columns, points_before, cells_before = [np.zeros(0, int)], [np.zeros(0, int)], 0, 0
         for layout, wanted in zip(layouts, active, strict=True):
             for _, cells, points in cell_groups(layout, layout.dimension) if wanted else ():
@@ -106,10 +104,10 @@ class _Average:
         matrix = csr_matrix((np.ones(len(pairs[0])), pairs), (points_before, cells_before))
         self._matrix, self._seams = matrix[self._first], None
         own = counts = np.diff(self._matrix.indptr)
-        if team.size > 1:
-            from ..pieces.seams import Seams
+        if geometry.comm.size > 1:
+            from ..parallel.seams import Seams
 
-            self._seams = Seams(team, geometry)
+            self._seams = Seams(geometry)
             counts = self._seams.total(own, self._first)
         self._matrix.data[:] = 1 / np.repeat(counts, own)
         self._bare = counts == 0
@@ -118,11 +116,7 @@ class _Average:
         """Not if a zone has slid."""
         if geometry is self._geometry:
             return True
-        self._geometry, joined = (
-            geometry,
-            np.flatnonzero(self._first != np.arange(len(self._first))),
-        )
-        holds = self._team.all(still_coincide(geometry, joined, self._first[joined]).all())
+        self._geometry, holds = geometry, still_welded(geometry, self._first)
         return holds and (self._seams is None or self._seams.hold(geometry))
 
     def __call__(self, values: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..tracing.geometry import Grid
+from ..mesh.grid import Grid
 from .blocks import as_numpy
 
 

@@ -11,21 +11,23 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..communicator import SERIAL, Communicator
 from ..errors import LMAError
-from ..team import ALONE, Team
-from ..tracing.flatness import agreed_normal, plane_normal, thin_sides
-from ..tracing.geometry import Geometry, Step, Topology
+from ..mesh.flatness import agreed_normal, plane_normal, thin_sides
+from ..mesh.geometry import Geometry, Topology
+from ..series.source import Wanted
+from ..series.step import Step
+from ..series.velocity import Velocity
 from .blocks import blocks
 from .buffers import Buffers, copy_rows
 from .cells import is_curved, linear_cells
-from .contents import Contents, Summary, Wanted, is_on_cells
+from .contents import Contents, Summary, is_on_cells
 from .fields import Fields
 from .layout import Layout, layout
 from .output import field_data
 from .point_order import PointOrder
 from .points import block_points, lattice, lattice_key
 from .tiles import find_tile
-from .velocity import Velocity
 
 
 @dataclass
@@ -45,14 +47,18 @@ class _Mesh:
 class StepReader:
     """A step has the points of all blocks, and the cells of the active ones.
 
-    In a team, each process reads its own piece, which may be empty. A mesh then counts as changed
+    Under MPI, each process reads its own piece, which may be empty. A mesh then counts as changed
     on all of them if it has on any.
     """
 
     def __init__(
-        self, wanted: Wanted, warn: Callable[[str], None], what: str = "input", team: Team = ALONE
+        self,
+        wanted: Wanted,
+        warn: Callable[[str], None],
+        what: str = "input",
+        comm: Communicator = SERIAL,
     ) -> None:
-        self._wanted, self._warn, self._what, self._team = wanted, warn, what, team
+        self._wanted, self._warn, self._what, self._comm = wanted, warn, what, comm
         self._contents: Contents | None = None
         self._meshes: list[_Mesh] = []
         self._buffers = Buffers()
@@ -72,7 +78,7 @@ class StepReader:
         where = f"The {self._what}" + ("" if time is None else f" at time {time:.15g}")
         parts = blocks(data)
         layouts = [layout(part) for part in parts]
-        by_rank = self._team.gather(list(map(Summary.of, parts, layouts)))
+        by_rank = self._comm.gather(list(map(Summary.of, parts, layouts)))
         every = [summary for summaries in by_rank for summary in summaries]
         if not every:
             raise LMAError(
@@ -92,7 +98,7 @@ class StepReader:
                 )
         flags, first = (
             self._contents.active(every, where),
-            sum(map(len, by_rank[: self._team.rank])),
+            sum(map(len, by_rank[: self._comm.rank])),
         )
         active = list(compress(every, flags))
         mesh = self._mesh(layouts, flags[first : first + len(parts)], active[0].dimension)
@@ -136,28 +142,28 @@ class StepReader:
         for mesh in self._meshes:
             alike = mesh.active == active and all(map(Layout.connects_like, mesh.layouts, layouts))
             same = alike and all(map(Layout.is_blanked_like, mesh.layouts, layouts))
-            alike, same = map(all, zip(*self._team.gather((alike, same)), strict=True))
+            alike, same = map(all, zip(*self._comm.gather((alike, same)), strict=True))
             if same:
                 return mesh
             family = mesh.topology.family if alike else family
         layouts = [part.detached() for part in layouts]
         count = sum(part.point_count for part in layouts)
         build = partial(linear_cells, layouts, active, dimension)
-        topology = Topology(dimension, count, build, family or object())
-        fields = Fields(layouts, active, self._wanted.fill_value, self._buffers, self._team)
+        topology = Topology(dimension, count, build, family or object(), self._comm)
+        fields = Fields(layouts, active, self._wanted.fill_value, self._buffers)
         order = PointOrder(dimension == 0, self._warn)
         self._meshes = [_Mesh(layouts, active, topology, fields, order), *self._meshes[:2]]
         return self._meshes[0]
 
     def _geometry(self, mesh: _Mesh, parts: Sequence[Any], known: bool, where: str) -> Geometry:
         """The parts are `known` if they are lattices that have not moved."""
-        if self._team.all(known) and mesh.rest is not None:
+        if self._comm.all(known) and mesh.rest is not None:
             return mesh.rest
         tile = None
-        if self._team.size > 1 and (mesh.rest is None or mesh.rest.tile is not None):
-            tile = find_tile(self._team, parts, mesh.layouts)
+        if self._comm.size > 1 and (mesh.rest is None or mesh.rest.tile is not None):
+            tile = find_tile(self._comm, parts, mesh.layouts)
         whole = [part.hidden_points is None and part.unused_cells is None for part in mesh.layouts]
-        grid = lattice(parts[0]) if whole == [True] and (tile or self._team.size == 1) else None
+        grid = lattice(parts[0]) if whole == [True] and (tile or self._comm.size == 1) else None
         if grid is not None:
             return Geometry(mesh.topology, grid=grid, tile=tile)
         points = [block_points(part) for part in parts] or [np.zeros((0, 3))]
@@ -175,13 +181,13 @@ class StepReader:
         self, topology: Topology, last: Geometry | None, points: Array, rounding: float, where: str
     ) -> Geometry:
         same = last is not None and last.grid is None and _equal(last.points, points)
-        if self._team.all(same) and last is not None:
+        if self._comm.all(same) and last is not None:
             return last
         geometry = Geometry(topology, points, rounding=rounding)
         if not np.isfinite(points.sum(dtype=float)):
             raise LMAError(f"{where} has a point whose position is NaN or infinite. Mend its mesh.")
         if last is None and topology.dimension > 0:
-            low, high = self._team.bounds(geometry.bounds)
+            low, high = geometry.whole_bounds()
             if (low == high).all():
                 raise _one_place(where, low)
         return geometry
@@ -196,7 +202,7 @@ class StepReader:
             normal = plane_normal(geometry) if geometry.topology.dimension == 2 else None
             if sides := thin_sides(geometry):
                 normal = sides.normal
-            normal = agreed_normal(self._team, geometry, normal)
+            normal = agreed_normal(geometry, normal)
             if normal is None:
                 self._plane = self.velocity.axes[:2] if self.velocity else (0, 1)
                 self._warn(f"'{name}' gives two components on a 3D mesh. The third is taken as 0.")

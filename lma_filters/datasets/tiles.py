@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..team import Team
-from ..tracing.geometry import Tile
+from ..communicator import Communicator
+from ..mesh.grid import Tile
 from .blocks import GHOSTS, as_numpy
 from .layout import DUPLICATE_CELL, Layout
 from .points import block_axes, lattice_of
@@ -40,10 +40,10 @@ def _part(block: Any, layout: Layout) -> _Part | None:
     return _Part(*block_axes(block), held, owned)
 
 
-def find_tile(team: Team, blocks: Sequence[Any], layouts: Sequence[Layout]) -> Tile | None:
+def find_tile(comm: Communicator, blocks: Sequence[Any], layouts: Sequence[Layout]) -> Tile | None:
     """This process's tile, if each has one block or none and together they fill one lattice."""
     own = _part(blocks[0], layouts[0]) if len(blocks) == 1 else None
-    found = [part for has_blocks, part in team.gather((bool(blocks), own)) if has_blocks]
+    found = [part for has_blocks, part in comm.gather((bool(blocks), own)) if has_blocks]
     parts = [part for part in found if part is not None]
     if len(parts) < len(found):
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,25 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..arrays import Array
 from ..datasets.blocks import as_numpy, as_vtk
 from ..errors import LMAError
-from .algorithm import Algorithm, set_time_steps
-from .properties import Number, Numbers
-from .result import Result
+from ..pipeline.algorithm import Algorithm, set_time_steps
+from ..pipeline.properties import Number, Numbers
+from ..pipeline.result import Result
 
 _MOST_POINTS, _MOST_STEPS = 2**28, 1_000_000
 
 
-class DoubleGyre(Algorithm):
+@dataclass(frozen=True)
+class GyreSettings:
+    resolution: tuple[int, ...]
+    mesh_deformation: float
+    time_steps: int
+    end_time: float
+    amplitude: float
+    epsilon: float
+    frequency: float
+
+
+class DoubleGyre(Algorithm[GyreSettings]):
     """Two vortices on [0, 2] × [0, 1] whose dividing line sways from side to side. The stream
     function is A sin(π f) sin(π y), where f = x + ε sin(2π St t) (x² − 2x).
 
@@ -31,6 +42,7 @@ class DoubleGyre(Algorithm):
     """
 
     label = "Double Gyre"
+    settings_class = GyreSettings
     ports = ("Flow",)
     outputs = ((0, "Velocity", "At each time step."),)
     has_time_steps = True
@@ -68,7 +80,7 @@ class DoubleGyre(Algorithm):
             deforms = False
         return vtkStructuredGrid() if deforms else vtkImageData()
 
-    def _checked_settings(self) -> SimpleNamespace:
+    def _checked_settings(self) -> GyreSettings:
         s = self.settings()
         if s.mesh_deformation >= 0.2:
             raise LMAError("Mesh Deformation must be below 0.2, or cells come close to folding.")

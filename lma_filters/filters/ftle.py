@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analysis.output import Output
+from ..analysis.settings import FTLESettings
+from ..analysis.traced import Traced
 from ..errors import LMAError
-from .algorithm import set_time_steps
-from .flow_filter import FlowFilter
-from .mark import Mark
-from .properties import Flag
-from .result import Result
+from ..pipeline.algorithm import set_time_steps
+from ..pipeline.flow_filter import FlowFilter
+from ..pipeline.properties import Flag
+from ..pipeline.result import Result
 
 if TYPE_CHECKING:
-    from .flow_gradient import FlowGradient
+    from ..analysis.flow_map import FlowGradient
 
 
-class FTLE(FlowFilter):
+class FTLE(FlowFilter[FTLESettings]):
     """Gives the finite-time Lyapunov exponent: the rate at which neighbouring particles separate.
     Its ridges mark repelling structures going forward, and attracting ones going backward.
 
@@ -30,6 +31,7 @@ class FTLE(FlowFilter):
     """
 
     label = "FTLE"
+    settings_class = FTLESettings
     ports = ("FTLE",)
     outputs = (
         (
@@ -71,35 +73,35 @@ class FTLE(FlowFilter):
         return self._result(time)
 
     def default_time(self) -> float | None:
-        return self._kept and self._kept.study.window.start
+        return self._kept and self._kept.case.window.start
 
-    def _gradient(self, s: SimpleNamespace) -> FlowGradient:
-        from .flow_gradient import FlowGradient
-        from .study import Study
+    def _gradient(self, s: FTLESettings) -> FlowGradient:
+        from ..analysis.case import Case, Needs
+        from ..analysis.flow_map import FlowGradient
 
         if s.sliding:  # The times are asked for before the input has run, and depend on its mark.
             self.upstreams()[0].fetch(None, exact=False)
-        study = Study(self, s, needs_velocity=Mark.on_input(self) is None, sliding=s.sliding)
-        return FlowGradient(study, s.sliding and s.integrator != "euler" and self.team.size == 1)
+        needs = Needs(velocity=Traced.on(self.input()) is None, sliding=s.sliding)
+        return FlowGradient(Case(self.inputs(), s, self.reporter, needs), s.sliding)
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
         if (s := self.settings()).sliding:
-            window = self.kept(s, lambda: self._gradient(s)).study.window
+            window = self.kept(s, lambda: self._gradient(s)).case.window
             if not window.steady:
                 set_time_steps(outputs[0], np.sort(window.sliding_starts(s.duration)))
 
-    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
+    def compute(self, s: FTLESettings, time: float | None) -> Output:
         from ..stretching.exponents import TRACED
 
         gradient = self.kept(s, lambda: self._gradient(s))
-        study, window = gradient.study, gradient.study.window
+        case, window = gradient.case, gradient.case.window
         if not s.sliding or window.steady:
             self.let_go()
         else:
-            study.slide(*window.stretch_from(window.start if time is None else time, s.duration))
+            case.slide(*window.stretch_from(window.start if time is None else time, s.duration))
             if s.duration is None:
-                self.note(f"Duration is {study.end - study.begin:.6g}, half of the data.")
+                self.reporter.note(f"Duration is {case.end - case.begin:.6g}, half of the data.")
         found = gradient.stretching(s.stretching_directions)
         arrays = {"FTLE": found.exponents[:, 0]}
         if s.all_exponents:
@@ -107,4 +109,4 @@ class FTLE(FlowFilter):
         for index in range(found.directions.shape[1]):
             arrays[f"FTLE_Direction_{index + 1}"] = found.directions[:, index]
         arrays["Valid"] = (found.quality == TRACED).astype(np.uint8)
-        return [study.output(arrays, active="FTLE")]
+        return case.output(arrays, active="FTLE")

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import Any
-
 import numpy as np
 
+from ..analysis.output import Output
+from ..analysis.settings import FlowSettings
+from ..analysis.traced import Traced
 from ..errors import LMAError
-from .flow_filter import FlowFilter
-from .mark import Mark
+from ..pipeline.flow_filter import FlowFilter
 
 
-class LAVD(FlowFilter):
+class LAVD(FlowFilter[FlowSettings]):
     """Gives the Lagrangian-averaged vorticity deviation: how much each particle spins, relative to
     the fluid as a whole. Its peaks are the centres of vortices, the same for every observer.
 
@@ -24,31 +22,23 @@ class LAVD(FlowFilter):
     """
 
     label = "LAVD"
+    settings_class = FlowSettings
     ports = ("LAVD",)
     outputs = (
         (0, "LAVD", "The integral over the window of ‖ω − the mesh's mean ω‖, along the path."),
         (0, "Valid", "0 where the particle was lost, or the vorticity is missing on its way."),
     )
 
-    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        from ..tracing.particles import IN_FLOW
-        from .frames import MaterialFrame
-        from .study import Study
-        from .vorticity import Vorticity
+    def compute(self, s: FlowSettings, time: float | None) -> Output:
+        from ..analysis.case import Case, Needs
+        from ..analysis.vorticity import averaged_deviation
 
-        self.forget_messages()
-        if Mark.on_input(self):
+        self.reporter.reset()
+        if Traced.on(self.input()):
             raise LMAError(
                 "The input comes from Lagrangian Tracer, whose cells are too distorted to give "
                 "the vorticity. Connect LAVD to the tracer's input."
             )
-        study = Study(self, s, needs_velocity=True)
-        frame = MaterialFrame(study, (0, 1))
-        vorticity, elapsed = Vorticity(study), study.window.elapsed
-        total = np.zeros(len(study.seeds.points))
-        for now, width in zip(elapsed, np.convolve(np.diff(elapsed), [0.5, 0.5]), strict=True):
-            total += width * np.linalg.norm(frame.values(float(now), vorticity.deviation), axis=1)
-        status = frame.status
-        study.warn_of_tracing(status, study.reliance(status, total**2, "LAVD's mean square"))
-        valid = (status == IN_FLOW) & np.isfinite(total)
-        return [study.output({"LAVD": total, "Valid": valid.astype(np.uint8)}, active="LAVD")]
+        case = Case(self.inputs(), s, self.reporter, Needs())
+        total, valid = averaged_deviation(case)
+        return case.output({"LAVD": total, "Valid": valid.astype(np.uint8)}, active="LAVD")

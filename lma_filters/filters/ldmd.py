@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..datasets.output import table
+from ..analysis.modes.expansion import Expansion
+from ..analysis.output import Output
+from ..analysis.settings import LDMDSettings
 from ..errors import LMAError
-from ..modal.dmd import DMD, Modes
-from .decomposition import Decomposition
-from .expansion import Expansion
-from .properties import Choice, Number
+from ..pipeline.decomposition import Decomposition
+from ..pipeline.properties import Choice, Number
 
 if TYPE_CHECKING:
-    from ..tracing.window import Window
-    from .recording import Recording
-
-_POOR_FIT = 0.5  # a quarter of the energy
+    from ..analysis.modes.recording import Recording
+    from ..series.window import Window
 
 
-class LDMD(Decomposition):
+class LDMD(Decomposition[LDMDSettings]):
     """Finds the structures of a flow that each have one frequency and growth rate, seen from
     points that move with the fluid, move with the mesh or stay fixed.
 
@@ -34,6 +29,7 @@ class LDMD(Decomposition):
     """
 
     label = "LDMD"
+    settings_class = LDMDSettings
     outputs = (
         (
             0,
@@ -78,7 +74,7 @@ class LDMD(Decomposition):
         keeps_snapshots=True,
     )
 
-    def sampling(self, window: Window, s: SimpleNamespace) -> Window:
+    def sampling(self, window: Window, s: LDMDSettings) -> Window:
         count = len(window.elapsed)
         if count < 3 + s.delays:
             raise LMAError(
@@ -87,40 +83,12 @@ class LDMD(Decomposition):
             )
         return window if window.even or s.algorithm == "optimised" else window.resampled(count)
 
-    def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
-        window = recording.study.window
-        coordinates, mean = self.reduced(recording, s)
-        poll = partial(self.report_progress, 0.92, "Fitting")
+    def decompose(self, recording: Recording, s: LDMDSettings) -> Output:
+        from ..analysis.modes.dmd_fit import fit_dmd
 
-        def fit() -> tuple[Modes, str | None]:
-            """With the cure for a bad fit, if that is another rank."""
-            build = partial(DMD, coordinates, window.elapsed, s.delays)
-            dmd, how = recording.memo((s.subtract_mean, s.delays), build), (s.algorithm, s.modes)
-            found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
-            if s.rank and _faults(found):
-                rank, quality = dmd.default_rank(*how, poll)
-                if quality.cost < 0.9 * found.quality.cost:
-                    return found, (
-                        f"{'Lower' if rank < found.rank else 'Raise'} Rank to {rank}, the default, "
-                        f"at which the modes miss {quality.misfit**2:.1%}."
-                    )
-            return found, None
-
-        found, cure = recording.snapshots.solve(fit)
-        if s.rank is None:
-            self.note(f"The rank is {found.rank}.")
-        elif found.rank < s.rank:
-            self.warn(
-                f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
-            )
-        for fault, advice in _faults(found):
-            self.warn(f"{fault} {cure or advice}")
-        if found.quality.misfit > _POOR_FIT >= found.least_misfit:
-            self.note(
-                f"The modes on the mesh miss {_missed(found):.0%} of the fluctuations' energy. "
-                "Raise Modes to rebuild the flow from them."
-            )
-
+        window = recording.case.window
+        coordinates, mean = recording.reduced(s.subtract_mean)
+        found = fit_dmd(recording, coordinates, s)
         ritz_values = np.exp(found.rates * window.duration / (len(window.elapsed) - 1))
         # A mode that adds nothing must not break a logarithmic axis.
         removed = np.maximum(found.removed, 1e-32 * found.removed.max() + 1e-300)
@@ -142,30 +110,5 @@ class LDMD(Decomposition):
             found.rates[shown],
         )
         facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Misfit": found.quality.misfit}
-        mesh = recording.mesh(
-            recording.complex_modes(self.label, found.vectors[shown], mean), facts
-        )
-        return mesh, table(spectrum), table(expansion.columns())
-
-
-def _missed(found: Modes) -> float:
-    return min(found.quality.misfit, 1) ** 2
-
-
-def _faults(found: Modes) -> list[tuple[str, str]]:
-    """(what is wrong with a fit, what may help where another rank does not)."""
-    faults = []
-    if found.least_misfit > _POOR_FIT:
-        fault = (
-            f"The fit is poor: the modes miss {_missed(found):.0%} of the fluctuations' energy, "
-            "so their frequencies may mislead."
-        )
-        advice = "Raise Modes, set Delays for standing waves, or set Algorithm to Optimised."
-        faults.append((fault, advice))
-    if found.quality.cancels:
-        fault = (
-            f"The modes cancel each other: one by one they hold {found.quality.cancellation:.3g} "
-            "times the fluctuations' energy, so their amplitudes mean little alone."
-        )
-        faults.append((fault, "Use only their sum, lower Rank, or use LPOD."))
-    return faults
+        modes = recording.complex_modes(self.label, found.vectors[shown], mean)
+        return recording.output(modes, [spectrum, expansion.columns()], facts)

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..datasets.output import table
+from ..analysis.modes.expansion import Expansion, mode_name
+from ..analysis.output import Output
+from ..analysis.settings import DecompositionSettings
 from ..modal.pod import orthonormalised, pod
-from .decomposition import Decomposition
-from .expansion import Expansion, mode_name
+from ..pipeline.decomposition import Decomposition
 
 if TYPE_CHECKING:
-    from .recording import Recording
+    from ..analysis.modes.recording import Recording
 
 
-class LPOD(Decomposition):
+class LPOD(Decomposition[DecompositionSettings]):
     """Finds the most energetic structures of a flow, seen from points that move with the fluid,
     move with the mesh or stay fixed.
 
@@ -28,6 +27,7 @@ class LPOD(Decomposition):
     """
 
     label = "LPOD"
+    settings_class = DecompositionSettings
     outputs = (
         (0, "LPOD_001 ...", "The modes, orthonormal under the weights."),
         *Decomposition.outputs,
@@ -36,13 +36,13 @@ class LPOD(Decomposition):
         (2, "Time LPOD_001 ...", "A snapshot is the sum of coefficient × mode."),
     )
 
-    def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
-        window = recording.study.window
-        coordinates, mean = self.reduced(recording, s)
+    def decompose(self, recording: Recording, s: DecompositionSettings) -> Output:
+        window = recording.case.window
+        coordinates, mean = recording.reduced(s.subtract_mean)
         found = recording.snapshots.solve(lambda: pod(coordinates, window.time_weights()))
         count = min(s.modes, len(found.eigenvalues))
         if count < s.modes:
-            self.note(f"The snapshots hold {count} mode(s) above round-off.")
+            self.reporter.note(f"The snapshots hold {count} mode(s) above round-off.")
 
         modes, means = np.split(recording.fields(np.vstack([found.vectors[:count], mean])), [count])
         arrays = {
@@ -62,5 +62,5 @@ class LPOD(Decomposition):
         expansion = Expansion(
             list(recording.variables.widths), window.times, found.coefficients[:, :count]
         )
-        mesh = recording.mesh(arrays | recording.means(means), expansion.entries())
-        return mesh, table(spectrum), table(expansion.columns())
+        arrays |= recording.means(means)
+        return recording.output(arrays, [spectrum, expansion.columns()], expansion.entries())

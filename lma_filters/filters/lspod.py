@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.output import Columns, Output
+from ..analysis.settings import LSPODSettings
 from ..arrays import Array
-from ..datasets.output import table
 from ..errors import LMAError
 from ..modal.spod import SPOD, block_starts, spod
-from .decomposition import Decomposition
-from .properties import Number, Numbers
+from ..pipeline.decomposition import Decomposition
+from ..pipeline.properties import Number, Numbers
 
 if TYPE_CHECKING:
-    from ..tracing.window import Window
-    from .recording import Recording
+    from ..analysis.modes.recording import Recording
+    from ..series.window import Window
 
 _PEAKS, _LEAST_BLOCK, _MOST_VALUES = 3, 4, 2**27
-Columns = dict[str, Array]
 
 
-class LSPOD(Decomposition):
+class LSPOD(Decomposition[LSPODSettings]):
     """Finds the most energetic structures at each frequency of a statistically steady flow, seen
     from points that move with the fluid, move with the mesh or stay fixed.
 
@@ -35,6 +33,7 @@ class LSPOD(Decomposition):
     """
 
     label = "LSPOD"
+    settings_class = LSPODSettings
     ports = ("Modes", "Spectrum", "Listing")
     outputs = (
         (0, "LSPOD_001_Re _Im _Magnitude _Phase ...", "The modes, orthonormal at each frequency."),
@@ -79,7 +78,7 @@ class LSPOD(Decomposition):
         keeps_snapshots=True,
     )
 
-    def sampling(self, window: Window, s: SimpleNamespace) -> Window:
+    def sampling(self, window: Window, s: LSPODSettings) -> Window:
         count, size = len(window.elapsed), s.block_size or _LEAST_BLOCK
         if count < size:
             raise LMAError(
@@ -90,14 +89,16 @@ class LSPOD(Decomposition):
             raise LMAError(f"Overlap is {s.overlap:g}. Set it to a share below 1, such as 0.5.")
         return window if window.even else window.resampled(count)
 
-    def _bins(self, found: SPOD, s: SimpleNamespace) -> list[int]:
+    def _bins(self, found: SPOD, s: LSPODSettings) -> list[int]:
         if not s.frequencies:
             if peaks := found.peaks()[:_PEAKS].tolist():
                 return peaks
             if not found.fluctuating.sum() > 1e-26 * found.eigenvalues.sum():
-                self.warn("The snapshots do not vary in time, so the only mode is their mean.")
+                self.reporter.warn(
+                    "The snapshots do not vary in time, so the only mode is their mean."
+                )
                 return [0]
-            self.warn(
+            self.reporter.warn(
                 "The spectrum has no peak: it falls from frequency 0, as for a flow that drifts "
                 "or a period that is longer than a block. The modes are those of the next bin. "
                 "Raise Block Size, set Frequencies, or set Frame to Mesh."
@@ -112,24 +113,26 @@ class LSPOD(Decomposition):
         nearest = (int(np.argmin(np.abs(found.frequencies - f))) for f in s.frequencies)
         return list(dict.fromkeys(nearest))
 
-    def decompose(self, recording: Recording, s: SimpleNamespace) -> Sequence[Any]:
-        coordinates, mean = self.reduced(recording, s)
+    def decompose(self, recording: Recording, s: LSPODSettings) -> Output:
+        coordinates, mean = recording.reduced(s.subtract_mean)
         count = len(coordinates)
         size = s.block_size or max(count // 4, _LEAST_BLOCK)
         blocks = len(block_starts(count, size, s.overlap))
         if blocks * size * coordinates.shape[1] > _MOST_VALUES:
             raise LMAError(f"{blocks:,} blocks of {size:,} snapshots are too many. Lower Overlap.")
-        step = recording.study.window.duration / (count - 1)
+        step = recording.case.window.duration / (count - 1)
         fluctuations, own_mean = recording.snapshots.centred(np.full(count, 1 / count))
         kept_mean = own_mean * (not s.subtract_mean)
         spectrum, listing, vectors = recording.snapshots.solve(
             lambda: self._tables(spod(fluctuations, kept_mean, step, size, s.overlap), s)
         )
-        self.note(f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide.")
-        mesh = recording.mesh(recording.complex_modes(self.label, vectors, mean))
-        return mesh, table(spectrum), table(listing)
+        self.reporter.note(
+            f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide."
+        )
+        modes = recording.complex_modes(self.label, vectors, mean)
+        return recording.output(modes, [spectrum, listing])
 
-    def _tables(self, found: SPOD, s: SimpleNamespace) -> tuple[Columns, Columns, Array]:
+    def _tables(self, found: SPOD, s: LSPODSettings) -> tuple[Columns, Columns, Array]:
         """(the spectrum, the listing, the vectors of the listed modes)."""
         chosen, orders = self._bins(found, s), range(min(s.modes, found.eigenvalues.shape[1]))
         bins, places = np.array([(b, order) for b in chosen for order in orders]).T

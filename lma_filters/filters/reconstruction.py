@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from .algorithm import set_time_steps
-from .base import Filter
-from .properties import Flag, Number, Numbers
-from .result import Result
+from ..analysis.output import Output
+from ..analysis.settings import ReconstructionSettings
+from ..pipeline.algorithm import set_time_steps
+from ..pipeline.filter import Filter
+from ..pipeline.properties import Flag, Number, Numbers
+from ..pipeline.result import Result
 
 if TYPE_CHECKING:
-    from .synthesis import Synthesis
+    from ..analysis.modes.reconstruction import Reconstruction
 
 
-class ModalReconstruction(Filter):
+class ModalReconstruction(Filter[ReconstructionSettings]):
     """Rebuilds a time series from the modes of LPOD or LDMD: to animate one mode, filter noise,
     refine the time steps or, with LDMD, run on past the window. The output lies on the reference
     mesh, or on a moving one if MovingMesh is given: the reader for the mesh frame, or a Lagrangian
@@ -28,6 +29,7 @@ class ModalReconstruction(Filter):
     """
 
     label = "Modal Reconstruction"
+    settings_class = ReconstructionSettings
     ports = ("Series",)
     input_ports = ("Input", "MovingMesh")
     outputs = (
@@ -75,14 +77,19 @@ class ModalReconstruction(Filter):
     def default_time(self) -> float:
         return float(self._kept.times[0])
 
-    def _current(self, s: SimpleNamespace) -> Synthesis:
-        from .synthesis import Synthesis
+    def _current(self, s: ReconstructionSettings) -> Reconstruction:
+        from ..analysis.modes.reconstruction import Reconstruction
 
-        return self.kept(s, lambda: Synthesis(self, s))
+        def build() -> Reconstruction:
+            self.upstreams()[0].fetch(None, exact=False)
+            moving_mesh = self.input(1, quiet=True) if self.upstream(1) else None
+            return Reconstruction(self.input(quiet=True), moving_mesh, s, self.reporter)
+
+        return self.kept(s, build)
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
         set_time_steps(outputs[0], sorted(self._current(self.settings()).times))
 
-    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        return [self._current(s).at(time)]
+    def compute(self, s: ReconstructionSettings, time: float | None) -> Output:
+        return self._current(s).at(time)

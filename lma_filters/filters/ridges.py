@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from .base import Filter
-from .coordinates import coordinates
-from .properties import ArrayName, Number
-from .result import Result
+from ..analysis.output import Output
+from ..analysis.settings import RidgeSettings
+from ..datasets.blocks import active_scalars, array_widths, blocks
+from ..errors import LMAError
+from ..pipeline.coordinates import coordinates
+from ..pipeline.filter import Filter
+from ..pipeline.properties import ArrayName, Number
+from ..pipeline.result import Result
+from ..series.source import Wanted
 
 
-class Ridges(Filter):
+class Ridges(Filter[RidgeSettings]):
     """Extracts the ridges of FTLE or of any other scalar: curves in 2D, and surfaces in 3D. It
     follows the input's time steps.
 
@@ -26,6 +31,7 @@ class Ridges(Filter):
     """
 
     label = "Ridges"
+    settings_class = RidgeSettings
     ports = ("Ridges",)
     outputs = (
         (0, "...", "The scalar. One named like those below gains the ending `_Input`."),
@@ -84,8 +90,23 @@ class Ridges(Filter):
         for key in (Pipeline.TIME_STEPS(), Pipeline.TIME_RANGE()):
             outputs[0].CopyEntry(inputs[0].GetInformationObject(0), key)
 
-    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        from .ridge_finding import find_ridges
+    def compute(self, s: RidgeSettings, time: float | None) -> Output:
+        from ..analysis.coordinates import space_of
+        from ..analysis.ridges import choose_scalar, find_ridges
+        from ..datasets.steps import StepReader
 
-        self.forget_messages()
-        return [find_ridges(self, s, time)]
+        self.reporter.reset()
+        data = self.upstreams()[0].fetch(time, exact=False)
+        space, parts = space_of(self.input(), s.coordinates), blocks(data)
+        if (holders := sum(self.comm.gather(bool(parts)))) > 1:
+            raise LMAError(
+                "A ridge's length cannot be measured across processes. Gather the input on one "
+                "with Aggregate Dataset first."
+            )
+        if holders and not parts:
+            return Output(np.zeros((0, 2), int), {}, "")
+        widths = array_widths(parts)
+        name = choose_scalar(s.array, widths, active_scalars(parts)) if holders else ""
+        wanted = Wanted(arrays=(name, *["Valid"] * (widths.get("Valid") == 1)))
+        step = StepReader(wanted, self.reporter.warn).read(data)
+        return find_ridges(step, name, space, s, self.reporter)

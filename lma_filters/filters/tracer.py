@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from ..analysis.output import Output
+from ..analysis.settings import FlowSettings
+from ..analysis.traced import Traced
 from ..errors import LMAError
-from .algorithm import set_time_steps
-from .flow_filter import FlowFilter
-from .mark import Mark
-from .result import Result
+from ..pipeline.algorithm import set_time_steps
+from ..pipeline.flow_filter import FlowFilter
+from ..pipeline.result import Result
 
 if TYPE_CHECKING:
-    from .playback import Playback
-
-_OWN_ARRAYS = ("Displacement", "Status", "ExitTime")
+    from ..analysis.playback import Playback
 
 
-class LagrangianTracer(FlowFilter):
+class LagrangianTracer(FlowFilter[FlowSettings]):
     """Carries a mesh of particles with the flow, and samples every input array on it. The output
     is a time series whose points keep their order and their cells.
 
@@ -32,6 +31,7 @@ class LagrangianTracer(FlowFilter):
     """
 
     label = "Lagrangian Tracer"
+    settings_class = FlowSettings
     ports = ("Particles",)
     outputs = (
         (
@@ -54,45 +54,28 @@ class LagrangianTracer(FlowFilter):
         if time is None:
             self.UpdateInformation()
             ends = self.GetOutputInformation(0).Get(Pipeline.TIME_RANGE())
-            time = ends[self._kept.study.window.sign > 0] if ends else None
+            time = ends[self._kept.case.window.sign > 0] if ends else None
         return self._result(time)
 
     def default_time(self) -> float:
-        return self._kept.study.window.start
+        return self._kept.case.window.start
 
-    def _playback(self, s: SimpleNamespace) -> Playback:
-        from .playback import Playback
-        from .study import Study
+    def _playback(self, s: FlowSettings) -> Playback:
+        from ..analysis.case import Case, Needs
+        from ..analysis.playback import Playback
 
-        return self.kept(s, lambda: Playback(Study(self, s, needs_velocity=True, arrays=None)))
+        needs = Needs(arrays=None)
+        return self.kept(s, lambda: Playback(Case(self.inputs(), s, self.reporter, needs)))
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
-        set_time_steps(outputs[0], np.sort(self._playback(self.settings()).study.window.times))
+        set_time_steps(outputs[0], np.sort(self._playback(self.settings()).case.window.times))
 
-    def compute(self, s: SimpleNamespace, time: float | None) -> Sequence[Any]:
-        if Mark.on_input(self):
+    def compute(self, s: FlowSettings, time: float | None) -> Output:
+        if Traced.on(self.input()):
             raise LMAError(
                 "The input comes from Lagrangian Tracer already, and is not traced again. "
                 "Connect this filter to the first tracer's input."
             )
         playback = self._playback(s)
-        study, window = playback.study, playback.study.window
-        tracer = playback.at(0.0 if time is None else window.elapsed_at(time))
-
-        arrays = {}
-        for name, values in study.series.nearest(tracer.elapsed).arrays.items():
-            sampled = tracer.sample(lambda step, name=name: step.arrays[name])  # type: ignore[misc]
-            arrays[name + "_Input" * (name in _OWN_ARRAYS)] = sampled.astype(
-                values.dtype, copy=False
-            )
-        moved, status = tracer.displacement(), tracer.status
-        arrays["Displacement"], arrays["Status"] = moved, status
-        arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
-        study.warn_of_tracing(status, advice="The array Status tells which.")
-
-        velocity = study.reader.velocity
-        assert velocity is not None
-        mark = Mark(window.sign, s.outflow == "extend", velocity.names)
-        active = velocity.names[0] if velocity.names[0] in arrays else "Displacement"
-        return [study.output(arrays, active, mark.entries(), tracer.seeds + moved)]
+        return playback.output(0.0 if time is None else playback.case.window.elapsed_at(time))

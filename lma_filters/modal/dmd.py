@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, is_even
 from ..errors import LMAError
 from .amplitudes import select
 from .operators import SnapshotPairs, delayed
 from .phase import unit_phases
 from .rank import ranks_as_good, ranks_to_try, spectral_ranks
-from .resampling import is_even, spline
+from .resampling import spline
 from .variable_projection import evolution, highest_optimised_rank, optimised_rates
 
 _MOST_DELAYED_COORDINATES = 6000

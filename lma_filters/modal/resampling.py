@@ -10,11 +10,6 @@ import numpy as np
 from ..arrays import Array
 
 
-def is_even(times: Array) -> bool:
-    gaps = np.diff(times)
-    return bool(np.ptp(gaps) <= 1e-6 * abs(gaps.mean()))
-
-
 def spline(elapsed: Array, values: Array) -> Callable[[Any], Array]:
     """Gives `values` [time, ...] at other times. It is quintic if the steps are even, or cubic.
 

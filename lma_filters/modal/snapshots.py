@@ -18,12 +18,13 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Array
+from ..communicator import Communicator
 from ..compiled import Queue, kernel, next_chunk, share_out
 from ..compiled.blas import by_tiles, factoring
 from ..errors import LMAError
+from ..memory import MIB, free_memory
 from ..progress import poll
-from ..team import Team
-from .store import MIB, Store, free_memory
+from .store import Store
 
 GRAM_FLOOR = 1e-14  # Eigenvalues below this share of the largest are round-off.
 MOST_SNAPSHOTS = 20_000
@@ -32,9 +33,9 @@ T = TypeVar("T")
 Progress = Callable[[float], None]
 
 
-def check_size(count: int, team: Team) -> None:
+def check_size(count: int, comm: Communicator) -> None:
     """Refuse more snapshots than their Gram matrix and its factors have room for."""
-    need, free = 6 * 8 * count**2, free_memory() // team.on_machine
+    need, free = 6 * 8 * count**2, free_memory() // comm.on_machine
     if count > MOST_SNAPSHOTS or need > free:
         most = min(MOST_SNAPSHOTS, int(count * (free / need) ** 0.5))
         raise LMAError(
@@ -46,12 +47,12 @@ def check_size(count: int, team: Team) -> None:
 class Snapshots:
     """`take` the snapshots, then `reduce`. Values that are ever NaN take no part.
 
-    Each process of the team has some of the values. Only sums over them pass between processes.
+    Each process has some of the values. Only sums over them pass between processes.
     """
 
-    def __init__(self, store: Store, weights: Array, team: Team) -> None:
+    def __init__(self, store: Store, weights: Array, comm: Communicator) -> None:
         """`weights` has one entry for each value of a snapshot, and is at most 1."""
-        self._store, self._weights, self.team = store, weights, team
+        self._store, self._weights, self.comm = store, weights, comm
         self._scale = np.sqrt(np.where(weights > 0, weights, 1))
         self._count = store.shape[0]
         self.missing = np.zeros(len(weights), bool)
@@ -88,7 +89,7 @@ class Snapshots:
         not vary, about zero. Weights are divided by `weight`."""
         counted = ~self.missing & (self._weights > 0)
         sums = [[each[part] @ counted[part] for part in parts] for each in self._moments]
-        varying, whole = np.sqrt(np.abs(self.team.sum(sums)) / weight)
+        varying, whole = np.sqrt(np.abs(self.comm.sum(sums)) / weight)
         return np.where(varying > 1e-12 * whole, varying, np.where(whole > 0, whole, 1))
 
     def reduce(self, factors: Array, progress: Progress = lambda share: None) -> None:
@@ -100,16 +101,16 @@ class Snapshots:
             for part in by_tiles(partial(_gram, block, own), block.shape):
                 gram += part
             progress(span.stop / len(self.weights))
-        gram = self.team.sum(gram)
+        gram = self.comm.sum(gram)
         self.coordinates, self._to_rows = self.solve(lambda: _factors(gram))
         self.changes = self.coordinates.copy()  # from the first snapshot, without its round-off
         self.changes[0] = 0
         self.coordinates[1:] += self.coordinates[0]
 
     def solve(self, work: Callable[[], T]) -> T:
-        """Do linear algebra on the small matrix, once for the whole team."""
+        """Do linear algebra on the small matrix, once for all processes."""
         with factoring(self._count):
-            return self.team.once(work)
+            return self.comm.on_root(work)
 
     def fields(self, vectors: Array, progress: Progress = lambda share: None) -> Array:
         """[field, value]: Q v for each row v of `vectors`; NaN where values are missing."""
@@ -128,7 +129,7 @@ class Snapshots:
 
     def overlaps(self, fields: Array) -> Array:
         """[field, field]: the weighted inner products of real fields."""
-        return self.team.sum(sum(by_tiles(partial(_gram, fields, self.weights), fields.shape)))
+        return self.comm.sum(sum(by_tiles(partial(_gram, fields, self.weights), fields.shape)))
 
 
 def _gram(rows: Array, factors: Array, tile: slice) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -11,28 +10,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
+from ..memory import MIB, free_memory
 
-MIB = 2**20
 _BLOCK_BYTES = 128 * MIB
-
-
-def free_memory() -> int:
-    """Bytes that this process can still take, within a container's or a job's limit too."""
-    try:
-        with open("/proc/meminfo") as lines:
-            free = 1024 * next(int(s.split()[1]) for s in lines if s.startswith("MemAvailable"))
-    except (OSError, StopIteration):
-        try:
-            return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
-        except (AttributeError, ValueError, OSError):
-            return 4096 * MIB
-    try:
-        with open("/proc/self/cgroup") as groups:
-            group = groups.read().strip().rpartition("::")[2]
-        with open(f"/sys/fs/cgroup{group}/memory.max") as limit:
-            return min(free, int(limit.read()))
-    except (OSError, ValueError):
-        return free
 
 
 class Store:

@@ -1,1 +1,1 @@
-"""The ParaView side: proxies made from the property declarations, installing and launching."""
+"""What runs inside ParaView: proxies made from the properties, charts and figures."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from paraview import simple
 
+from ..analysis.modes.expansion import is_mode
 from ..errors import LMAError
-from ..filters.expansion import is_mode
 from .charts import SPECTRA, label_axes, show_series
 
 

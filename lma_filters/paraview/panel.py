@@ -6,7 +6,7 @@ import inspect
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from ..filters.properties import (
+from ..pipeline.properties import (
     ArrayName,
     ArrayNames,
     Choice,

@@ -1,4 +1,4 @@
-"""The team of ParaView's own processes."""
+"""The communicator of ParaView's own processes."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from typing import Any
 
 from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
+from ..communicator import SERIAL, Communicator
 from ..errors import LMAError
-from ..team import ALONE, Team
 
 
-class _Lacking(Team):
+class _Lacking(Communicator):
     """Several processes that have no way to reach each other. Each gives up alone."""
 
     def __init__(self, rank: int, reason: ImportError) -> None:
         self.rank, self._reason = rank, reason
 
-    def together(self) -> Any:
+    def collective(self) -> Any:
         raise LMAError(
             f"Under MPI it needs mpi4py in ParaView's Python: {self._reason}. Install that (on "
             "Debian, python3-mpi4py), or run ParaView with one process."
@@ -25,15 +25,15 @@ class _Lacking(Team):
 
 
 @cache
-def paraview_team() -> Team:
+def paraview_communicator() -> Communicator:
     """The first call is collective. ParaView sends each pipeline pass to all its processes."""
     controller = vtkMultiProcessController.GetGlobalController()
     if controller is None or controller.GetNumberOfProcesses() == 1:
-        return ALONE
+        return SERIAL
     try:
         from vtkmodules.vtkParallelMPI4Py import vtkMPI4PyCommunicator
 
-        from ..pieces.mpi import MPITeam
+        from ..parallel.mpi import MPICommunicator
     except ImportError as error:
         return _Lacking(controller.GetLocalProcessId(), error)
-    return MPITeam(vtkMPI4PyCommunicator.ConvertToPython(controller.GetCommunicator()))
+    return MPICommunicator(vtkMPI4PyCommunicator.ConvertToPython(controller.GetCommunicator()))

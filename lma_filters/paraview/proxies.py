@@ -12,10 +12,17 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 import lma_filters
 
 from ..datasets.blocks import CellArrayName
-from ..filters.properties import ArrayName, Component, Property, VelocityNames, Weights, properties
+from ..pipeline.properties import (
+    ArrayName,
+    Component,
+    Property,
+    VelocityNames,
+    Weights,
+    properties,
+)
 from . import charts, scripting
 from .panel import COMPONENTS, body_xml, further_lists, hints_xml
-from .processes import paraview_team
+from .processes import paraview_communicator
 
 paraview_plugin_name = "LagrangianModalAnalysis"
 paraview_plugin_version = lma_filters.__version__
@@ -80,9 +87,9 @@ def _proxy(algorithm: Any) -> Any:
         "__module__": __name__,
         "__doc__": algorithm.__doc__,
     }
-    members |= {"show_note": _show_note, "show_delay": _show_note}
+    members |= {"print_note": _show_note, "show_delay": _show_note}
     if algorithm.input_ports:
-        members["team"] = property(lambda self: paraview_team())
+        members["comm"] = property(lambda self: paraview_communicator())
     for declared in properties(algorithm).values():
         members.update(_commands(declared))
     proxy = type(algorithm.__name__, (algorithm,), members)

@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..team import ALONE, Team
-from ..tracing.flatness import agreed_normal, thin_sides
-from ..tracing.geometry import Geometry
-from ..tracing.space import Space
-from ..tracing.weld import still_coincide, weld
+from ..mesh.flatness import agreed_normal, thin_sides
+from ..mesh.geometry import Geometry
+from ..mesh.space import Space
+from ..mesh.weld import still_welded, weld
 from .exponents import EXTENDED, TRACED, Stretching, stretching
 from .gradients import gradients
 from .stencil import Stencil, edge_stencil, grid_stencil
@@ -21,30 +20,31 @@ from .stencil import Stencil, edge_stencil, grid_stencil
 class Neighbourhoods:
     """Points at one place are one node, so blocks, seams, periods and poles do not show.
 
-    In a team the mesh gets a halo, so pieces do not show either. With `flatten`, a mesh that is
+    Under MPI the mesh gets a halo, so pieces do not show either. With `flatten`, a mesh that is
     one cell thick is taken as its two sides. Gradients are those in the embedding space.
     """
 
-    def __init__(self, mesh: Geometry, space: Space, flatten: bool, team: Team = ALONE) -> None:
+    def __init__(self, mesh: Geometry, space: Space, flatten: bool) -> None:
         self.dimension = mesh.topology.dimension
-        self._space = space = space.seamless(mesh, team)
+        self._space = space = space.seamless(mesh)
         self._given, self._halo = mesh, None
         own: Array | slice = slice(None)
-        if team.size > 1 and self.dimension > 1:
-            from ..pieces.surroundings import halo_around
+        if mesh.comm.size > 1 and mesh.topology.halo is None and self.dimension > 1:
+            from ..parallel.halos import halo_around
 
-            self._halo = halo_around(team, mesh, space)
+            self._halo = halo_around(mesh, space)
             mesh, own = self._halo.around(mesh), self._halo.own
         closed, self._sources = space.closed(mesh)
-        self.mesh, self._surface = closed, space.surface(closed)
-        self.places = weld(self._surface)  # [point of `mesh`]: its node
+        surface = space.surface(closed)
+        self.mesh, self._grid = closed, surface.grid
+        self.places = weld(surface)  # [point of `mesh`]: its node
         firsts = self.places
         if isinstance(self._sources, np.ndarray):
             firsts = firsts[np.unique(self._sources, return_index=True)[1]]
         self._own = firsts[own]
         self._sides = thin_sides(mesh) if flatten else None
         if self.dimension == 3 and flatten:
-            normal = agreed_normal(team, mesh, self._sides.normal if self._sides else None)
+            normal = agreed_normal(mesh, self._sides.normal if self._sides else None)
             self.dimension, self._sides = (3, None) if normal is None else (2, self._sides)
 
     def serves(self, mesh: Geometry) -> bool:
@@ -53,10 +53,7 @@ class Neighbourhoods:
             return True
         if mesh.topology is not self._given.topology or self._halo or not self._space.is_flat:
             return False
-        joined = np.flatnonzero(self.places != np.arange(len(self.places)))
-        return not len(joined) or bool(
-            still_coincide(self._space.surface(mesh), joined, self.places[joined]).all()
-        )
+        return still_welded(self._space.surface(mesh), self.places)
 
     def corners(self, side: int) -> Array:
         """[cell, corner]: of `mesh` or, if it is flattened, of one of its two sides."""
@@ -78,7 +75,7 @@ class Neighbourhoods:
         return self._edges(period)._replace(period=np.array([*period, 0.0]))
 
     def _edges(self, period: tuple[float, ...]) -> Stencil:
-        if (grid := self._surface.grid) is not None:
+        if (grid := self._grid) is not None:
             return grid_stencil(grid.shape, grid.laps(period).tolist())
         if self.dimension == 0:
             return Stencil(np.zeros(len(self.places) + 1, np.int64), np.zeros(0, np.int32))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import in_parallel, kernel
-from ..tracing.cells import Cells
+from ..mesh.cells import Cells
 
 
 class Stencil(NamedTuple):

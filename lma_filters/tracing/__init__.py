@@ -1,1 +1,1 @@
-"""Cell location, interpolation and integration, on arrays alone."""
+"""Carries particles through a series, one interval after another."""

@@ -18,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .geometry import Geometry, Step
-from .lattice_region import LatticeRegion
-from .legs import Legs
-from .mesh_region import MeshRegion
+from ..mesh.geometry import Geometry
+from ..mesh.space import Space
+from ..series.step import Step
+from .intervals import Intervals
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from .probes import Probes
 from .region import Region
-from .space import Space
+from .regions import region_for
 
 # (points, their `own_points` as in Tracer, begin, end) -> (their displacement, their status)
 FlowMap = Callable[[Array, Array | None, float, float], tuple[Array, Array]]
@@ -41,11 +41,7 @@ class _Mesh:
 
     def __init__(self, geometry: Geometry, space: Space, cubic: bool) -> None:
         self.geometry, cells = geometry, geometry.cells
-        self.region: Region = (
-            MeshRegion(geometry, space)
-            if geometry.grid is None
-            else LatticeRegion(geometry, cubic, space)
-        )
+        self.region = region_for(geometry, space, cubic)
         self.region.load([Step(geometry)], [0.0], 1.0)
         weights = np.ones(1)
         for share in _TEST_PLACE[: cells.dimension]:
@@ -62,8 +58,8 @@ class _Block(NamedTuple):
 
 
 class Composer:
-    def __init__(self, legs: Legs, trace: FlowMap, cubic: bool) -> None:
-        self._legs, self._trace, self._cubic = legs, trace, cubic
+    def __init__(self, intervals: Intervals, trace: FlowMap, cubic: bool) -> None:
+        self._intervals, self._trace, self._cubic = intervals, trace, cubic
         self._blocks: dict[Span, _Block] = {}
         self._rough: set[Span] = set()
         self._mesh: _Mesh | None = None
@@ -77,7 +73,7 @@ class Composer:
         """
         if not self._cover(begin, end):
             return None
-        space, spans = self._legs.space, list(self._blocks)
+        space, spans = self._intervals.space, list(self._blocks)
         x = points.astype(float)
         status, drift = np.zeros(len(x), np.uint8), np.zeros_like(x)
         for span in ((begin, spans[0][0]), *spans, (spans[-1][1], end)):
@@ -103,7 +99,7 @@ class Composer:
         if not first:
             probes.pull_in()  # An interpolated end can lie a little beyond a curved wall.
         values = probes.sample(block.values)
-        moves = self._legs.space.moves(x, values[:, :3])
+        moves = self._intervals.space.moves(x, values[:, :3])
         if values.shape[1] > 3:
             left, rough = np.abs(values[:, 3:].T) > 1e-6
             fates[left] = LEFT
@@ -116,7 +112,7 @@ class Composer:
 
     def _cover(self, begin: float, end: float) -> bool:
         """Make `_blocks` those of a window, in order, unless it is too short."""
-        knots = self._legs.series.window.knots.tolist()
+        knots = self._intervals.series.window.knots.tolist()
         knot, last = bisect_left(knots, begin), bisect_right(knots, end) - 1
         if last - knot < _LEAST_INTERVALS:
             return False
@@ -142,7 +138,7 @@ class Composer:
         return True
 
     def _block(self, span: Span) -> _Block:
-        geometry, space = self._legs.series.geometry(span[0]), self._legs.space
+        geometry, space = self._intervals.series.geometry(span[0]), self._intervals.space
         if self._mesh is None or self._mesh.geometry is not geometry:
             self._mesh = _Mesh(geometry, space, self._cubic)
         mesh, count = self._mesh, len(geometry.points)

@@ -8,32 +8,44 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Queue, by_type, index, inline, kernel, must_pause, next_chunk, outline
+from ..compiled import (
+    Queue,
+    by_type,
+    index,
+    inline,
+    kernel,
+    must_pause,
+    next_chunk,
+    outline,
+)
 from ..compiled.simd import Vec, dot, fold, has_nan, row, scratch, set_row, zero
-from . import lattice, mesh_flow, search, walk
-from .boundary import CUT, OPEN, UNSURVEYED
-from .chart import Chart, as_rate, as_slope, displaced, is_singular
-from .lattice import LatticeFlow
-from .levels import Levels
-from .mesh_flow import MEMO_SIZE, MeshFlow, blank_memo
+from ..mesh.boundary import CUT, OPEN, UNCLASSIFIED
+from ..mesh.metric import Metric, as_rate, as_slope, displaced, is_singular
+from ..mesh.time_levels import TimeLevels
+from .lattice import flow as lattice
+from .lattice.flow import LatticeFlow
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
+from .unstructured import flow as unstructured
+from .unstructured import search, walk
+from .unstructured.flow import MEMO_SIZE, MeshFlow, blank_memo
 
 Flow = LatticeFlow | MeshFlow
 
 # find(flow, x, θ, a likely cell or -1) -> (cell or -1, ξ): for a point that may be anywhere.
 find = by_type({LatticeFlow: lattice.find, MeshFlow: search.find})
 # place_of(flow, particles, i) -> ξ of a particle that has its cell.
-place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: mesh_flow.place_of})
+place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: unstructured.place_of})
 # locate(flow, x, θ, last cell, likely ξ, memo) -> (INSIDE or a face's kind, cell, ξ, x in walls).
 locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
 # interpolate(flow, levels, θ, cell, ξ, memo) -> value.
-interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: mesh_flow.interpolate})
-# pace(flow, θ, cell, ξ, dx/dθ, memo) -> (steps that the cell asks for per unit θ, about dξ/dθ).
-pace = by_type({LatticeFlow: lattice.pace, MeshFlow: mesh_flow.pace})
+interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: unstructured.interpolate})
+# substep_rate(flow, θ, cell, ξ, dx/dθ, memo) -> (substeps that the cell asks for in a unit of θ,
+# about dξ/dθ).
+substep_rate = by_type({LatticeFlow: lattice.substep_rate, MeshFlow: unstructured.substep_rate})
 # expect(flow, the next particle's cell, a later one's): starts to fetch them from memory.
-expect = by_type({LatticeFlow: lattice.expect, MeshFlow: mesh_flow.expect})
+expect = by_type({LatticeFlow: lattice.expect, MeshFlow: unstructured.expect})
 # is_in_halo(flow, cell, ξ) -> whether another process owns that place.
-is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: mesh_flow.is_in_halo})
+is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: unstructured.is_in_halo})
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
@@ -52,22 +64,22 @@ def no_pauses(count: int) -> Array:
     return pauses
 
 
-class Stride(NamedTuple):
+class Subinterval(NamedTuple):
     """A stretch of time within one interval."""
 
     start: float  # θ
     stop: float  # θ
     span: float  # the time from θ = 0 to 1; negative going backward
     elapsed: float  # at θ = 0, since the window's start
-    shortest: float  # the least step in θ, which bounds the work on any one particle
+    shortest: float  # the least substep in θ, which bounds the work on any one particle
     noise: float  # a change of dx/dθ that is only round-off
     euler: bool
     extend: bool
-    chart: Chart
+    metric: Metric
 
 
 @inline
-def harshness(k1: Vec, k2: Vec, k3: Vec) -> Vec:
+def stiffness(k1: Vec, k2: Vec, k3: Vec) -> Vec:
     """Its lanes sum to more than 0 if an RK4 step h is long for the gradient: h |∇u| > 0.2.
 
     Stages 2 and 3 share a time and lie h (k2 - k1) / 2 apart, so they measure the gradient.
@@ -81,10 +93,10 @@ def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec, memo: Any)
 
 
 @inline
-def _step(
-    flow: Flow, s: Stride, theta: float, h: float, x: Vec, k1: Vec, start: Any, memo: Any
+def _substep(
+    flow: Flow, s: Subinterval, theta: float, h: float, x: Vec, k1: Vec, start: Any, memo: Any
 ) -> Any:
-    """One step: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end)."""
+    """One substep: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end)."""
     k = k2 = total = k1
     cell, xi, drift = start
     gentle, where, end = True, 0, x
@@ -96,31 +108,31 @@ def _step(
         if stage & 1 == 0:
             xi += h / 2 * drift
         where, cell, xi, end = locate(
-            flow, displaced(s.chart, x, ahead * k), theta + ahead, cell, xi, memo
+            flow, displaced(s.metric, x, ahead * k), theta + ahead, cell, xi, memo
         )
-        if where == UNSURVEYED:
+        if where == UNCLASSIFIED:
             return _MUST_WAIT, True, end, k, cell, xi
         if where == CUT:
             return _TOO_FAR, True, end, k, cell, xi
         k = s.span * interpolate(flow, flow.velocity, theta + ahead, cell, xi, memo)
-        k = as_slope(s.chart, end, k)
+        k = as_slope(s.metric, end, k)
         if has_nan(k):
             return MET_MISSING_DATA, True, end, k, cell, xi
         if stage == 0:
             k2 = k
         elif stage == 1:
-            gentle = fold(harshness(k1, k2, k), 1)[0] <= s.noise**2
+            gentle = fold(stiffness(k1, k2, k), 1)[0] <= s.noise**2
         total += (2.0 if stage < 2 else 1.0) * k
     return (LEFT if where == OPEN else IN_FLOW), gentle, end, k, cell, xi
 
 
 @inline
 def _trace(
-    flow: Flow, s: Stride, particles: Particles, pauses: Array, i: int, memo: Any
+    flow: Flow, s: Subinterval, particles: Particles, pauses: Array, i: int, memo: Any
 ) -> tuple[float, int]:
-    """Move one particle to the stride's end, or until it is lost or pauses: (its θ, the steps).
+    """Move one particle to the end, or until it is lost or pauses: (its θ, the substeps).
 
-    If it meets a boundary that has not been surveyed, it stays as it was, and its θ is -1.
+    If it meets a boundary that has not been classified, it stays as it was, and its θ is -1.
     """
     x, xi, cell = row(particles.x, i), place_of(flow, particles, i), index(particles.cell[i])
     theta, status, longest, in_a_row, halvings = s.start, IN_FLOW, math.inf, 0, 0
@@ -128,12 +140,12 @@ def _trace(
         theta, longest, k = pauses[i, 0], pauses[i, 1], row(pauses, 2 * i + 1)
         in_a_row, halvings = int(pauses[i, 2]), int(pauses[i, 3])
     else:
-        k = as_slope(s.chart, x, _slope(flow, s.span, theta, cell, xi, memo))
+        k = as_slope(s.metric, x, _slope(flow, s.span, theta, cell, xi, memo))
     if has_nan(k):
         status = MET_MISSING_DATA
     steps, drift, tried = 0.0, zero(), 0
     if not s.euler:
-        steps, drift = pace(flow, theta, cell, xi, as_rate(s.chart, x, k), memo)
+        steps, drift = substep_rate(flow, theta, cell, xi, as_rate(s.metric, x, k), memo)
     while theta < s.stop and status == IN_FLOW:
         if len(pauses) and is_in_halo(flow, cell, xi):
             break
@@ -141,7 +153,7 @@ def _trace(
         natural = left / max(np.ceil(left * min(steps, 1 / s.shortest) - 1e-9), 1.0)
         h = min(natural, longest)
         start, end_steps, end_drift = (cell, xi, drift), 0.0, drift
-        fate, gentle, end, end_k, end_cell, end_xi = _step(flow, s, theta, h, x, k, start, memo)
+        fate, gentle, end, end_k, end_cell, end_xi = _substep(flow, s, theta, h, x, k, start, memo)
         tried += 1
         if fate == _MUST_WAIT:
             return -1.0, tried
@@ -155,9 +167,9 @@ def _trace(
         elif s.euler:
             retry = False
         else:
-            rate = as_rate(s.chart, end, end_k)
-            end_steps, end_drift = pace(flow, theta + h, end_cell, end_xi, rate, memo)
-            gentle |= is_singular(s.chart, end)
+            rate = as_rate(s.metric, end, end_k)
+            end_steps, end_drift = substep_rate(flow, theta + h, end_cell, end_xi, rate, memo)
+            gentle |= is_singular(s.metric, end)
             retry = h > s.shortest and not (gentle and h * end_steps <= 2)
         if retry:
             longest, in_a_row = h / 2, 0
@@ -185,7 +197,9 @@ def _trace(
 
 
 @inline
-def _carry_on(flow: Flow, s: Stride, particles: Particles, i: int, theta: float, memo: Any) -> None:
+def _carry_on(
+    flow: Flow, s: Subinterval, particles: Particles, i: int, theta: float, memo: Any
+) -> None:
     """Move a particle with the velocity where it left. Simpson's rule is exact for a cubic."""
     h, cell, xi = s.stop - theta, index(particles.cell[i]), row(particles.xi, i)
     move = zero()
@@ -194,20 +208,20 @@ def _carry_on(flow: Flow, s: Stride, particles: Particles, i: int, theta: float,
         move += (h * weight) * _slope(flow, s.span, theta + node * h / 2, cell, xi, memo)
     if not has_nan(move):
         x = row(particles.x, i)
-        set_row(particles.x, i, displaced(s.chart, x, as_slope(s.chart, x, move)))
+        set_row(particles.x, i, displaced(s.metric, x, as_slope(s.metric, x, move)))
 
 
 @kernel
 def advance(
     queue: Queue,
     flow: Flow,
-    s: Stride,
+    s: Subinterval,
     particles: Particles,
     pauses: Array,
     which: Array,
     left: Array,
 ) -> None:
-    """Move the listed particles through a stride. One that must wait stays marked in `left`."""
+    """Move the listed particles. One that must wait for the boundary stays marked in `left`."""
     room = scratch(MEMO_SIZE)
     start, stop = next_chunk(queue)
     while start < stop:
@@ -231,16 +245,16 @@ def advance(
 
 
 @kernel
-def step_rates(flow: Flow, s: Stride, particles: Particles, rates: Array) -> None:
-    """The steps that each particle's cell asks for in a unit of θ, midway through the stride."""
+def substep_rates(flow: Flow, s: Subinterval, particles: Particles, rates: Array) -> None:
+    """The substeps that each particle's cell asks for in a unit of θ, midway in time."""
     room, theta = scratch(MEMO_SIZE), (s.start + s.stop) / 2
     for i in range(len(rates)):
         rates[i] = 0.0
         if particles.status[i] == IN_FLOW:
             x, xi = row(particles.x, i), place_of(flow, particles, i)
             cell, memo = index(particles.cell[i]), blank_memo(room)
-            k = as_slope(s.chart, x, _slope(flow, s.span, theta, cell, xi, memo))
-            rate = pace(flow, theta, cell, xi, as_rate(s.chart, x, k), memo)[0]
+            k = as_slope(s.metric, x, _slope(flow, s.span, theta, cell, xi, memo))
+            rate = substep_rate(flow, theta, cell, xi, as_rate(s.metric, x, k), memo)[0]
             rates[i] = rate if rate < np.inf else 0.0
 
 
@@ -278,7 +292,7 @@ def sample(
     start: int,
     stop: int,
     flow: Flow,
-    levels: Levels,
+    levels: TimeLevels,
     particles: Particles,
     worst_status: int,
     first: int,

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, kernel
 from ..compiled.simd import row, set_row
-from .levels import aligned_empty
+from ..mesh.time_levels import aligned_empty
 
 # The values of the `Status` array.
 IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE = 0, 1, 2, 3

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import in_parallel, share_out
+from ..mesh.geometry import Geometry
+from ..mesh.space import Space
+from ..mesh.time_levels import LevelBuffer, TimeLevels, constant_levels, pack
+from ..mesh.tree import z_order
+from ..series.step import Step
 from . import integrate
-from .geometry import Geometry, Step
-from .integrate import Flow, Stride
-from .levels import Levels, Ring, constant_levels, pack
+from .integrate import Flow, Subinterval
 from .particles import LEFT, Particles
-from .space import Space
-from .tree import z_order
 
 Meanwhile = Callable[[], None] | None
 
@@ -26,21 +27,21 @@ class Region(ABC):
 
     flow: Flow
     normal: Array | None = None  # of a 2D flow's plane
-    strides_per_sort = 24
+    subintervals_per_sort = 24
     speed = 0.0  # the greatest in the loaded interval
 
     def __init__(
         self, geometry: Geometry, space: Space, origin: Array, axes: Array, nodes: int, lanes: int
     ) -> None:
         self.geometry, self.origin, self.axes = geometry, origin, axes
-        self.team = geometry.topology.team
+        self.comm = geometry.topology.comm
         self.shift = np.zeros(4)  # from local coordinates to those that all processes share
         self.latest = geometry  # at the end of the loaded interval
         self._longest_unit = float(np.linalg.norm(axes, axis=1).max())
         self.to_local = np.linalg.pinv(axes, rcond=0)
         self.to_local[~axes.any(axis=0)] = 0
-        self._space, self.chart = space, space.chart(origin, axes, self.to_local)
-        self._velocity = Ring(nodes, lanes)
+        self._space, self.metric = space, space.metric(origin, axes, self.to_local)
+        self._velocity = LevelBuffer(nodes, lanes)
 
     @abstractmethod
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
@@ -89,18 +90,18 @@ class Region(ABC):
 
     def _hold_velocity(
         self, steps: Sequence[Step], thetas: Sequence[float], keep: Sequence[Any] = ()
-    ) -> Levels:
+    ) -> TimeLevels:
         if steps[0].velocity is None:
             return constant_levels(self._velocity.values)
         self._velocity.keep_only(keep or steps)
         levels, speeds = self._velocity.levels(steps, thetas, self._pack_velocity)
-        self.speed = self.team.max(max(speeds[:2]))
+        self.speed = self.comm.max(max(speeds[:2]))
         return levels
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
         assert step.velocity is not None
-        pace = self._space.pace
-        return pace * pack(self._on_nodes(step.velocity), np.zeros(3), pace * self.to_local, slot)
+        scale = self._space.velocity_scale
+        return scale * pack(self._on_nodes(step.velocity), np.zeros(3), scale * self.to_local, slot)
 
     def particles_at(self, points: Array) -> Particles:
         """Particles at the given points, in their order, not yet placed in cells."""
@@ -132,22 +133,24 @@ class Region(ABC):
         return np.zeros(len(x), np.int32)
 
     def advance(
-        self, particles: Particles, stride: Stride, pauses: Array, meanwhile: Meanwhile
+        self, particles: Particles, subinterval: Subinterval, pauses: Array, meanwhile: Meanwhile
     ) -> None:
         """Move the particles. The calling thread runs `meanwhile` while any others start."""
-        self.advance_some(particles, stride, pauses, np.ones(len(particles.x), bool), meanwhile)
+        self.advance_some(
+            particles, subinterval, pauses, np.ones(len(particles.x), bool), meanwhile
+        )
 
     def advance_some(
         self,
         particles: Particles,
-        stride: Stride,
+        subinterval: Subinterval,
         pauses: Array,
         left: Array,
         meanwhile: Meanwhile = None,
     ) -> None:
         """Move those that are `left`, and unmark them."""
         which = np.flatnonzero(left)
-        arguments = (self.flow, stride, particles, pauses, which, left)
+        arguments = (self.flow, subinterval, particles, pauses, which, left)
         share_out(integrate.advance, len(which), *arguments, grain=128, meanwhile=meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:

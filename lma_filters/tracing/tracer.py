@@ -8,12 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
+from ..series.step import Step
 from . import work
-from .geometry import Step
-from .integrate import Stride, no_pauses, step_rates
-from .legs import Leg, Legs, move_between
-from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles, displacements
-from .post import Post
+from .integrate import Subinterval, substep_rates
+from .intervals import Interval, Intervals, move_between
+from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles
 
 _SAMPLE = 64  # particles that stand for all, in an estimate of the work
 _STEPS_PER_CROSSING = 8192  # Where more are taken, the cells set the scale of time, not the mesh.
@@ -30,7 +29,7 @@ class Tracer:
 
     def __init__(
         self,
-        legs: Legs,
+        intervals: Intervals,
         seeds: Array,
         own_points: Array | None,
         stretch: tuple[float, float],
@@ -39,96 +38,107 @@ class Tracer:
         poll: Callable[[float], None],
     ) -> None:
         begin, end = stretch
-        self.legs, self.seeds, self.elapsed, self._end = legs, seeds, begin, end
+        self.intervals, self.seeds, self.elapsed, self._end = intervals, seeds, begin, end
         self._duration = end - begin
         self._euler, self._extend, self._poll = euler, extend, poll
-        self._strides = 0
+        self._subintervals = 0
         self._rate = 0.0  # a particle's steps in a unit of time
         self._rated: tuple[object, float] = None, 0.0  # the region and top speed at the last check
-        leg = legs.at(begin, ahead=True)
-        self.region = region = leg.region
-        self._post = post = Post(region.team, len(seeds))
+        interval = intervals.at(begin, ahead=True)
+        self.region = region = interval.region
+        self._owners = owners = intervals.ownership(len(seeds))
         hints = None if own_points is None else region.hints(own_points)
-        particles = region.sorted(post.seeded(region, seeds, hints))
-        self.particles = particles = post.settled(region, particles, leg.theta(begin))
+        particles = region.sorted(owners.seeded(region, seeds, hints))
+        self.particles = particles = owners.settled(region, particles, interval.theta(begin))
         if own_points is None:
-            region.pull_in(particles, leg.theta(begin))
-        region.face_downstream(particles, leg.theta(begin), legs.series.window.sign)
+            region.pull_in(particles, interval.theta(begin))
+        region.face_downstream(particles, interval.theta(begin), intervals.series.window.sign)
         particles.status[particles.cell < 0] = SEEDED_OUTSIDE
         particles.lost_at[particles.cell < 0] = begin
-        self._check_work(leg)
+        self._check_work(interval)
 
     def copy(self) -> Tracer:
         twin = copy.copy(self)
         twin.particles = self.particles.copy()
         return twin
 
-    def _crossing_time(self, leg: Leg) -> float:
-        return leg.region.geometry.size / leg.region.speed if leg.region.speed else np.inf
+    def _crossing_time(self, interval: Interval) -> float:
+        region = interval.region
+        return region.geometry.size / region.speed if region.speed else np.inf
 
-    def _time_scale(self, leg: Leg) -> float:
+    def _time_scale(self, interval: Interval) -> float:
         by_cells = _STEPS_PER_CROSSING / self._rate if self._rate else np.inf
-        return min(self._crossing_time(leg), by_cells)
+        return min(self._crossing_time(interval), by_cells)
 
     def _sample(self) -> Particles:
         count = len(self.particles.x)
         chosen = np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)
         return self.particles.reordered(np.sort(chosen))
 
-    def _step_rate(self, leg: Leg) -> float:
+    def _substep_rate(self, interval: Interval) -> float:
         """The steps in a unit of time that nine particles in ten stay below."""
         some = self._sample()
         rates = np.empty(len(some.x))
-        step_rates(leg.region.flow, self._stride_to(leg, leg.last), some, rates)
-        rates = np.concatenate(leg.region.team.gather(rates))
-        return float(np.quantile(rates, 0.9)) / leg.length if len(rates) else 0.0
+        substep_rates(
+            interval.region.flow, self._subinterval_to(interval, interval.last), some, rates
+        )
+        rates = np.concatenate(interval.region.comm.gather(rates))
+        return float(np.quantile(rates, 0.9)) / interval.length if len(rates) else 0.0
 
-    def _check_work(self, leg: Leg) -> None:
+    def _check_work(self, interval: Interval) -> None:
         if self._euler:
             return
-        region, crossing = leg.region, self._crossing_time(leg)
-        speed = region.speed / self.legs.space.pace
+        region, crossing = interval.region, self._crossing_time(interval)
+        speed = region.speed / self.intervals.space.velocity_scale
         work.check_crossings(speed, self._duration / crossing, self._duration)
         if region is self._rated[0] and region.speed <= 2 * self._rated[1]:
-            if self._time_scale(leg) < crossing:
-                self._rate = self._step_rate(leg)
+            if self._time_scale(interval) < crossing:
+                self._rate = self._substep_rate(interval)
             return
-        self._rate, self._rated = self._step_rate(leg), (region, region.speed)
-        limit = work.most_steps(self._post.total, len(self.legs.series.window.steps) - 1)
-        if self._rate * (self._end - self.elapsed) > limit < (steps := self._trial(leg, limit)):
+        self._rate, self._rated = self._substep_rate(interval), (region, region.speed)
+        limit = work.most_steps(self._owners.total, len(self.intervals.series.window.steps) - 1)
+        if (
+            self._rate * (self._end - self.elapsed)
+            > limit
+            < (steps := self._trial(interval, limit))
+        ):
             spans = " × ".join(f"{span:.3g}" for span in np.ptp(region.geometry.bounds, axis=0))
             raise work.too_many_steps(steps, limit, self._duration, spans)
 
-    def _trial(self, leg: Leg, limit: float) -> float:
+    def _trial(self, interval: Interval, limit: float) -> float:
         """The steps to the end, by tracing a few particles, which may soon leave the fine cells."""
         few, steps = copy.copy(self), 0.0
         few.particles = self._sample()
-        while few.elapsed < (stop := min(leg.last, self._end)) and steps <= limit:
+        while few.elapsed < (stop := min(interval.last, self._end)) and steps <= limit:
             begin = few.elapsed
-            few._advance_within(leg, stop)
+            few._advance_within(interval, stop)
             steps += few._rate * (few.elapsed - begin)
-            few._rate = few._step_rate(leg)
+            few._rate = few._substep_rate(interval)
         return steps + few._rate * (self._end - few.elapsed)
 
-    def _enter(self, ahead: bool) -> Leg:
-        """The leg at the current time, with the particles in its region."""
-        leg = self.legs.at(self.elapsed, ahead)
-        if leg.region is not self.region:
+    def _enter(self, ahead: bool) -> Interval:
+        """The interval at the current time, with the particles in its region."""
+        interval = self.intervals.at(self.elapsed, ahead)
+        if interval.region is not self.region:
             particles, old = self.particles, self.region
             left = np.flatnonzero(particles.status == LEFT)
-            exits = old.sample(particles.reordered(left).numbered(), old.latest.points)
-            move_between(particles, old, leg.region)
-            self.region, ends = leg.region, particles.x[left]
-            particles.x[left] = leg.region.particles_at(exits).x  # Their values come from there.
-            self._settle(leg, np.flatnonzero(particles.status <= LEFT), leg.remeshed)
+            exits = np.zeros((0, 3))
+            if len(left):
+                exits = old.sample(particles.reordered(left).numbered(), old.latest.points)
+            move_between(particles, old, interval.region)
+            self.region, ends = interval.region, particles.x[left]
+            particles.x[left] = interval.region.particles_at(
+                exits
+            ).x  # Their values come from there.
+            self._settle(interval, np.flatnonzero(particles.status <= LEFT), interval.remeshed)
             particles.x[left] = ends
-        return leg
+        return interval
 
-    def _settle(self, leg: Leg, which: Array, keep_positions: bool) -> None:
+    def _settle(self, interval: Interval, which: Array, keep_positions: bool) -> None:
         """Find cells for some particles, and move them back within the walls."""
         some = self.particles.reordered(which)
-        leg.region.place(some, leg.theta(self.elapsed))
-        leg.region.pull_in(some, leg.theta(self.elapsed))
+        interval.region.place(some, interval.theta(self.elapsed))
+        interval.region.pull_in(some, interval.theta(self.elapsed))
         self.particles.cell[which], self.particles.xi[which] = some.cell, some.xi
         if not keep_positions:
             self.particles.x[which] = some.x
@@ -136,75 +146,60 @@ class Tracer:
     def advance(self, elapsed: float) -> None:
         """Move on to a later time."""
         while self.elapsed < elapsed:
-            leg = self._enter(ahead=True)
-            self._check_work(leg)
-            self._advance_within(leg, min(leg.last, elapsed))
+            interval = self._enter(ahead=True)
+            self._check_work(interval)
+            self._advance_within(interval, min(interval.last, elapsed))
             self._poll(self.elapsed)
 
-    def _stride_to(self, leg: Leg, stop: float) -> Stride:
-        return Stride(
-            start=leg.theta(self.elapsed),
-            stop=leg.theta(stop),
-            span=self.legs.series.window.sign * leg.length,
-            elapsed=leg.begin,
-            shortest=min((stop - self.elapsed) / 1024, self._time_scale(leg) * 1e-5) / leg.length,
-            noise=1e-12 * leg.region.local_speed * leg.length,
+    def _subinterval_to(self, interval: Interval, stop: float) -> Subinterval:
+        return Subinterval(
+            start=interval.theta(self.elapsed),
+            stop=interval.theta(stop),
+            span=self.intervals.series.window.sign * interval.length,
+            elapsed=interval.begin,
+            shortest=min((stop - self.elapsed) / 1024, self._time_scale(interval) * 1e-5)
+            / interval.length,
+            noise=1e-12 * interval.region.local_speed * interval.length,
             euler=self._euler,
             extend=self._extend,
-            chart=leg.region.chart,
+            metric=interval.region.metric,
         )
 
-    def _advance_within(self, leg: Leg, stop: float) -> None:
-        """Move towards a time in the leg, by a stride that bounds the work on any one particle."""
+    def _advance_within(self, interval: Interval, stop: float) -> None:
+        """Move towards a time by one subinterval, which bounds the work on any one particle."""
         if not self._euler:
-            pieces = np.ceil(4 * (stop - self.elapsed) / self._time_scale(leg))
+            pieces = np.ceil(4 * (stop - self.elapsed) / self._time_scale(interval))
             stop = stop if pieces <= 1 else self.elapsed + (stop - self.elapsed) / pieces
-        stride = self._stride_to(leg, stop)
-        self._strides += 1
-        if self._strides % leg.region.strides_per_sort == 0:
-            self.particles = leg.region.sorted(self.particles)
-        self._stride(stride)
+        subinterval = self._subinterval_to(interval, stop)
+        self._subintervals += 1
+        if self._subintervals % interval.region.subintervals_per_sort == 0:
+            self.particles = interval.region.sorted(self.particles)
+        self._move(subinterval)
         self.elapsed = float(stop)
-        if leg.remeshed and stride.stop == 1:
-            self._settle(leg, np.flatnonzero(self.particles.status == IN_FLOW), False)
+        if interval.remeshed and subinterval.stop == 1:
+            self._settle(interval, np.flatnonzero(self.particles.status == IN_FLOW), False)
 
-    def _stride(self, stride: Stride) -> None:
-        region, post = self.region, self._post
-        if post.team.size == 1:
-            goes_on = stride.elapsed + abs(stride.span) < self._end * (1 - 1e-12)
-            meanwhile = self.legs.look_ahead if goes_on else None
-            region.advance(self.particles, stride, no_pauses(0), meanwhile)
-            return
-        pauses = no_pauses(len(self.particles.x))
-        region.advance(self.particles, stride, pauses, None)  # All processes read at one time.
-        while True:
-            self.particles, pauses = post.handed_over(region, self.particles, pauses)
-            paused = pauses[:, 0] >= 0
-            if not post.team.any(paused.any()):
-                return
-            region.advance_some(self.particles, stride, pauses, paused)
+    def _move(self, part: Subinterval) -> None:
+        goes_on = part.elapsed + abs(part.span) < self._end * (1 - 1e-12)
+        meanwhile = self.intervals.look_ahead if goes_on else None
+        self.particles = self._owners.advanced(self.region, self.particles, part, meanwhile)
 
     @property
     def status(self) -> Array:
-        return self._post.by_seed(self.particles, self.particles.status)
+        return self._owners.by_seed(self.particles, self.particles.status)
 
     @property
     def lost_at(self) -> Array:
         """The elapsed time at which each was lost, or NaN."""
-        return self._post.by_seed(self.particles, self.particles.lost_at)
+        return self._owners.by_seed(self.particles, self.particles.lost_at)
 
     def displacement(self) -> Array:
         """[seed, 3]. Out of a 2D flow's plane it is zero."""
-        region = self.region
-        starts = region.particles_at(self.seeds).x
-        if region.team.size == 1:
-            return displacements(self.particles, starts, region.axes)
-        ends = self._post.by_seed(self.particles, self.particles.x + region.shift)
-        return region.vectors(ends - (starts + region.shift))
+        return self._owners.displacement(self.region, self.particles, self.seeds)
 
     def sample(self, of: Callable[[Step], Array]) -> Array:
         """[seed, component]: an array's values at the particles, NaN where they have none."""
-        leg = self._enter(ahead=False)
-        values = leg.values(self.elapsed, of)
+        interval = self._enter(ahead=False)
+        values = interval.values(self.elapsed, of)
         worst_status = LEFT if self._extend else IN_FLOW
-        return self._post.sample(leg.region, self.particles, values, worst_status)
+        return self._owners.sample(interval.region, self.particles, values, worst_status)

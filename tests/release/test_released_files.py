@@ -4,9 +4,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import releases
 from numpy.testing import assert_allclose
-from release import surface
-from release.surface import RELEASES, TIMES, each, flow, point_array
+from releases import RELEASES, TIMES, each, flow, point_array
 from scipy.integrate import solve_ivp
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
@@ -30,7 +30,7 @@ def summed(mesh, t, modes=None, mean=True):
     row, fields = row.view(complex) if waves else row, {}
     for variable in variables:
         ending = f"_{variable}" * (len(variables) > 1)
-        has_mean = "Mean" + ending in surface.mesh_names(mesh)["point arrays"]
+        has_mean = "Mean" + ending in releases.mesh_names(mesh)["point arrays"]
         total = point_array(mesh, "Mean" + ending) if has_mean and mean else 0
         for number in modes or range(1, len(row) + 1):
             name = f"{'LDMD' if waves else 'LPOD'}_{number:03d}{ending}"
@@ -50,14 +50,14 @@ def assert_fields(found, expected, tolerance=1e-10):
 
 @pytest.mark.parametrize(**each("results"))
 def test_a_result_rebuilds_as_the_sum_of_its_modes(folder, name, recorded):
-    mesh = surface.read(folder / recorded["file"])
+    mesh = releases.read(folder / recorded["file"])
     for t in TIMES:
         assert_fields(ModalReconstruction().run(mesh, time=t), summed(mesh, t))
     assert_fields(ModalReconstruction().run(mesh), summed(mesh, stored(mesh, "StartTime")[0]))
     alone = ModalReconstruction(modes=[2], omit_mean=True).run(mesh, time=TIMES[3])
     assert_fields(alone, summed(mesh, TIMES[3], modes=[2], mean=False))
     assert alone.mesh.GetClassName() == mesh.GetClassName()
-    assert_allclose(alone.points, surface.points(mesh), atol=1e-7)
+    assert_allclose(alone.points, releases.points(mesh), atol=1e-7)
 
 
 def exact_results():
@@ -69,7 +69,7 @@ def exact_results():
 
 @pytest.mark.parametrize("file", list(exact_results()))
 def test_a_result_rebuilds_the_flow_that_it_came_from(file):
-    mesh = surface.read(file)
+    mesh = releases.read(file)
     first, last = stored(mesh, "Times")[[0, -1]]
     # Between snapshots LPOD is a spline. LDMD is exact there, and beyond the window too.
     waves = stored(mesh, "Rates") is not None
@@ -77,7 +77,7 @@ def test_a_result_rebuilds_the_flow_that_it_came_from(file):
     cases |= {last + np.sign(last - first): 1e-7} if waves else {}
     rebuild = ModalReconstruction(refinement=2, duration=5 if waves else None)
     for t, tolerance in cases.items():
-        fields = flow(surface.points(mesh), t)
+        fields = flow(releases.points(mesh), t)
         fields["U_1"] = fields["U"][:, 1]
         expected = {variable: fields[variable] for variable in stored(mesh, "Variables")}
         assert_fields(rebuild.run(mesh, time=t), expected, tolerance)
@@ -85,12 +85,12 @@ def test_a_result_rebuilds_the_flow_that_it_came_from(file):
 
 @pytest.mark.parametrize(**each("results"))
 def test_the_command_rebuilds_a_result(folder, name, recorded, tmp_path):
-    surface.lma("reconstruct", folder / recorded["file"], "-o", tmp_path)
-    mesh = surface.read(folder / recorded["file"])
+    releases.lma("reconstruct", folder / recorded["file"], "-o", tmp_path)
+    mesh = releases.read(folder / recorded["file"])
     steps = ElementTree.parse(tmp_path / "reconstruct.pvd").findall(".//DataSet")
     assert [float(step.get("timestep")) for step in steps] == pytest.approx(TIMES)
     for t, step in zip(TIMES, steps):
-        expected, written = summed(mesh, t), surface.read(tmp_path / step.get("file"))
+        expected, written = summed(mesh, t), releases.read(tmp_path / step.get("file"))
         assert_fields({name: point_array(written, name) for name in expected}, expected)
 
 
@@ -100,7 +100,7 @@ def test_paraview_rebuilds_the_results(folder, user):
     files = [folder / recorded["file"] for recorded in RELEASES[folder]["results"].values()]
     found = user.script("release.py", "rebuild", TIMES[3], *files)["found"]
     for file in files:
-        assert_fields(found[str(file)]["arrays"], summed(surface.read(file), TIMES[3]))
+        assert_fields(found[str(file)]["arrays"], summed(releases.read(file), TIMES[3]))
 
 
 def meaning(value):
@@ -117,7 +117,7 @@ def meaning(value):
 @pytest.mark.parametrize(**each("states"))
 def test_a_state_restores_every_property(folder, name, recorded, user):
     found = user.script("release.py", "load", folder / name)["found"]
-    assert surface.lost(list(recorded), found) == []
+    assert releases.lost(list(recorded), found) == []
     for source, saved in recorded.items():
         for key, value in saved["properties"].items():
             assert meaning(found[source]["properties"].get(key)) == meaning(value), (source, key)

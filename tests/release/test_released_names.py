@@ -4,8 +4,8 @@ from importlib import import_module
 from importlib.metadata import entry_points
 
 import pytest
-from release import surface
-from release.surface import RELEASES, each, lost, takes_calls_to
+import releases
+from releases import RELEASES, each, lost, takes_calls_to
 
 import lma_filters
 
@@ -43,10 +43,10 @@ def test_keyword_attribute_and_methods_are_one_setting(folder, name, recorded):
 
 @pytest.mark.parametrize(**each("classes"))
 def test_run(folder, name, recorded):
-    now = surface.parameters(getattr(lma_filters, name).run)
+    now = releases.parameters(getattr(lma_filters, name).run)
     assert takes_calls_to(recorded["run"], now), (recorded["run"], now)
-    result = surface.run(name, recorded["settings"])
-    assert lost(recorded["gives"], surface.result_names(result)) == []
+    result = releases.run(name, recorded["settings"])
+    assert lost(recorded["gives"], releases.result_names(result)) == []
 
 
 def choices():
@@ -65,18 +65,18 @@ def test_choice_words(name, settings, keyword, words):
     if keyword == "component":
         settings = {**settings, "array": "Tilted", "velocity": "Velocity"}
     for word in words:
-        assert surface.run(name, {**settings, keyword: word}).keys(), word
+        assert releases.run(name, {**settings, keyword: word}).keys(), word
     with pytest.raises(lma_filters.LMAError, match="nonsense"):
-        surface.run(name, {**settings, keyword: "nonsense"})
+        releases.run(name, {**settings, keyword: "nonsense"})
 
 
 @every_release
 def test_results_members(names):
-    result = surface.run("LPOD", {"frame": "mesh"})
+    result = releases.run("LPOD", {"frame": "mesh"})
     assert [member for member in names["result"] if not hasattr(result, member)] == []
     for member, recorded in names["result"].items():
         if recorded is not None:
-            assert takes_calls_to(recorded, surface.parameters(getattr(result, member))), member
+            assert takes_calls_to(recorded, releases.parameters(getattr(result, member))), member
     for module, members in names["modules"].items():
         if "Result" in members:
             assert isinstance(result, import_module(module).Result)
@@ -88,17 +88,17 @@ def test_the_command_is_called_lma():
 
 @every_release
 def test_commands_and_flags(names):
-    assert lost(list(names["commands"]), surface.commands()) == []
-    assert lost(names["flags"], surface.flags()) == []
+    assert lost(list(names["commands"]), releases.commands()) == []
+    assert lost(names["flags"], releases.flags()) == []
     with_flags = {command: flags for command, flags in names["commands"].items() if flags}
-    assert lost(with_flags, {command: surface.flags(command) for command in with_flags}) == []
+    assert lost(with_flags, {command: releases.flags(command) for command in with_flags}) == []
 
 
 @pytest.mark.parametrize(**each("jobs"))
 def test_files_and_the_names_in_them(folder, name, recorded, tmp_path):
-    surface.write_inputs(tmp_path)
+    releases.write_inputs(tmp_path)
     (tmp_path / "results").symlink_to(folder / "results")
-    assert lost(recorded["files"], surface.written_by(recorded["line"], tmp_path)) == []
+    assert lost(recorded["files"], releases.written_by(recorded["line"], tmp_path)) == []
 
 
 @pytest.mark.paraview

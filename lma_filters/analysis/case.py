@@ -1,0 +1,174 @@
+"""A flow as one analysis sees it: the window, the series in it, its space and the seeds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from ..mesh.geometry import Geometry
+from ..mesh.space import Space
+from ..series.resolution import CrossFlow, TimeResolution
+from ..series.series import Series
+from ..series.source import Inputs, Wanted
+from ..series.step import Step
+from ..series.window import STEADY_SNAPSHOTS, Window, choose_window
+from ..tracing.intervals import Intervals
+from ..tracing.ownership import MakeOwnership, Ownership
+from .coordinates import flow_space, space_entries
+from .output import Columns, Output
+from .reference import Reference
+from .reporter import Reporter
+from .settings import FlowSettings, FrameName
+from .traced import Traced
+
+_STEADY_CROSSINGS = 3
+
+
+class Needs(NamedTuple):
+    """What an analysis asks of its case."""
+
+    velocity: bool = True
+    arrays: tuple[str, ...] | None = ()  # None stands for all
+    frame: FrameName = "material"
+    mesh_velocity: bool = False
+    sliding: bool = False  # The window takes all that is left, and `slide` chooses a stretch of it.
+
+
+class Case:
+    def __init__(self, inputs: Inputs, s: FlowSettings, reporter: Reporter, needs: Needs) -> None:
+        self._flow, self.s, self.reporter, self._needs = inputs.flow, s, reporter, needs
+        self.comm, self.separate_seeds = inputs.flow.comm, inputs.seeds is not None
+        self.traced = Traced.on(inputs.flow)
+        self.reader = inputs.flow.reader(self._wanted())
+        self.resolution = TimeResolution(cubic=s.interpolation != "linear")
+        self.cross_flow = CrossFlow()
+        self._with_halo: Callable[[Step, Space], Step] = lambda step, space: step
+        self._ownership: MakeOwnership = Ownership
+        locates = self.separate_seeds or not (self.traced or needs.frame == "mesh")
+        if self.comm.size > 1 and locates:
+            from ..parallel.halos import Halos
+            from ..parallel.hand_over import HandOver
+
+            self._with_halo, self._ownership = Halos().around, partial(HandOver, self.comm)
+        self._space: Space | None = None
+        self._steady_step: Step | None = None
+        self._times = sorted(set(inputs.flow.times(s.snapshots or STEADY_SNAPSHOTS)))
+        self._steady = len(self._times) < 2
+        seeds = inputs.seeds.reader(Wanted()) if inputs.seeds else None
+        self._reference = Reference(self.reader, seeds, self._steady)
+
+        # The tracer's reference configuration is at the start of its own direction.
+        sign = min(-1 if s.direction == "backward" else 1, self.traced.sign if self.traced else 1)
+        duration = None if needs.sliding and not self._steady else s.duration
+        self.use(
+            choose_window(self._times, s.start_time, duration, sign, s.snapshots, self._steady_span)
+        )
+
+    def _wanted(self) -> Wanted:
+        s, velocity, arrays = self.s, self.s.velocity, self._needs.arrays
+        if self.traced:
+            present = self._flow.array_widths()
+            if velocity is None and all(name in present for name in self.traced.velocity):
+                velocity = self.traced.velocity or None
+            if arrays is not None and "Status" in present:
+                arrays = (*arrays, "Status")
+        return Wanted(self._needs.velocity, velocity, arrays, s.displacement, s.fill_value)
+
+    def use(self, window: Window) -> None:
+        self.window = window
+        self.series = Series(window, self._read, cubic=self.s.interpolation != "linear")
+        vars(self).pop("intervals", None)
+        self.slide(0.0, window.duration)
+
+    def slide(self, begin: float, end: float) -> None:
+        """Analyse the stretch between two elapsed times."""
+        self.begin, self.end = begin, end
+        self._reference.move_to(self.series, begin)
+
+    def release(self) -> None:
+        """Let go of the steps and regions, keeping what `output` needs."""
+        self._steady_step = None
+        self.use(self.window)
+
+    @property
+    def space(self) -> Space:
+        if self._space is None:
+            self.series.nearest(self.begin)
+        assert self._space is not None
+        return self._space
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """The flow, ready to find points in."""
+        mesh = self.series.nearest(self.begin).geometry
+        if mesh.topology.dimension < 2 or not (mesh.grid is not None or len(mesh.cells.corners)):
+            raise LMAError(
+                "The input has no 2D or 3D cells to interpolate in. Switch on its volume mesh in "
+                "the reader, or give the points cells with Delaunay 2D or Delaunay 3D."
+            )
+        return Intervals(self.series, self.s.interpolation, self.space, self._ownership)
+
+    @property
+    def seeds(self) -> Geometry:
+        """The reference mesh."""
+        return self._reference.mesh.geometry
+
+    def _read(self, time: float) -> Step:
+        if self._steady_step is not None:
+            return self._steady_step
+        step = self.reader.read(time, exact=not self._steady)
+        if (velocity := self.reader.velocity) and (self.s.velocity is None or velocity.density):
+            self.reporter.note(f"The velocity is {velocity}.")
+        if self._space is None:
+            timed = self._needs.frame == "material" or self._needs.mesh_velocity
+            self._space = flow_space(
+                self._flow, step.geometry, self.s, self.reporter, timed, bool(self.traced)
+            )
+        self.resolution.add(time, step)
+        self.cross_flow.add(step)
+        if step.geometry.topology.dimension > 1:
+            step = self._with_halo(step, self._space)
+        if self._steady:
+            self._steady_step = step
+        return step
+
+    def _steady_span(self) -> float:
+        step = self._read(self._times[0] if self._times else 0.0)
+        if step.velocity is None:
+            return 1.0  # Nothing moves in such a frame, and the filter will say so.
+        speeds = np.linalg.norm(step.velocity.astype(float), axis=1)
+        speed = self.comm.max(speeds[np.isfinite(speeds)].max(initial=0))
+        if speed == 0:
+            raise LMAError(
+                f"The input has one time step, and its velocity {self.reader.velocity} is zero or "
+                "missing everywhere. Choose another Velocity, or a later time step."
+            )
+        size = np.ptp(step.geometry.whole_bounds(), axis=0).max()
+        speed *= self.space.velocity_scale
+        if speed == 0:
+            return 1.0  # The unit of time is unknown, which only a frame that is refused allows.
+        duration = float(_STEADY_CROSSINGS * size / speed)
+        self.reporter.note(
+            f"The input is steady. Duration is {duration:.6g}, three crossing times."
+        )
+        return duration
+
+    def output(
+        self,
+        arrays: Columns,
+        active: str,
+        facts: Mapping[str, Any] | None = None,
+        points: Array | None = None,
+        tables: Sequence[Columns] = (),
+    ) -> Output:
+        """Results on the reference mesh, with the window among their facts."""
+        start, duration = self.window.time_at(self.begin), self.end - self.begin
+        own = {"LMA_StartTime": start, "LMA_Duration": duration, **space_entries(self.space)}
+        return Output(
+            self._reference.mesh, arrays, active, points, {**own, **(facts or {})}, tables
+        )

@@ -1,0 +1,70 @@
+"""What the coordinates mean, from the settings and from what the input says."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import LMAError
+from ..mesh.geometry import Geometry
+from ..mesh.globe import Globe, looks_geographic
+from ..mesh.space import Space
+from ..series.source import Source
+from .reporter import Reporter
+from .settings import Coordinates, FlowSettings
+
+TIME_UNIT = "LMA_TimeUnit"  # in seconds, or 0 if it is unknown; on geographic results only
+_NEARLY_GLOBAL = 345  # degrees of longitude
+_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
+
+
+def space_of(source: Source, coordinates: Coordinates) -> Space:
+    """Without a period, and on the globe with any unit of time that an earlier filter stored."""
+    seconds = (source.field_data(TIME_UNIT) or [None])[0]
+    if coordinates == "cartesian" or (coordinates == "auto" and seconds is None):
+        return Space()
+    return Globe(seconds=seconds or 0.0)
+
+
+def flow_space(
+    source: Source, mesh: Geometry, s: FlowSettings, reporter: Reporter, timed: bool, traced: bool
+) -> Space:
+    """Unless it is `timed`, nothing that is computed depends on the unit of time."""
+    space = replace(space_of(source, s.coordinates), period=s.period)
+    if not space.is_flat:
+        space = replace(space, seconds=_seconds(source, s.time_unit, space, reporter, timed))
+    elif s.coordinates == "auto" and looks_geographic(mesh):
+        reporter.warn(
+            "The grid looks like longitude and latitude, but is taken as lengths. If it is on "
+            "the globe, set Coordinates to Geographic."
+        )
+    space.check(mesh)
+    if traced and not space.is_flat:
+        return space
+    space, span = space.fitted(mesh), np.ptp(mesh.whole_bounds()[:, 0])
+    if not space.is_flat and span > _NEARLY_GLOBAL and not space.period[0]:
+        reporter.warn(
+            f"The mesh spans {span:g}° of longitude and does not close, so particles leave at "
+            "its ends. Repeat its first meridian at the end or, on a lattice, use no blanking."
+        )
+    return space
+
+
+def _seconds(source: Source, unit: str, stored: Space, reporter: Reporter, timed: bool) -> float:
+    if unit == "auto" and not stored.seconds:
+        word = str((source.field_data("time_units") or [""])[0]).lower().split(" ")[0]
+        unit = next((name for name in _SECONDS if word and name.startswith(word)), "auto")
+        if unit != "auto":
+            reporter.note(f"The input's times are in {unit}.")
+        elif timed:
+            raise LMAError(
+                "The input does not say in what unit its times are, and speeds in m/s need it. "
+                "Set Time Unit."
+            )
+    return _SECONDS.get(unit, stored.seconds)
+
+
+def space_entries(space: Space) -> dict[str, float]:
+    """The field data by which later filters know a geographic result."""
+    return {} if space.is_flat else {TIME_UNIT: space.seconds}

@@ -1,0 +1,1 @@
+"""From a frame's snapshots to modes on the reference mesh, and back."""

@@ -1,0 +1,70 @@
+"""Fits DMD to a recording, and tells the user how well it did."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ...arrays import Array
+from ...modal.dmd import DMD, Modes
+from ..settings import LDMDSettings
+from .recording import Recording
+
+_POOR_FIT = 0.5  # a quarter of the energy
+
+
+def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
+    window, reporter = recording.case.window, recording.case.reporter
+    poll = partial(reporter.progress, 0.92, "Fitting")
+
+    def fit() -> tuple[Modes, str | None]:
+        """With the cure for a bad fit, if that is another rank."""
+        build = partial(DMD, coordinates, window.elapsed, s.delays)
+        dmd, how = recording.memo((s.subtract_mean, s.delays), build), (s.algorithm, s.modes)
+        found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
+        if s.rank and _faults(found):
+            rank, quality = dmd.default_rank(*how, poll)
+            if quality.cost < 0.9 * found.quality.cost:
+                return found, (
+                    f"{'Lower' if rank < found.rank else 'Raise'} Rank to {rank}, the default, "
+                    f"at which the modes miss {quality.misfit**2:.1%}."
+                )
+        return found, None
+
+    found, cure = recording.snapshots.solve(fit)
+    if s.rank is None:
+        reporter.note(f"The rank is {found.rank}.")
+    elif found.rank < s.rank:
+        reporter.warn(
+            f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
+        )
+    for fault, advice in _faults(found):
+        reporter.warn(f"{fault} {cure or advice}")
+    if found.quality.misfit > _POOR_FIT >= found.least_misfit:
+        reporter.note(
+            f"The modes on the mesh miss {_missed(found):.0%} of the fluctuations' energy. "
+            "Raise Modes to rebuild the flow from them."
+        )
+    return found
+
+
+def _missed(found: Modes) -> float:
+    return min(found.quality.misfit, 1) ** 2
+
+
+def _faults(found: Modes) -> list[tuple[str, str]]:
+    """(what is wrong with a fit, what may help where another rank does not)."""
+    faults = []
+    if found.least_misfit > _POOR_FIT:
+        fault = (
+            f"The fit is poor: the modes miss {_missed(found):.0%} of the fluctuations' energy, "
+            "so their frequencies may mislead."
+        )
+        advice = "Raise Modes, set Delays for standing waves, or set Algorithm to Optimised."
+        faults.append((fault, advice))
+    if found.quality.cancels:
+        fault = (
+            f"The modes cancel each other: one by one they hold {found.quality.cancellation:.3g} "
+            "times the fluctuations' energy, so their amplitudes mean little alone."
+        )
+        faults.append((fault, "Use only their sum, lower Rank, or use LPOD."))
+    return faults

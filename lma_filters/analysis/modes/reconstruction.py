@@ -1,0 +1,137 @@
+"""Adds modes up at any time, for ModalReconstruction."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import LMAError
+from ...mesh.geometry import Geometry
+from ...modal.resampling import spline
+from ...series.series import Series
+from ...series.source import Source, Wanted
+from ...series.step import Step
+from ...series.window import MOST_SNAPSHOTS, choose_window
+from ..coordinates import TIME_UNIT
+from ..output import InputMesh, Output
+from ..reporter import Reporter
+from ..settings import ReconstructionSettings
+from .expansion import Expansion, mean_name, mode_name
+
+
+class Reconstruction:
+    def __init__(
+        self,
+        source: Source,
+        moving_mesh: Source | None,
+        s: ReconstructionSettings,
+        reporter: Reporter,
+    ) -> None:
+        """`source` has the modes."""
+        self._reporter = reporter
+        self._expansion = expansion = Expansion.on(source)
+        self._start, self._sign = expansion.times[0], np.sign(np.diff(expansion.times[:2])[0])
+        self._elapsed = self._sign * (expansion.times - self._start)
+        self.times = self._times(s)
+
+        available = expansion.coefficients.shape[1]
+        if max(s.modes, default=0) > available:
+            raise LMAError(
+                f"Modes has {max(s.modes)}, but {available} mode(s) are on the mesh. Choose among "
+                f"them, or raise Modes in {expansion.kind}."
+            )
+        self._chosen = sorted({mode - 1 for mode in s.modes}) or list(range(available))
+        self._spline = None
+        if expansion.rates is None:
+            self._spline = spline(self._elapsed, expansion.coefficients[:, self._chosen])
+        present = source.array_widths()
+        names = {}
+        for variable in expansion.variables:
+            suffix = variable if len(expansion.variables) > 1 else None
+            modes = [mode_name(expansion.kind, index, suffix) for index in self._chosen]
+            if expansion.rates is not None:
+                modes = [name + part for part in ("_Re", "_Im") for name in modes]
+            with_mean = mean_name(suffix) in present and not s.omit_mean
+            names[variable] = modes + [mean_name(suffix)] * with_mean
+        wanted = Wanted(arrays=(*(name for group in names.values() for name in group), "Valid"))
+        reader = source.reader(wanted)
+        reader.keep_mesh(None)
+        step = reader.read(None, exact=False)
+        self._fields = {v: np.array([step.arrays[n] for n in group]) for v, group in names.items()}
+        self._valid, self._mesh = (
+            step.arrays["Valid"],
+            InputMesh(reader, step.geometry, step.geometry),
+        )
+        unit = source.field_data(TIME_UNIT)
+        self._time_unit = {TIME_UNIT: unit} if unit else {}
+        self._motion = self._motion_of(moving_mesh, step.geometry) if moving_mesh else None
+
+    def _times(self, s: ReconstructionSettings) -> Array:
+        elapsed, window = self._elapsed, self._elapsed[-1]
+        duration = s.duration or window
+        step = window / (len(elapsed) - 1)
+        if duration > window + 1e-6 * step and self._expansion.rates is None:
+            raise LMAError(
+                f"Duration is {duration:g}, but LPOD's coefficients end after {window:g}. "
+                "Shorten it, or use LDMD to run past the window."
+            )
+        if duration / step * s.refinement > MOST_SNAPSHOTS:
+            raise LMAError(f"The limit is {MOST_SNAPSHOTS:,} steps. Lower Refinement or Duration.")
+        further = step * np.arange(1, max(np.ceil((duration - window) / step), 0) + 1)
+        times = np.append(self._expansion.times, self._expansion.times[-1] + self._sign * further)
+        places = np.arange((len(times) - 1) * s.refinement + 1) / s.refinement
+        times = np.interp(places, np.arange(len(times)), times)
+        return times[self._sign * (times - self._start) <= duration + 1e-6 * step]
+
+    def _motion_of(self, source: Source, reference: Geometry) -> Series:
+        reader = source.reader(Wanted())
+
+        def read(time: float) -> Step:
+            step = reader.read(time)
+            if step.geometry.topology.point_count != len(reference.points):
+                raise _other_mesh(f"It has {step.geometry.topology.point_count:,} points")
+            return step
+
+        times, duration = source.times(len(self._elapsed)), float(self._elapsed[-1])
+        try:
+            window = choose_window(times, self._start, duration, int(self._sign), None, lambda: 0)
+        except LMAError:
+            raise _other_mesh("Its time steps do not cover the modes' window") from None
+        series = Series(window, read, cubic=True)
+        gap = np.abs(series.geometry(0.0).points - reference.points).max(initial=0)
+        if gap > 1e-3 * np.ptp(reference.whole_bounds(), axis=0).max():
+            raise _other_mesh(f"At the start its points are up to {gap:.3g} from the modes'")
+        return series
+
+    def _weights(self, elapsed: float) -> Array:
+        """Of the fields: the modes, their imaginary parts if they have any, and the mean."""
+        coefficients, rates = self._expansion.coefficients[:, self._chosen], self._expansion.rates
+        if self._spline is not None:
+            return np.append(self._spline(elapsed), 1)
+        assert rates is not None
+        # From the nearest snapshot: a mode that grows fast has underflowed at the first.
+        nearest = np.argmin(np.abs(self._elapsed - elapsed))
+        now = coefficients[nearest] * np.exp(
+            rates[self._chosen] * (elapsed - self._elapsed[nearest])
+        )
+        return np.concatenate([now.real, -now.imag, [1]])
+
+    def at(self, time: float | None) -> Output:
+        time = float(np.clip(self._start if time is None else time, *np.sort(self.times[[0, -1]])))
+        elapsed = float(self._sign * (time - self._start))
+        weights = self._weights(elapsed)
+        arrays = {v: np.tensordot(weights[: len(f)], f, 1) for v, f in self._fields.items()}
+        arrays["Valid"] = (self._valid == 1).astype(np.uint8)
+        points = None
+        if self._motion is not None:
+            if elapsed > self._elapsed[-1] * (1 + 1e-9):
+                self._reporter.warn("Beyond the window the mesh stays where it was at its end.")
+            points = self._motion.geometry(self._motion.window.elapsed_at(time)).points
+        return Output(self._mesh, arrays, self._expansion.variables[0], points, self._time_unit)
+
+
+def _other_mesh(fact: str) -> LMAError:
+    return LMAError(
+        f"MovingMesh does not match the modes. {fact}. Give the decomposition's own input for the "
+        "Mesh frame, or a Lagrangian Tracer with the same window and Seeds for the Material frame."
+    )

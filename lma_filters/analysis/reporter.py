@@ -1,0 +1,53 @@
+"""How an analysis speaks to its user."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+
+class Display(Protocol):
+    def show_note(self, text: str) -> None: ...
+
+    def show_warning(self, text: str) -> None: ...
+
+    def show_progress(self, share: float, text: str | None) -> None:
+        """Raises Aborted if the user asked to stop."""
+
+
+class Reporter:
+    """Collects notes and warnings. While it has a `display`, each is also shown there, once."""
+
+    def __init__(self) -> None:
+        self.display: Display | None = None
+        self.reset()
+
+    def reset(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> None:
+        self.notes, self.warnings = notes, warnings
+        self._topics: dict[str, str] = {}
+
+    def note(self, message: str) -> None:
+        """Tell of a choice that was made for the user."""
+        if message not in self.notes:
+            self.notes += (message,)
+            if self.display is not None:
+                self.display.show_note(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings += (message,)
+            if self.display is not None:
+                self.display.show_warning(message)
+
+    def warn_anew(self, topic: str, message: str | None) -> None:
+        """Replace the last warning on a topic. Only the first is shown, not one for each frame."""
+        self.warnings = tuple(w for w in self.warnings if w != self._topics.get(topic))
+        if message is None:
+            return
+        if topic in self._topics:
+            self.warnings += (message,)
+        self.warn(message)
+        self._topics[topic] = message
+
+    def progress(self, share: float, text: str | None = None) -> None:
+        if self.display is not None:
+            self.display.show_progress(share, text)

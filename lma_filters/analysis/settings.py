@@ -1,0 +1,79 @@
+"""What each analysis is told, once it is checked. The filters declare defaults, ranges and help."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+Coordinates = Literal["auto", "cartesian", "geographic"]
+FrameName = Literal["material", "mesh", "fixed"]
+
+
+@dataclass(frozen=True)
+class FlowSettings:
+    velocity: str | tuple[str, ...] | None
+    coordinates: Coordinates
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    period: tuple[float, ...]
+    start_time: float | None
+    duration: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    outflow: Literal["extend", "stop"]
+
+
+@dataclass(frozen=True)
+class FTLESettings(FlowSettings):
+    sliding: bool
+    all_exponents: bool
+    stretching_directions: bool
+
+
+@dataclass(frozen=True)
+class DecompositionSettings(FlowSettings):
+    frame: FrameName
+    array: str | tuple[str | None, ...] | None
+    scales: tuple[float, ...]
+    component: str | int
+    modes: int
+    subtract_mean: bool
+    subtract_mesh_velocity: bool
+    weights: str
+    memory_limit: float | None
+    scratch_folder: str | None
+
+
+@dataclass(frozen=True)
+class LDMDSettings(DecompositionSettings):
+    rank: int | None
+    algorithm: Literal["projected", "exact", "tls", "optimised"]
+    delays: int
+
+
+@dataclass(frozen=True)
+class LSPODSettings(DecompositionSettings):
+    frequencies: tuple[float, ...]
+    block_size: int | None
+    overlap: float
+
+
+@dataclass(frozen=True)
+class ReconstructionSettings:
+    modes: tuple[int, ...]
+    omit_mean: bool
+    refinement: int
+    duration: float | None
+
+
+@dataclass(frozen=True)
+class RidgeSettings:
+    array: str | None
+    coordinates: Coordinates
+    smoothing: int
+    minimum_value: float | None
+    minimum_strength: float | None
+    minimum_length: float | None

@@ -1,0 +1,106 @@
+"""Starts particles in a case's flow, and tells the user what became of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from ..tracing.particles import LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
+from ..tracing.tracer import Tracer
+from .case import Case
+
+_MUCH = 0.1  # of a result
+
+
+class Trajectories:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._normal: Array | None = None  # of the plane that particles are traced in
+
+    def own_points(self) -> Array:
+        """The point of the flow's mesh that each seed is, or -1."""
+        count = len(self._case.seeds.points)
+        return np.full(count, -1) if self._case.separate_seeds else np.arange(count)
+
+    def start(
+        self,
+        points: Array,
+        own: Array | None,
+        stretch: tuple[float, float],
+        share: tuple[float, float],
+    ) -> Tracer:
+        """`share` is the part of the work that tracing through the case's stretch is."""
+        case = self._case
+
+        def poll(elapsed: float) -> None:
+            done = (elapsed - case.begin) / (case.end - case.begin)
+            case.reporter.progress(share[0] + done * (share[1] - share[0]), "Tracing")
+
+        euler, extend = case.s.integrator == "euler", case.s.outflow == "extend"
+        tracer = Tracer(case.intervals, points, own, stretch, euler, extend, poll)
+        self._normal = tracer.region.normal
+        return tracer
+
+    def from_seeds(self, share: tuple[float, float] = (0, 1)) -> Tracer:
+        case = self._case
+        tracer = self.start(case.seeds.points, self.own_points(), (case.begin, case.end), share)
+        require_seeds_inside(case, tracer.status != SEEDED_OUTSIDE)
+        return tracer
+
+    def warn(
+        self,
+        status: Array,
+        reliance: str = "",
+        advice: str = "Valid is 0 where a result rests on them.",
+    ) -> None:
+        """In an animation, losses are shown once. The result has each frame's own counts."""
+        case, lost = self._case, losses(self._case, status)
+        case.reporter.warn_anew("losses", lost and f"{lost} {advice} {reliance}".strip())
+        across = 0 if self._normal is None else case.cross_flow.share(self._normal, case.comm)
+        message = (
+            f"The mesh is 2D, but {across:.0%} of the velocity's square is across its plane, as "
+            "swirl or through a slice, and moves no particle. The result is that of the flow "
+            "within the plane. For the whole of it, use a 3D mesh."
+        )
+        case.reporter.warn_anew("cross flow", message if across > 0.5 else None)
+        if case.resolution.is_coarse(case.comm):
+            case.reporter.warn(
+                "The input's time steps are too far apart to trace well: the velocity changes "
+                "greatly from one to the next. Write the solution more often."
+            )
+
+
+def require_seeds_inside(case: Case, inside: Array) -> None:
+    if not case.comm.any(inside.any()):
+        boxes = [g.whole_bounds() for g in (case.seeds, case.series.geometry(case.begin))]
+        seeds, mesh = (" × ".join(f"[{a:g}, {b:g}]" for a, b in box.T) for box in boxes)
+        raise LMAError(
+            f"All {int(case.comm.sum(len(inside))):,} seeds lie outside the flow's cells at time "
+            f"{case.window.time_at(case.begin):.15g}. The seeds span {seeds}, and the mesh "
+            f"{mesh}. Move the Seeds into it."
+        )
+
+
+def losses(case: Case, status: Array) -> str | None:
+    """What to say of lost particles, if there are any."""
+    counts = case.comm.sum(np.bincount(status, minlength=4)).astype(int)
+    causes = (
+        (LEFT, "left through an open boundary"),
+        (MET_MISSING_DATA, "met missing data"),
+        (SEEDED_OUTSIDE, "started outside the mesh"),
+    )
+    parts = [f"{counts[cause]:,} {words}" for cause, words in causes if counts[cause]]
+    return f"Of {counts.sum():,} particles, {', '.join(parts)}." if parts else None
+
+
+def reliance(case: Case, status: Array, squares: Array, what: str) -> str:
+    """What to say if particles that left give much of a result, whose `squares` are by seed."""
+    squares = np.nan_to_num(squares)
+    left, total = case.comm.sum([squares[status == LEFT].sum(), squares.sum()])
+    if not left > _MUCH * total:
+        return ""
+    return (
+        f"Those that left give {left / total:.0%} of {what}, and go on with the values at the "
+        "place where they left. Shorten Duration, or set Outflow to Stop to leave them out."
+    )

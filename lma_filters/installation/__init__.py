@@ -1,0 +1,1 @@
+"""Installs the plugin for a ParaView, and starts its programs with it."""

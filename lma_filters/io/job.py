@@ -1,0 +1,111 @@
+"""Runs one filter from files to files."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+from vtkmodules.vtkCommonCore import VTK_STRING, vtkLogger
+
+from ..pipeline.upstream import Upstream
+from .picture import save_summary
+from .readers import open_input
+from .writers import VTK_SUFFIXES, staged, write_index, write_mesh, write_table
+
+
+def run_job(
+    algorithm: Any,
+    name: str,
+    inputs: Sequence[Sequence[str] | None],
+    output: Path,
+    time_step: float | None,
+    quiet: bool,
+) -> list[Path]:
+    """`inputs` has the file names of each input port. Returns the files written."""
+
+    def warn(message: str) -> None:
+        tqdm.write(f"warning: {message}", sys.stderr)
+
+    def hear(caller: Any, event: str, message: str) -> None:
+        warn(message)
+
+    def show(*_: Any) -> None:
+        bar.set_description_str(algorithm.GetProgressText() or "", refresh=False)
+        bar.update(max(algorithm.GetProgress() - bar.n, 0))
+
+    hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
+    algorithm.AddObserver("WarningEvent", hear)
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # Readers' errors reach ours.
+    series_port = int("MovingMesh" in algorithm.input_ports)
+    sources = [
+        open_input(names, time_step if port == series_port else None, warn) if names else None
+        for port, names in enumerate(inputs)
+    ]
+    read = [Path(file) for names in inputs for file in names or ()]
+    read += [path for s in sources for paths in getattr(s, "files", {}).values() for path in paths]
+    named = output.suffix.lower() in VTK_SUFFIXES
+    folder, stem = (output.parent, output.stem) if named else (output, name)
+
+    layout = "{desc:16}{percentage:3.0f}% |{bar}| {elapsed}"
+    with (
+        _interruptible(algorithm, observers=(hear, show)),
+        staged(folder, read) as scratch,
+        tqdm(total=1, bar_format=layout, disable=quiet) as bar,
+    ):
+        algorithm.connect_all(*sources)
+        algorithm.UpdateInformation()
+        if times := Upstream(algorithm.GetOutputPort()).times(2):
+            result = _write_series(algorithm, times, scratch / stem, bar)
+        else:
+            algorithm.AddObserver("ProgressEvent", show)
+            result = algorithm.run()
+            write_mesh(result.mesh, scratch / stem)
+        for table_name, table in result.tables.items():
+            write_table(table, scratch / f"{stem}_{table_name}.csv")
+        save_summary(result, scratch / f"{stem}.png")
+        bar.update(1 - bar.n)
+        written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
+    for message in () if quiet else result.notes:
+        print(message, file=sys.stderr)
+    for message in result.warnings if times else ():
+        if message.startswith("Of "):
+            print(f"At the end: {message}", file=sys.stderr)
+    return written
+
+
+@contextmanager
+def _interruptible(algorithm: Any, observers: Sequence[Callable[..., None]]) -> Iterator[None]:
+    """A scheduler's SIGTERM clears the half-written files away, as Ctrl-C does.
+
+    Within an observer they set the abort flag, because VTK ends the process on an interrupt there.
+    """
+
+    def interrupt(number: int, frame: Any) -> None:
+        running = {caller.f_code for caller, _ in traceback.walk_stack(frame)}
+        if running.isdisjoint(observer.__code__ for observer in observers):
+            raise KeyboardInterrupt
+        algorithm.SetAbortExecute(1)
+
+    with ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
+
+
+def _write_series(algorithm: Any, times: Sequence[float], stem: Path, bar: Any) -> Any:
+    """Each step in the order of computing, which is descending for a backward trace."""
+    steps, backward = [], getattr(algorithm, "direction", "") == "backward"
+    for index, time in list(enumerate(times))[:: -1 if backward else 1]:
+        bar.set_description_str(f"Time {time:.6g}")
+        result = algorithm.run(time=time)
+        steps.append((time, write_mesh(result.mesh, stem / f"{stem.name}_{index:04d}")))
+        bar.update(0.999 / len(times))
+    write_index(steps, stem.with_name(stem.name + ".pvd"))
+    return result

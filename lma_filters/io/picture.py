@@ -1,0 +1,161 @@
+"""Draws results with Matplotlib, which needs no display and no OpenGL."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkPlane
+from vtkmodules.vtkFiltersCore import vtkCutter
+
+from ..analysis.modes.expansion import is_mode
+from ..arrays import Array
+from ..datasets.blocks import blocks
+from ..datasets.steps import StepReader
+from ..mesh.flatness import plane_axes, plane_normal, thin_sides
+from ..pipeline.result import Result
+from ..series.source import Wanted
+from ..series.step import Step
+
+_SHOWN_MODES = 4
+
+
+def _read(mesh: Any, name: str) -> Step:
+    return StepReader(Wanted(arrays=(name,)), warn=lambda message: None).read(mesh)
+
+
+def _flat(mesh: Any, name: str) -> tuple[Step, Array]:
+    """The mesh or, if it is 3D, a slice through its middle; and the normal to look along."""
+    step = _read(mesh, name)
+    geometry = step.geometry
+    normal = np.eye(3)[2 - np.argmin(np.ptp(geometry.bounds, axis=0)[::-1])]
+    if geometry.topology.dimension == 2:
+        own = plane_normal(geometry)
+        return step, normal if own is None else own
+    if geometry.topology.dimension < 3:
+        return step, normal
+    if sides := thin_sides(geometry):
+        normal = sides.normal
+    plane, slices = vtkPlane(), vtkMultiBlockDataSet()
+    plane.SetNormal(normal)
+    plane.SetOrigin(geometry.points.mean(axis=0, dtype=float) + 1e-7 * geometry.size * normal)
+    for index, block in enumerate(blocks(mesh)):
+        cutter = vtkCutter()
+        cutter.SetCutFunction(plane)
+        cutter.SetInputData(block)
+        cutter.Update()
+        slices.SetBlock(index, cutter.GetOutput())
+    return (_read(slices, name) if blocks(slices) else step), normal
+
+
+def draw_field(axes: Any, mesh: Any, name: str, diverging: bool) -> None:
+    """A vector is shown by its largest component."""
+    step, normal = _flat(mesh, name)
+    values = step.arrays[name]
+    component = int(np.argmax(np.nansum(values.astype(float) ** 2, axis=0)))
+    title = name + (f", component {component}" if values.shape[1] > 1 else "")
+    points, values = step.geometry.points @ plane_axes(normal).T, values[:, [component]]
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [0.1, 99.9]) if len(known) else (0, 1)
+    peak = max(-low, high) or 1
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -peak, "vmax": peak}
+    if not diverging:
+        style = {"cmap": "inferno", "vmin": low, "vmax": high}
+    if step.geometry.grid is not None and step.geometry.topology.dimension == 2:
+        x, y, z = (a.reshape(step.geometry.grid.shape[::-1]) for a in (*points.T, values))
+        drawn = axes.pcolormesh(x, y, z, shading="gouraud", **style)
+    elif step.geometry.topology.dimension == 2:
+        cells = step.geometry.cells
+        points, values = cells.on_nodes(points), cells.on_nodes(values)[:, 0]
+        triangles = cells.corners[:, [0, 1, 2, 1, 3, 2]].reshape(-1, 3)
+        mask = np.isnan(values)[triangles].any(axis=1)
+        drawn = axes.tripcolor(*points.T, triangles, values, mask=mask, shading="gouraud", **style)
+    else:
+        drawn = axes.scatter(*points.T, c=values[:, 0], s=6, **style)
+    axes.set(title=title, aspect="equal")
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
+
+
+def draw_particles(axes: Any, result: Result) -> None:
+    """Coloured by where they started."""
+    start = result.points - result["Displacement"]
+    across, up = np.sort(np.argsort(-np.ptp(start, axis=0), kind="stable")[:2])
+    shown = np.flatnonzero(result["Status"] == 0)
+    shown = shown[:: len(shown) // 200_000 + 1]
+    size = float(np.clip(60_000 / max(len(shown), 1), 0.5, 12))
+    x, y = result.points[shown][:, [across, up]].T
+    drawn = axes.scatter(x, y, c=start[shown, across], s=size, linewidths=0, cmap="viridis")
+    axes.set(title=f"Particles at the end, by their starting {'xyz'[across]}", aspect="equal")
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
+
+
+def draw_ridges(axes: Any, result: Result) -> None:
+    """Their points, coloured by the scalar."""
+    name, points = result.keys()[0], result.points
+    spans = np.ptp(points, axis=0) if len(points) else np.zeros(3)
+    x, y = points[:, np.sort(np.argsort(-spans, kind="stable")[:2])].T
+    drawn = axes.scatter(x, y, c=result[name], s=4, linewidths=0, cmap="viridis")
+    axes.set(title=f"Ridges of {name}", aspect="equal")
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
+
+
+def draw_spectrum(axes: Any, result: Result) -> None:
+    columns = result.spectrum
+    x = "Frequency" if "Frequency" in columns else "Mode"
+    y = "Energy" if "Energy" in columns else "EnergyFraction"
+    shown = columns[y] > 1e-12 * columns[y].max()
+    axes.semilogy(
+        columns[x][shown], columns[y][shown], "o-" if y == "Energy" else "o", markersize=4
+    )
+    axes.set(xlabel=x, ylabel=y.replace("Fraction", " fraction"), title="Spectrum")
+    axes.grid(alpha=0.3)
+
+
+def draw_ritz_values(axes: Any, result: Result) -> None:
+    turn = np.linspace(0, 2 * np.pi, 200)
+    axes.plot(np.cos(turn), np.sin(turn), color="0.6", linewidth=1)
+    real, imaginary = result.spectrum["RitzReal"], result.spectrum["RitzImag"]
+    axes.plot([*real, *real], [*imaginary, *-imaginary], "o", markersize=4)
+    axes.set(title="Ritz values", xlabel="Real part", ylabel="Imaginary part", aspect="equal")
+
+
+def draw_coefficients(axes: Any, result: Result) -> None:
+    columns = result.coefficients
+    for name in list(columns)[1 : 1 + _SHOWN_MODES]:
+        axes.plot(columns["Time"], columns[name], label=name)
+    axes.set(title="Coefficients", xlabel="Time")
+    axes.legend(fontsize="small")
+
+
+def new_figure(panels: int) -> tuple[Figure, list[Any]]:
+    columns = min(panels, 2)
+    rows = -(-panels // columns)
+    figure = Figure(
+        figsize=(13 if columns == 2 else 10, 3.3 * rows + 2 * (rows == 1)), layout="constrained"
+    )
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
+
+
+def save_summary(result: Result, path: Path) -> None:
+    """One picture of whatever the result holds."""
+    modes = list(filter(is_mode, result.keys()))
+    fields = modes[:_SHOWN_MODES] if result.tables else []
+    others = []
+    if "spectrum" in result.tables:
+        others.append(draw_spectrum)
+        if "coefficients" in result.tables:
+            others.append(draw_ritz_values if "RitzReal" in result.spectrum else draw_coefficients)
+    elif "ExitTime" in result:
+        others.append(draw_particles)
+    elif "RidgeId" in result:
+        others.append(draw_ridges)
+    else:
+        fields = result.keys()[:1]
+    figure, panels = new_figure(len(fields) + len(others))
+    for name in fields:
+        draw_field(panels.pop(0), result.mesh, name, diverging=name in modes)
+    for draw in others:
+        draw(panels.pop(0), result)
+    figure.savefig(path, dpi=110)

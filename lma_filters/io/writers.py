@@ -1,0 +1,127 @@
+"""Writes results so that a file is either whole or absent."""
+
+from __future__ import annotations
+
+import csv
+import html
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from vtkmodules import vtkIOParallelXML, vtkIOXML
+from vtkmodules.vtkCommonDataModel import vtkPolyData
+
+from ..datasets.blocks import as_numpy, as_vtk, blocks, map_blocks, numeric_arrays
+from ..errors import LMAError
+from ..pipeline.listening import collecting_errors
+
+VTK_SUFFIXES = (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtm", ".vtpd", ".vtpc", ".pvd", ".vtk")
+
+
+@contextmanager
+def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+    """A scratch folder whose contents move into `folder` once all are written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".lma-", dir=folder) as scratch:
+            yield Path(scratch)
+            # Folders first, so that no index file points to data that is not there yet.
+            entries = sorted(Path(scratch).iterdir(), key=Path.is_file)
+            for entry in entries:
+                target = (folder / entry.name).resolve()
+                if any(target in (path.resolve(), *path.resolve().parents) for path in inputs):
+                    raise LMAError(f"Writing '{target}' would replace the input. Change -o.")
+            for entry in entries:
+                if entry.is_dir():
+                    shutil.copytree(
+                        entry, folder / entry.name, copy_function=_move, dirs_exist_ok=True
+                    )
+                else:
+                    entry.replace(folder / entry.name)
+    except OSError as error:
+        raise LMAError(f"Cannot write to '{folder}': {error.strerror}. Change -o.") from None
+
+
+def _move(source: str, target: str) -> None:
+    Path(source).replace(target)
+
+
+@cache
+def _writers_escape() -> bool:
+    data, writer = vtkPolyData(), vtkIOXML.vtkXMLPolyDataWriter()
+    data.GetFieldData().AddArray(as_vtk(np.zeros(1), "&"))
+    writer.SetInputData(data)
+    writer.WriteToOutputStringOn()
+    writer.SetDataModeToAscii()
+    writer.Write()
+    return "&amp;" in writer.GetOutputString()
+
+
+def _escaped(block: Any) -> Any:
+    """VTK puts array names into XML as they are, so that one with a quote spoils the file."""
+    copy = block.NewInstance()
+    copy.ShallowCopy(block)
+    for attributes in (copy.GetPointData(), copy.GetCellData()):
+        for name, array in numeric_arrays(attributes).items():
+            if (safe := html.escape(name)) != name and not _writers_escape():
+                attributes.RemoveArray(name)
+                attributes.AddArray(as_vtk(as_numpy(array), safe))
+    return copy
+
+
+def _pruned(data: Any) -> Any:
+    """Empty branches become empty blocks, in place: VTK 9.2's writer fails on them."""
+    for index in range(data.GetNumberOfBlocks() if data.IsA("vtkMultiBlockDataSet") else 0):
+        branch = data.GetBlock(index)
+        data.SetBlock(index, _pruned(branch) if blocks(branch) else None)
+    return data
+
+
+def write_mesh(mesh: Any, stem: Path) -> Path:
+    """Write with the ending that the data's type calls for. Returns the file."""
+    if mesh.IsA("vtkDataSet"):
+        writer = vtkIOXML.vtkXMLDataObjectWriter.NewWriter(mesh.GetDataObjectType())
+    elif mesh.IsA("vtkMultiBlockDataSet"):
+        writer = vtkIOXML.vtkXMLMultiBlockDataWriter()
+    else:
+        name = f"vtkXML{mesh.GetClassName()[3:]}Writer"
+        writer = (getattr(vtkIOParallelXML, name, None) or getattr(vtkIOXML, name))()
+    path = stem.with_name(f"{stem.name}.{writer.GetDefaultFileExtension()}")
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    writer.SetFileName(str(path))
+    writer.SetInputDataObject(_pruned(map_blocks(mesh, _escaped)))
+    with collecting_errors(writer) as errors:
+        written = writer.Write()
+    if errors or not written or writer.GetErrorCode():
+        reason = errors[0] if errors else "the writer failed"
+        raise LMAError(
+            f"Cannot write '{path.name}': {reason}. Check the disk's room, or change -o."
+        )
+    return path
+
+
+def write_table(table: Any, path: Path) -> None:
+    columns = {
+        name: as_numpy(a)[:, 0].tolist() for name, a in numeric_arrays(table.GetRowData()).items()
+    }
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
+
+
+def write_index(steps: Sequence[tuple[float, Path]], path: Path) -> None:
+    """A .pvd file that lists a series."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for time, file in sorted(steps):
+        name = file.relative_to(path.parent).as_posix()
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(time), file=name)
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

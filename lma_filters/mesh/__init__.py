@@ -1,0 +1,1 @@
+"""Meshes as arrays: topology, geometry, search trees, boundaries, and flat and spherical space."""

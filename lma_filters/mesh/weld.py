@@ -1,0 +1,69 @@
+"""Finds points that stand for the same place: block borders, seams, collapsed edges, patches."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .geometry import Geometry
+
+
+def coincide(a: Array, b: Array, rounding: float, scale: float) -> Array:
+    """Whether pairs of points differ by rounding alone, in a mesh that reaches as far as `scale`.
+
+    Each coordinate is judged by its own size, so thin cells on a wall at zero stay apart.
+    """
+    allowed = 4 * rounding * np.maximum(np.abs(a), np.abs(b)) + 1e-14 * scale
+    return np.all(np.abs(a - b) <= allowed, axis=1)
+
+
+def still_coincide(geometry: Geometry, first: Array, second: Array) -> Array:
+    return coincide(
+        geometry.points[first], geometry.points[second], geometry.rounding, geometry.scale
+    )
+
+
+def still_welded(geometry: Geometry, first: Array) -> bool:
+    """Whether an earlier `weld` of the same topology holds. Not if a zone has slid."""
+    joined = np.flatnonzero(first != np.arange(len(first)))
+    return geometry.comm.all(
+        not len(joined) or still_coincide(geometry, joined, first[joined]).all()
+    )
+
+
+def exposed_points(geometry: Geometry) -> Array:
+    """Those that can share their place: on the boundary, or in no cell."""
+    if geometry.topology.dimension < 2:
+        return np.arange(geometry.topology.point_count)
+    cells = geometry.cells
+    exposed = np.diff(cells.around_nodes[0]) == 0
+    exposed[cells.face_nodes(*cells.boundary)] = True
+    return np.flatnonzero(exposed[: cells.point_count])
+
+
+def weld(geometry: Geometry) -> Array:
+    """For each point, the first point at the same place. Those in no cell come last."""
+    first = np.arange(geometry.topology.point_count)
+    if geometry.grid is not None or geometry.topology.dimension < 2:
+        return first
+    from scipy.spatial import KDTree  # Slow to import, and regular grids do without.
+
+    candidates = exposed_points(geometry)
+    tree = KDTree(geometry.points[candidates], balanced_tree=False)
+    reach = geometry.slack + 1e-14 * geometry.scale
+    pairs = candidates[tree.query_pairs(reach, p=np.inf, output_type="ndarray")]
+    pairs = pairs[still_coincide(geometry, *pairs.T)]
+    count = len(first)
+    ranks = first + count * (np.diff(geometry.cells.around_nodes[0][: count + 1]) == 0)
+    best = ranks.copy()
+    for side in pairs.T:
+        np.minimum.at(best, side, ranks[pairs].min(axis=1))
+    return (best % count)[best % count] if count else first
+
+
+def inner_faces(geometry: Geometry, faces: Array) -> Array:
+    """Which of the boundary's faces [face, corner] lie on another, as where two blocks meet."""
+    places = np.sort(weld(geometry)[faces], axis=1)
+    places[:, 1:][places[:, 1:] == places[:, :-1]] = -1  # A triangle may repeat any corner.
+    _, names, counts = np.unique(np.sort(places), axis=0, return_inverse=True, return_counts=True)
+    return counts[names.ravel()] > 1

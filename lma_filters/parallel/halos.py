@@ -1,0 +1,48 @@
+"""Gives each step of a piece its halo."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..arrays import Array
+from ..mesh.geometry import Geometry, Topology
+from ..mesh.space import Space
+from ..series.step import Step
+from .lattice_halo import MarginHalo, lattice_halo
+from .mesh_halo import BlockHalo, mesh_halo
+
+# Room for one step of a particle, which crosses two cells of a mesh or several of a lattice.
+_MESH_LAYERS, _LATTICE_LAYERS = 4, 8
+_HELD = 3
+
+AnyHalo = BlockHalo | MarginHalo
+
+
+def halo_around(piece: Geometry, space: Space, for_tracing: bool = False) -> AnyHalo:
+    """Unless it is `for_tracing`, it holds just each point's neighbours."""
+    if piece.tile is not None:
+        return lattice_halo(piece, _LATTICE_LAYERS if for_tracing else 1, space)
+    return mesh_halo(piece, _MESH_LAYERS if for_tracing else 1, space, for_tracing)
+
+
+class Halos:
+    """Steps that share a topology or a geometry still share one with their halos."""
+
+    def __init__(self) -> None:
+        self._latest: dict[Topology, tuple[AnyHalo, Geometry]] = {}
+
+    def around(self, step: Step, space: Space) -> Step:
+        piece = step.geometry
+        halo, geometry = self._latest.pop(piece.topology, (None, None))
+        halo = halo or halo_around(piece, space, for_tracing=True)
+        if geometry is None or geometry.piece is not piece:
+            geometry = halo.around(piece)
+        self._latest = dict([*self._latest.items(), (piece.topology, (halo, geometry))][-_HELD:])
+
+        arrays = {name: halo.extend(values) for name, values in step.arrays.items()}
+        velocity: Array | None = next(
+            (arrays[name] for name, values in step.arrays.items() if values is step.velocity), None
+        )
+        if velocity is None and step.velocity is not None:
+            velocity = halo.extend(step.velocity)
+        return replace(step, geometry=geometry, velocity=velocity, arrays=arrays)

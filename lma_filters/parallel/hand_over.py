@@ -1,0 +1,126 @@
+"""Takes particles to the process that owns their cell, and their values back to their seed's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..communicator import Communicator
+from ..tracing.integrate import Subinterval, no_pauses
+from ..tracing.ownership import Ownership
+from ..tracing.particles import LEFT, Particles
+from ..tracing.region import Meanwhile, Region
+from .search import find_elsewhere
+
+
+def _resized(part: Array, count: int) -> Array:
+    """With more or fewer rows. It gets room to grow, so that most steps copy nothing."""
+    if count <= len(part):
+        return part[:count]
+    room = part.base
+    if not isinstance(room, np.ndarray) or room.shape[1:] != part.shape[1:] or len(room) < count:
+        room = np.empty((count + count // 8, *part.shape[1:]), part.dtype)
+        room[: len(part)] = part
+    return room[:count]
+
+
+class HandOver(Ownership):
+    """Seeds are numbered through all the processes, in the order of their ranks."""
+
+    def __init__(self, comm: Communicator, count: int) -> None:
+        self.comm, self._count = comm, count
+        self._firsts = np.cumsum([0, *comm.gather(count)])
+        self._first = int(self._firsts[comm.rank])
+        super().__init__(int(self._firsts[-1]))
+
+    def seeded(self, region: Region, points: Array, hints: Array | None = None) -> Particles:
+        particles = super().seeded(region, points, hints)
+        particles.seed[:] += self._first
+        return particles
+
+    def settled(self, region: Region, particles: Particles, theta: float) -> Particles:
+        def locate(places: Array) -> Array:
+            probes = Particles.empty(len(places))
+            probes.x[:] = places - region.shift
+            region.place(probes, theta)
+            return probes.cell
+
+        region.place(particles, theta)
+        strays = np.flatnonzero((particles.cell < 0) & np.isfinite(particles.x[:, 0]))
+        places = particles.x[strays] + region.shift
+        found = find_elsewhere(self.comm, region.box() + region.shift, places, locate)
+        which, firsts = np.unique(strays[found.places], return_index=True)
+        hosts, cells = found.hosts[firsts], found.cells[firsts]
+        particles = self._sent(region, particles, which, hosts, cells)[0]
+        region.place(particles, theta)
+        return self._sent(region, particles, *region.in_halo(particles))[0]
+
+    def advanced(
+        self, region: Region, particles: Particles, part: Subinterval, meanwhile: Meanwhile
+    ) -> Particles:
+        pauses = no_pauses(len(particles.x))
+        region.advance(particles, part, pauses, None)  # All processes read at one time.
+        while True:
+            particles, pauses = self._handed_over(region, particles, pauses)
+            paused = pauses[:, 0] >= 0
+            if not self.comm.any(paused.any()):
+                return particles
+            region.advance_some(particles, part, pauses, paused)
+
+    def hints(self, particles: Particles) -> None:
+        return None
+
+    def displacement(self, region: Region, particles: Particles, seeds: Array) -> Array:
+        ends = self.by_seed(particles, particles.x + region.shift)
+        return region.vectors(ends - (region.particles_at(seeds).x + region.shift))
+
+    def _handed_over(
+        self, region: Region, particles: Particles, pauses: Array
+    ) -> tuple[Particles, Array]:
+        """Those in the halo go to its owners, with their pauses. No others have paused."""
+        which, ranks, cells = region.in_halo(particles)
+        particles, places = self._sent(region, particles, which, ranks, cells)
+        arriving, pauses = self.comm.exchange(ranks, pauses[which])[1], no_pauses(len(particles.x))
+        pauses[places] = arriving
+        return particles, pauses
+
+    def _sent(
+        self, region: Region, particles: Particles, which: Array, ranks: Array, cells: Array
+    ) -> tuple[Particles, Array]:
+        """(this process's particles once some have gone, where the arrivals are among them)."""
+        leaving = particles.reordered(which)
+        leaving.x[:] += region.shift
+        leaving.cell[:] = cells
+        arriving = Particles(*self.comm.exchange(ranks, *leaving)[1:])
+        arriving.x[:] -= region.shift
+        # Arrivals and then the last particles fill the gaps, so that the rest stay where they are.
+        before, arrivals = len(particles.x), len(arriving.x)
+        after = before + arrivals - len(which)
+        gaps = np.concatenate([which[which < after], np.arange(before, after)])
+        last = np.setdiff1d(np.arange(after, before), which)
+        parts = []
+        for part, new in zip(particles, arriving, strict=True):
+            moved, part = part[last], _resized(part, after)
+            part[gaps[:arrivals]], part[gaps[arrivals:]] = new, moved
+            parts.append(part)
+        return Particles(*parts), gaps[:arrivals]
+
+    def by_seed(self, particles: Particles, values: Array) -> Array:
+        seeds = particles.seed - self._first
+        away = np.flatnonzero((seeds < 0) | (seeds >= self._count))
+        seeds[away] = self._count
+        places = np.zeros(self._count + 1, np.intp)
+        places[seeds] = np.arange(len(seeds))
+        rows = values if len(values) else np.zeros((1, *values.shape[1:]), values.dtype)
+        result = rows.take(places[:-1], axis=0)
+        homes = np.searchsorted(self._firsts, particles.seed[away], "right") - 1
+        _, seeds, values = self.comm.exchange(
+            homes, particles.seed[away], values.take(away, axis=0)
+        )
+        result[seeds - self._first] = values
+        return result
+
+    def sample(
+        self, region: Region, particles: Particles, values: Array, worst_status: int = LEFT
+    ) -> Array:
+        return self.by_seed(particles, region.sample(particles.numbered(), values, worst_status))

@@ -1,0 +1,179 @@
+"""Builds the halo of a piece of any mesh.
+
+Each neighbour's cells arrive as a block with points of its own. Particles cross into it as they
+cross between any two blocks, so nothing depends on how the reader numbers or merges points.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from ..communicator import Communicator
+from ..errors import LMAError
+from ..mesh.cells import Cells
+from ..mesh.geometry import Geometry, Topology
+from ..mesh.halo import MeshHalo
+from ..mesh.space import Space
+from ..series.step import Step
+from ..tracing.unstructured.region import MeshRegion
+from .seams import Seams
+from .search import find_elsewhere
+
+_LOOK_BEYOND = 0.2  # of a cell
+
+
+@dataclass(eq=False)
+class BlockHalo(MeshHalo):
+    piece: Topology
+    cells: Cells
+    sent: tuple[Array, Array]  # (rank, node)
+    touching: Array  # this piece's nodes that lie against another's cells
+    _topology: Topology | None = None
+    _ties: tuple[Array, Array] | None = None  # (the halo's node nearest to each, the leeway)
+
+    def extend(self, values: Array) -> Array:
+        nodes = self.piece.cells.on_nodes(values)
+        return np.concatenate([nodes, self._fetched(nodes, *self.sent)], dtype=nodes.dtype)
+
+    def around(self, piece: Geometry) -> Geometry:
+        cells = self.cells
+        if self._topology is None:
+            self._topology = self.piece.with_halo(self, cells.point_count, lambda: cells)
+        points = self.extend(piece.points.astype(float))
+        self._check_ties(points)
+        whole = piece.whole_bounds()
+        return Geometry(self._topology, points, None, self.comm.max(piece.rounding), piece, whole)
+
+    def _check_ties(self, points: Array) -> None:
+        """The halo is chosen once, so it must stay beside the piece."""
+        first, here = self.piece.cells.node_count, points[self.touching]
+        if not len(here) or first == len(points):
+            return
+        if self._ties is None:
+            gaps, nearest = KDTree(points[first:]).query(here)
+            corners = self.cells.corners[self.cells.one_cell_of(self.touching)]
+            sizes = np.linalg.norm(points[corners] - here[:, None], axis=2).max(axis=1)
+            self._ties = first + np.asarray(nearest), 2 * gaps + sizes
+        if (np.linalg.norm(points[self._ties[0]] - here, axis=1) > self._ties[1]).any():
+            raise LMAError(
+                "The mesh slides along a border between two processes. Split it so that both "
+                "sides of each sliding interface are on one process, or use one process."
+            )
+
+
+def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> BlockHalo:
+    """With `joints`, pieces that meet without sharing points are neighbours too."""
+    comm, cells, seams = piece.comm, piece.cells, Seams(piece, space)
+    foreign = seams.ranks != comm.rank
+    ranks, nodes = seams.ranks[foreign], seams.mine[foreign]
+    if joints:
+        ranks, nodes = map(
+            np.concatenate,
+            zip((ranks, nodes), *_joints(piece, seams, space.period), strict=True),
+        )
+    wanted = _layers(comm, cells, seams, ranks, nodes, layers).tocoo()
+    to, chosen, rim = wanted.row, wanted.col, wanted.data == 1
+    holders = np.array(comm.gather(len(cells.corners) > 0))
+    if holders.any() and comm.rank == holders.argmax():
+        idle = np.flatnonzero(~holders & ~np.isin(np.arange(comm.size), to))
+        to, chosen, rim = (
+            np.append(to, idle),
+            np.append(chosen, 0 * idle),
+            np.append(rim, idle >= 0),
+        )
+
+    keys = to[:, None].astype(np.int64) * cells.node_count + cells.corners[chosen]
+    distinct, renamed = np.unique(keys.ravel(), return_inverse=True)
+    sent = np.divmod(distinct, max(cells.node_count, 1))
+    corners = renamed.reshape(keys.shape) - np.searchsorted(sent[0], to)[:, None]
+    (node_owners,) = comm.exchange(sent[0])
+    owners, originals, rim, shapes, corners = comm.exchange(
+        to, chosen.astype(np.int32), rim, cells.shapes[chosen], corners.astype(np.int32)
+    )
+    corners = corners + cells.node_count + np.searchsorted(node_owners, owners)[:, None]
+    order = np.argsort(rim, kind="stable")
+    larger = Cells(
+        cells.dimension,
+        cells.node_count + len(node_owners),
+        np.concatenate([cells.corners, corners[order]]).astype(np.int32),
+        np.concatenate([cells.shapes, shapes[order]]),
+    )
+    used = np.diff(cells.around_nodes[0]) > 0
+    return BlockHalo(
+        comm=comm,
+        piece=piece.topology,
+        own=np.arange(cells.point_count),
+        holds_cells=len(cells.corners) > 0,
+        own_cells=len(cells.corners),
+        rim=len(larger.corners) - int(np.count_nonzero(rim)),
+        owners=owners[order],
+        originals=originals[order],
+        cells=larger,
+        sent=sent,
+        touching=np.unique(nodes[used[nodes]]) if joints else nodes[:0],
+    )
+
+
+def _marks(rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+    return csr_matrix((np.ones(len(rows), bool), (rows, columns)), shape)
+
+
+def _layers(
+    comm: Communicator, cells: Cells, seams: Seams, ranks: Array, nodes: Array, count: int
+) -> Any:
+    """Sparse [rank, cell]: `count` in the layer at the given nodes, and 1 less in each further."""
+    offsets, around = cells.around_nodes
+    shape, pairs = (comm.size, cells.node_count), np.arange(len(seams.mine))
+    cells_at = csr_matrix(
+        (np.ones(len(around), bool), around, offsets), (shape[1], len(cells.shapes))
+    )
+    nodes_of, pairs_at = cells_at.T.tocsr(), _marks(seams.mine, pairs, (shape[1], len(pairs)))
+    reached = _marks(ranks, nodes, shape)
+    depths = csr_matrix((comm.size, len(cells.shapes)), dtype=int)
+    for _ in range(count):
+        layers = reached @ cells_at
+        depths += layers
+        reached = layers @ nodes_of
+        # The layers go on across a seam, into a third piece or another block of this one.
+        shared = (reached @ pairs_at).tocoo()
+        _, nodes, ranks = comm.exchange(
+            seams.ranks[shared.col], seams.theirs[shared.col], shared.row.astype(int)
+        )
+        reached += _marks(ranks[ranks != comm.rank], nodes[ranks != comm.rank], shape)
+    return depths
+
+
+def _joints(piece: Geometry, seams: Seams, period: Sequence[float]) -> list[tuple[Array, Array]]:
+    """(rank, node) on both sides of faces that have another piece's cell just beyond them."""
+    cells, low = piece.cells, piece.whole_bounds()[0]
+    paired = np.isin(np.arange(cells.node_count), seams.mine)
+    paired[cells.point_count :] = True
+    faces, behind = cells.face_nodes(*cells.boundary), cells.nodes_behind(*cells.boundary)
+    loose = ~paired[faces].all(axis=1)
+    nodes, faces = cells.on_nodes(piece.points.astype(float)), faces[loose]
+    centres = nodes[faces].mean(axis=1)
+    beyond = centres + _LOOK_BEYOND * (centres - nodes[behind[loose]].mean(axis=1))
+    for axis in np.flatnonzero(period).tolist():
+        beyond[:, axis] = low[axis] + (beyond[:, axis] - low[axis]) % period[axis]
+
+    def locate(places: Array) -> Array:
+        if not len(places) or not len(cells.corners):
+            return np.full(len(places), -1, np.int32)
+        alone = replace(piece, topology=Topology(cells.dimension, cells.point_count, lambda: cells))
+        region = MeshRegion(alone, Space())
+        region.load([Step(alone)], [0.0], 1.0)
+        probes = region.particles_at(places)
+        region.place(probes, 0.0)
+        return probes.cell
+
+    box = piece.bounds + piece.slack * np.array([[-1], [1]])
+    found = find_elsewhere(piece.comm, box, beyond, locate)
+    sides = ((found.askers, cells.corners[found.own_cells]), (found.hosts, faces[found.places]))
+    return [(np.repeat(ranks, ids.shape[1]), ids.ravel()) for ranks, ids in sides]

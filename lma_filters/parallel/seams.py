@@ -1,0 +1,59 @@
+"""Finds the points that several processes have, by their places."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from ..mesh.geometry import Geometry
+from ..mesh.halo import boxes_around
+from ..mesh.space import Space
+from ..mesh.weld import coincide, exposed_points
+
+
+class Seams:
+    """Point `mine[i]` of this piece is at the place of point `theirs[i]` of rank `ranks[i]`.
+
+    Pairs within this piece are listed too. Points that a `space` identifies are at one place.
+    """
+
+    def __init__(self, piece: Geometry, space: Space | None = None) -> None:
+        comm = piece.comm
+        self._comm, self._rounding = comm, comm.max(piece.rounding)
+        bounds = piece.whole_bounds()
+        self._scale = float(np.abs(bounds).max())
+        reach = (4 * max(self._rounding, 2.0**-52) + 1e-14) * self._scale
+        exposed = exposed_points(piece)
+        places = piece.points[exposed].astype(float)
+        if space is not None:
+            space.identify(places, bounds, reach)
+
+        box = [places.min(0, initial=np.inf) - reach, places.max(0, initial=-np.inf) + reach]
+        sent, ranks = boxes_around(places, np.array(comm.gather(box)))
+        senders, ids, others = comm.exchange(ranks, exposed[sent], places[sent])
+        trees = (KDTree(points, balanced_tree=False) for points in (places, others))
+        near = KDTree.sparse_distance_matrix(*trees, reach, p=np.inf, output_type="ndarray")
+        i, j = near["i"], near["j"]
+        kept = coincide(places[i], others[j], self._rounding, self._scale)
+        kept &= (senders[j] != comm.rank) | (ids[j] != exposed[i])
+        self.mine, self.ranks, self.theirs = exposed[i[kept]], senders[j[kept]], ids[j[kept]]
+
+    def _passed(self, values: Array, which: Array) -> tuple[Array, Array]:
+        """(points of this piece, the values that their partners among `which` sent)."""
+        sent = values[self.mine[which]].astype(float)
+        _, points, received = self._comm.exchange(self.ranks[which], self.theirs[which], sent)
+        return points, received
+
+    def total(self, values: Array, first: Array) -> Array:
+        """Add the other pieces' values at each place. `first` is this piece's own weld."""
+        which = (self.ranks != self._comm.rank) & (first[self.mine] == self.mine)
+        totals = values.astype(float)
+        np.add.at(totals, *self._passed(values, which))
+        return totals
+
+    def hold(self, piece: Geometry) -> bool:
+        """Whether all pairs are still at one place, now that the mesh has moved."""
+        points, places = self._passed(piece.points, self.ranks != self._comm.rank)
+        same = coincide(piece.points[points], places, self._rounding, self._scale)
+        return self._comm.all(same.all())

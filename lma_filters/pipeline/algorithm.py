@@ -1,0 +1,237 @@
+"""What the source and all filters share: settings, messages, progress and `run`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..analysis.reporter import Reporter
+from ..communicator import SERIAL, Communicator
+from ..errors import Aborted, LMAError, Unreadable, explained, log
+from ..progress import listening
+from .properties import properties
+from .result import Result
+
+S = TypeVar("S")
+
+
+class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
+    """Subclasses give `describe` and `execute`, and raise LMAError in them freely.
+
+    A failure becomes one VTK error event and empty outputs, because a pipeline cannot raise.
+    """
+
+    label: ClassVar[str]
+    settings_class: type[S]  # a dataclass with a field for each property
+    ports: ClassVar[tuple[str, ...]]  # The first is a mesh, and the rest are tables.
+    input_ports: ClassVar[tuple[str, ...]] = ()
+    outputs: ClassVar[tuple[tuple[int, str, str], ...]] = ()  # (port, names, meaning), for the docs
+    has_time_steps: ClassVar[bool] = False
+    _told_of_compiling: ClassVar[bool] = False
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(len(self.input_ports), "vtkDataObject", len(self.ports), "vtkDataObject")
+        self._failure: BaseException | None = None
+        self._pending: LMAError | None = None  # from `describe`, where `execute` would not meet it
+        self._raising = False
+        self.reporter = Reporter()
+        self._executed = False
+        declared = properties(type(self))
+        for name, value in settings.items():
+            if name not in declared:
+                raise TypeError(
+                    f"{type(self).__name__} has no setting '{name}'. It has: {', '.join(declared)}."
+                )
+            setattr(self, name, value)
+
+    # For subclasses.
+
+    def new_mesh(self, inputs: Any) -> Any:
+        """An empty data object of port 0's type."""
+        raise NotImplementedError
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        """Put the time steps and the extent into the output ports' information."""
+        raise NotImplementedError
+
+    def execute(self, time: float | None) -> Sequence[Any]:
+        """The data object of each port, at the time asked for."""
+        raise NotImplementedError
+
+    def default_time(self) -> float | None:
+        """That of the last output, if no time was asked for and it is not simply the input's."""
+        return None
+
+    @property
+    def comm(self) -> Communicator:
+        """The processes that run it together. Only ParaView's proxies have more than one."""
+        return SERIAL
+
+    def settings(self) -> S:
+        """The validated value of each property."""
+        declared = properties(type(self)).items()
+        return self.settings_class(**{name: p.checked(getattr(self, name)) for name, p in declared})
+
+    # For the reporter and the kernels, while it runs.
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        """Only for so long, or what is kept would hold on to the filter."""
+        before, self.reporter.display = self.reporter.display, self
+        try:
+            yield
+        finally:
+            self.reporter.display = before
+
+    def show_note(self, text: str) -> None:
+        if self.comm.rank == 0:
+            self.print_note(f"{self.label}: {text}")
+
+    def print_note(self, text: str) -> None:
+        log.info(text)
+
+    def show_warning(self, text: str) -> None:
+        self._report("Warning", text)
+
+    def show_progress(self, share: float, text: str | None) -> None:
+        if text is not None and text != self.GetProgressText():
+            self.SetProgressText(text)
+        self.UpdateProgress(min(max(share, 0.001), 0.999))
+        if self.GetAbortExecute():
+            raise Aborted
+
+    def on_poll(self) -> None:
+        self.show_progress(self.GetProgress() % 1, None)
+
+    @property
+    def was_aborted(self) -> bool:
+        return isinstance(self._failure, Aborted)
+
+    def on_compile(self) -> None:
+        if not Algorithm._told_of_compiling and self.comm.rank == 0:
+            Algorithm._told_of_compiling = True
+            self.show_delay("Compiling kernels for this kind of mesh, once. It takes up to 30 s.")
+        self.SetProgressText("Compiling kernels")
+        self.UpdateProgress(min(self.GetProgress() + 0.002, 0.99))
+
+    def show_delay(self, text: str) -> None:
+        log.warning(text)
+
+    def _report(self, kind: str, message: str) -> None:
+        if self.comm.rank > 0:
+            return
+        text = f"{self.label}: {message}"
+        if self.HasObserver(kind + "Event"):
+            self.InvokeEvent(kind + "Event", text)
+        elif self.GetGlobalWarningDisplay():
+            getattr(vtkOutputWindow.GetInstance(), f"Display{kind}Text")(text + "\n")
+
+    # The pipeline's side.
+
+    def FillOutputPortInformation(self, port: int, info: Any) -> int:
+        info.Set(vtkDataObject.DATA_TYPE_NAME(), "vtkTable" if port else "vtkDataObject")
+        return 1
+
+    def RequestDataObject(self, request: Any, inputs: Any, outputs: Any) -> int:
+        info, mesh = outputs.GetInformationObject(0), self.new_mesh(inputs)
+        current = info.Get(vtkDataObject.DATA_OBJECT())
+        if current is None or current.GetClassName() != mesh.GetClassName():
+            info.Set(vtkDataObject.DATA_OBJECT(), mesh)
+        return 1
+
+    def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
+        infos = [outputs.GetInformationObject(port) for port in range(len(self.ports))]
+        for info in infos:
+            # Something has changed. If the input now fails to update, `execute` is never reached,
+            # and the old result must not pass for the new one.
+            if (data := info.Get(vtkDataObject.DATA_OBJECT())) is not None:
+                data.Initialize()
+            # A port that has times is run again for each frame of an animation.
+            info.Remove(Pipeline.TIME_STEPS())
+            info.Remove(Pipeline.TIME_RANGE())
+        self._pending = None
+        try:
+            with self.comm.collective(), self._reporting():
+                self.describe(inputs, infos)
+        except (Unreadable, Aborted, KeyboardInterrupt) as error:
+            self._pending = explained(error)
+        except Exception:
+            log.debug("`execute` meets this again, and reports it", exc_info=True)
+        return 1
+
+    def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
+        infos = [outputs.GetInformationObject(port) for port in range(len(self.ports))]
+        targets = [info.Get(vtkDataObject.DATA_OBJECT()) for info in infos]
+        asking = infos[max(request.Get(Pipeline.FROM_OUTPUT_PORT()), 0)]
+        timed = asking.Has(Pipeline.UPDATE_TIME_STEP())
+        time = asking.Get(Pipeline.UPDATE_TIME_STEP()) if timed else None
+        self._failure, self._executed = None, True
+        try:
+            if self._pending is not None:
+                raise explained(self._pending)
+            # Missing data is NaN, and is meant to flow through.
+            with np.errstate(all="ignore"), listening(self), self._reporting():
+                results = self.execute(time)
+            for target, result in zip(targets, results, strict=True):
+                target.ShallowCopy(result)
+            shown = self.default_time() if time is None else time
+            if shown is not None and infos[0].Has(Pipeline.TIME_STEPS()):
+                # Or the executive copies the input's, and later takes this for that time's result.
+                targets[0].GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
+        except (Exception, KeyboardInterrupt) as error:
+            self._failure = explained(error)
+            for target in targets:
+                target.Initialize()
+            if not self._raising:
+                self._report("Error", str(self._failure))
+        if self.GetAbortExecute():
+            self.SetAbortExecute(0)
+        # Success, even after a failure: the executive would otherwise add an error of its own.
+        return 1
+
+    def Update(self, *arguments: Any) -> Any:
+        if self.was_aborted:
+            self.Modified()
+        return super().Update(*arguments)
+
+    def _result(self, time: float | None) -> Result:
+        """Update, and raise what a pipeline can only report."""
+        if self._failure is not None or not self._executed:
+            self.Modified()
+        self._raising = True
+        try:
+            self.UpdateInformation()
+            info = self.GetOutputInformation(0)
+            if time is not None and info.Has(Pipeline.TIME_RANGE()):
+                first, last = info.Get(Pipeline.TIME_RANGE())
+                if not first - 1e-6 * (last - first) <= time <= last + 1e-6 * (last - first):
+                    raise LMAError(
+                        f"Time {time:.15g} was asked for, but the output runs from {first:.15g} to "
+                        f"{last:.15g}. Ask for a time between them, or lengthen the series."
+                    )
+            if time is None:
+                info.Remove(Pipeline.UPDATE_TIME_STEP())
+            else:
+                info.Set(Pipeline.UPDATE_TIME_STEP(), float(time))
+            finished = self.GetExecutive().Update(0)
+        finally:
+            self._raising = False
+        if self._failure is not None:
+            raise self._failure
+        if not finished:
+            raise LMAError("The input failed to update. See its own error message for the cause.")
+        outputs = [self.GetOutputDataObject(port) for port in range(len(self.ports))]
+        return Result.of(outputs, self.ports, self.reporter.notes, self.reporter.warnings)
+
+
+def set_time_steps(info: Any, times: Any) -> None:
+    times = [float(time) for time in times]
+    info.Set(Pipeline.TIME_STEPS(), times, len(times))
+    info.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)

@@ -1,0 +1,26 @@
+"""The properties that say what the coordinates mean."""
+
+from __future__ import annotations
+
+from .properties import Choice
+
+
+def coordinates(group: str) -> Choice:
+    return Choice(
+        "auto",
+        "Geographic takes x and y as longitude and latitude in degrees, and velocities as eastward "
+        "and northward in m/s. Auto is Cartesian, except on the results of a geographic filter.",
+        others=("cartesian", "geographic"),
+        group=group,
+    )
+
+
+def time_unit(group: str) -> Choice:
+    return Choice(
+        "auto",
+        "The unit of the input's times, and of Start Time and Duration, on the globe. Auto takes "
+        "it from a NetCDF file.",
+        others=("seconds", "minutes", "hours", "days"),
+        group=group,
+        shown_when=("coordinates", "geographic"),
+    )

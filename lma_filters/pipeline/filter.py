@@ -1,0 +1,161 @@
+"""The base of all filters: their inputs, what they keep, and their communicator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkTable
+from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..analysis.output import Output
+from ..datasets.output import empty_like
+from ..errors import LMAError
+from .algorithm import Algorithm, S
+from .properties import properties
+from .result import Result
+from .upstream import Upstream, ask_for_share
+
+if TYPE_CHECKING:
+    from .inputs import Input
+
+T = TypeVar("T")
+
+
+class Filter(Algorithm[S]):
+    """Takes inputs, and leaves them as it found them. Subclasses give `compute`."""
+
+    input_ports: ClassVar[tuple[str, ...]] = ("Input",)  # All but the first are optional.
+    reads_one_step: ClassVar[bool] = False  # the one at the time that it is asked for
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._kept: Any = None
+        self._kept_for: Any = None
+
+    def compute(self, s: S, time: float | None) -> Output:
+        """For the validated settings `s`, at the time that is asked for."""
+        raise NotImplementedError
+
+    def moves_points(self) -> bool:
+        """Whether the output's points are its own, so that an image cannot stay an image."""
+        return False
+
+    def upstream(self, port: int = 0) -> Upstream | None:
+        connected = port < len(self.input_ports) and self.GetNumberOfInputConnections(port)
+        return Upstream(self.GetInputConnection(port, 0), self.comm) if connected else None
+
+    def upstreams(self) -> list[Upstream]:
+        return [up for port in range(len(self.input_ports)) if (up := self.upstream(port))]
+
+    def input(self, port: int = 0, quiet: bool = False) -> Input:
+        """A connected port, for an analysis. It warns of what it reads, unless it is `quiet`."""
+        from .inputs import Input
+
+        upstream, name = self.upstream(port), f"{self.input_ports[port]} input" if port else "input"
+        assert upstream is not None
+        return Input(upstream, name, (lambda message: None) if quiet else self.reporter.warn)
+
+    def _fingerprint(self, s: S) -> Any:
+        """Equal for as long as the snapshots would be."""
+        declared = properties(type(self)).items()
+        values = [getattr(s, name) for name, p in declared if not p.keeps_snapshots]
+        return [up.stamp for up in self.upstreams()], repr(values)
+
+    def kept(self, s: S, build: Callable[[], T], serves: Callable[[T], bool] = bool) -> T:
+        """What `build` gives. It is built again when the inputs or the settings have changed."""
+        current = self._kept is not None and self._kept_for == self._fingerprint(s)
+        if not self.comm.all(current and serves(self._kept)):
+            self._kept = None
+            self.reporter.reset()
+            self._kept = build()
+            self._kept_for = self._fingerprint(s)
+        return self._kept
+
+    def let_go(self) -> None:
+        """Of what is kept, where no later execution will need it."""
+        self._kept = None
+
+    def execute(self, time: float | None) -> Sequence[Any]:
+        from .outputs import data_objects
+
+        comm = self.comm
+        with ExitStack() as stack, comm.collective():
+            for upstream in self.upstreams():
+                stack.enter_context(upstream.left_at(time))
+            pieces = self.GetOutputInformation(0).Get(Pipeline.UPDATE_NUMBER_OF_PIECES())
+            if pieces > 1 and pieces != comm.size:
+                raise LMAError(
+                    f"It was asked for one of {pieces} pieces, but does not run on as many "
+                    "processes. Ask for all of it or, under MPI, use it through ParaView."
+                )
+            with comm.sharing_cores():
+                output = self.compute(self.settings(), time)
+                mesh, *tables = data_objects(output, self.moves_points())
+            if self._kept is not None:  # Some readers count a change of time as a change.
+                self._kept_for = self._fingerprint(self.settings())
+            for messages in comm.gather(self.reporter.warnings)[1:]:
+                for message in messages:
+                    self.reporter.warn(message)
+        return [mesh, *(table if comm.rank == 0 else vtkTable() for table in tables)]
+
+    def _shape_giver(self, inputs: Any) -> Any:
+        """The information of the input whose mesh the output has."""
+        seeded = self.input_ports[-1] == "Seeds" and inputs[1].GetNumberOfInformationObjects()
+        return inputs[1 if seeded else 0].GetInformationObject(0)
+
+    def new_mesh(self, inputs: Any) -> Any:
+        data = self._shape_giver(inputs).Get(vtkDataObject.DATA_OBJECT())
+        return empty_like(data or vtkDataObject(), self.moves_points())
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        keys = (
+            Pipeline.WHOLE_EXTENT(),
+            vtkDataObject.ORIGIN(),
+            vtkDataObject.SPACING(),
+            vtkDataObject.DIRECTION(),
+        )
+        for key in keys:
+            outputs[0].CopyEntry(self._shape_giver(inputs), key)
+            for info in outputs[1:]:
+                info.Remove(key)
+
+    def FillInputPortInformation(self, port: int, info: Any) -> int:
+        # Not vtkDataSet, for which the executive would run the filter once a block.
+        info.Set(vtkAlgorithm.INPUT_REQUIRED_DATA_TYPE(), "vtkDataObject")
+        info.Set(vtkAlgorithm.INPUT_IS_OPTIONAL(), int(port > 0))
+        return 1
+
+    def RequestUpdateExtent(self, request: Any, inputs: Any, outputs: Any) -> int:
+        for connections in inputs:
+            if info := connections.GetInformationObject(0):
+                ask_for_share(info, self.comm)
+                if not self.reads_one_step:  # Steps are pulled later. Until then, any will do.
+                    info.Remove(Pipeline.UPDATE_TIME_STEP())
+        return 1
+
+    def connect(self, port: int, source: Any) -> None:
+        if source is None:
+            return
+        kind = getattr(source, "IsA", lambda name: False)
+        if kind("vtkDataObject"):
+            self.SetInputDataObject(port, source)
+        elif kind("vtkAlgorithmOutput"):
+            self.SetInputConnection(port, source)
+        elif kind("vtkAlgorithm"):
+            self.SetInputConnection(port, source.GetOutputPort())
+        elif isinstance(source, Result):
+            self.SetInputDataObject(port, source.mesh)
+        else:
+            raise LMAError(
+                f"{self.input_ports[port]} is a {type(source).__name__}. "
+                "Give a VTK algorithm, output port or dataset."
+            )
+
+    def connect_all(self, *sources: Any) -> None:
+        for port, source in enumerate(sources):
+            self.connect(port, source)
+        if not self.GetNumberOfInputConnections(0):
+            raise LMAError("Input is not connected. Give `run` a VTK algorithm or dataset.")

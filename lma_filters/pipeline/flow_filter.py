@@ -1,0 +1,120 @@
+"""The base of the filters that follow a flow."""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+from ..analysis.settings import FlowSettings
+from ..series.source import Inputs
+from .coordinates import coordinates, time_unit
+from .filter import Filter
+from .properties import ArrayName, Choice, Number, Numbers, VelocityNames
+from .result import Result
+
+_TRACED = ("frame", "material")
+
+
+S = TypeVar("S", bound=FlowSettings)
+
+
+class FlowFilter(Filter[S]):
+    """The settings that say which flow is followed, how, and for how long."""
+
+    input_ports = ("Input", "Seeds")
+
+    velocity = VelocityNames(
+        None,
+        "The velocity: a vector array, or two or three scalar arrays. By default it is found by "
+        "name. Momentum is divided by density.",
+        unset="Automatic",
+        group="Flow",
+    )
+    coordinates = coordinates("Flow")
+    time_unit = time_unit("Flow")
+    displacement = ArrayName(
+        None,
+        "An array that is added to the points, for motion that is stored on a fixed mesh.",
+        group="Flow",
+        advanced=True,
+    )
+    fill_value = Number(
+        None,
+        "A value that marks missing data, as NaN always does. Empty for none.",
+        group="Flow",
+        advanced=True,
+    )
+    period = Numbers(
+        (0.0, 0.0, 0.0),
+        "The domain's period along x, y and z; 0 where it is not periodic. An image or "
+        "rectilinear grid may stop one cell short of it.",
+        least=0,
+        group="Flow",
+        advanced=True,
+    )
+    start_time = Number(
+        None,
+        "The time of the reference configuration. Empty for the first step, or the last one "
+        "going backward.",
+        unset="where the data starts",
+        group="Time",
+    )
+    duration = Number(
+        None,
+        "The length of the window. By default all that is left or, for steady input, three times "
+        "the mesh's size over the top speed.",
+        positive=True,
+        group="Time",
+    )
+    direction = Choice(
+        "forward",
+        "The direction of time. Backward gives the adjoint analysis, and attracting structures.",
+        others=("backward",),
+        group="Time",
+    )
+    snapshots = Number(
+        None,
+        "The number of evenly spaced snapshots, both ends included. By default the input's own "
+        "steps, or 101 for steady input.",
+        least=2,
+        whole=True,
+        group="Time",
+    )
+    interpolation = Choice(
+        "auto",
+        "Auto is cubic in time, and cubic in space on image and rectilinear grids. Linear is "
+        "linear in both. Cubic is as Auto, but refuses other meshes.",
+        others=("linear", "cubic"),
+        group="Tracing",
+        advanced=True,
+    )
+    integrator = Choice(
+        "rk4",
+        "RK4 chooses each particle's steps from the local cell size and speed. Euler takes one "
+        "explicit step from each snapshot to the next.",
+        others=("euler",),
+        group="Tracing",
+        advanced=True,
+        shown_when=_TRACED,
+    )
+    outflow = Choice(
+        "extend",
+        "Extend lets a particle that left carry on with the values at the place where it left. "
+        "Stop halts it there, and its results are NaN.",
+        others=("stop",),
+        group="Tracing",
+        shown_when=_TRACED,
+    )
+
+    def inputs(self) -> Inputs:
+        return Inputs(self.input(), self.input(1) if self.upstream(1) else None)
+
+    def moves_points(self) -> bool:
+        return bool(self.displacement) and not self.GetNumberOfInputConnections(1)
+
+    def run(self, source: Any = None, seeds: Any = None) -> Result:
+        """Run on a VTK algorithm, output port or dataset. Raises LMAError on a failure.
+
+        An input that is not given stays as it is connected.
+        """
+        self.connect_all(source, seeds)
+        return self._result(None)

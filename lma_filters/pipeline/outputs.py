@@ -1,0 +1,35 @@
+"""An analysis's output as the data objects of a filter's ports."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from vtkmodules.vtkCommonDataModel import vtkPolyData
+
+from ..analysis.output import InputMesh, Output
+from ..datasets.blocks import blocks
+from ..datasets.output import polydata, set_field_data, table, with_arrays
+from .inputs import InputReader
+
+
+def data_objects(output: Output, moves_points: bool) -> list[Any]:
+    """With `moves_points` an image becomes a structured grid, as the pipeline was promised."""
+    if isinstance(output.mesh, InputMesh):
+        mesh = _on_input(output, output.mesh, moves_points)
+    elif output.points is not None:
+        mesh = polydata(output.points, output.mesh, output.arrays)
+    else:
+        mesh = vtkPolyData()
+    set_field_data(mesh, output.facts)
+    return [mesh, *map(table, output.tables)]
+
+
+def _on_input(output: Output, on: InputMesh, moves_points: bool) -> Any:
+    assert isinstance(on.reader, InputReader)
+    mesh, points = on.reader.mesh(on.read), output.points
+    # Between two steps, or in a cloud that was put in order, the points are not the file's.
+    differ = on.geometry is not on.read or on.geometry.topology.dimension == 0
+    differ &= all(block.IsA("vtkPointSet") for block in blocks(mesh))
+    if points is None and (moves_points or differ):
+        points = on.geometry.points
+    return with_arrays(mesh, output.arrays, points, output.active)

@@ -1,0 +1,118 @@
+"""The input's steps, read when needed and held a few at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..mesh.geometry import Geometry
+from ..mesh.time_levels import MOST_LEVELS, lagrange_weights
+from .step import Step
+from .window import Window
+
+_HELD = 5
+
+
+class Series:
+    def __init__(self, window: Window, read: Callable[[float], Step], cubic: bool) -> None:
+        """`read` takes one of the input's own times."""
+        self.window = window
+        self._read = read
+        self._levels = MOST_LEVELS if cubic else 2
+        self._held: dict[int, Step] = {}
+
+    def step(self, index: int) -> Step:
+        if index not in self._held:
+            if len(self._held) >= _HELD:
+                del self._held[max(self._held, key=lambda held: abs(held - index))]
+            self._held[index] = self._read(float(self.window.steps[index]))
+        return self._held[index]
+
+    def interval(self, elapsed: float) -> tuple[int, float]:
+        """(the step that begins the interval around a time, θ there)."""
+        knots = self.window.knots
+        if self.window.steady:
+            return 0, 0.0
+        index = min(max(int(knots.searchsorted(elapsed, "right")) - 1, 0), len(knots) - 2)
+        return index, float((elapsed - knots[index]) / (knots[index + 1] - knots[index]))
+
+    def is_remeshed(self, index: int) -> bool:
+        """Whether the topology changes in the interval that step `index` begins."""
+        if self.window.steady:
+            return False
+        return self.step(index).geometry.topology is not self.step(index + 1).geometry.topology
+
+    def stencil(self, index: int, most: int = 0) -> tuple[list[Step], list[float]]:
+        """The steps to interpolate an interval from, its ends first, and the θ of each.
+
+        Steps are taken from both sides in turn, while they have the same topology and are not
+        so close to one another that they would magnify noise.
+        """
+        if self.window.steady:
+            return [self.step(0)], [0.0]
+        knots = self.window.knots
+        steps, thetas = [self.step(index), self.step(index + 1)], [0.0, 1.0]
+        outermost, sides = {-1: index, 1: index + 1}, [-1, 1]
+        while sides and len(steps) < (most or self._levels):
+            side = sides.pop(0)
+            other = outermost[side] + side
+            if not 0 <= other < len(knots):
+                continue
+            theta = round(
+                float((knots[other] - knots[index]) / (knots[index + 1] - knots[index])), 12
+            )
+            if min(abs(theta - taken) for taken in thetas) < 0.2:
+                continue
+            if self.step(other).geometry.topology is steps[0].geometry.topology:
+                steps.append(self.step(other))
+                thetas.append(theta)
+                outermost[side] = other
+                sides.append(side)
+        return steps, thetas
+
+    def nearest(self, elapsed: float) -> Step:
+        index, theta = self.interval(elapsed)
+        return self.step(index + (theta >= 0.5))
+
+    def values(self, elapsed: float, of: Callable[[Step], Array]) -> Array:
+        """Point values at any time, where the topology holds."""
+        index, theta = self.interval(elapsed)
+        if theta in (0, 1):
+            return of(self.nearest(elapsed))
+        steps, thetas = self.stencil(index)
+        return blend([of(step) for step in steps], thetas, theta)
+
+    def geometry(self, elapsed: float) -> Geometry:
+        """The mesh at any time; the nearer one where the topology changes."""
+        index, theta = self.interval(elapsed)
+        nearest = self.nearest(elapsed).geometry
+        if theta in (0, 1) or self.is_remeshed(index):
+            return nearest
+        if all(step.geometry is nearest for step in self.stencil(index)[0]):
+            return nearest
+        points = self.values(elapsed, lambda step: step.geometry.points.astype(float))
+        return Geometry(nearest.topology, points, rounding=nearest.rounding)
+
+    def mesh_velocity(self, elapsed: float) -> Array:
+        """[point, 3]: the velocity of the mesh's points, by a five-step difference."""
+        index, theta = self.interval(elapsed)
+        steps, thetas = self.stencil(index, _HELD)
+        here = steps[0].geometry.points.astype(float)
+        velocity = np.zeros_like(here)
+        if not self.window.steady:
+            span = self.window.sign * np.diff(self.window.knots[index : index + 2])[0]
+            for step, weight in zip(steps, lagrange_weights(thetas, theta, 1), strict=True):
+                velocity += weight / span * (step.geometry.points - here)
+        return velocity
+
+
+def blend(levels: Sequence[Array], thetas: Sequence[float], theta: float) -> Array:
+    """Values at `theta`; linear in time where an outer level has missing data."""
+    values = np.zeros(levels[0].shape)
+    for level, weight in zip(levels, lagrange_weights(thetas, theta), strict=True):
+        values += weight * level
+    if len(levels) > 2 and np.isnan(values).any():
+        return np.where(np.isnan(values), blend(levels[:2], thetas[:2], theta), values)
+    return values

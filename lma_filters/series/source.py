@@ -1,0 +1,66 @@
+"""What an analysis needs of its input. The pipeline gives it, from VTK's data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from ..arrays import Array
+from ..communicator import Communicator
+
+if TYPE_CHECKING:  # The filters import this before they need numba.
+    from ..mesh.geometry import Geometry
+    from .step import Step
+    from .velocity import Velocity
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to read from each step."""
+
+    needs_velocity: bool = False
+    velocity: str | tuple[str, ...] | None = None
+    arrays: tuple[str, ...] | None = ()  # None: all that the first step has
+    displacement: str | None = None
+    fill_value: float | None = None
+
+
+class Reader(Protocol):
+    """Reads the same arrays from each step. What it found in the first holds for all."""
+
+    @property
+    def velocity(self) -> Velocity | None: ...
+
+    @property
+    def widths(self) -> dict[str, int]:
+        """The components of each array that is read."""
+
+    def read(self, time: float | None, exact: bool = True) -> Step:
+        """Unless it is `exact`, the input's nearest step will do. None is its current one."""
+
+    def keep_mesh(self, time: float | None) -> None:
+        """Results will go on the mesh of this step, or with None on that of the last one read."""
+
+    def in_space(self, values: Array, geometry: Geometry, name: str) -> Array:
+        """[point, 3], from vectors of two or three components."""
+
+
+class Source(Protocol):
+    """An input. What it says of its contents holds for all processes."""
+
+    @property
+    def comm(self) -> Communicator: ...
+
+    def times(self, count: int) -> list[float]:
+        """Its time steps; `count` even ones if it offers a continuous range."""
+
+    def array_widths(self) -> dict[str, int]: ...
+
+    def field_data(self, name: str) -> list[Any] | None: ...
+
+    def reader(self, wanted: Wanted) -> Reader: ...
+
+
+class Inputs(NamedTuple):
+    flow: Source
+    seeds: Source | None = None

@@ -1,0 +1,18 @@
+"""One time step of the input."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..arrays import Array
+from ..mesh.geometry import Geometry
+
+
+@dataclass(eq=False)
+class Step:
+    """The input at one time. Arrays are [point, component] and belong to the step."""
+
+    geometry: Geometry
+    velocity: Array | None = None  # three components
+    arrays: dict[str, Array] = field(default_factory=dict)
+    from_cells: bool = False  # The velocity was averaged from cells.

@@ -1,0 +1,127 @@
+"""Finds the velocity among a dataset's arrays."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from ..errors import LMAError, listing
+
+_VELOCITY = r"u|v|uvw?|vel|velo|(?:fluid|flow)?velocit(?:y|ies)(?:vectors?|field)?|vitesse|wind"
+_MOMENTUM = r"momentum(?:density)?|rho(?:u|v|vel|velocity)"
+_DENSITY = r"density|rho"
+_NOT_VELOCITY = (
+    r"normal|vortic|curl|displ|grad|coord|force|stress|shear|momentum|rho|direction|tangent|accel"
+    r"|colou?r|rgb|centre|center|position|texture|mesh|grid|motion"
+)
+_UNITS = r"\s*[\[(][^\])]*[a-z/][^\])]*[\])]$|[ _][cmk]?m[_/]s$"
+_AXIS = {"u": 0, "v": 1, "w": 2, "x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2, "3": 3}
+
+
+@dataclass(frozen=True)
+class Velocity:
+    names: tuple[str, ...]  # one vector, or two or three scalars
+    axes: tuple[int, ...] = (0, 1)  # that two components stand for, where the mesh leaves a choice
+    density: str | None = None  # to divide by
+
+    @property
+    def arrays(self) -> tuple[str, ...]:
+        return self.names if self.density is None else (*self.names, self.density)
+
+    @property
+    def lacks_density(self) -> bool:
+        return self.density is None and _is_momentum(self.names[0])
+
+    def __str__(self) -> str:
+        return listing(self.names) + ("" if self.density is None else f" over '{self.density}'")
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", re.sub(_UNITS, "", name.lower()))
+
+
+def _component(name: str) -> tuple[str, int] | None:
+    """(the vector, the axis) that a scalar's name suggests."""
+    stems = f"{_VELOCITY}|{_MOMENTUM}"
+    patterns = (
+        r"(?P<stem>rho|)(?P<axis>[uvw])(?P<tail>|o|wnd|wind|vel|velocity|10|100)",
+        rf"(?P<stem>{stems})(?P<axis>[xyz0-3])(?P<tail>)",
+        rf"(?P<tail>)(?P<axis>[xyz])(?P<stem>{stems})",
+    )
+    for pattern in patterns:
+        if match := re.fullmatch(pattern, _plain(name)):
+            stem = "momentum" if match["stem"] == "rho" else match["stem"]
+            return stem + match["tail"], _AXIS[match["axis"]]
+    return None
+
+
+def _scalar_groups(widths: dict[str, int]) -> dict[str, Velocity]:
+    groups: dict[str, dict[int, str]] = defaultdict(dict)
+    for name, width in widths.items():
+        if width == 1 and (found := _component(name)):
+            groups[found[0]].setdefault(found[1], name)
+    velocities = {}
+    for stem, names in groups.items():
+        if 2 <= len(names) <= 3:
+            counts_from_one = 0 not in names and _plain(names[min(names)]).endswith("1")
+            axes = tuple(min(axis - counts_from_one, 2) for axis in sorted(names))
+            velocities[stem] = Velocity(tuple(names[axis] for axis in sorted(names)), axes)
+    return velocities
+
+
+def _is_momentum(name: str) -> bool:
+    stem = (_component(name) or (_plain(name),))[0]
+    return bool(re.fullmatch(_MOMENTUM, stem) or re.fullmatch(_MOMENTUM, _plain(name)))
+
+
+def _with_density(velocity: Velocity, widths: dict[str, int]) -> Velocity:
+    if not _is_momentum(velocity.names[0]):
+        return velocity
+    densities = (n for n, w in widths.items() if w == 1 and re.fullmatch(_DENSITY, _plain(n)))
+    return Velocity(velocity.names, velocity.axes, next(densities, None))
+
+
+def choose_velocity(choice: str | tuple[str, ...] | None, widths: dict[str, int]) -> Velocity:
+    """The velocity that the setting names or, for None, that the arrays' names suggest."""
+    if choice is not None:
+        return _with_density(
+            _named((choice,) if isinstance(choice, str) else choice, widths), widths
+        )
+    vectors = [name for name, width in widths.items() if width in (2, 3)]
+    groups = list(_scalar_groups(widths).values())
+    momenta = [Velocity((name,)) for name in vectors] + groups
+    momenta = [_with_density(m, widths) for m in momenta if _is_momentum(m.names[0])]
+    for candidates in (
+        [Velocity((name,)) for name in vectors if re.fullmatch(_VELOCITY, _plain(name))],
+        [group for group in groups if not _is_momentum(group.names[0])],
+        [momentum for momentum in momenta if momentum.density][:1],
+        [Velocity((name,)) for name in vectors if not re.search(_NOT_VELOCITY, name.lower())],
+    ):
+        if len(candidates) == 1:
+            return candidates[0]
+        if candidates:
+            raise LMAError(
+                f"Several arrays could be the velocity: {'; '.join(map(str, candidates))}. "
+                "Choose one as Velocity."
+            )
+    raise LMAError(
+        f"No velocity was found among the input's arrays: {listing(widths)}. Set Velocity to a "
+        "vector array or to two or three scalars, or switch the array on in the reader."
+    )
+
+
+def _named(names: tuple[str, ...], widths: dict[str, int]) -> Velocity:
+    for name in names:
+        if name not in widths:
+            raise LMAError(
+                f"Velocity is set to '{name}', which the input lacks. Choose among "
+                f"{listing(widths)}, or switch the array on in the reader."
+            )
+        if widths[name] not in ((2, 3) if len(names) == 1 else (1,)):
+            raise LMAError(
+                f"Velocity is set to '{name}', which has {widths[name]} component(s). "
+                "Choose one array of two or three components, or two or three scalars."
+            )
+    known = (group for group in _scalar_groups(widths).values() if group.names == names)
+    return Velocity(names, next(known, Velocity(names)).axes)

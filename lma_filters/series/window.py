@@ -1,0 +1,181 @@
+"""Which times are analysed. `elapsed` counts from the start time, in the direction of travel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, is_even
+from ..errors import LMAError
+
+STEADY_SNAPSHOTS = 101
+MOST_SNAPSHOTS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    steps: Array  # the input's own times, of the steps that cover the window, in travel order
+    knots: Array  # the elapsed time at each of those steps
+    elapsed: Array  # at each snapshot
+    start: float
+    sign: int
+    rounding: float = 0.0  # of the input's times
+
+    @property
+    def steady(self) -> bool:
+        return len(self.steps) == 1
+
+    @property
+    def duration(self) -> float:
+        return float(self.elapsed[-1])
+
+    @cached_property
+    def times(self) -> Array:
+        """The physical time of each snapshot; exactly the input's own where it is at a step."""
+        return self.time_at(self.elapsed)
+
+    def time_at(self, elapsed: Any) -> Any:
+        if self.steady:
+            return self.start + self.sign * elapsed
+        return np.where(elapsed == 0, self.start, np.interp(elapsed, self.knots, self.steps))[()]
+
+    @property
+    def even(self) -> bool:
+        return is_even(self.elapsed)
+
+    def resampled(self, count: int) -> Window:
+        """The same window, with evenly spaced snapshots."""
+        elapsed = _snap(np.linspace(0, self.duration, count), self.knots)
+        return replace(self, elapsed=elapsed)
+
+    def elapsed_at(self, time: float) -> float:
+        """The elapsed time at a physical time, which is brought into the window."""
+        order = slice(None, None, self.sign)
+        if self.steady:
+            elapsed = self.sign * (time - self.start)
+        else:
+            elapsed = float(np.interp(time, self.steps[order], self.knots[order]))
+        return float(_snap(np.clip([elapsed], 0, self.duration), self.elapsed)[0])
+
+    def _sliding(self, length: float | None) -> tuple[float, Array]:
+        """(the length of a sliding stretch, the snapshots that it can start at)."""
+        length = length or self.duration / 2
+        starts = self.elapsed[
+            _snap(self.elapsed + length, self.knots, self.rounding) <= self.duration
+        ]
+        if not len(starts):
+            raise LMAError(
+                f"Duration is {length:.15g}, but only {self.duration:.15g} is left from Start Time "
+                f"{self.start:.15g}. Shorten Duration."
+            )
+        return length, starts
+
+    def sliding_starts(self, length: float | None) -> Array:
+        """The times from which a stretch fits. By default it is half as long as the window."""
+        return self.time_at(self._sliding(length)[1])
+
+    def stretch_from(self, time: float, length: float | None) -> tuple[float, float]:
+        """The elapsed times of its ends, where it starts as close to `time` as it can."""
+        length, starts = self._sliding(length)
+        begin = min(self.elapsed_at(time), float(starts[-1]))
+        return begin, float(_snap(np.array([begin + length]), self.knots, self.rounding)[0])
+
+    def time_weights(self) -> Array:
+        """Each snapshot's share of the window; equal where they are evenly spaced."""
+        widths = np.ones(len(self.elapsed)) if self.even else np.gradient(self.elapsed)
+        return widths / widths.sum()
+
+
+def _snap(values: Array, targets: Array, tolerance: float = 0.0) -> Array:
+    """Values within rounding of one of the ascending `targets` become that target."""
+    if len(targets) < 2:
+        return values
+    right = np.clip(np.searchsorted(targets, values), 1, len(targets) - 1)
+    low, high = targets[right - 1], targets[right]
+    nearest = np.where(values - low < high - values, low, high)
+    allowed = np.minimum(1e-6 * (high - low) + tolerance, 0.1 * (high - low))
+    return np.where(np.abs(values - nearest) <= allowed, nearest, values)
+
+
+def _binary_rounding(times: Array) -> float:
+    single = bool(np.all(times.astype(np.float32) == times))
+    return float(np.spacing(np.abs(times).max().astype(np.float32 if single else np.float64)))
+
+
+def _decimal_rounding(times: Array) -> float:
+    """The last decimal digit's worth, if the times were written with ten digits or fewer."""
+    nonzero = np.abs(times[times != 0])
+    decades = 10.0 ** np.floor(np.log10(nonzero))
+    precision = _binary_rounding(times) / nonzero.max()
+    for digits in range(10):
+        units = decades / 10**digits
+        if np.all(np.abs(nonzero - units * np.round(nonzero / units)) <= 4 * precision * nonzero):
+            return float(units.max())
+    return 0.0
+
+
+def _clock(times: Array) -> Array:
+    """Time since the first step, evenly spaced if only rounding kept it from being so."""
+    clock = times - times[0]
+    even = np.linspace(0, clock[-1], len(times))
+    off, step = np.abs(clock - even).max(), even[1]
+    for rounding in (1e-9 * step, _binary_rounding(times), _decimal_rounding(times)):
+        if off <= 1.01 * rounding <= 0.15 * step:
+            return even
+    return clock
+
+
+def choose_window(
+    steps: Sequence[float],
+    start: float | None,
+    duration: float | None,
+    sign: int,
+    snapshots: int | None,
+    steady_duration: Callable[[], float],
+) -> Window:
+    """The window that the settings ask for, in an input with the given time steps."""
+    if snapshots is not None and not 2 <= snapshots <= MOST_SNAPSHOTS:
+        raise LMAError(
+            f"Snapshots is {snapshots}, and must lie between 2 and {MOST_SNAPSHOTS:,}. "
+            "Set it to 0 (None in Python) to use the input's own steps."
+        )
+    times = np.unique(np.asarray(steps, float))
+    if not np.isfinite(times).all():
+        raise LMAError("The input has a time step that is not a finite number. Mend its times.")
+    if len(times) < 2:
+        own = times if len(times) else np.zeros(1)
+        elapsed = np.linspace(0, duration or steady_duration(), snapshots or STEADY_SNAPSHOTS)
+        return Window(own, np.zeros(1), elapsed, float(own[0]) if start is None else start, sign)
+
+    first, last = times[0], times[-1]
+    extent = f"the input's times run from {first:.15g} to {last:.15g}"
+    rounding = 2 * _binary_rounding(times)
+    if start is None:
+        start = first if sign > 0 else last
+    start = float(_snap(np.array([start]), times, rounding)[0])
+    if not first <= start <= last:
+        raise LMAError(f"Start Time is {start:.15g}, but {extent}. Choose a time between them.")
+    clock = _clock(times)
+    knots = (sign * (clock - np.interp(start, times, clock)))[::sign]
+    if knots[-1] <= 0:
+        raise LMAError(
+            f"Nothing lies {'after' if sign > 0 else 'before'} Start Time {start:.15g}: {extent}. "
+            "Change Start Time or Direction."
+        )
+    rounding += 2 * np.abs(clock - (times - first)).max()
+    end = knots[-1]
+    if duration is not None:
+        end = _snap(np.array([duration]), knots, rounding)[0] or duration
+    if end > knots[-1]:
+        raise LMAError(
+            f"Duration is {duration:.15g}, but only {knots[-1]:.15g} is left from Start Time "
+            f"{start:.15g}: {extent}. Shorten Duration, or set it to 0 (None in Python) for all."
+        )
+    cover = slice(np.searchsorted(knots, 0, "right") - 1, np.searchsorted(knots, end) + 1)
+    elapsed = np.concatenate([[0], knots[(knots > 0) & (knots < end)], [end]])
+    window = Window(times[::sign][cover], knots[cover], elapsed, start, sign, float(rounding))
+    return window.resampled(snapshots) if snapshots else window

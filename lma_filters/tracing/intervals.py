@@ -1,0 +1,187 @@
+"""Loads the intervals between a series' steps into regions. One with a change of mesh is halved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import Aborted, LMAError
+from ..mesh.geometry import Geometry
+from ..mesh.space import Space
+from ..series.series import Series, blend
+from ..series.step import Step
+from .ownership import MakeOwnership
+from .particles import Particles
+from .probes import Probes
+from .region import Region
+from .regions import region_for
+from .unstructured.region import MeshRegion
+
+
+@dataclass
+class Interval:
+    region: Region
+    begin: float  # the elapsed time at θ = 0
+    length: float  # from θ = 0 to 1
+    first: float  # the elapsed times between which the interval holds
+    last: float
+    values: Callable[[float, Callable[[Step], Array]], Array]  # on the region's points, at a time
+    remeshed: bool = False
+
+    def theta(self, elapsed: float) -> float:
+        return 1.0 if elapsed >= self.begin + self.length else (elapsed - self.begin) / self.length
+
+
+class Intervals:
+    """Only the interval given last is valid, because intervals share their regions' memory."""
+
+    def __init__(
+        self, series: Series, interpolation: str, space: Space, ownership: MakeOwnership
+    ) -> None:
+        self.ownership = ownership
+        self.series, self.space, self._interpolation = series, space, interpolation
+        self._regions: dict[object, Region] = {}
+        self._interval: Interval | None = None
+        self._failures: dict[int, str] = {}
+
+    def at(self, elapsed: float, ahead: bool = False) -> Interval:
+        """An interval that holds at a time; with `ahead`, also just after it."""
+        interval = self._interval
+        if (
+            interval
+            and interval.first <= elapsed <= interval.last
+            and not (ahead and elapsed == interval.last)
+        ):
+            return interval
+        self._interval = None
+        window = self.series.window
+        index, theta = self.series.interval(elapsed)
+        if index in self._failures:
+            raise LMAError(self._failures.pop(index))
+        begin, end = (0, window.duration) if window.steady else window.knots[index : index + 2]
+        begin, end = float(begin), float(end)
+        if self.series.is_remeshed(index):
+            self._interval = self._between_meshes(
+                index, begin, end, theta >= 0.5 or elapsed >= (begin + end) / 2
+            )
+        else:
+            steps, thetas = self.series.stencil(index)
+            at_rest = all(step.geometry is steps[0].geometry for step in steps)
+            region = self._region(steps[0].geometry, at_rest)
+            region.load(steps, thetas, window.sign * (end - begin))
+            self._interval = Interval(region, begin, end - begin, begin, end, self.series.values)
+        return self._interval
+
+    def probes(self, elapsed: float, points: Array, earlier: Probes | None = None) -> Probes:
+        """Points in the mesh as it is at a time. `earlier` ones are the same points."""
+        interval = self.at(elapsed)
+        hints = earlier.hints() if earlier and earlier.region is interval.region else None
+        return Probes(interval.region, interval.theta(elapsed), points, hints, self.ownership)
+
+    def look_ahead(self) -> None:
+        """Read and prepare what the interval after the current one needs."""
+        interval, window = self._interval, self.series.window
+        if (
+            interval is None
+            or interval.remeshed
+            or interval.last >= window.duration
+            or self._failures
+        ):
+            return
+        index, _ = self.series.interval(interval.last)
+        try:
+            if not self.series.is_remeshed(index):
+                steps, thetas = self.series.stencil(index)
+                if all(
+                    step.geometry.topology is interval.region.geometry.topology for step in steps
+                ):
+                    interval.region.prepare(steps, thetas)
+        except Aborted:
+            raise
+        except LMAError as error:
+            # Kept until it is needed: a reader that is up to date does not complain twice.
+            self._failures[index] = str(error)
+
+    def _region(self, geometry: Geometry, at_rest: bool) -> Region:
+        lattice = at_rest and geometry.grid is not None
+        shape = geometry.grid.shape if geometry.grid is not None and at_rest else (0,)
+        if self._interpolation == "cubic" and min(shape) < 4:
+            raise LMAError(
+                "Cubic interpolation needs a single image or rectilinear grid that is at rest, "
+                "has no blanking and has at least 4 points each way. Set Interpolation to Auto."
+            )
+        key = geometry if lattice else geometry.topology
+        region = self._regions.pop(key, None)
+        if region is None:
+            self._regions = dict(list(self._regions.items())[-1:])
+            region = region_for(geometry, self.space, self._interpolation != "linear", at_rest)
+        self._regions[key] = region
+        return region
+
+    def _between_meshes(self, index: int, begin: float, end: float, late: bool) -> Interval:
+        """Each half of the interval uses the nearer mesh, with the other's values sampled on it."""
+        own, other = self.series.step(index + late), self.series.step(index + 1 - late)
+        there, here = (self._region(step.geometry, False) for step in (other, own))
+        assert isinstance(here, MeshRegion) and isinstance(there, MeshRegion)
+        there.load([Step(other.geometry)], [0.0], 1.0)
+        here.load([Step(own.geometry)], [0.0], 1.0)
+        _check_pieces_stay(own.geometry, there, self.ownership)
+        probes = Probes(there, 0.0, own.geometry.points, None, self.ownership)
+        probes.pull_in()
+
+        def ends(of: Callable[[Step], Array]) -> list[Array]:
+            pair = [of(own), probes.sample(of(other))]
+            return pair[::-1] if late else pair
+
+        def values(elapsed: float, of: Callable[[Step], Array]) -> Array:
+            if elapsed in (begin, end):
+                return of(own)
+            return blend(ends(of), [0, 1], (elapsed - begin) / (end - begin))
+
+        velocities = [None, None] if own.velocity is None else ends(_velocity)
+        steps = [Step(own.geometry, u, from_cells=own.from_cells) for u in velocities]
+        travel = _gap_between_boundaries(here, there) * (-1 if late else 1)
+        here.load_between_meshes(steps, [0.0, 1.0], self.series.window.sign * (end - begin), travel)
+        middle = (begin + end) / 2
+        first, last = (middle, end) if late else (begin, middle)
+        return Interval(here, begin, end - begin, first, last, values, remeshed=True)
+
+
+def _check_pieces_stay(geometry: Geometry, there: MeshRegion, ownership: MakeOwnership) -> None:
+    """Each process compares the two meshes' boundaries alone, so both must cover its piece."""
+    if there.comm.size == 1:
+        return
+    points = geometry.piece.points
+    own = there.particles_at(points)
+    there.place(own, 0.0)
+    if Probes(there, 0.0, points[own.cell < 0], None, ownership).inside().any():
+        raise LMAError(
+            "The mesh is split between the processes in another way from one step to the next. "
+            "Apply Redistribute DataSet with explicit cuts first, or use one process."
+        )
+
+
+def _velocity(step: Step) -> Array:
+    assert step.velocity is not None
+    return step.velocity
+
+
+def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:
+    """[face, 4]: from each boundary face of one mesh to the nearest face's plane in the other."""
+    centres = there.particles_at(here.origin + here.vectors(here.face_centres())).x
+    nearest = there.nearest_faces(centres)
+    normals = there.boundary.normals[nearest]
+    heights = np.einsum("ij,ij->i", there.face_centres()[nearest] - centres, normals)
+    heights[np.abs(heights) <= 2 * there.geometry.slack] = 0
+    travel = np.zeros_like(centres)
+    travel[:, : len(here.axes)] = there.vectors(heights[:, None] * normals) @ here.to_local
+    return travel
+
+
+def move_between(particles: Particles, old: Region, new: Region) -> None:
+    """Express positions in another region's coordinates, and forget the cells."""
+    particles.x[:] = new.particles_at(old.origin + old.vectors(particles.x)).x
+    particles.cell[:] = -1

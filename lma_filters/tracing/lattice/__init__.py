@@ -1,0 +1,1 @@
+"""Tracing on image and rectilinear grids at rest, by index arithmetic."""

@@ -1,0 +1,200 @@
+"""An image or rectilinear grid at rest, made ready for the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import in_parallel, share_out
+from ...mesh.boundary import CUT, INSIDE, Boundary
+from ...mesh.cells import box_corners
+from ...mesh.flatness import plane_normal
+from ...mesh.geometry import Geometry
+from ...mesh.halo import LatticeHalo
+from ...mesh.space import Space
+from ...mesh.time_levels import MOST_LEVELS, lagrange_weights
+from ...series.step import Step
+from ..integrate import Subinterval
+from ..particles import Particles
+from ..region import Meanwhile, Region
+from . import sweep
+from .flow import LatticeFlow
+
+# A step may cross this share of the shortest length over which the velocity varies anywhere,
+# sqrt(|u| / |u''|), but always one cell and never more than 16.
+_REACH_PER_LENGTH, _MOST_REACH = 0.075, 16.0
+
+
+class LatticeRegion(Region):
+    flow: LatticeFlow
+
+    def __init__(self, geometry: Geometry, cubic: bool, space: Space) -> None:
+        grid = geometry.grid
+        assert grid is not None
+        self._grid, self._dim = grid, len(grid.axes)
+        halo = geometry.topology.halo
+        assert halo is None or isinstance(halo, LatticeHalo)
+        self._halo, whole = halo, halo.whole if halo else grid
+        cut = halo.cut if halo else np.zeros((self._dim, 2), bool)
+        self._axes, self._period = list(grid.axes), [0.0, 0.0, 0.0]
+        for axis, ring in enumerate(whole.closed(space.period)):
+            if ring is not None:
+                self._period[axis] = float(ring[-1])
+                self._axes[axis] = grid.axes[axis] if cut[axis].any() else ring
+        self._shape = (*(len(axis) for axis in self._axes), 1)[:3]
+        self._cubic = cubic and min(whole.shape) >= 4
+        self._table = np.zeros((3, max(self._shape)))
+        for row, coordinates in zip(self._table, self._axes, strict=False):
+            row[: len(coordinates)] = coordinates
+        nodes, lanes = int(np.prod(self._shape)), 2 * self._dim - 2
+        super().__init__(geometry, space, grid.origin, grid.directions, nodes, lanes)
+        if self._dim == 2:
+            self.normal = plane_normal(geometry)
+        self._boundary = _faces(self._shape[: self._dim], cut, space.poles(whole))
+        self._owned = np.array([[-np.inf] * 4, [np.inf] * 4])
+        if halo is not None:
+            shift = (grid.origin - whole.origin) @ self.to_local
+            self.shift[: self._dim] = halo.first if grid.even else shift
+            self._owned[:, : self._dim] = halo.boxes[self.comm.rank] - halo.first
+        self._roughness: WeakKeyDictionary[Step, Array] = WeakKeyDictionary()
+        self._steps: Sequence[Step] = ()
+        self._thetas: Sequence[float] = ()
+        self._sweeping = False
+
+    def _on_nodes(self, values: Array) -> Array:
+        return self._grid.wrapped(values, self._shape[: self._dim])
+
+    def _pack_velocity(self, step: Step, slot: Array) -> float:
+        speed = super()._pack_velocity(step, slot)
+        lines = len(slot) // self._shape[0]
+        grain = 1 + 2**17 // self._shape[0]
+        found = in_parallel(sweep.roughness, lines, slot, self._shape, grain=grain)
+        self._roughness[step] = np.max(found, 0)
+        return speed
+
+    def _reach(self, steps: Sequence[Step]) -> float:
+        found = [self._roughness.get(step, np.array([np.inf, 0])) for step in steps[:2]]
+        bends, sizes = np.max(self.comm.gather(found), axis=0).T
+        cells = min(
+            np.sqrt(u / bend) if bend > 0 else np.inf for bend, u in zip(bends, sizes, strict=True)
+        )
+        return float(np.clip(_REACH_PER_LENGTH * cells, 1, _MOST_REACH))
+
+    def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
+        velocity = self._hold_velocity(steps, thetas, keep=[*steps, (*steps, 0.5)])
+        self._classified = False
+        self._steps, self._thetas = steps, thetas
+        self.flow = LatticeFlow(
+            dimension=(0,) * self._dim,
+            shape=self._shape,
+            axes=self._table,
+            extent=(*(float(axis[-1]) for axis in self._axes), 0.0)[:3],
+            period=tuple(self._period),
+            even=self._grid.even,
+            cubic=self._cubic,
+            reach=self._reach(steps),
+            velocity=velocity,
+            faces=self._boundary.kinds,
+            owned=self._owned,
+        )
+
+    def box(self) -> Array:
+        ends = np.array([*self.flow.extent, 0.0])
+        room = np.where(np.array([*self._period, 1]) > 0, np.inf, 1e-3 * ends)
+        return np.array([-room, ends + room])
+
+    def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
+        assert self._halo is not None
+        return self._halo.owners(particles.xi[which, : self._dim]), particles.cell[which]
+
+    def _slot_at(self, steps: Sequence[Step], thetas: Sequence[float], theta: float) -> int:
+        """A slot that holds the velocity at `theta`."""
+        slots = self._velocity.levels(steps, thetas, self._pack_velocity)[0].slots
+        if len(steps) == 1 or theta in (0, 1):
+            return slots[int(theta) if len(steps) > 1 else 0]
+
+        def fill(owner: object, target: Array) -> None:
+            weights = (*lagrange_weights(thetas, theta).tolist(), 0.0, 0.0)[:MOST_LEVELS]
+            flat = self._velocity.values.reshape(-1, target.size)
+            in_parallel(sweep.blend, target.size, flat, slots, weights, target.ravel(), grain=2**18)
+
+        return self._velocity.slot((*steps, theta), fill)
+
+    def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
+        super().prepare(steps, thetas)
+        if self._sweeping:
+            self._slot_at(steps, thetas, 0.5)
+
+    def sorted(self, particles: Particles) -> Particles:
+        if not self._grid.even:
+            return super().sorted(particles)
+        keys = np.empty(len(particles.x), np.uint16)
+        in_parallel(sweep.tile_keys, len(keys), particles.x, self._shape, keys)
+        return particles.reordered(np.argsort(keys, kind="stable"))
+
+    def advance_some(
+        self,
+        particles: Particles,
+        subinterval: Subinterval,
+        pauses: Array,
+        left: Array,
+        meanwhile: Meanwhile = None,
+    ) -> None:
+        if not self._classified:  # Only now, because the batched path does without.
+            from_cells = self._steps[0].from_cells
+            self._boundary.classify(
+                self.flow.velocity, subinterval.span, self.local_speed, from_cells
+            )
+            self._classified = True
+        super().advance_some(particles, subinterval, pauses, left, meanwhile)
+
+    def advance(
+        self, particles: Particles, subinterval: Subinterval, pauses: Array, meanwhile: Meanwhile
+    ) -> None:
+        count = len(particles.x)
+        cells = self.local_speed * abs(subinterval.span) * (subinterval.stop - subinterval.start)
+        worthwhile = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
+        self._sweeping = (
+            self._grid.even and self._space.is_flat and worthwhile and not subinterval.euler
+        )
+        if not self._sweeping:
+            super().advance(particles, subinterval, pauses, meanwhile)
+            return
+        thetas = (subinterval.start, (subinterval.start + subinterval.stop) / 2, subinterval.stop)
+        self._velocity.keep_only([*self._steps, *((*self._steps, theta) for theta in thetas)])
+        slots = tuple(self._slot_at(self._steps, self._thetas, theta) for theta in thetas)
+        left = np.empty(count, bool)
+        arguments = (self.flow, subinterval, slots, particles, left)
+        share_out(sweep.sweep, count, *arguments, grain=2048, meanwhile=meanwhile)
+        if left.any():
+            self.advance_some(particles, subinterval, pauses, left)
+
+    def cell_sizes(self, particles: Particles) -> Array:
+        sizes = [
+            np.diff(x).take(particles.xi[:, axis].astype(int), mode="clip") * np.linalg.norm(unit)
+            for axis, (x, unit) in enumerate(zip(self._axes, self.axes, strict=True))
+        ]
+        return np.min(sizes, axis=0)
+
+
+def _faces(shape: tuple[int, ...], cut: Array, poles: Array) -> Boundary:
+    """A lattice's boundary, ordered by axis, side and position.
+
+    `cut` and `poles` are [axis, side]. Between the last row and a pole, that row's values hold.
+    """
+    ids = np.arange(np.prod(shape), dtype=np.int32).reshape(shape[::-1])
+    nodes, inner, normals = [], [], []
+    for axis in range(len(shape)):
+        corners = box_corners(shape[:axis] + shape[axis + 1 :])
+        for outer_layer, inner_layer in ((0, 1), (-1, -2)):
+            nodes.append(ids.take(outer_layer, -1 - axis).ravel()[corners])
+            inner.append(ids.take(inner_layer, -1 - axis).ravel()[corners])
+            normals.append(np.tile(np.eye(4)[axis], (len(corners), 1)))
+    boundary = Boundary.of(np.concatenate(nodes), np.concatenate(inner))
+    boundary.normals[:] = np.concatenate(normals)
+    for sides, kind in ((poles, INSIDE), (cut, CUT)):
+        boundary.fix(np.repeat(sides.ravel(), [len(side) for side in nodes]), kind)
+    return boundary

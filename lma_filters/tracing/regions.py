@@ -1,0 +1,15 @@
+"""Chooses how a mesh is traced on."""
+
+from __future__ import annotations
+
+from ..mesh.geometry import Geometry
+from ..mesh.space import Space
+from .lattice.region import LatticeRegion
+from .region import Region
+from .unstructured.region import MeshRegion
+
+
+def region_for(geometry: Geometry, space: Space, cubic: bool, at_rest: bool = True) -> Region:
+    if at_rest and geometry.grid is not None:
+        return LatticeRegion(geometry, cubic, space)
+    return MeshRegion(geometry, space)

@@ -1,0 +1,1 @@
+"""Tracing on all other meshes, at rest or moving, by walking from cell to cell."""

@@ -1,0 +1,166 @@
+"""What the kernels see of any mesh, fixed or moving, and interpolation in its cells."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import index, inline, outline
+from ...compiled.simd import (
+    Vec,
+    absolute,
+    dot,
+    has_nan,
+    largest,
+    load,
+    maximum,
+    or_else,
+    prefetch,
+    row,
+    set_row,
+    vec,
+)
+from ...mesh.shape import (
+    Map,
+    cell_map,
+    centre,
+    corner_values,
+    evaluate,
+    to_parametric,
+)
+from ...mesh.time_levels import FULL, LINEAR, SLOPE, TimeLevels, level_start, level_weight
+from ..particles import Particles
+
+_SMOOTH = 0.1  # the velocity's change across a cell, over the velocity
+PLACES, _VALUES, EXIT, MEMO_SIZE = 0, 9, 72, 76
+
+
+class MeshFlow(NamedTuple):
+    dimension: tuple[int, ...]  # Only its length counts, which kernels know at compile time.
+    corners: Array
+    shapes: Array
+    neighbours: Array
+    positions: TimeLevels
+    velocity: TimeLevels
+    faces: Array  # the kind of each boundary face
+    order: Array  # the tree's cells
+    boxes: Array
+    period: tuple[float, ...]  # 0 where not periodic
+    middle: tuple[float, ...]  # of the periodic box
+    classified: bool  # Whether `faces` and `boxes` are those of this interval.
+    confine: bool  # Whether walls are where the mesh has them. Between two meshes they are not.
+    own_cells: int  # The rest are a halo,
+    rim: int  # and from this one on, its outermost layer.
+
+
+@inline
+def map_of(flow: MeshFlow, levels: TimeLevels, weighting: int, theta: float, cell: int) -> Map:
+    values = corner_values(levels, weighting, theta, flow.corners, cell, len(flow.dimension))
+    return cell_map(values, flow.shapes[cell])
+
+
+@inline
+def blank_memo(memo: Any) -> Any:
+    """Room for the maps last used. RK4's stages come in pairs that share a time and mostly a cell.
+
+    An entry is a row of (cell, θ), then the map's eight rows. Last comes the face that the
+    particle is leaving by, so that closing in on it does not search the tree again each time.
+    """
+    for entry in (PLACES, _VALUES):
+        set_row(memo, entry, vec(-1.0, 0.0, 0.0))
+    memo[EXIT] = -1.0
+    return memo
+
+
+@inline
+def _prefetch_nodes(flow: MeshFlow, levels: TimeLevels, cell: int) -> None:
+    for level in range(levels.used):
+        start = level_start(levels, level)
+        for corner in range(1 << len(flow.dimension)):
+            prefetch(levels.values, start + 4 * flow.corners[cell, corner])
+
+
+def expect(flow: MeshFlow, soon: int, later: int) -> None:
+    dim = len(flow.dimension)
+    prefetch(flow.corners, later << dim)
+    prefetch(flow.neighbours, 2 * dim * later)
+    prefetch(flow.shapes, later)
+    for face in range(2 * dim):
+        prefetch(flow.corners, index(flow.neighbours[soon, face]) << dim)
+    _prefetch_nodes(flow, flow.positions, soon)
+    _prefetch_nodes(flow, flow.velocity, soon)
+
+
+@inline
+def recalled(
+    flow: MeshFlow, levels: TimeLevels, theta: float, cell: int, memo: Any, at: int
+) -> Map:
+    theta = theta if levels.used > 1 else 0.0
+    if memo[4 * at] != cell or memo[4 * at + 1] != theta:
+        if at == PLACES and memo[4 * at] != cell:
+            _prefetch_nodes(flow, flow.velocity, cell)  # It arrives during the search.
+        memo[4 * at], memo[4 * at + 1] = cell, theta
+        for term, coefficient in enumerate(map_of(flow, levels, FULL, theta, cell)):
+            set_row(memo, at + 1 + term, coefficient)
+    low = row(memo, at + 1), row(memo, at + 2), row(memo, at + 3), row(memo, at + 4)
+    return (*low, row(memo, at + 5), row(memo, at + 6), row(memo, at + 7), row(memo, at + 8))
+
+
+@inline
+def _whole_periods(distance: float, period: float) -> float:
+    return period * np.floor(distance / period + 0.5) if period > 0 else 0.0
+
+
+@inline
+def nearest_image(flow: MeshFlow, x: Vec, near: Vec) -> Vec:
+    """The periodic image of `x` closest to `near`."""
+    p, d = flow.period, x - near
+    if p[0] + p[1] + p[2] == 0:
+        return x
+    return x - vec(
+        _whole_periods(d[0], p[0]), _whole_periods(d[1], p[1]), _whole_periods(d[2], p[2])
+    )
+
+
+def place_of(flow: MeshFlow, particles: Particles, i: int) -> Vec:
+    return row(particles.xi, i)
+
+
+def is_in_halo(flow: MeshFlow, cell: int, xi: Vec) -> bool:
+    return cell >= flow.own_cells
+
+
+@outline
+def _linear_in_time(flow: MeshFlow, levels: TimeLevels, theta: float, cell: int, xi: Vec) -> Vec:
+    return evaluate(map_of(flow, levels, LINEAR, theta, cell), xi, len(flow.dimension))
+
+
+def interpolate(
+    flow: MeshFlow, levels: TimeLevels, theta: float, cell: int, xi: Vec, memo: Any
+) -> Vec:
+    dim = len(flow.dimension)
+    value = evaluate(recalled(flow, levels, theta, cell, memo, _VALUES), xi, dim)
+    if has_nan(value):
+        return or_else(value, _linear_in_time(flow, levels, theta, cell, xi))
+    return value
+
+
+def substep_rate(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> Any:
+    dim = len(flow.dimension)
+    # Where the velocity varies little a step may cross two cells, with a stage in each.
+    u = recalled(flow, flow.velocity, theta, cell, memo, _VALUES)
+    variation = dot(u[1], u[1]) + dot(u[2], u[2]) + dot(u[4], u[4])
+    reach = 2.0 if variation < _SMOOTH**2 * dot(u[0], u[0]) else 1.0
+    if flow.positions.used > 1:
+        # The cell's own velocity, taken midway between two opposite corners.
+        first, last, values = flow.corners[cell, 0], flow.corners[cell, -1], flow.positions.values
+        for level in range(flow.positions.used):
+            start = level_start(flow.positions, level)
+            ends = load(values, start + 4 * first, slope) + load(values, start + 4 * last, slope)
+            slope -= (0.5 * level_weight(flow.positions, SLOPE, level, theta)) * ends
+    # At the centre, because the tangents vanish on a collapsed edge.
+    m = recalled(flow, flow.positions, theta, cell, memo, PLACES)
+    cells = to_parametric(m, centre(flow.shapes[cell], dim), slope, dim)
+    return largest(maximum(absolute(cells), 0.0)) / reach, cells

@@ -1,0 +1,230 @@
+"""A curvilinear or unstructured mesh, at rest or moving, made ready for the kernels."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import in_parallel
+from ...errors import LMAError
+from ...mesh.boundary import OPEN, SIDE, Boundary
+from ...mesh.flatness import agreed_normal, flatness, plane_axes, plane_normal, thin_sides
+from ...mesh.geometry import Geometry
+from ...mesh.grid import wrong_period
+from ...mesh.halo import MeshHalo
+from ...mesh.space import Space
+from ...mesh.time_levels import LevelBuffer, pack
+from ...mesh.tree import Tree
+from ...mesh.weld import inner_faces
+from ...series.step import Step
+from ..integrate import Subinterval
+from ..particles import Particles
+from ..region import Meanwhile, Region
+from .flow import MeshFlow
+from .search import face_downstream
+
+_BUSY_SUBINTERVALS = 16
+
+
+class MeshRegion(Region):
+    flow: MeshFlow
+    subintervals_per_sort = 8
+
+    def __init__(self, geometry: Geometry, space: Space) -> None:
+        self._cells = cells = geometry.cells
+        halo = geometry.topology.halo
+        if halo is not None and not isinstance(halo, MeshHalo):
+            raise LMAError(
+                "The input is a lattice whose extent or blanking changes, which cannot be traced "
+                "in pieces. Convert it with Append Datasets first, or use one process."
+            )
+        self._halo, self._sides = halo, thin_sides(geometry)
+        normal = plane_normal(geometry) if cells.dimension == 2 else None
+        self.normal = agreed_normal(geometry, self._sides.normal if self._sides else normal)
+        axes = np.eye(3)
+        if cells.dimension == 2:
+            if self.normal is None:
+                raise _not_flat()
+            axes = plane_axes(self.normal)
+        super().__init__(geometry, space, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
+        cell, face = cells.boundary
+        self.boundary = Boundary.of(cells.face_nodes(cell, face), cells.nodes_behind(cell, face))
+        if halo is not None:
+            self.boundary.fix((cell >= halo.rim) | inner_faces(geometry, self.boundary.nodes), OPEN)
+        if self._sides is not None:
+            self.boundary.fix((face == self._sides.faces[:, cell]).any(axis=0), SIDE)
+        self._period = self._local_period(space.period)
+        self._positions = LevelBuffer(cells.node_count, 4)
+        self._tree = Tree(cells.corners, self._first_nodes())
+        self._fitted: object = None
+        self._busy_subintervals = 0
+
+    def _first_nodes(self) -> Array:
+        return self._positions.values[self._positions.slot(self.geometry, self._pack_positions)]
+
+    def _local_period(self, period: Sequence[float]) -> tuple[float, ...]:
+        lengths = np.ptp(self.geometry.bounds, axis=0) * (np.asarray(period) > 0)
+        for axis in np.flatnonzero(period).tolist():
+            if abs(lengths[axis] - period[axis]) > 1e-3 * period[axis]:
+                raise wrong_period(axis, period[axis], f"{lengths[axis]:.9g}")
+            if np.abs(self.axes[:, axis]).max() < 1 - 1e-9:
+                raise wrong_period(axis, period[axis], "a plane askew to that axis; it spans 0")
+        return (*(np.abs(self.axes).round() @ lengths).tolist(), 0.0)[:3]
+
+    def _on_nodes(self, values: Array) -> Array:
+        return self._cells.on_nodes(values)
+
+    def _pack_positions(self, geometry: Geometry, slot: Array) -> None:
+        points = geometry.points
+        if self._cells.dimension == 2 and geometry is not self.geometry:
+            heights = (points - self.origin) @ self.normal
+            if np.ptp(heights) > flatness(geometry):
+                raise _not_flat()
+        if self._cells.centres is not None:
+            points = self._on_nodes(points.astype(float))
+        pack(points, self.origin, self.to_local, slot)
+
+    def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
+        super().prepare(steps, thetas)
+        for step in steps:
+            self._positions.slot(step.geometry, self._pack_positions)
+
+    def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
+        self.load_between_meshes(steps, thetas, span, None)
+
+    def load_between_meshes(
+        self, steps: Sequence[Step], thetas: Sequence[float], span: float, travel: Array | None
+    ) -> None:
+        """As `load`. With `travel` [face, 4], the boundary moves although this mesh does not."""
+        geometries = [step.geometry for step in steps]
+        self.latest = geometries[:2][-1]
+        if all(geometry is geometries[0] for geometry in geometries):
+            geometries = geometries[:1]
+        timing = thetas if len(geometries) > 1 else (0.0,)
+        self._positions.keep_only(geometries)
+        positions, _ = self._positions.levels(geometries, timing, self._pack_positions)
+        self.boundary.moving |= travel is not None or geometries != [self.geometry]
+        velocity = self._hold_velocity(steps, thetas)
+        self._loaded = (geometries, steps[0], span, travel)
+        self.flow = MeshFlow(
+            dimension=(0,) * self._cells.dimension,
+            corners=self._cells.corners,
+            shapes=self._cells.shapes,
+            neighbours=self._cells.neighbours,
+            positions=positions,
+            velocity=velocity,
+            faces=self.boundary.kinds,
+            order=self._tree.order,
+            boxes=self._tree.boxes,
+            period=self._period,
+            middle=(0.0, 0.0, 0.0),
+            classified=False,
+            confine=travel is None,
+            own_cells=self._halo.own_cells if self._halo else len(self._cells.corners),
+            rim=self._halo.rim if self._halo else len(self._cells.corners),
+        )
+
+    def classify_boundary(self) -> None:
+        """Fit the tree and judge the boundary, which an interval needs only if a particle asks."""
+        if self.flow.classified:
+            return
+        geometries, step, span, travel = self._loaded
+        if (fitting := list(map(weakref.ref, geometries))) != self._fitted:
+            self._tree.fit(self.flow.positions)
+            self.boundary.measure(self.flow.positions)
+            if not self._space.is_flat:  # Velocities are in true lengths, so faces must be too.
+                shrinkage = self._space.shrinkage(self.origin + self.vectors(self.face_centres()))
+                self.boundary.squeeze(shrinkage)
+            self._fitted = fitting
+        if travel is not None:
+            self.boundary.travel[:], self._fitted = travel, None
+        if step.velocity is not None:
+            self.boundary.classify(self.flow.velocity, span, self.local_speed, step.from_cells)
+        middle = self._tree.boxes[1].mean(axis=0)
+        if self._halo is not None:
+            middle = self.particles_at(geometries[0].bounds).x.mean(axis=0)
+        self.flow = self.flow._replace(middle=tuple(middle[:3].tolist()), classified=True)
+
+    def box(self) -> Array:
+        self.classify_boundary()
+        return np.where(
+            np.array([*self._period, 1]) > 0, [[-np.inf], [np.inf]], self._tree.boxes[1]
+        )
+
+    def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
+        assert self._halo is not None
+        cells = particles.cell[which] - self._halo.own_cells
+        return self._halo.owners[cells], self._halo.originals[cells]
+
+    def place(self, particles: Particles, theta: float) -> None:
+        self.classify_boundary()
+        super().place(particles, theta)
+
+    def face_downstream(self, particles: Particles, theta: float, sign: int) -> None:
+        arguments = (self.flow, theta, float(sign), particles)
+        in_parallel(face_downstream, len(particles.x), *arguments, grain=2048)
+
+    def advance_some(
+        self,
+        particles: Particles,
+        subinterval: Subinterval,
+        pauses: Array,
+        left: Array,
+        meanwhile: Meanwhile = None,
+    ) -> None:
+        if self._busy_subintervals:  # Many would start only to wait.
+            self._busy_subintervals -= 1
+            self.classify_boundary()
+        super().advance_some(particles, subinterval, pauses, left, meanwhile)
+        if left.any():
+            if 4 * np.count_nonzero(left) > len(left):
+                self._busy_subintervals = _BUSY_SUBINTERVALS
+            self.classify_boundary()
+            super().advance_some(particles, subinterval, pauses, left)
+
+    def hints(self, points: Array) -> Array:
+        if not (points >= 0).any():
+            return super().hints(points)
+        return np.where(points < 0, -1, self._cells.one_cell_of(np.maximum(points, 0)))
+
+    @property
+    def _nodes(self) -> Array:
+        return self.flow.positions.values[self.flow.positions.slots[0]]
+
+    def face_centres(self) -> Array:
+        """[face, 4]: of the boundary, in local coordinates, at the interval's start."""
+        return self._nodes[self.boundary.nodes].mean(axis=1)
+
+    def nearest_faces(self, x: Array) -> Array:
+        """The boundary face, sides apart, whose centre is closest to each local point."""
+        from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
+
+        self.classify_boundary()
+        faces = np.flatnonzero(~self.boundary.fixed & np.isfinite(self.boundary.normals[:, 0]))
+        if not len(faces):  # A piece in the middle of the mesh.
+            return np.zeros(len(x), int)
+        nearest: Any = KDTree(self.face_centres()[faces]).query(x, workers=-1)[1]
+        return faces[nearest]
+
+    def _nearest_cells(self, x: Array) -> Array:
+        return self._cells.boundary[0][self.nearest_faces(x)]
+
+    def cell_sizes(self, particles: Particles) -> Array:
+        corners = self._nodes[self._cells.corners[particles.cell]]
+        far = corners[:, [1 << axis for axis in range(self._cells.dimension)]]
+        spans = (far - corners[:, :1])[..., :3]
+        edges = np.linalg.norm(spans, axis=2)
+        if self._sides is not None:
+            edges[np.abs(spans @ self._sides.normal) > 0.9 * edges] = 0
+        return np.where(edges > 0, edges, np.inf).min(axis=1)
+
+
+def _not_flat() -> LMAError:
+    return LMAError(
+        "The input's cells are 2D but do not stay in one plane, and particles cannot be traced "
+        "on a curved surface. Use the volume mesh, or set Frame to Mesh in LPOD and LDMD."
+    )

@@ -1,0 +1,107 @@
+"""Finds the cell of a point that may be anywhere in a mesh, by its tree."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...compiled import index, kernel, outline
+from ...compiled.simd import (
+    Vec,
+    absolute,
+    dot,
+    floor,
+    has_nan,
+    largest,
+    maximum,
+    minimum,
+    resize,
+    row,
+    set_row,
+    vec,
+    vector,
+)
+from ...mesh.boundary import SEED_TOLERANCE, TOLERANCE
+from ...mesh.shape import (
+    cell_map,
+    centre,
+    clamp,
+    corner_values,
+    invert,
+    overshoot,
+    to_parametric,
+)
+from ...mesh.time_levels import FULL, node_value
+from ...mesh.tree import LEAF_CELLS, MARGIN, next_leaf
+from ..particles import Particles
+from .flow import MeshFlow, map_of, nearest_image
+
+
+@outline
+def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, Vec]:
+    """(how far outside the cell `x` lies, its ξ there)."""
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    c = corner_values(flow.positions, FULL, theta, flow.corners, cell, dim)
+    low = high = c[0]
+    for corner in c:
+        low, high = minimum(low, corner), maximum(high, corner)
+    if largest(maximum(low - x, x - high) - MARGIN * (high - low)) > 0:
+        return np.inf, x
+    xi, converged = invert(cell_map(c, shape), shape, x, centre(shape, dim), dim, False)
+    return (overshoot(shape, xi) if converged else np.inf), clamp(shape, xi)
+
+
+@outline
+def search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int, Vec]:
+    """(the cell that holds `x` or -1, ξ), from the tree."""
+    x = nearest_image(flow, x, resize(vector(flow.middle), 4))
+    best, best_xi = -1, x
+    box = 0 if has_nan(x) else next_leaf(flow.boxes, x, index(0))
+    while box:
+        first = (box - len(flow.boxes) // 2) * LEAF_CELLS
+        for i in range(first, min(first + LEAF_CELLS, len(flow.order))):
+            cell = index(flow.order[i])
+            outside, xi = _try_cell(flow, x, theta, cell)
+            if outside <= TOLERANCE:
+                return cell, xi
+            if outside <= tolerance:
+                best, best_xi, tolerance = cell, xi, outside
+        box = next_leaf(flow.boxes, x, box)
+    return best, best_xi
+
+
+def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
+    if cell >= 0:
+        outside, xi = _try_cell(flow, x, theta, cell)
+        if outside <= TOLERANCE:
+            return cell, xi
+    return search(flow, x, theta, SEED_TOLERANCE)
+
+
+@kernel
+def face_downstream(
+    start: int, stop: int, flow: MeshFlow, theta: float, sign: float, particles: Particles
+) -> None:
+    """Give each particle on a node the cell that it is about to enter.
+
+    Its first step then does not depend on how cells are numbered, or split into pieces.
+    """
+    dim = len(flow.dimension)
+    for i in range(start, stop):
+        cell, x, xi = index(particles.cell[i]), row(particles.x, i), row(particles.xi, i)
+        bits = floor(xi + 0.5)
+        if cell < 0 or largest(absolute(xi - bits)) > TOLERANCE:
+            continue
+        node = flow.corners[cell, int(dot(bits, vec(1.0, 2.0, 4.0)))]
+        way = sign * node_value(flow.velocity, node, theta)
+        # A little askew, for flow that runs along an edge.
+        way += 0.01 * largest(absolute(way)) * vec(0.53, 0.71, 0.46 * (dim - 2))
+        m = map_of(flow, flow.positions, FULL, theta, cell)
+        cells = largest(absolute(to_parametric(m, centre(flow.shapes[cell], dim), way, dim)))
+        ahead, _ = search(flow, x + (1e-3 / cells) * way, theta, SEED_TOLERANCE)
+        if ahead >= 0:
+            outside, xi = _try_cell(flow, x, theta, ahead)
+            if outside <= TOLERANCE:
+                particles.cell[i] = ahead
+                set_row(particles.xi, i, xi)

@@ -1,0 +1,215 @@
+"""Follows a particle through the cells of any mesh, fixed or moving.
+
+A particle walks from neighbour to neighbour, starting in the cell that its velocity points to.
+Where the walk meets a boundary face, the tree looks for a cell beyond it: that is how particles
+cross between blocks, seams, overset grids and periodic ends.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...compiled import index, inline, outline
+from ...compiled.simd import Vec, cross, dot, prefetch, row, vec
+from ...mesh.boundary import CUT, INSIDE, OPEN, SIDE, TOLERANCE, UNCLASSIFIED, WALL
+from ...mesh.cells import BOX, FACE_CORNERS, NO_FACE
+from ...mesh.folds import invert_by_faces, is_folded
+from ...mesh.shape import (
+    OUTWARD,
+    centre,
+    clamp,
+    corner_values,
+    evaluate,
+    excess,
+    invert,
+    overshoot,
+)
+from ...mesh.time_levels import FULL
+from .flow import (
+    EXIT,
+    PLACES,
+    MeshFlow,
+    map_of,
+    nearest_image,
+    recalled,
+)
+from .search import search
+
+_LONGEST_WALK, _HOPS = 48, 4
+# For each face: two of its corners, each followed by the same node's corner in an aligned cell.
+_JOINS = np.array(
+    [[c ^ k << face // 2 for c in FACE_CORNERS[face, :2] for k in (0, 1)] for face in range(6)],
+    np.uint64,
+)
+
+
+@inline
+def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
+    """The face to leave by, or -1.
+
+    A side comes first, then the face to a neighbour that ξ is farthest beyond, then an outlet,
+    and last a wall. Beyond a collapsed face alone, an outlet or a neighbour beside it will do.
+    A walk that is `circling` takes the boundary before a neighbour.
+    """
+    best, best_rank = -1, -np.inf
+    for face in range(2 * len(flow.dimension)):
+        beyond, across = excess(flow.shapes[cell], xi, face), flow.neighbours[cell, face]
+        if across == NO_FACE:
+            continue
+        kind = INSIDE if across >= 0 else flow.faces[~across]
+        if beyond > TOLERANCE:
+            onward = 1.5 if circling else 4 + beyond
+            rank = np.inf if kind == SIDE else onward if kind == INSIDE else 2.0 + (kind == OPEN)
+        else:
+            rank = 1.0 if kind == OPEN else beyond if kind == INSIDE else -np.inf
+        if rank > best_rank:
+            best, best_rank = face, rank
+    return best
+
+
+@outline
+def _face_plane(flow: MeshFlow, theta: float, cell: int, face: int) -> tuple[Vec, Vec]:
+    """(middle, unit normal of either sign)."""
+    dim = len(flow.dimension)
+    corners = corner_values(flow.positions, FULL, theta, flow.corners, cell, dim)
+    on = FACE_CORNERS[face]
+    a, b, c, d = corners[on[0]], corners[on[1]], corners[on[2]], corners[on[3]]
+    normal = cross(d - a, c - b if dim == 3 else vec(0.0, 0.0, 1.0))
+    return 0.25 * (a + b + c + d), normal / np.sqrt(dot(normal, normal))
+
+
+@outline
+def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) -> int:
+    """A cell a little beyond a boundary face, near ξ, or -1."""
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    m = map_of(flow, flow.positions, FULL, theta, cell)
+    middle, normal = _face_plane(flow, theta, cell, face)
+    outward = 2 * dot(middle - evaluate(m, centre(shape, dim), dim), normal) * normal
+    near = evaluate(m, clamp(shape, xi), dim)
+    for inward, distance in ((0.05, 0.2), (0.8, 0.2), (0.05, 0.8)):
+        found, _ = search(
+            flow, near + inward * (middle - near) + distance * outward, theta, TOLERANCE
+        )
+        if found >= 0:
+            return found
+    return -1
+
+
+@inline
+def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
+    """Whether ξ is beyond a face that is on the boundary, and is no side."""
+    across = flow.neighbours[cell, face]
+    exposed = NO_FACE < across < 0 and flow.faces[~across] != SIDE
+    return exposed and excess(flow.shapes[cell], xi, face) > TOLERANCE
+
+
+@outline
+def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face: int) -> Any:
+    """`locate` for a walk that ended at a boundary face, or (face -1) lost its way."""
+    found, found_xi = search(flow, x, theta, TOLERANCE)
+    if found >= 0:
+        return INSIDE, found, found_xi, x
+    dim, crossed = len(flow.dimension), 0
+    where = OPEN if face >= 0 and flow.faces[~flow.neighbours[cell, face]] == OPEN else WALL
+    for other in range(2 * dim):
+        crossed += _is_beyond(flow, cell, xi, other)
+    # The facets of a sliding interface leave gaps, and a wall goes on in the next block.
+    for other in range(2 * dim):
+        worth_a_look = _is_beyond(flow, cell, xi, other) and (where == OPEN or crossed > 1)
+        if worth_a_look and found < 0:
+            found = _look_across(flow, theta, cell, xi, other)
+    cell = found if found >= 0 else cell
+    if cell >= flow.rim:
+        return CUT, cell, xi, x
+    shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
+    near = nearest_image(flow, x, m[0])
+    if found >= 0:
+        xi, _ = invert(m, shape, near, centre(shape, dim), dim, False)
+        where = INSIDE
+        for other in range(2 * dim):
+            if (
+                _is_beyond(flow, cell, xi, other)
+                and flow.faces[~flow.neighbours[cell, other]] == WALL
+            ):
+                where = WALL
+    xi = clamp(shape, xi)
+    return (
+        where,
+        cell,
+        xi,
+        (x + (evaluate(m, xi, dim) - near) if where == WALL and flow.confine else x),
+    )
+
+
+@inline
+def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]:
+    """(the cell across a face, a likely ξ there). ξ carries over if their axes are aligned."""
+    dim, across = len(flow.dimension), index(flow.neighbours[np.uint64(cell), np.uint64(face)])
+    here, there = flow.corners[np.uint64(cell)], flow.corners[np.uint64(across)]
+    a, b, c, d = _JOINS[np.uint64(face)]
+    shape = flow.shapes[np.uint64(across)]
+    if (here[a] == there[b]) & (here[c] == there[d]) & (shape == BOX):
+        return across, xi - row(OUTWARD, face)
+    return across, centre(shape, dim)
+
+
+@inline
+def _likely_cell(flow: MeshFlow, cell: int, xi: Vec) -> tuple[int, Vec]:
+    """Follow a ξ that lies outside its cell through inner faces, without reading any node."""
+    for _ in range(_HOPS):
+        shape = flow.shapes[np.uint64(cell)]
+        if overshoot(shape, xi) <= TOLERANCE:
+            return cell, xi
+        way, farthest = 0, -np.inf
+        for face in range(2 * len(flow.dimension)):
+            beyond = excess(shape, xi, face)
+            way, farthest = way + (beyond > farthest) * (face - way), max(beyond, farthest)
+        if flow.neighbours[np.uint64(cell), np.uint64(way)] < 0:
+            break
+        cell, xi = _neighbour(flow, cell, xi, way)
+    return cell, clamp(flow.shapes[cell], xi)
+
+
+def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
+    dim, face, hasty = len(flow.dimension), -1, True
+    cell, xi = _likely_cell(flow, cell, xi)
+    for attempt in range(_LONGEST_WALK):
+        shape, m = flow.shapes[cell], recalled(flow, flow.positions, theta, cell, memo, PLACES)
+        near = nearest_image(flow, x, m[0])
+        xi, converged = invert(m, shape, near, xi, dim, hasty)
+        if converged and overshoot(shape, xi) <= TOLERANCE:
+            return INSIDE, cell, xi, x
+        if not hasty and shape == BOX and (not converged or is_folded(m, xi, dim)):
+            xi, converged = invert_by_faces(m, near, xi, dim)
+            if converged and overshoot(shape, xi) <= TOLERANCE:
+                return INSIDE, cell, xi, x
+        face = _way_out(flow, cell, xi, attempt > _LONGEST_WALK - 12)
+        if face < 0 or attempt == _LONGEST_WALK - 1:
+            face = -1
+            break
+        across = flow.neighbours[cell, face]
+        if hasty and (across < 0 or attempt > 8) and (not converged or is_folded(m, xi, dim)):
+            hasty = False  # A rough ξ will do only to choose the next cell.
+            continue
+        if across >= 0:
+            prefetch(flow.neighbours, 2 * dim * across)
+            cell, xi = index(across), centre(flow.shapes[across], dim)
+        elif dim == 3 and flow.faces[~across] == SIDE:
+            # Drop the motion across the side, which in a wedge is the swirl.
+            middle, normal = _face_plane(flow, theta, cell, face)
+            x, xi = (
+                x - normal * dot(nearest_image(flow, x, middle) - middle, normal),
+                clamp(shape, xi),
+            )
+        else:
+            break
+    if not flow.classified:
+        return UNCLASSIFIED, cell, xi, x
+    if face >= 0 and memo[EXIT] == 8 * cell + face:
+        return OPEN, cell, clamp(flow.shapes[cell], xi), x
+    found = _at_boundary(flow, x, theta, cell, xi, face)
+    if found[0] == OPEN and excess(flow.shapes[cell], xi, face) < 0.2:
+        memo[EXIT] = 8 * cell + face  # From further off, it would prove less.
+    return found
