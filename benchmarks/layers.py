@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+import cases
 import numba
 import numpy as np
 from measure import in_turn
@@ -18,12 +19,18 @@ from lma_filters.compiled.simd import row, set_row, vec
 from lma_filters.mesh.cells import BOX, box_corners
 from lma_filters.mesh.shape import cell_map, corner_values, evaluate, to_parametric
 from lma_filters.mesh.time_levels import FULL, LevelBuffer, lagrange_weights
+from lma_filters.tracing.lattice.flow import cubic_at, cubic_weights, stencil_sum
 
+_GYRES = {
+    "small image": ((201, 101), 301, 0),
+    "image": ((601, 301), 301, 0),
+    "moving mesh": ((101, 51), 301, 0.1),
+}
 _SIDE, _THETAS, _THETA, _NEWTON = 20, (0.0, 1.0, -1.0, 2.0), 0.3, 3
 
 
 def thread_pool() -> dict[str, float]:
-    """The FTLE of the gyre on two grids, with the pool of the standard library in its place."""
+    """The FTLE of the gyre from memory, with the pool of the standard library in its place."""
     own, pool = threads.helped, ThreadPoolExecutor(numba.get_num_threads())
 
     @contextmanager
@@ -34,18 +41,22 @@ def thread_pool() -> dict[str, float]:
             if not future.cancel():
                 future.result()
 
-    def ftle(helped: Any, resolution: tuple[int, int]) -> Callable[[], None]:
+    def ftle(helped: Any, source: Any) -> Callable[[], None]:
         def work() -> None:
             threads.helped = helped
-            FTLE().run(DoubleGyre(resolution=resolution))
+            FTLE().run(source)
 
         return work
 
     figures = {}
-    for resolution in ((201, 101), (601, 301)):
-        ours, theirs = in_turn(ftle(own, resolution), ftle(standard, resolution), rounds=7)[1:].T
-        title = "ThreadPoolExecutor's time over ours, {} × {}".format(*resolution)
-        figures[title] = float(np.median(theirs / ours))
+    for name, (resolution, steps, deformation) in _GYRES.items():
+        gyre, times = (
+            DoubleGyre(resolution=resolution, mesh_deformation=deformation),
+            np.linspace(0, 15, steps),
+        )
+        source = cases.Held(times, [gyre.run(time).mesh for time in times])
+        ours, theirs = in_turn(ftle(own, source), ftle(standard, source), rounds=9)[1:].T
+        figures[f"{name}: ThreadPoolExecutor's time over ours"] = float(np.median(theirs / ours))
     return figures
 
 
@@ -102,7 +113,7 @@ def _with_scalars(nodes: Array, weights: Array, corners: Array, x: Array, found:
         found[cell, 0], found[cell, 1], found[cell, 2] = r, s, t
 
 
-def simd() -> dict[str, float]:
+def simd_in_a_cell() -> dict[str, float]:
     """The core of a substep on a moving mesh: a point's place in a hexahedron, between steps."""
     random, corners = np.random.default_rng(0), box_corners((_SIDE,) * 3)
     rest = np.indices((1, _SIDE, _SIDE, _SIDE)).reshape(4, -1)[::-1].T.astype(float)
@@ -115,10 +126,49 @@ def simd() -> dict[str, float]:
     ours, theirs = np.zeros((2, len(x), 4))
     vectors, scalars = kernel(_with_vectors), kernel(_with_scalars)
     plain = (levels.values, lagrange_weights(_THETAS, _THETA), corners.astype(np.uint32), x, theirs)
-    seconds = in_turn(
-        lambda: [vectors(levels, corners, x, ours) for _ in range(100)],
-        lambda: [scalars(*plain) for _ in range(100)],
-        rounds=8,
-    )[1:]
-    assert np.allclose(ours, theirs)
-    return {"plain numba's time over ours": float(np.median(seconds[:, 1] / seconds[:, 0]))}
+    ratio = _ratio(lambda: vectors(levels, corners, x, ours), lambda: scalars(*plain), ours, theirs)
+    return {"a hexahedron: plain numba's time over ours": ratio}
+
+
+def _cubic_with_vectors(values: Array, x: Array, found: Array) -> None:
+    for p in range(len(x)):
+        i, j, k = int(x[p, 0]), int(x[p, 1]), int(x[p, 2])
+        r, s, t = cubic_at(x[p, 0] - i + 1), cubic_at(x[p, 1] - j + 1), cubic_at(x[p, 2] - k + 1)
+        start = 4 * (i + _SIDE * (j + _SIDE * k))
+        set_row(found, p, stencil_sum(values, start, (_SIDE, _SIDE, _SIDE), r, s, t, 3))
+
+
+def _cubic_with_scalars(values: Array, x: Array, found: Array) -> None:
+    for p in range(len(x)):
+        i, j, k = int(x[p, 0]), int(x[p, 1]), int(x[p, 2])
+        r, s = cubic_weights(x[p, 0] - i + 1), cubic_weights(x[p, 1] - j + 1)
+        t, u, v, w = cubic_weights(x[p, 2] - k + 1), 0.0, 0.0, 0.0
+        for c in range(4):
+            for b in range(4):
+                n = i + _SIDE * (j + b + _SIDE * (k + c))
+                p0, p1, p2, p3 = values[n], values[n + 1], values[n + 2], values[n + 3]
+                u += s[b] * t[c] * (r[0] * p0[0] + r[1] * p1[0] + r[2] * p2[0] + r[3] * p3[0])
+                v += s[b] * t[c] * (r[0] * p0[1] + r[1] * p1[1] + r[2] * p2[1] + r[3] * p3[1])
+                w += s[b] * t[c] * (r[0] * p0[2] + r[1] * p1[2] + r[2] * p2[2] + r[3] * p3[2])
+        found[p, 0], found[p, 1], found[p, 2] = u, v, w
+
+
+def simd_on_a_lattice() -> dict[str, float]:
+    """The core of a substep on an image: a tricubic interpolation of the velocity."""
+    random = np.random.default_rng(0)
+    values = random.normal(size=(_SIDE**3, 4)) * [1, 1, 1, 0]
+    x = random.uniform(0, _SIDE - 4, (5000, 4))
+    ours, theirs = np.zeros((2, len(x), 4))
+    vectors, scalars = kernel(_cubic_with_vectors), kernel(_cubic_with_scalars)
+    return {
+        "a lattice: plain numba's time over ours": _ratio(
+            lambda: vectors(values, x, ours), lambda: scalars(values, x, theirs), ours, theirs
+        )
+    }
+
+
+def _ratio(ours: Callable[[], None], theirs: Callable[[], None], *results: Array) -> float:
+    works = (lambda work=work: [work() for _ in range(100)] for work in (ours, theirs))
+    seconds = in_turn(*works, rounds=12)[1:]
+    assert np.allclose(*results)
+    return float(np.median(seconds[:, 1] / seconds[:, 0]))

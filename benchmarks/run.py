@@ -41,7 +41,7 @@ RACES = {
 FIGURES = {
     "start-up": ["behaviour.start_up"],
     "threads": ["behaviour.threads"],
-    "layers": ["layers.thread_pool", "layers.simd"],
+    "layers": ["layers.thread_pool", "layers.simd_in_a_cell", "layers.simd_on_a_lattice"],
     "growth": ["behaviour.growth"],
     "sliding": ["sliding.image", "sliding.moving_mesh"],
     "mpi": ["ranks.scaling"],

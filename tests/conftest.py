@@ -87,7 +87,7 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: bool(item.get_closest_marker("paraview")))
     items.sort(key=lambda item: item.path.stem not in grouped)
     for item in items:
-        if item.get_closest_marker("paraview"):
+        if item.get_closest_marker("paraview") or item.get_closest_marker("real_data"):
             item.add_marker(pytest.mark.slow)
         if item.path.stem in grouped:
             item.add_marker(pytest.mark.xdist_group("paraview"))

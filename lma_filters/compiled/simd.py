@@ -2,6 +2,9 @@
 
 Points and velocities are four lanes wide: (x, y, z, 0). `+ - * /` work lane by lane, with
 scalars too, and `v[i]` reads a lane. LLVM maps them onto whatever SIMD the processor has.
+
+Written in plain numba, a tricubic interpolation takes 4.6 times as long, and finding a point in a
+moving hexahedron 1.1 times (`tools/benchmark layers`).
 """
 
 from __future__ import annotations

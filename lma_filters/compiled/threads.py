@@ -72,7 +72,7 @@ def share_out(
     """Call `kernel(queue, *arguments)` on each thread; it takes its items with `next_chunk`.
 
     The other threads never need the GIL, so this one does something else `meanwhile`, and then
-    joins in. Returns what that gave.
+    joins in. Returns what that gave. `in_parallel` is simpler, but takes the GIL for each chunk.
     """
     threads = numba.get_num_threads() if count >= 2 * grain else 1
     if not getattr(kernel, "overloads", True):

@@ -2,6 +2,9 @@
 
 Tracing hands out work every few milliseconds, and waking a thread can take a tenth of that. So a
 thread first waits by spinning, in a kernel and without the GIL, and only then sleeps.
+
+With ThreadPoolExecutor in their place, FTLE takes 3 to 6 % longer on two cores
+(`tools/benchmark layers`).
 """
 
 from __future__ import annotations

@@ -6,7 +6,11 @@ import pytest
 from lma_filters import FTLE, LDMD, LPOD, DoubleGyre, LagrangianTracer
 
 
-@pytest.fixture(scope="module", params=[0.0, 0.1], ids=["fixed grid", "deforming grid"])
+@pytest.fixture(
+    scope="module",
+    params=[0.0, pytest.param(0.1, marks=pytest.mark.slow)],
+    ids=["fixed grid", "deforming grid"],
+)
 def gyre(request):
     return DoubleGyre(resolution=(301, 151), mesh_deformation=request.param)
 

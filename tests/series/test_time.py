@@ -79,6 +79,7 @@ def test_two_steps_very_close_together_magnify_no_noise():
     )
 
 
+@pytest.mark.slow
 def test_2500_steps():
     source = series(
         meshes.curvilinear(5), 0.01 * np.arange(2500), U=lambda x, t: -0.01 * x, f=wave(0.4)

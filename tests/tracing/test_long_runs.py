@@ -27,7 +27,7 @@ def thin(kind, width, **options):
     return mesh, lambda x, t: vortex(x @ turn / width, 0) @ turn.T
 
 
-@pytest.mark.parametrize("steps", [1, 11])
+@pytest.mark.parametrize("steps", [1, pytest.param(11, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["rectilinear", "turned"])
 def test_a_thin_mesh_is_refused_before_any_particle_moves(kind, steps):
     mesh, field = thin(kind, 1e-4)
@@ -120,6 +120,7 @@ def test_an_abort_while_the_input_runs_leaves_both_usable(polling_often):
     assert np.allclose(lpod.run()["LPOD_001"], LPOD().run(source)["LPOD_001"])
 
 
+@pytest.mark.slow
 def test_sigterm_ends_a_run_of_hours_and_leaves_no_file(tmp_path):
     flow = write_mesh(snapshot(meshes.image(1001), U=vortex), tmp_path / "flow")
     command = [sys.executable, "-m", "lma_filters", "ftle", flow, "--duration", "500"]
