@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -77,7 +78,14 @@ class Case:
                 velocity = self.traced.velocity or None
             if arrays is not None and "Status" in present:
                 arrays = (*arrays, "Status")
-        return Wanted(self._needs.velocity, velocity, arrays, s.displacement, s.fill_value)
+        wanted = Wanted(
+            self._needs.velocity, velocity, arrays, s.displacement, s.fill_value, s.association
+        )
+        if self.traced:
+            return wanted
+        if self._needs.frame == "material":
+            return replace(wanted, walls=s.walls, outlets=s.outlets)
+        return replace(wanted, cell_values=self._needs.frame == "mesh" and not self.separate_seeds)
 
     def use(self, window: Window) -> None:
         self.window = window
@@ -111,7 +119,10 @@ class Case:
                 "The input has no 2D or 3D cells to interpolate in. Switch on its volume mesh in "
                 "the reader, or give the points cells with Delaunay 2D or Delaunay 3D."
             )
-        return Intervals(self.series, self.s.interpolation, self.space, self._ownership)
+        incompressible = self.s.incompressible and self._needs.frame == "material"
+        return Intervals(
+            self.series, self.s.interpolation, self.space, self._ownership, incompressible
+        )
 
     @property
     def seeds(self) -> Geometry:

@@ -12,6 +12,7 @@ from ..stretching.neighbourhoods import Neighbourhoods
 from ..stretching.stencil import regular_stencil
 from ..tracing.composition import Composer
 from ..tracing.particles import IN_FLOW, LEFT, SEEDED_OUTSIDE
+from ..tracing.tracer import Tracer
 from .case import Case
 from .frames import MeshFrame
 from .trajectories import Trajectories, reliance, require_seeds_inside
@@ -26,6 +27,7 @@ class FlowGradient:
         self.case = case
         self._compose = sliding and case.s.integrator != "euler" and case.comm.size == 1
         self._trajectories = Trajectories(case)
+        self._whole: Tracer | None = None  # one that went through the whole stretch
         self._composer: Composer | None = None
         self._stencil: Neighbourhoods | None = None
         self._plane: list[Array | None] = []  # its normal, once known
@@ -95,6 +97,9 @@ class FlowGradient:
         squares = found.exponents[:, 0] ** 2
         relied = reliance(case, status[:count], squares, "FTLE's mean square")
         self._trajectories.warn(status[:count], relied)
+        if self._whole is not None:
+            self._trajectories.warn_of_boundary(self._whole)
+            self._whole = None
         return found
 
     def _seeds_lie_along(self, normal: Array) -> bool:
@@ -112,15 +117,18 @@ class FlowGradient:
             self._composer = self._composer or Composer(case.intervals, self._traced, cubic)
             if composed := self._composer.flow_map(points, own, case.begin, case.end):
                 return composed
-        return self._traced(points, own, case.begin, case.end)
+        return self._traced(points, own, case.begin, case.end, whole=True)
 
     def _traced(
-        self, points: Array, own: Array | None, begin: float, end: float
+        self, points: Array, own: Array | None, begin: float, end: float, whole: bool = False
     ) -> tuple[Array, Array]:
         tracer = self._trajectories.start(points, own, (begin, end), (0, 0.97))
+        if whole:
+            self._trajectories.watch(tracer)
         stops = self.case.window.elapsed
         for elapsed in [*stops[(stops > begin) & (stops < end)].tolist(), end]:
             tracer.advance(elapsed)
+        self._whole = tracer if whole else None
         return tracer.displacement(), tracer.status
 
 

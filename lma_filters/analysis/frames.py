@@ -64,6 +64,7 @@ class MaterialFrame(Frame):
 
     def warn(self, missing: Array, reliance: str) -> None:
         self._trajectories.warn(self.status, reliance)
+        self._trajectories.warn_of_boundary(self._tracer)
         super().warn(missing & (self.status == IN_FLOW), "")
 
 

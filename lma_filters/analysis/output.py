@@ -31,3 +31,4 @@ class Output:
     points: Array | None = None  # if they are not the mesh's own
     facts: Mapping[str, Any] = field(default_factory=dict)  # for the field data
     tables: Sequence[Columns] = ()
+    cell_arrays: Columns = field(default_factory=dict)  # on the input's own cells

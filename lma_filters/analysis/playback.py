@@ -15,7 +15,7 @@ from .traced import Traced
 from .trajectories import Trajectories
 
 _MOST_CHECKPOINTS = 12
-_OWN_ARRAYS = ("Displacement", "Status", "ExitTime")
+_OWN_ARRAYS = ("Displacement", "Status", "ExitTime", "Boundary")
 
 
 class Playback:
@@ -36,13 +36,21 @@ class Playback:
         moved, status = tracer.displacement(), tracer.status
         arrays["Displacement"], arrays["Status"] = moved, status
         arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
+        own_mesh = tracer.region.geometry.piece.topology is case.seeds.topology
+        arrays["Boundary"] = tracer.boundary_kinds() if own_mesh else self._boundary_at_start
         self._trajectories.warn(status, advice="The array Status tells which.")
+        self._trajectories.warn_of_boundary(tracer)
 
         velocity = case.reader.velocity
         assert velocity is not None
         traced = Traced(window.sign, case.s.outflow == "extend", velocity.names)
         active = velocity.names[0] if velocity.names[0] in arrays else "Displacement"
         return case.output(arrays, active, traced.entries(), tracer.seeds + moved)
+
+    def _start(self) -> Tracer:
+        tracer = self._trajectories.from_seeds()
+        self._boundary_at_start = tracer.at_boundary()
+        return tracer
 
     def _tracer_at(self, elapsed: float) -> Tracer:
         snapshots = self.case.window.elapsed
@@ -51,7 +59,7 @@ class Playback:
         # a checkpoint. Halving the way keeps log n of them, for n log n steps in all.
         rewinding = goal < self._newest or self.case.window.sign < 0
         # They are put back only at the end, because a failure may leave particles half-way.
-        states, self._states = self._states or {0: self._trajectories.from_seeds()}, {}
+        states, self._states = self._states or {0: self._start()}, {}
         begin = max(index for index in states if index <= goal)
         states = {i: state for i, state in states.items() if i <= begin}
         keep_begin = begin == 0 or (rewinding and begin < goal)

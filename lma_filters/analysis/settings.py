@@ -12,6 +12,7 @@ FrameName = Literal["material", "mesh", "fixed"]
 @dataclass(frozen=True)
 class FlowSettings:
     velocity: str | tuple[str, ...] | None
+    association: Literal["auto", "points", "cells"]
     coordinates: Coordinates
     time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
     displacement: str | None
@@ -24,6 +25,9 @@ class FlowSettings:
     interpolation: Literal["auto", "linear", "cubic"]
     integrator: Literal["rk4", "euler"]
     outflow: Literal["extend", "stop"]
+    walls: tuple[str, ...]
+    outlets: tuple[str, ...]
+    incompressible: bool
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class DecompositionSettings(FlowSettings):
     modes: int
     subtract_mean: bool
     subtract_mesh_velocity: bool
+    vectors: Literal["fixed", "mesh"]
     weights: str
     memory_limit: float | None
     scratch_folder: str | None

@@ -11,6 +11,9 @@ from ..tracing.tracer import Tracer
 from .case import Case
 
 _MUCH = 0.1  # of a result
+# Particles this close to a wall, as a share of their cell, are on it. Spread evenly, under a
+# tenth of this share of them would be.
+_ON_A_WALL = 0.01
 
 
 class Trajectories:
@@ -46,7 +49,39 @@ class Trajectories:
         case = self._case
         tracer = self.start(case.seeds.points, self.own_points(), (case.begin, case.end), share)
         require_seeds_inside(case, tracer.status != SEEDED_OUTSIDE)
+        self.watch(tracer)
         return tracer
+
+    def watch(self, tracer: Tracer) -> None:
+        """Note where its particles start, for `warn`."""
+        self._started_on_walls = tracer.wall_depths() < _ON_A_WALL
+
+    def warn_of_boundary(self, tracer: Tracer) -> None:
+        """For one that is watched."""
+        case, comm = self._case, self._case.comm
+        arrived = (tracer.wall_depths() < _ON_A_WALL) & ~self._started_on_walls
+        count, total = comm.sum([arrived.sum(), len(arrived)])
+        gathered = count > max(_ON_A_WALL * total, 10) and not case.s.incompressible
+        message = (
+            f"Particles gather on walls: {count / total:.1%} of them have ended there. If the flow "
+            "is incompressible, that may be an error of interpolation: switch on Incompressible."
+        )
+        case.reporter.warn_anew("gathering", message if gathered else None)
+
+        exits = np.vstack(comm.gather(np.vstack([np.zeros((0, 3)), *tracer.moving_exits])))
+        box = " × ".join(f"[{x.min():.4g}, {x.max():.4g}]" for x in exits.T) if len(exits) else ""
+        message = (
+            f"{len(exits):,} particles left through faces that move, within {box}. If that is a "
+            "wall, name it in Walls; if it is open, name it in Outlets."
+        )
+        case.reporter.warn_anew("moving exits", message if len(exits) else None)
+
+        change = np.sqrt(tracer.projection[0] / (tracer.projection[1] or 1))
+        message = (
+            f"Incompressible has changed the velocity by {change:.0%}, so the flow is "
+            "compressible, or an outlet is taken for a wall. Switch it off, or set Outlets."
+        )
+        case.reporter.warn_anew("projection", message if change > 2 * _MUCH else None)
 
     def warn(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,9 @@ from ..arrays import Array
 from ..errors import LMAError
 
 GHOSTS = "vtkGhostType"
-
-
-class CellArrayName(str):
-    """An array's name, where the cell array is meant although a point array has it too."""
-
-    def __repr__(self) -> str:
-        return f"{str(self)!r} on cells"
+# The field data of a block that only names part of the boundary and gives its values. It gets no
+# results.
+PATCH_ONLY = "LMA_PatchOnly"
 
 
 def _walk(data: Any) -> Any:
@@ -32,7 +28,34 @@ def _walk(data: Any) -> Any:
 
 
 def _has_points(data: Any) -> bool:
-    return bool(data.IsA("vtkDataSet") and data.GetNumberOfPoints())
+    shown = data.IsA("vtkDataSet") and not data.GetFieldData().HasArray(PATCH_ONLY)
+    return bool(shown and data.GetNumberOfPoints())
+
+
+def named_blocks(data: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each dataset that has points, with the names of the blocks that lead to it, its own last."""
+    if data is None or data.IsA("vtkDataSet"):
+        yield from [(names, data)] if data is not None and data.GetNumberOfPoints() else []
+    elif data.IsA("vtkDataObjectTree"):
+        children = data.NewTreeIterator()
+        children.VisitOnlyLeavesOff()
+        children.TraverseSubTreeOff()
+        children.InitTraversal()
+        while not children.IsDoneWithTraversal():
+            name = children.HasCurrentMetaData() and children.GetCurrentMetaData().Get(data.NAME())
+            yield from named_blocks(
+                children.GetCurrentDataObject(), (*names, name) if name else names
+            )
+            children.GoToNextItem()
+
+
+def boundary_names(data: Any) -> list[str]:
+    """Of the blocks whose first cell is of one dimension less than the highest. It is quick."""
+    found = [
+        (n, b.GetCell(0).GetCellDimension()) for n, b in named_blocks(data) if b.GetNumberOfCells()
+    ]
+    top = max((dimension for _, dimension in found), default=0)
+    return list({names[-1]: None for names, dimension in found if names and dimension == top - 1})
 
 
 def blocks(data: Any) -> list[Any]:

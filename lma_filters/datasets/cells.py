@@ -13,6 +13,7 @@ from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
 from ..arrays import Array
 from ..errors import LMAError
 from ..mesh.cells import BOX, PRISM, TETRAHEDRON, Cells, box_corners
+from ..mesh.source_cells import Lists
 from .layout import Layout, cell_dimension, ranges
 
 # Each VTK type's shape, and its points in the order of a box's corners.
@@ -75,18 +76,40 @@ def cell_groups(layout: Layout, dimension: int) -> Iterator[tuple[int, Array, Ar
             yield kind, cells, points
 
 
+def _active_groups(
+    layouts: Sequence[Layout], active: Sequence[bool], dimension: int
+) -> Iterator[tuple[Layout, int, int, int, Array, Array]]:
+    """Each of `cell_groups`, after its block and the points and the cells before that."""
+    points = cells = 0
+    for layout, wanted in zip(layouts, active, strict=True):
+        for group in cell_groups(layout, dimension) if wanted else ():
+            yield layout, points, cells, *group
+        points, cells = points + layout.point_count, cells + layout.cell_count
+
+
+def source_cells(layouts: Sequence[Layout], active: Sequence[bool], dimension: int) -> Lists:
+    """The points of each cell of all blocks. Cells that are not in use have none."""
+    groups = list(_active_groups(layouts, active, dimension))
+    sizes = np.zeros(sum(layout.cell_count for layout in layouts) + 1, np.int64)
+    for _, _, before, _, cells, points in groups:
+        sizes[1 + before + cells] = points.shape[1]
+    offsets = np.cumsum(sizes)
+    ids = np.empty(offsets[-1], np.int32)
+    for _, first, before, _, cells, points in groups:
+        ids[offsets[before + cells, None] + np.arange(points.shape[1])] = points + first
+    return Lists(offsets, ids)
+
+
 def linear_cells(layouts: Sequence[Layout], active: Sequence[bool], dimension: int) -> Cells:
     """The cells of the active blocks, over the points of all blocks."""
-    firsts = np.cumsum([0] + [layout.point_count for layout in layouts])
-    builder = _Builder(int(firsts[-1]))
-    for layout, first, wanted in zip(layouts, firsts.tolist(), active, strict=False):
-        if not wanted or dimension == 0:
-            continue
-        for kind, cells, points in cell_groups(layout, dimension):
-            if kind == model.VTK_POLYHEDRON:
-                builder.add_polyhedra(points + first, _faces_of(layout, cells, first))
-            else:
-                builder.add(kind, points + first if first else points)
+    builder = _Builder(sum(layout.point_count for layout in layouts))
+    for layout, first, before, kind, cells, points in _active_groups(layouts, active, dimension):
+        if dimension == 0:
+            break
+        if kind == model.VTK_POLYHEDRON:
+            builder.add_polyhedra(points + first, _faces_of(layout, cells, first), cells + before)
+        else:
+            builder.add(kind, points + first if first else points, cells + before)
     result = builder.finish(dimension)
     if len(layouts) == 1 and layouts[0].shape and len(result.corners) == layouts[0].cell_count:
         result.block = tuple(count - 1 for count in layouts[0].shape if count > 1)
@@ -114,6 +137,7 @@ class _Builder:
         self._point_count = point_count
         self._corners: list[Array] = []
         self._shapes: list[Array] = []
+        self._sources: list[Array] = []
         self._centres: list[Array] = []
 
     def _centres_of(self, points: Array) -> Array:
@@ -130,7 +154,8 @@ class _Builder:
         ]
         return np.stack(ends + tips, axis=-1).reshape(polygons.size, -1)
 
-    def add(self, kind: int, points: Array) -> None:
+    def add(self, kind: int, points: Array, sources: Array) -> None:
+        """Each source cell has as many rows of `points`, one after the other."""
         size = points.shape[1]
         if kind == model.VTK_POLYGON:
             kind = {3: model.VTK_TRIANGLE, 4: model.VTK_QUAD}.get(size, kind)
@@ -141,30 +166,39 @@ class _Builder:
             ordered = points if order == list(range(size)) else points.take(order, axis=1)
             self._corners.append(np.ascontiguousarray(ordered, np.int32))
             self._shapes.append(np.full(len(points), shape, np.uint8))
+            self._sources.append(np.repeat(sources.astype(np.int32), len(points) // len(sources)))
         elif kind == model.VTK_POLYGON:
-            self.add(model.VTK_TRIANGLE, self._fan(points))
+            self.add(model.VTK_TRIANGLE, self._fan(points), sources)
         elif kind in _POLYGON_PRISMS:
-            self.add(model.VTK_WEDGE, np.hstack([self._fan(end) for end in np.split(points, 2, 1)]))
+            self.add(
+                model.VTK_WEDGE,
+                np.hstack([self._fan(end) for end in np.split(points, 2, 1)]),
+                sources,
+            )
         else:
             template = _simplices(kind, size)
             simplices = points[:, template].reshape(-1, template.shape[1])
-            self.add(_SIMPLICES[template.shape[1] - 1], simplices)
+            self.add(_SIMPLICES[template.shape[1] - 1], simplices, sources)
 
-    def add_polyhedra(self, points: Array, faces: Iterator[tuple[Array, Array]]) -> None:
+    def add_polyhedra(
+        self, points: Array, faces: Iterator[tuple[Array, Array]], sources: Array
+    ) -> None:
         centres = self._centres_of(points)
         for cells, polygons in faces:
             if polygons.shape[1] > 4:
-                self.add(model.VTK_TETRA, self._fan(polygons, centres[cells]))
+                self.add(model.VTK_TETRA, self._fan(polygons, centres[cells]), sources[cells])
             else:
                 kind = model.VTK_TETRA if polygons.shape[1] == 3 else model.VTK_PYRAMID
-                self.add(kind, np.column_stack([polygons, centres[cells]]))
+                self.add(kind, np.column_stack([polygons, centres[cells]]), sources[cells])
 
     def finish(self, dimension: int) -> Cells:
         parts = self._corners or [np.zeros((0, 2**dimension), np.int32)]
         corners = parts[0] if len(parts) == 1 else np.concatenate(parts)
         shapes = np.concatenate([np.zeros(0, np.uint8), *self._shapes])
+        joined = np.concatenate([np.zeros(0, np.int32), *self._sources])
+        sources = None if np.array_equal(joined, np.arange(len(joined), dtype=np.int32)) else joined
         if not self._centres:
-            return Cells(dimension, self._point_count, corners, shapes)
+            return Cells(dimension, self._point_count, corners, shapes, sources=sources)
         from scipy.sparse import csr_matrix  # Slow to import, and most meshes do without.
 
         sizes = np.concatenate([np.full(len(group), group.shape[1]) for group in self._centres])
@@ -179,7 +213,7 @@ class _Builder:
         _, kept, renamed = np.unique(keys, return_index=True, return_inverse=True)
         names = np.concatenate([np.arange(self._point_count), self._point_count + renamed])
         corners = names[corners].astype(np.int32)
-        return Cells(dimension, self._point_count, corners, shapes, centres[kept])
+        return Cells(dimension, self._point_count, corners, shapes, centres[kept], sources=sources)
 
 
 @cache

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import LMAError, listing
-from ..series.source import Wanted
+from ..series.source import CellArrayName, PointArrayName, Wanted
 from ..series.velocity import Velocity, choose_velocity
-from .blocks import CellArrayName, numeric_arrays
+from .blocks import numeric_arrays
 from .layout import Layout
 
 
@@ -32,11 +32,15 @@ def _widths(blocks: Sequence[Summary]) -> dict[str, int]:
     return {name: width for b in blocks for name, width in (b.on_cells | b.on_points).items()}
 
 
-def is_on_cells(name: str, active: Sequence[Summary]) -> bool:
-    """Point data is preferred, unless the cell array was asked for."""
+def is_on_cells(name: str, active: Sequence[Summary], prefer_cells: bool) -> bool:
+    """Whether to take the cell array. The name may say which is meant, where there are both."""
     on_points = sum(name in block.on_points for block in active)
     on_cells = sum(name in block.on_cells for block in active)
-    return on_cells > on_points or (on_cells > 0 and isinstance(name, CellArrayName))
+    if on_cells != on_points:
+        return on_cells > on_points or (on_cells > 0 and isinstance(name, CellArrayName))
+    widths = {block.on_points.get(name) == block.on_cells.get(name) for block in active}
+    prefer_cells &= widths == {True} and not isinstance(name, PointArrayName)
+    return on_cells > 0 and (prefer_cells or isinstance(name, CellArrayName))
 
 
 class Contents:

@@ -1,4 +1,4 @@
-"""Reads an array from all blocks as one array on the points."""
+"""Reads an array from all blocks as one array, on the points or in the cells."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError
 from ..mesh.geometry import Geometry
-from ..mesh.weld import still_welded, weld
-from .blocks import as_numpy
+from .blocks import as_numpy, blocks
 from .buffers import Buffers, copy_rows
-from .cells import cell_groups
+from .cell_to_point import CellToPoint
 from .layout import Layout
+from .patches import Patches
 
 _PROBE_MASK = "vtkValidPointMask"
 
@@ -22,31 +22,45 @@ _PROBE_MASK = "vtkValidPointMask"
 class Fields:
     """The arrays of the steps that share one topology.
 
-    Each is [point, component], as a copy in floating point; NaN where there is no data.
+    Each is [point or cell, component], as a copy in floating point; NaN where there is no data.
     """
 
     def __init__(
         self,
         layouts: Sequence[Layout],
-        active: Sequence[bool],
         fill_value: float | None,
         buffers: Buffers,
     ) -> None:
-        self._layouts, self._active, self._fill = layouts, active, fill_value
+        self._layouts, self._fill = layouts, fill_value
         self._buffers = buffers
-        self._average: _Average | None = None
+        self._to_points: CellToPoint | None = None
+        self._patches: Patches | None = None
 
-    def on_points(self, blocks: Sequence[Any], name: str, width: int, geometry: Geometry) -> Array:
+    def on_points(self, blocks: Sequence[Any], name: str, width: int) -> Array:
         arrays = [block.GetPointData().GetArray(name) for block in blocks]
         counts = [part.point_count for part in self._layouts]
         return self._masked(blocks, self._join(name, width, arrays, counts))
 
-    def on_cells(self, blocks: Sequence[Any], name: str, width: int, geometry: Geometry) -> Array:
+    def in_cells(self, blocks: Sequence[Any], name: str, width: int) -> Array:
         arrays = [block.GetCellData().GetArray(name) for block in blocks]
-        values = self._join(name, width, arrays, [part.cell_count for part in self._layouts])
-        if self._average is None or not self._average.holds_for(geometry):
-            self._average = _Average(self._layouts, self._active, geometry)
-        return self._masked(blocks, self._average(values))
+        return self._join(name, width, arrays, [part.cell_count for part in self._layouts])
+
+    def reconstructed(self, data: Any, name: str, cells: Array, geometry: Geometry) -> Array:
+        """At the points, from an array's values in the `cells` and on the patches."""
+        if self._to_points is None or not self._to_points.holds_for(geometry):
+            self._patches = Patches(data, geometry)
+            self._to_points = CellToPoint(geometry, self._patches)
+        assert self._patches is not None
+        on_patches = self._patches.values(data, name, cells.shape[1])
+        self._blank_fill_value(on_patches, floats=True)
+        return self._masked(blocks(data), self._to_points(cells, on_patches))
+
+    def _blank_fill_value(self, values: Array, floats: bool) -> None:
+        if self._fill is not None:
+            # Files and panels round fill values such as 9.96921e36 to six or seven digits.
+            tolerance = 1e-6 * abs(self._fill) * floats
+            low, high = np.float64(self._fill - tolerance), np.float64(self._fill + tolerance)
+            values[(values >= low) & (values <= high)] = np.nan
 
     def _masked(self, blocks: Sequence[Any], values: Array) -> Array:
         first = 0
@@ -76,52 +90,5 @@ class Fields:
                 target[...] = np.nan
                 continue
             copy_rows(part, target)
-            if self._fill is not None:
-                # Files and panels round fill values such as 9.96921e36 to six or seven digits.
-                tolerance = 1e-6 * abs(self._fill) * (part.dtype.kind == "f")
-                low, high = np.float64(self._fill - tolerance), np.float64(self._fill + tolerance)
-                target[(target >= low) & (target <= high)] = np.nan
+            self._blank_fill_value(target, part.dtype.kind == "f")
         return values
-
-
-class _Average:
-    """The mean of the cells around each place, across the borders of blocks and of processes."""
-
-    def __init__(
-        self, layouts: Sequence[Layout], active: Sequence[bool], geometry: Geometry
-    ) -> None:
-        from scipy.sparse import csr_matrix  # Slow to import, and point data does without.
-
-        self._geometry, self._first = geometry, weld(geometry)
-        rows, columns, points_before, cells_before = [np.zeros(0, int)], [np.zeros(0, int)], 0, 0
-        for layout, wanted in zip(layouts, active, strict=True):
-            for _, cells, points in cell_groups(layout, layout.dimension) if wanted else ():
-                rows.append(self._first[points.ravel() + points_before])
-                columns.append(np.repeat(cells + cells_before, points.shape[1]))
-            points_before += layout.point_count
-            cells_before += layout.cell_count
-        pairs = (np.concatenate(rows), np.concatenate(columns))
-        matrix = csr_matrix((np.ones(len(pairs[0])), pairs), (points_before, cells_before))
-        self._matrix, self._seams = matrix[self._first], None
-        own = counts = np.diff(self._matrix.indptr)
-        if geometry.comm.size > 1:
-            from ..parallel.seams import Seams
-
-            self._seams = Seams(geometry)
-            counts = self._seams.total(own, self._first)
-        self._matrix.data[:] = 1 / np.repeat(counts, own)
-        self._bare = counts == 0
-
-    def holds_for(self, geometry: Geometry) -> bool:
-        """Not if a zone has slid."""
-        if geometry is self._geometry:
-            return True
-        self._geometry, holds = geometry, still_welded(geometry, self._first)
-        return holds and (self._seams is None or self._seams.hold(geometry))
-
-    def __call__(self, values: Array) -> Array:
-        means = self._matrix @ values
-        if self._seams is not None:
-            means = self._seams.total(means, self._first)
-        means[self._bare] = np.nan
-        return means.astype(values.dtype, copy=False)

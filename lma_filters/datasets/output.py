@@ -57,19 +57,26 @@ def empty_like(data: Any, movable: bool) -> Any:
 
 
 def with_arrays(
-    mesh: Any, arrays: Mapping[str, Array], points: Array | None = None, active: str | None = None
+    mesh: Any,
+    arrays: Mapping[str, Array],
+    points: Array | None = None,
+    active: str | None = None,
+    cell_arrays: Mapping[str, Array] | None = None,
 ) -> Any:
-    """The mesh with point arrays, which run over all blocks, and with its points moved if given."""
-    first = 0
+    """The mesh with arrays, which run over all blocks, and with its points moved if given."""
+    first = first_cell = 0
 
     def fill(block: Any) -> Any:
-        nonlocal first
+        nonlocal first, first_cell
         part = slice(first, first := first + block.GetNumberOfPoints())
         result = _bare(block, movable=points is not None)
         if points is not None:
             moved = vtkPoints()
             moved.SetData(as_vtk(points[part]))
             result.SetPoints(moved)
+        cells = slice(first_cell, first_cell := first_cell + block.GetNumberOfCells())
+        for name, values in (cell_arrays or {}).items():
+            result.GetCellData().AddArray(as_vtk(values[cells], name))
         data = result.GetPointData()
         for name, values in arrays.items():
             data.AddArray(as_vtk(values[part], name))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import compress
 from typing import Any
 
@@ -20,11 +20,12 @@ from ..series.step import Step
 from ..series.velocity import Velocity
 from .blocks import blocks
 from .buffers import Buffers, copy_rows
-from .cells import is_curved, linear_cells
+from .cells import is_curved, linear_cells, source_cells
 from .contents import Contents, Summary, is_on_cells
 from .fields import Fields
 from .layout import Layout, layout
 from .output import field_data
+from .patches import REST, Patches, kind_of_the_rest
 from .point_order import PointOrder
 from .points import block_points, lattice, lattice_key
 from .tiles import find_tile
@@ -105,30 +106,42 @@ class StepReader:
         key = [lattice_key(part) for part in parts]
         geometry = self._geometry(mesh, parts, None not in key and key == mesh.key, where)
         mesh.rest, mesh.key = geometry, key
-        read: dict[tuple[type, str], Array] = {}  # A cell array may share a point array's name.
+        if mesh.geometry is None:
+            self._declare_boundary(data, geometry)
+        wanted = self._wanted
 
-        def field(name: str) -> Array:
-            if (which := (type(name), name)) not in read:
-                reading = (
-                    mesh.fields.on_cells if is_on_cells(name, active) else mesh.fields.on_points
-                )
-                read[which] = reading(parts, name, self.widths[name], geometry)
-            return read[which]
+        @lru_cache(maxsize=None, typed=True)  # A cell array may share a point array's name.
+        def cells(name: str) -> Array:
+            return mesh.fields.in_cells(parts, name, self.widths[name])
 
-        if (name := self._wanted.displacement) is not None:
-            moved = geometry.points + self.in_space(field(name), geometry, name).astype(float)
-            rounding = max(geometry.rounding, float(np.finfo(field(name).dtype).eps) * bool(parts))
+        @lru_cache(maxsize=None, typed=True)
+        def points(name: str) -> Array:
+            if is_on_cells(name, active, wanted.association == "cells"):
+                return mesh.fields.reconstructed(data, name, cells(name), rest)
+            return mesh.fields.on_points(parts, name, self.widths[name])
+
+        def keeps_cells(*names: str) -> bool:
+            asked = wanted.cell_values and mesh.topology.dimension > 0
+            return asked and all(
+                is_on_cells(n, active, wanted.association != "points") for n in names
+            )
+
+        rest = geometry
+        if (name := wanted.displacement) is not None:
+            moved = geometry.points + self.in_space(points(name), geometry, name).astype(float)
+            rounding = max(geometry.rounding, float(np.finfo(points(name).dtype).eps) * bool(parts))
             geometry = self._placed(mesh.topology, mesh.geometry, moved, rounding, where)
         mesh.geometry = geometry
         step = Step(geometry)
         if velocity := self.velocity:
-            columns = [field(name) for name in velocity.names]
-            values = columns[0] if len(columns) == 1 else np.hstack(columns)
-            if velocity.density:
-                values = values / field(velocity.density)
-            step.velocity = self.in_space(values, geometry, velocity.names[0])
-            step.from_cells = is_on_cells(velocity.names[0], active)
-        step.arrays = {name: field(name) for name in self._contents.arrays}
+            step.velocity = self._velocity_from(points, velocity, geometry)
+            step.from_cells = any(velocity.names[0] in block.on_cells for block in active)
+            if keeps_cells(*velocity.arrays):
+                step.cell_velocity = self._velocity_from(cells, velocity, geometry)
+        step.arrays = {name: points(name) for name in self._contents.arrays}
+        step.cell_arrays = {
+            name: cells(name) for name in self._contents.arrays if keeps_cells(name)
+        }
         if self._traced is None:
             self._traced = field_data(data, "LMA_Traced") is not None
         if not self._traced:  # The tracer keeps its points' order, and samples ids like any array.
@@ -136,6 +149,21 @@ class StepReader:
                 step = _reordered(step, order)
             mesh.order.check(step.geometry.points)
         return step
+
+    def _velocity_from(
+        self, read: Callable[[str], Array], velocity: Velocity, geometry: Geometry
+    ) -> Array:
+        columns = [read(name) for name in velocity.names]
+        values = columns[0] if len(columns) == 1 else np.hstack(columns)
+        if velocity.density:
+            values = values / read(velocity.density)
+        return self.in_space(values, geometry, velocity.names[0])
+
+    def _declare_boundary(self, data: Any, geometry: Geometry) -> None:
+        wanted, topology = self._wanted, geometry.topology
+        topology.undeclared = kind_of_the_rest(wanted)
+        if {*wanted.walls, *wanted.outlets} - {REST} and topology.dimension > 1:
+            topology.declared = Patches(data, geometry).declared(wanted, self._warn)
 
     def _mesh(self, layouts: list[Layout], active: list[bool], dimension: int) -> _Mesh:
         family = None
@@ -150,7 +178,8 @@ class StepReader:
         count = sum(part.point_count for part in layouts)
         build = partial(linear_cells, layouts, active, dimension)
         topology = Topology(dimension, count, build, family or object(), self._comm)
-        fields = Fields(layouts, active, self._wanted.fill_value, self._buffers)
+        topology.make_source_cells = partial(source_cells, layouts, active, dimension)
+        fields = Fields(layouts, self._wanted.fill_value, self._buffers)
         order = PointOrder(dimension == 0, self._warn)
         self._meshes = [_Mesh(layouts, active, topology, fields, order), *self._meshes[:2]]
         return self._meshes[0]

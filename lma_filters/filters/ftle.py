@@ -79,7 +79,7 @@ class FTLE(FlowFilter[FTLESettings]):
         from ..analysis.case import Case, Needs
         from ..analysis.flow_map import FlowGradient
 
-        if s.sliding:  # The times are asked for before the input has run, and depend on its mark.
+        if s.sliding:  # The times are asked for before the input has run, and may be a trace's.
             self.upstreams()[0].fetch(None, exact=False)
         needs = Needs(velocity=Traced.on(self.input()) is None, sliding=s.sliding)
         return FlowGradient(Case(self.inputs(), s, self.reporter, needs), s.sliding)

@@ -104,7 +104,7 @@ class LDMD(Decomposition[LDMDSettings]):
         }
         shown = slice(s.modes)
         expansion = Expansion(
-            list(recording.variables.widths),
+            recording.variables.titles,
             window.times,
             found.coefficients[:, shown],
             found.rates[shown],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..modal.pod import orthonormalised, pod
 from ..pipeline.decomposition import Decomposition
 
 if TYPE_CHECKING:
-    from ..analysis.modes.recording import Recording
+    from ..analysis.modes.recording import Arrays, Recording
 
 
 class LPOD(Decomposition[DecompositionSettings]):
@@ -45,13 +46,9 @@ class LPOD(Decomposition[DecompositionSettings]):
             self.reporter.note(f"The snapshots hold {count} mode(s) above round-off.")
 
         modes, means = np.split(recording.fields(np.vstack([found.vectors[:count], mean])), [count])
-        arrays = {
-            mode_name(self.label, index, variable): values
-            for index, mode in enumerate(
-                orthonormalised(modes, recording.snapshots.overlaps(modes))
-            )
-            for variable, values in recording.on_points(mode)
-        }
+        arrays: Arrays = {}
+        for index, mode in enumerate(orthonormalised(modes, recording.snapshots.overlaps(modes))):
+            arrays |= recording.named(mode, partial(mode_name, self.label, index))
         fractions = found.eigenvalues / found.eigenvalues.sum()
         spectrum = {
             "Mode": np.arange(1, len(fractions) + 1, dtype=np.int32),
@@ -60,7 +57,7 @@ class LPOD(Decomposition[DecompositionSettings]):
             "CumulativeEnergy": np.cumsum(fractions),
         }
         expansion = Expansion(
-            list(recording.variables.widths), window.times, found.coefficients[:, :count]
+            recording.variables.titles, window.times, found.coefficients[:, :count]
         )
         arrays |= recording.means(means)
         return recording.output(arrays, [spectrum, expansion.columns()], expansion.entries())

@@ -27,7 +27,7 @@ class LagrangianTracer(FlowFilter[FlowSettings]):
     >>> from lma_filters import DoubleGyre, LagrangianTracer
     >>> result = LagrangianTracer().run(DoubleGyre(resolution=(61, 31)), time=5)
     >>> result.keys()
-    ['Velocity', 'Displacement', 'Status', 'ExitTime']
+    ['Velocity', 'Displacement', 'Status', 'ExitTime', 'Boundary']
     """
 
     label = "Lagrangian Tracer"
@@ -42,6 +42,7 @@ class LagrangianTracer(FlowFilter[FlowSettings]):
         (0, "Displacement", "From the seed. It is not wrapped in a periodic direction."),
         (0, "Status", "0: in the flow. 1: left. 2: met missing data. 3: seeded outside."),
         (0, "ExitTime", "When the particle was lost; NaN while it is in the flow."),
+        (0, "Boundary", "Where the seed is. 0: inside. 1: on a wall. 2: on an open boundary."),
     )
     has_time_steps = True
 
@@ -52,6 +53,8 @@ class LagrangianTracer(FlowFilter[FlowSettings]):
         """The particles at a time; by default at the window's end. Raises LMAError on a failure."""
         self.connect_all(source, seeds)
         if time is None:
+            if self.was_aborted:
+                self.Modified()
             self.UpdateInformation()
             ends = self.GetOutputInformation(0).Get(Pipeline.TIME_RANGE())
             time = ends[self._kept.case.window.sign > 0] if ends else None

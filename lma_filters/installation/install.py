@@ -35,7 +35,13 @@ from .locate import (
 )
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_LEAST = {"numba": (0, 58), "scipy": (1, 8), "threadpoolctl": (3, 0), "psutil": (5, 8)}
+_LEAST = {
+    "numba": (0, 58),
+    "scipy": (1, 8),
+    "threadpoolctl": (3, 0),
+    "psutil": (5, 8),
+    "pyamg": (5, 0),
+}
 _ALIAS = "import inspect; vars(inspect).setdefault('getargspec', inspect.getfullargspec)"
 # A .pth file runs in each of the user's Pythons of that version, so it asks whose it is.
 _ALIAS_IN_PARAVIEW = (
@@ -182,9 +188,10 @@ def _put(path: Path, content: bytes) -> None:
 
 def _install_libraries(paraview: ParaView, folder: Path, say: Say) -> None:
     lacking = [n for n, least in _LEAST.items() if release(paraview.packages.get(n)) < least]
-    numpy = "numpy=={}.{}.*".format(*release(paraview.packages["numpy"]))
+    own = [name for name in ("numpy", "scipy") if name not in lacking]
+    pins = ["{}=={}.{}.*".format(name, *release(paraview.packages[name])) for name in own]
     wanted = ["{}>={}.{}".format(name, *_LEAST[name]) for name in lacking]
-    receipt = " ".join([paraview.python, numpy, *wanted])
+    receipt = " ".join([paraview.python, *pins, *wanted])
     receipt_file = folder / "receipt.txt"
     whole = all(
         (folder / n / "__init__.py").exists() or (folder / f"{n}.py").exists() for n in lacking
@@ -194,10 +201,10 @@ def _install_libraries(paraview: ParaView, folder: Path, say: Say) -> None:
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         fresh = Path(scratch) / "libraries"
         if wanted:
-            say(f"Fetching {', '.join(lacking)} for Python {paraview.python} and {numpy}.")
-            _pip_install(paraview, [*wanted, numpy], fresh)
-        # NumPy was there only to choose versions that suit ParaView's own.
-        for unwanted in (*fresh.glob("numpy*"), fresh / "bin"):
+            say(f"Fetching {', '.join(lacking)} for Python {paraview.python} and {pins[0]}.")
+            _pip_install(paraview, [*wanted, *pins], fresh)
+        # They were there only to choose versions that suit ParaView's own.
+        for unwanted in (*(path for name in own for path in fresh.glob(name + "*")), fresh / "bin"):
             shutil.rmtree(unwanted, ignore_errors=True)
         _put(fresh / "receipt.txt", receipt.encode())
         shutil.rmtree(folder, ignore_errors=True)

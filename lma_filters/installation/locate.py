@@ -38,7 +38,7 @@ print('\\nLMA ' + json.dumps(dict(
     version='.'.join(map(str, numbers)),
     python='%d.%d' % sys.version_info[:2],
     machine=platform.machine(),
-    packages={n: version(n) for n in ('numpy', 'scipy', 'numba', 'threadpoolctl', 'psutil')},
+    packages={n: version(n) for n in 'numpy scipy numba threadpoolctl psutil pyamg'.split()},
     needs_alias=old_loader and sys.version_info >= (3, 11),
     user_site=site.getusersitepackages(),
 )))

@@ -13,7 +13,9 @@ from typing import Any
 from tqdm import tqdm
 from vtkmodules.vtkCommonCore import VTK_STRING, vtkLogger
 
+from ..errors import listing
 from ..pipeline.upstream import Upstream
+from .foam_patches import with_patches
 from .picture import save_summary
 from .readers import open_input
 from .writers import VTK_SUFFIXES, staged, write_index, write_mesh, write_table
@@ -49,6 +51,13 @@ def run_job(
     ]
     read = [Path(file) for names in inputs for file in names or ()]
     read += [path for s in sources for paths in getattr(s, "files", {}).values() for path in paths]
+    notes = []
+    if hasattr(algorithm, "walls") and sources[0] and sources[0].IsA("vtkOpenFOAMReader"):
+        s = algorithm.settings()
+        sources[0], walls = with_patches(sources[0], s.outlets)
+        if walls and not s.walls and getattr(s, "frame", "material") == "material":
+            algorithm.walls = walls
+            notes.append(f"The walls are {listing(walls)}, by their patch types.")
     named = output.suffix.lower() in VTK_SUFFIXES
     folder, stem = (output.parent, output.stem) if named else (output, name)
 
@@ -71,7 +80,7 @@ def run_job(
         save_summary(result, scratch / f"{stem}.png")
         bar.update(1 - bar.n)
         written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
-    for message in () if quiet else result.notes:
+    for message in () if quiet else (*notes, *result.notes):
         print(message, file=sys.stderr)
     for message in result.warnings if times else ():
         if message.startswith("Of "):

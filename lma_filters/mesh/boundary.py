@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,9 +18,9 @@ from .time_levels import TimeLevels, node_value
 # and CUT the end of a halo, where the mesh goes on in another process.
 INSIDE, WALL, OPEN, SIDE, CUT = 0, 1, 2, 3, 4
 UNCLASSIFIED = -1  # At a boundary whose kind, and what lies beyond it, are not yet known.
-# Faces in doubt. The flow crosses one at some of its nodes only: it is a wall if walls touch
-# them all. It crosses the other slowly, by cell data: it is a wall unless it joins an outlet.
-_PARTLY_OPEN, _SLOW = 5, 6
+_IN_DOUBT = 5  # The flow crosses part of it, or no faster than it may by error.
+
+_LEVEL = 0.9  # the least cosine between two faces of one smooth surface
 
 # A point this far beyond a cell, as a share of the cell, is inside it. Seeds get more room,
 # because they often come in single precision.
@@ -33,23 +35,47 @@ class Boundary:
     inner: Array  # int32 [face, corner]: the opposite nodes of the face's cell
     kinds: Array  # uint8 [face]
     fixed: Array  # bool [face]: its kind does not depend on the flow
+    real: Array  # bool [face]: it is no side, pole or end of a halo
+    twins: Callable[[], Array]  # as `twin_faces`, which takes a while and is seldom needed
     normals: Array  # [face, 4], of unit length and either sign
     travel: Array  # [face, 4]: how far the face moves in the interval
     moving: bool = False  # The mesh moves at some time, so a face may be turning although at rest.
 
     @classmethod
-    def of(cls, nodes: Array, inner: Array) -> Boundary:
+    def of(cls, nodes: Array, inner: Array, twins: Callable[[], Array] | None = None) -> Boundary:
         count = len(nodes)
         nodes, inner = (np.ascontiguousarray(ids, np.int32) for ids in (nodes, inner))
         kinds, fixed = np.full(count, WALL, np.uint8), np.zeros(count, bool)
-        return cls(nodes, inner, kinds, fixed, *np.zeros((2, count, 4)))
+        twins = cache(twins or partial(np.full, count, -1))
+        return cls(nodes, inner, kinds, fixed, ~fixed, twins, *np.zeros((2, count, 4)))
 
-    def fix(self, faces: Array | slice, kind: int) -> None:
-        self.kinds[faces], self.fixed[faces] = kind, True
+    def set_aside(self, faces: Array, kind: int) -> None:
+        """Faces that are no boundary of the flow."""
+        self.kinds[faces], self.fixed[faces], self.real[faces] = kind, True, False
+
+    def outer(self) -> Array:
+        """bool [face]: it is real, and not where two blocks meet."""
+        return self.real & (self.twins() < 0)
+
+    def declare(self, kinds: Array | None, rest: int) -> None:
+        """`kinds` [face], and `rest` where that is 0. Faces that stay 0 are judged by the flow."""
+        if kinds is not None or rest:
+            kinds = (
+                np.full(len(self.kinds), rest) if kinds is None else np.where(kinds, kinds, rest)
+            )
+            known = self.outer() & (kinds > 0)
+            self.kinds[known], self.fixed[known] = kinds[known], True
+
+    def on_nodes(self, count: int) -> Array:
+        """uint8 [node]: OPEN if it is on an open face, else WALL if it is on a wall, else 0."""
+        kinds, outer = np.zeros(count, np.uint8), self.outer()
+        for kind in (WALL, OPEN):
+            kinds[self.nodes[outer & (self.kinds == kind)]] = kind
+        return kinds
 
     def measure(self, positions: TimeLevels) -> None:
         """Take the normals and the travel from the nodes' positions."""
-        arrays = (self.nodes, self.fixed, self.normals, self.travel)
+        arrays = (self.nodes, self.real, self.normals, self.travel)
         in_parallel(_measure, len(self.nodes), positions, *arrays, grain=4096)
 
     def squeeze(self, factors: Array) -> None:
@@ -58,37 +84,44 @@ class Boundary:
         self.normals[:, 1:] *= factors[:, None]
         self.normals /= np.linalg.norm(self.normals, axis=1, keepdims=True)
 
-    def classify(self, velocity: TimeLevels, span: float, speed: float, from_cells: bool) -> None:
-        """Set `kinds` for an interval that lasts `span`, and whose top speed is `speed`.
+    def classify(self, velocity: TimeLevels, span: float, from_cells: bool) -> None:
+        """Set `kinds` for an interval that lasts `span`.
 
-        Velocity that was averaged `from_cells` does not vanish on a wall, but falls towards it.
+        Velocity that comes `from_cells` does not vanish on a wall, but would within a cell of it.
         """
         arrays = (self.nodes, self.inner, self.normals, self.travel, self.fixed, self.kinds)
-        slow = 0.01 * speed * abs(span) * from_cells
-        flow = (velocity, span, slow, self.moving)
+        flow = (velocity, span, from_cells, self.moving)
         in_parallel(_classify, len(self.nodes), *flow, *arrays, grain=2048)
-        if (self.kinds > CUT).any():
-            self._settle_doubts(velocity.values.shape[1])
+        if len(doubtful := np.flatnonzero(self.kinds == _IN_DOUBT)):
+            judge = self._joins_an_outlet if from_cells else self._is_clear_of_walls
+            self.kinds[doubtful] = np.where(judge(doubtful, velocity.values.shape[1]), OPEN, WALL)
 
-    def _settle_doubts(self, node_count: int) -> None:
-        """Tell the rim of an outlet from a wall in a corner or beside a sliding lid."""
+    def _touched(self, kind: int, node_count: int) -> Array:
         touched = np.zeros(node_count, bool)
-        touched[self.nodes[self.kinds == WALL]] = True
-        partly = np.flatnonzero(self.kinds == _PARTLY_OPEN)
-        self.kinds[partly] = np.where(touched[self.nodes[partly]].all(axis=1), WALL, OPEN)
-        if not (self.kinds == _SLOW).any():
-            return
-        from scipy.sparse import coo_matrix, csgraph  # Slow to import, and only for cell data.
+        touched[self.nodes[self.outer() & (self.kinds == kind)]] = True
+        return touched
 
-        faces = np.flatnonzero((self.kinds == _SLOW) | ((self.kinds == OPEN) & ~self.fixed))
-        used, nodes = np.unique(self.nodes[faces].ravel(), return_inverse=True)
-        firsts = nodes.reshape(len(faces), -1)[:, 0]
-        links = (np.ones(len(nodes)), (np.repeat(firsts, self.nodes.shape[1]), nodes))
-        patches = csgraph.connected_components(coo_matrix(links, (len(used),) * 2), False)[1][
-            firsts
-        ]
-        outlets = patches[self.kinds[faces] == OPEN]
-        self.kinds[faces] = np.where(np.isin(patches, outlets), OPEN, WALL)
+    def _is_clear_of_walls(self, faces: Array, node_count: int) -> Array:
+        """The rim of an outlet has a node that no wall has. One beside a sliding lid has none."""
+        return ~np.asarray(self._touched(WALL, node_count)[self.nodes[faces]].all(axis=1))
+
+    def _joins_an_outlet(self, faces: Array, node_count: int) -> Array:
+        """Directly, or through others of them in about its own plane, as an outlet's rim does."""
+        from scipy.sparse import csgraph, csr_matrix  # Slow to import, and only for cell data.
+
+        nodes, normals = self.nodes[faces], self.normals[faces]
+        rows = np.repeat(np.arange(len(faces)), nodes.shape[1])
+        marks = csr_matrix((np.ones(len(rows)), (rows, nodes.ravel())), (len(faces), node_count))
+        one, other = (marks @ marks.T).nonzero()
+        level = np.abs(np.einsum("ij,ij->i", normals[one], normals[other])) > _LEVEL
+        links = csr_matrix((np.ones(level.sum()), (one[level], other[level])), (len(faces),) * 2)
+        groups = csgraph.connected_components(links, False)[1]
+        opened = np.flatnonzero(self.real & (self.kinds == OPEN))
+        beside = np.zeros((node_count, 4))
+        beside[self.nodes[opened]] = self.normals[opened, None]
+        alike = np.abs(np.einsum("fck,fk->fc", beside[nodes], normals)).max(axis=1) > _LEVEL
+        # On a jagged outlet no neighbour need be in its plane, but all its nodes are the outlet's.
+        return np.isin(groups, groups[alike]) | self._touched(OPEN, node_count)[nodes].all(axis=1)
 
 
 @kernel
@@ -97,13 +130,13 @@ def _measure(
     stop: int,
     positions: TimeLevels,
     nodes: Array,
-    fixed: Array,
+    real: Array,
     normals: Array,
     travel: Array,
 ) -> None:
     corners = nodes.shape[1]
     for face in range(start, stop):
-        if fixed[face]:
+        if not real[face]:
             continue
         moved, first, second = zero(), zero(), zero()
         for corner in range(corners):
@@ -134,7 +167,7 @@ def _classify(
     stop: int,
     velocity: TimeLevels,
     span: float,
-    slow: float,
+    from_cells: bool,
     moving: bool,
     nodes: Array,
     inner: Array,
@@ -143,7 +176,7 @@ def _classify(
     fixed: Array,
     kinds: Array,
 ) -> None:
-    corners, from_cells = nodes.shape[1], slow > 0
+    corners = nodes.shape[1]
     for face in range(start, stop):
         if fixed[face]:
             continue
@@ -153,29 +186,39 @@ def _classify(
         if moving:
             # A face's velocity is known only as a mean over the interval, and that only to a
             # share of itself and of its change.
-            change = _carried(velocity, nodes[face, 0], 1) - _carried(velocity, nodes[face, 0], 0)
+            gain = _carried(velocity, nodes[face, 0], 1) - _carried(velocity, nodes[face, 0], 0)
             doubt = 0.25 * abs(dot(moved, normal)) + 0.02 * math.sqrt(dot(moved, moved))
-            doubt += 0.1 * abs(span * dot(change, normal))
+            doubt += 0.1 * abs(span * dot(gain, normal))
         for when in range(2 if moving else 0, 3 if moving else min(velocity.used, 2)):
-            through, behind, square, low, high = 0.0, 0.0, 0.0, math.inf, -math.inf
+            through, behind, own, other = 0.0, 0.0, 0.0, 0.0
+            low, high, least, most = math.inf, -math.inf, math.inf, -math.inf
+            change = 0.0  # the most by which the velocity differs from a corner to the one behind
             for corner in range(corners):
                 here = span * _carried(velocity, nodes[face, corner], when) - moved
                 there = span * _carried(velocity, inner[face, corner], when) - moved
-                flux = dot(here, normal)
-                through += flux / corners
-                behind += dot(there, normal) / corners
+                flux, inner_flux = dot(here, normal), dot(there, normal)
+                through, behind = through + flux / corners, behind + inner_flux / corners
                 low, high = min(low, flux), max(high, flux)
-                square = max(square, dot(here, here), dot(there, there))
-            speed = math.sqrt(square)
-            # Flow along a faceted wall crosses each facet a little, inwards at one end and
-            # outwards at the other.
-            grazing = min(0.05 * speed, high - low)
+                least, most = min(least, flux, inner_flux), max(most, flux, inner_flux)
+                own, other = max(own, dot(here, here)), max(other, dot(there, there))
+                if from_cells:
+                    first = span * _carried(velocity, nodes[face, 0], when) - moved
+                    change = max(
+                        change, dot(here - there, here - there), dot(first - there, first - there)
+                    )
+            speed = math.sqrt(max(own, other))
+            least_flux = doubt + 1e-3 * speed
             if from_cells:
-                # Where a wall bends, the flow in its cells lags behind by some degrees.
-                uniform = abs(through - behind) + high - low < 0.03 * abs(through)
-                grazing = 0.01 * speed if uniform else 0.25 * speed
-            falls = abs(through) < (0.7 if from_cells else 0.02) * abs(behind)
-            if abs(through) > doubt + grazing + 1e-3 * speed and not falls:
-                everywhere = min(low / through, high / through) > 0.01
-                kind = _SLOW if abs(through) < slow else OPEN if everywhere else _PARTLY_OPEN
-                kinds[face] = kind if kinds[face] == WALL else min(kind, kinds[face])
+                # A velocity that is smaller than its own change across the cell may be zero.
+                crosses = (
+                    max(high, -low) > least_flux + 0.6 * (most - least) and own > 0.25 * change
+                )
+                surely = abs(through) > least_flux + most - least and own > 1.5 * change
+            else:
+                # Flow along a faceted wall crosses each facet a little, inwards at one end and
+                # outwards at the other.
+                crosses = abs(through) > least_flux + min(0.05 * speed, high - low)
+                crosses &= abs(through) >= 0.02 * abs(behind)
+                surely = min(low / through, high / through) > 0.01
+            if crosses:
+                kinds[face] = OPEN if surely or kinds[face] == OPEN else _IN_DOUBT

@@ -40,6 +40,9 @@ class Cells:
     shapes: Array  # uint8 [cell]
     centres: Any = None  # sparse [added node, point]: each a mean of points
     block: tuple[int, ...] | None = None  # the cells along each axis, if they are one whole block
+    sources: Array | None = (
+        None  # [cell]: the input's cell that it is part of, if not its own number
+    )
 
     @property
     def node_count(self) -> int:

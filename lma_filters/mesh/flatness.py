@@ -18,6 +18,10 @@ class Sides:
     faces: Array  # [side, cell]: each cell's face on that side
     normal: Array  # [3]: of the plane midway between them
 
+    def hold(self, cell: Array, face: Array) -> Array:
+        """Whether each of some cells' faces is on a side."""
+        return np.asarray((face == self.faces[:, cell]).any(axis=0))
+
 
 def plane_axes(normal: Array) -> Array:
     """[2, 3]: orthonormal directions in a plane; the coordinate axes, where it holds two."""

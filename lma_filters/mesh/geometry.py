@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .cells import BOX, Cells, box_cells, is_first_use
 from .grid import Grid, Tile
 from .halo import Halo
 from .shape import cell_map, tangents
+from .source_cells import Lists
 
 
 @dataclass(eq=False)
@@ -30,13 +32,32 @@ class Topology:
     # If it is one process's piece together with the cells around that:
     halo: Halo | None = None
     piece: Topology | None = None
+    make_source_cells: Callable[[], Lists] | None = None
+    # What the user says that the boundary's faces are, or 0 to tell them by the flow:
+    declared: Array | None = None  # uint8 [cell, face]
+    undeclared: int = 0  # the rest
 
     @cached_property
     def cells(self) -> Cells:
         return self.make_cells()
 
-    def with_halo(self, halo: Halo, point_count: int, make_cells: Callable[[], Cells]) -> Topology:
-        return Topology(self.dimension, point_count, make_cells, self.family, self.comm, halo, self)
+    @cached_property
+    def source_cells(self) -> Lists:
+        """The points of each of the input's cells, in all blocks; none for those not in use."""
+        assert self.make_source_cells is not None
+        return self.make_source_cells()
+
+    def with_halo(
+        self,
+        halo: Halo,
+        point_count: int,
+        make_cells: Callable[[], Cells],
+        declared: Array | None = None,
+    ) -> Topology:
+        changes: dict[str, Any] = {"halo": halo, "piece": self, "make_source_cells": None}
+        return replace(
+            self, point_count=point_count, make_cells=make_cells, declared=declared, **changes
+        )
 
     def on_piece(self, values: Array) -> Array:
         """Point values, without those in the halo."""
@@ -133,12 +154,34 @@ class Geometry:
             for axis in self.grid.axes:
                 volumes = np.multiply.outer(np.convolve(np.diff(axis), [0.5, 0.5]), volumes)
             return np.ravel(volumes)
-        cells = self.cells
-        shares = np.empty(cells.corners.shape)
-        in_parallel(_share_volumes, len(shares), cells.corners, self.nodes(), shares, grain=4096)
+        cells, shares = self.cells, self._corner_volumes()
         volumes = np.bincount(cells.corners.ravel(), shares.ravel(), cells.node_count)
         own, added = np.split(volumes, [cells.point_count])
         return own if cells.centres is None else own + cells.centres.T @ added
+
+    def source_volumes(self) -> Array:
+        """The volume, area or length of each of the input's cells; 0 for those not in use."""
+        volumes, sources = self._corner_volumes().sum(axis=1), self.cells.sources
+        sources = np.arange(len(volumes)) if sources is None else sources
+        return np.bincount(sources, volumes, len(self.topology.source_cells.offsets) - 1)
+
+    def _corner_volumes(self) -> Array:
+        shares = np.empty(self.cells.corners.shape)
+        arrays = (self.cells.corners, self.nodes(), shares)
+        in_parallel(_share_volumes, len(shares), *arrays, grain=4096)
+        return shares
+
+    def outward_normals(self) -> Array:
+        """[boundary face, 3], of unit length. Those of 2D cells lie along the cells."""
+        cells = self.cells
+        nodes = cells.on_nodes(self.points.astype(float))
+        on = nodes[cells.face_nodes(*cells.boundary)]
+        out = on.mean(axis=1) - nodes[cells.nodes_behind(*cells.boundary)].mean(axis=1)
+        along = on[:, -1] - on[:, 0]
+        across = on[:, 2] - on[:, 1] if cells.dimension == 3 else np.cross(along, out)
+        normals = np.cross(along, across)
+        lengths = np.linalg.norm(normals, axis=1) * np.sign(np.einsum("ij,ij->i", normals, out))
+        return normals / np.where(lengths != 0, lengths, np.inf)[:, None]
 
 
 @kernel

@@ -59,6 +59,23 @@ def corner_values(
 
 
 @inline
+def level_corners(levels: TimeLevels, level: int, corners: Array, cell: int, dim: int) -> Any:
+    """`corner_values` at one level."""
+    values, ids, last = levels.values, corners[np.uint64(cell)], (1 << dim) - 1
+    start, like = level_start(levels, level), zero()
+    return (
+        load(values, start + 4 * ids[0], like),
+        load(values, start + 4 * ids[1], like),
+        load(values, start + 4 * ids[2], like),
+        load(values, start + 4 * ids[3], like),
+        load(values, start + 4 * ids[4 & last], like),
+        load(values, start + 4 * ids[5 & last], like),
+        load(values, start + 4 * ids[6 & last], like),
+        load(values, start + 4 * ids[last], like),
+    )
+
+
+@inline
 def cell_map(c: Any, shape: int) -> Map:
     """The map that takes the corner values `c`."""
     r, s, t = c[1] - c[0], c[2] - c[0], c[4] - c[0]

@@ -16,9 +16,9 @@ from ..arrays import Array
 from ..compiled import in_parallel, inline, kernel
 from ..compiled.simd import Vec, dot, load, or_else, resize, row, store, vector, zero
 
-# Ways to weight the levels: the full polynomial; the straight line between the interval's ends,
-# for where an outer level has missing data; and the full polynomial's derivative by θ.
-FULL, LINEAR, SLOPE = 0, 1, 2
+# Ways to weight the levels: the full polynomial, and the straight line between the interval's ends,
+# for where an outer level has missing data.
+FULL, LINEAR = 0, 1
 MOST_LEVELS = 4
 
 
@@ -46,10 +46,9 @@ def lagrange_weights(thetas: Sequence[float], theta: float, derivative: int = 0)
 @lru_cache(maxsize=16)
 def _weightings(thetas: tuple[float, ...]) -> Array:
     count = len(thetas)
-    basis = np.zeros((3, MOST_LEVELS, MOST_LEVELS))
+    basis = np.zeros((2, MOST_LEVELS, MOST_LEVELS))
     basis[FULL, :count, :count] = lagrange_basis(thetas)
     basis[LINEAR, : min(count, 2), : min(count, 2)] = lagrange_basis(thetas[:2])
-    basis[SLOPE, :, :-1] = basis[FULL, :, 1:] * np.arange(1, MOST_LEVELS)
     return basis
 
 

@@ -61,9 +61,21 @@ def weld(geometry: Geometry) -> Array:
     return (best % count)[best % count] if count else first
 
 
-def inner_faces(geometry: Geometry, faces: Array) -> Array:
-    """Which of the boundary's faces [face, corner] lie on another, as where two blocks meet."""
-    places = np.sort(weld(geometry)[faces], axis=1)
+def twin_faces(geometry: Geometry) -> Array:
+    """For each face of the boundary, another that lies on it, as where two blocks meet; or -1."""
+    cells = geometry.cells
+    faces = cells.face_nodes(*cells.boundary)
+    names = np.concatenate([weld(geometry), np.arange(cells.point_count, cells.node_count)])
+    if len(added := np.unique(faces[faces >= cells.point_count])):
+        # Each block has added its own centre to a face. Sums of random tags find the pairs.
+        tags = np.random.default_rng(0).integers(2**40, size=cells.point_count)
+        keys = (cells.centres[added - cells.point_count] > 0) @ tags[names[: cells.point_count]]
+        _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
+        names[added] = added[firsts[same]]
+    places = np.sort(names[faces], axis=1)
     places[:, 1:][places[:, 1:] == places[:, :-1]] = -1  # A triangle may repeat any corner.
-    _, names, counts = np.unique(np.sort(places), axis=0, return_inverse=True, return_counts=True)
-    return counts[names.ravel()] > 1
+    places.sort()
+    order, twins = np.lexsort(places.T), np.full(len(places), -1)
+    pairs = np.flatnonzero((places[order[1:]] == places[order[:-1]]).all(axis=1))
+    twins[order[pairs]], twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    return twins

@@ -29,7 +29,7 @@ def select(
 ) -> Selection:
     """Fit snapshot k by the sum of `Re(amplitude × waves[k] × vector)`, one mode after another.
 
-    The amplitudes of the first `collective` modes are those of their joint fit. Each later one has
+    The amplitudes of the first `together` modes are those of their joint fit. Each later one has
     its amplitude in the fit that it ends. With `count`, only so many are chosen.
     """
     gram, right = _normal_equations(snapshots, vectors, waves)

@@ -84,9 +84,9 @@ class Snapshots:
         """[value]: its share of the fluctuations' energy, up to a factor."""
         return np.where(self.weights > 0, self._moments[0] * self.weights / self._scale**2, 0)
 
-    def spreads(self, parts: Sequence[slice], weight: float) -> Array:
+    def spreads(self, parts: Sequence[slice], weight: Array) -> Array:
         """For each range of values: its root mean square about the mean in time or, if it does
-        not vary, about zero. Weights are divided by `weight`."""
+        not vary, about zero. Its weights are divided by its `weight`."""
         counted = ~self.missing & (self._weights > 0)
         sums = [[each[part] @ counted[part] for part in parts] for each in self._moments]
         varying, whole = np.sqrt(np.abs(self.comm.sum(sums)) / weight)

@@ -33,6 +33,7 @@ _LOOK_BEYOND = 0.2  # of a cell
 class BlockHalo(MeshHalo):
     piece: Topology
     cells: Cells
+    declared: Array | None
     sent: tuple[Array, Array]  # (rank, node)
     touching: Array  # this piece's nodes that lie against another's cells
     _topology: Topology | None = None
@@ -45,7 +46,9 @@ class BlockHalo(MeshHalo):
     def around(self, piece: Geometry) -> Geometry:
         cells = self.cells
         if self._topology is None:
-            self._topology = self.piece.with_halo(self, cells.point_count, lambda: cells)
+            self._topology = self.piece.with_halo(
+                self, cells.point_count, lambda: cells, self.declared
+            )
         points = self.extend(piece.points.astype(float))
         self._check_ties(points)
         whole = piece.whole_bounds()
@@ -105,6 +108,8 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
         np.concatenate([cells.corners, corners[order]]).astype(np.int32),
         np.concatenate([cells.shapes, shapes[order]]),
     )
+    if (declared := piece.topology.declared) is not None:
+        declared = np.concatenate([declared, comm.exchange(to, declared[chosen])[1][order]])
     used = np.diff(cells.around_nodes[0]) > 0
     return BlockHalo(
         comm=comm,
@@ -116,6 +121,7 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
         owners=owners[order],
         originals=originals[order],
         cells=larger,
+        declared=declared,
         sent=sent,
         touching=np.unique(nodes[used[nodes]]) if joints else nodes[:0],
     )

@@ -39,21 +39,21 @@ class Seams:
         kept &= (senders[j] != comm.rank) | (ids[j] != exposed[i])
         self.mine, self.ranks, self.theirs = exposed[i[kept]], senders[j[kept]], ids[j[kept]]
 
-    def _passed(self, values: Array, which: Array) -> tuple[Array, Array]:
+    def passed(self, values: Array, which: Array) -> tuple[Array, Array]:
         """(points of this piece, the values that their partners among `which` sent)."""
         sent = values[self.mine[which]].astype(float)
         _, points, received = self._comm.exchange(self.ranks[which], self.theirs[which], sent)
         return points, received
 
-    def total(self, values: Array, first: Array) -> Array:
+    def total(self, values: Array, first: Array, how: np.ufunc = np.add) -> Array:
         """Add the other pieces' values at each place. `first` is this piece's own weld."""
         which = (self.ranks != self._comm.rank) & (first[self.mine] == self.mine)
         totals = values.astype(float)
-        np.add.at(totals, *self._passed(values, which))
+        how.at(totals, *self.passed(values, which))
         return totals
 
     def hold(self, piece: Geometry) -> bool:
         """Whether all pairs are still at one place, now that the mesh has moved."""
-        points, places = self._passed(piece.points, self.ranks != self._comm.rank)
+        points, places = self.passed(piece.points, self.ranks != self._comm.rank)
         same = coincide(piece.points[points], places, self._rounding, self._scale)
         return self._comm.all(same.all())

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from ..pipeline.properties import (
     ArrayName,
     ArrayNames,
+    BlockNames,
     Choice,
     Component,
     Flag,
@@ -23,6 +24,7 @@ from ..pipeline.properties import (
 
 CATEGORY = "Lagrangian Modal Analysis"
 NUMBER_HINT = "LMANumber"  # Marks a text field that holds a number or nothing.
+ARRAY_HINT = "LMAArray"  # Marks a list of the input's arrays.
 COMPONENTS = {"All": -2, "Magnitude": -1, "X": 0, "Y": 1, "Z": 2} | {str(i): i for i in range(3, 9)}
 VIEWS = ("RenderView", "XYPointChartView", "XYChartView")  # by port
 _CAPITALS = {"rk4": "RK4", "tls": "TLS"}
@@ -85,6 +87,7 @@ def _array_list(root: Element, label: str, unset: str, help_text: str) -> Elemen
         default_values_delimiter=";",
     )
     _add(element, "Documentation").text = help_text
+    _add(_hints(element), ARRAY_HINT)
     domain = _add(element, "ArrayListDomain", name="array_list", none_string=unset)
     domain.set("input_domain_name", "arrays")
     _add(_add(domain, "RequiredProperties"), "Property", name="Input", function="Input")
@@ -105,6 +108,29 @@ def _number(root: Element, declared: Number) -> Element:
     return element
 
 
+def _block_list(root: Element, declared: BlockNames) -> Element:
+    """Boxes to tick, one for each of the input's boundary blocks."""
+    offered = {"name": declared.camel + "Info", "information_only": 1}
+    _add(root, "StringVectorProperty", command="GetBoundaryNames", **offered)
+    element = _add(
+        root,
+        "StringVectorProperty",
+        name=declared.camel,
+        label=declared.label,
+        command="Add" + declared.camel,
+        clean_command="Clear" + declared.camel,
+        repeat_command=1,
+        number_of_elements=0,
+        number_of_elements_per_command=1,
+    )
+    _add(element, "Documentation").text = declared.help
+    required = _add(_add(element, "StringListDomain", name="list"), "RequiredProperties")
+    _add(required, "Property", name=offered["name"], function="ArrayList")
+    _add(_hints(element), "NoDefault")
+    _add(_hints(element), "WidgetHeight", number_of_rows=4)
+    return element
+
+
 def further_lists(declared: Property) -> list[tuple[str, str]]:
     """(label, help) of the drop-down lists for a property's further arrays."""
     if isinstance(declared, VelocityNames):
@@ -119,6 +145,8 @@ def _widgets(root: Element, declared: Property) -> list[Element]:
     """The property's own widget, and then those that complete it, which are advanced."""
     if isinstance(declared, Number):
         return [_number(root, declared)]
+    if isinstance(declared, BlockNames):
+        return [_block_list(root, declared)]
     if isinstance(declared, ArrayName):
         widgets = [_array_list(root, declared.label, declared.unset, declared.help)]
         widgets += [

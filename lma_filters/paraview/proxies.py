@@ -11,15 +11,17 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 import lma_filters
 
-from ..datasets.blocks import CellArrayName
+from ..datasets.blocks import boundary_names
 from ..pipeline.properties import (
     ArrayName,
+    BlockNames,
     Component,
     Property,
     VelocityNames,
     Weights,
     properties,
 )
+from ..series.source import CellArrayName, PointArrayName
 from . import charts, scripting
 from .panel import COMPONENTS, body_xml, further_lists, hints_xml
 from .processes import paraview_communicator
@@ -31,10 +33,10 @@ paraview_plugin_version = lma_filters.__version__
 def _selector(slot: str, unset: str, apply: Callable[[Any, dict[str, Any]], None]) -> Any:
     """The command of a drop-down list."""
 
-    def select(self: Any, index: int, port: int, connection: int, where: int, name: Any) -> None:
+    def select(self: Any, index: int, port: int, bare: int, where: int, name: Any) -> None:
         on_cells = where == vtkDataObject.FIELD_ASSOCIATION_CELLS
-        name = None if name in (None, "", unset) else CellArrayName(name) if on_cells else name
-        _remember(self, slot, name, apply)
+        kind = CellArrayName if on_cells else str if bare else PointArrayName
+        _remember(self, slot, None if name in (None, "", unset) else kind(name), apply)
 
     return select
 
@@ -63,6 +65,14 @@ def _commands(declared: Property) -> dict[str, Any]:
         return {
             "Select" + slot: _selector(slot, unset, apply_array) for slot, unset in slots.items()
         }
+    if isinstance(declared, BlockNames):
+        return {
+            "Clear" + camel: lambda self: setattr(self, name, ()),
+            "Add" + camel: lambda self, block: setattr(
+                self, name, (*getattr(self, name), *filter(None, [block]))
+            ),
+            "GetBoundaryNames": _boundary_names,
+        }
     if isinstance(declared, Weights):
 
         def apply_weights(self: Any, chosen: dict[str, Any]) -> None:
@@ -76,6 +86,11 @@ def _commands(declared: Property) -> dict[str, Any]:
         words = {value: text.lower() for text, value in COMPONENTS.items() if value < 0}
         return {"Set" + camel: lambda self, value: setattr(self, name, words.get(value, value))}
     return {}
+
+
+def _boundary_names(self: Any) -> list[str]:
+    data = self.GetInputDataObject(0, 0) if self.GetNumberOfInputConnections(0) else None
+    return [*boundary_names(data), "all"]
 
 
 def _show_note(self: Any, text: str) -> None:
@@ -99,7 +114,7 @@ def _proxy(algorithm: Any) -> Any:
 
 
 globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in lma_filters.algorithms()})
-scripting.accept_numbers()
+scripting.extend_properties()
 charts.style_new_charts()
 
 __all__ = ["paraview_plugin_name", "paraview_plugin_version"]

@@ -1,31 +1,44 @@
-"""Lets scripts write `StartTime=5` for a property that is text in the panel.
+"""Lets scripts write `StartTime=5` and `Array="U"`, and have them mean what they do in Python.
 
-Only a text field can be empty, and ParaView's text properties take nothing but `str`.
+Only a text field can be empty, and ParaView's text properties take nothing but `str`. And it takes
+a bare array name for the point array, where here it should leave that choice open.
 """
 
 from __future__ import annotations
 
 import sys
+from functools import wraps
 from importlib.machinery import PathFinder
 from typing import Any
 
-from .panel import NUMBER_HINT
+from .panel import ARRAY_HINT, NUMBER_HINT
 
 _MODULE = "paraview.servermanager"
 
 
 def _extend(servermanager: Any) -> None:
-    plain = servermanager.VectorProperty.SetData
+    set_values = servermanager.VectorProperty.SetData
+    set_array = servermanager.ArraySelectionProperty.SetData
 
-    def set_data(self: Any, values: Any) -> Any:
-        hints = self.SMProperty.GetHints()
-        if hints is not None and hints.FindNestedElementByName(NUMBER_HINT) is not None:
+    def has_hint(prop: Any, name: str) -> bool:
+        hints = prop.SMProperty.GetHints()
+        return hints is not None and hints.FindNestedElementByName(name) is not None
+
+    @wraps(set_values)
+    def set_numbers(self: Any, values: Any) -> Any:
+        if has_hint(self, NUMBER_HINT):
             several = hasattr(values, "__iter__") and not isinstance(values, str)
             values = " ".join(str(v) for v in (values if several else [values]) if v is not None)
-        return plain(self, values)
+        return set_values(self, values)
 
-    set_data.__doc__ = plain.__doc__
-    servermanager.VectorProperty.SetData = set_data
+    @wraps(set_array)
+    def set_name(self: Any, values: Any) -> Any:
+        if has_hint(self, ARRAY_HINT):  # The element for the connection is free to say so.
+            self.SMProperty.SetElement(2, str(int(isinstance(values, str))))
+        return set_array(self, values)
+
+    servermanager.VectorProperty.SetData = set_numbers
+    servermanager.ArraySelectionProperty.SetData = set_name
 
 
 class _OnImport:
@@ -47,8 +60,8 @@ class _OnImport:
         return spec
 
 
-def accept_numbers() -> None:
-    if hasattr(sys.modules.get(_MODULE), "VectorProperty"):
+def extend_properties() -> None:
+    if hasattr(sys.modules.get(_MODULE), "ArraySelectionProperty"):
         _extend(sys.modules[_MODULE])
     else:
         sys.meta_path.insert(0, _OnImport())

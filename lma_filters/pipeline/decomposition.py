@@ -34,10 +34,12 @@ _Kept = tuple["Recording", tuple[str, ...], tuple[str, ...]]
 class Decomposition(FlowFilter[S]):
     """Keeps its snapshots, so that a change to the decomposition alone reads nothing again."""
 
+    changes_what_it_keeps = False
     ports: ClassVar[tuple[str, ...]] = ("Modes", "Spectrum", "Coefficients")
     outputs: ClassVar[tuple[tuple[int, str, str], ...]] = (
         (0, "Mean", "With `subtract_mean`."),
         (0, "Valid", "0 where the point's particle was lost, or its data is ever missing."),
+        (0, "...", "Where the cells' values were decomposed, the same as cell arrays too."),
     )
 
     frame = Choice(
@@ -85,6 +87,13 @@ class Decomposition(FlowFilter[S]):
     subtract_mesh_velocity = Flag(
         False,
         "Decompose the velocity relative to the moving mesh.",
+        group="Decomposition",
+    )
+    vectors = Choice(
+        "fixed",
+        "The axes of vectors' and tensors' components. Mesh turns them with each zone of the mesh, "
+        "so that a flow that is steady on a rotor is one steady mode.",
+        others=("mesh",),
         group="Decomposition",
     )
     weights = Weights(

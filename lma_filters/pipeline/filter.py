@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkTable
@@ -12,7 +12,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 from ..analysis.output import Output
 from ..datasets.output import empty_like
-from ..errors import LMAError
+from ..errors import Aborted, LMAError
 from .algorithm import Algorithm, S
 from .properties import properties
 from .result import Result
@@ -28,6 +28,7 @@ class Filter(Algorithm[S]):
     """Takes inputs, and leaves them as it found them. Subclasses give `compute`."""
 
     input_ports: ClassVar[tuple[str, ...]] = ("Input",)  # All but the first are optional.
+    changes_what_it_keeps: ClassVar[bool] = True  # as a tracer does from frame to frame
     reads_one_step: ClassVar[bool] = False  # the one at the time that it is asked for
 
     def __init__(self, **settings: Any) -> None:
@@ -78,11 +79,21 @@ class Filter(Algorithm[S]):
         """Of what is kept, where no later execution will need it."""
         self._kept = None
 
+    @contextmanager
+    def _dropped_on_abort(self) -> Iterator[None]:
+        """An abort can come within any kernel, and at another place on each process."""
+        try:
+            yield
+        except (Aborted, KeyboardInterrupt):
+            if self.changes_what_it_keeps:
+                self.let_go()
+            raise
+
     def execute(self, time: float | None) -> Sequence[Any]:
         from .outputs import data_objects
 
         comm = self.comm
-        with ExitStack() as stack, comm.collective():
+        with ExitStack() as stack, self._dropped_on_abort(), comm.collective():
             for upstream in self.upstreams():
                 stack.enter_context(upstream.left_at(time))
             pieces = self.GetOutputInformation(0).Get(Pipeline.UPDATE_NUMBER_OF_PIECES())

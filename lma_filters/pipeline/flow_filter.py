@@ -8,7 +8,7 @@ from ..analysis.settings import FlowSettings
 from ..series.source import Inputs
 from .coordinates import coordinates, time_unit
 from .filter import Filter
-from .properties import ArrayName, Choice, Number, Numbers, VelocityNames
+from .properties import ArrayName, BlockNames, Choice, Flag, Number, Numbers, VelocityNames
 from .result import Result
 
 _TRACED = ("frame", "material")
@@ -28,6 +28,14 @@ class FlowFilter(Filter[S]):
         "name. Momentum is divided by density.",
         unset="Automatic",
         group="Flow",
+    )
+    association = Choice(
+        "auto",
+        "Which to take where an array is both on points and in cells. Auto decomposes the cells' "
+        "values in the Mesh frame, and otherwise takes the points'.",
+        others=("points", "cells"),
+        group="Flow",
+        advanced=True,
     )
     coordinates = coordinates("Flow")
     time_unit = time_unit("Flow")
@@ -101,6 +109,26 @@ class FlowFilter(Filter[S]):
         "Extend lets a particle that left carry on with the values at the place where it left. "
         "Stop halts it there, and its results are NaN.",
         others=("stop",),
+        group="Tracing",
+        shown_when=_TRACED,
+    )
+    walls = BlockNames(
+        (),
+        "The boundary blocks that hold particles in, by names or patterns such as wing*; all "
+        "stands for the rest. Faces that are in neither list are judged by the flow.",
+        group="Tracing",
+        shown_when=_TRACED,
+    )
+    outlets = BlockNames(
+        (),
+        "The boundary blocks that let particles go, in the same way. Inlets count as outlets.",
+        group="Tracing",
+        shown_when=_TRACED,
+    )
+    incompressible = Flag(
+        False,
+        "Trace a divergence-free field that is fitted to the velocity, so that particles do not "
+        "gather on walls in a long run. It takes several times as long.",
         group="Tracing",
         shown_when=_TRACED,
     )

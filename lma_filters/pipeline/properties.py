@@ -190,6 +190,16 @@ class VelocityNames(ArrayNames):
         return names
 
 
+class BlockNames(Property):
+    expected = "names or patterns of boundary blocks, or 'all'"
+
+    def convert(self, value: Any) -> tuple[str, ...]:
+        names = (value,) if isinstance(value, str) else tuple(value)
+        if not all(isinstance(name, str) for name in names):
+            raise TypeError
+        return names
+
+
 class Weights(Choice):
     expected = "'volume', 'uniform' or an array's name"
 

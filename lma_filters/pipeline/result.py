@@ -67,6 +67,13 @@ class Result:
         arrays = (block.GetPointData().GetArray(name) for block in self._blocks)
         return _flat(_joined([as_numpy(array) for array in arrays]))
 
+    def in_cells(self, name: str) -> Array:
+        """A cell array, as `result[name]` is a point array."""
+        names = numeric_arrays(self._blocks[0].GetCellData())
+        if name not in names:
+            raise KeyError(f"No cell array '{name}'. There are {listing(names)}.")
+        return _flat(_joined([as_numpy(b.GetCellData().GetArray(name)) for b in self._blocks]))
+
     @property
     def points(self) -> Array:
         """[point, 3]"""

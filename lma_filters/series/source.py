@@ -14,6 +14,20 @@ if TYPE_CHECKING:  # The filters import this before they need numba.
     from .velocity import Velocity
 
 
+class PointArrayName(str):
+    """An array's name, where the point array is meant although a cell array has it too."""
+
+    def __repr__(self) -> str:
+        return f"{str(self)!r} on points"
+
+
+class CellArrayName(str):
+    """And the other way round."""
+
+    def __repr__(self) -> str:
+        return f"{str(self)!r} on cells"
+
+
 @dataclass(frozen=True)
 class Wanted:
     """What to read from each step."""
@@ -23,6 +37,10 @@ class Wanted:
     arrays: tuple[str, ...] | None = ()  # None: all that the first step has
     displacement: str | None = None
     fill_value: float | None = None
+    association: str = "auto"  # which to take, "points" or "cells", of two arrays of one name
+    cell_values: bool = False  # Also give cell arrays as they are.
+    walls: tuple[str, ...] = ()  # names or patterns of boundary blocks, or "all" for the rest
+    outlets: tuple[str, ...] = ()
 
 
 class Reader(Protocol):

@@ -15,4 +15,9 @@ class Step:
     geometry: Geometry
     velocity: Array | None = None  # three components
     arrays: dict[str, Array] = field(default_factory=dict)
-    from_cells: bool = False  # The velocity was averaged from cells.
+    from_cells: bool = (
+        False  # The velocity comes from values in cells, so it is not exact on walls.
+    )
+    # If they are asked for, those of the above that the input has in cells, as [cell, component]:
+    cell_velocity: Array | None = None
+    cell_arrays: dict[str, Array] = field(default_factory=dict)

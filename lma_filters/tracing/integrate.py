@@ -26,26 +26,36 @@ from .lattice import flow as lattice
 from .lattice.flow import LatticeFlow
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
 from .unstructured import flow as unstructured
-from .unstructured import search, walk
+from .unstructured import fluxes, search, walk
 from .unstructured.flow import MEMO_SIZE, MeshFlow, blank_memo
+from .unstructured.fluxes import FluxFlow
 
-Flow = LatticeFlow | MeshFlow
+Flow = LatticeFlow | MeshFlow | FluxFlow
+
+
+def _by_flow(on_lattice: Any, on_mesh: Any, with_fluxes: Any = None) -> Any:
+    return by_type({LatticeFlow: on_lattice, MeshFlow: on_mesh, FluxFlow: with_fluxes or on_mesh})
+
 
 # find(flow, x, θ, a likely cell or -1) -> (cell or -1, ξ): for a point that may be anywhere.
-find = by_type({LatticeFlow: lattice.find, MeshFlow: search.find})
+find = _by_flow(lattice.find, search.find)
 # place_of(flow, particles, i) -> ξ of a particle that has its cell.
-place_of = by_type({LatticeFlow: lattice.place_of, MeshFlow: unstructured.place_of})
+place_of = _by_flow(lattice.place_of, unstructured.place_of)
 # locate(flow, x, θ, last cell, likely ξ, memo) -> (INSIDE or a face's kind, cell, ξ, x in walls).
-locate = by_type({LatticeFlow: lattice.locate, MeshFlow: walk.locate})
+locate = _by_flow(lattice.locate, walk.locate, fluxes.locate)
 # interpolate(flow, levels, θ, cell, ξ, memo) -> value.
-interpolate = by_type({LatticeFlow: lattice.interpolate, MeshFlow: unstructured.interpolate})
+interpolate = _by_flow(lattice.interpolate, unstructured.interpolate)
+# velocity_at(flow, the interval's span, θ, cell, ξ, memo) -> dx/dθ.
+velocity_at = _by_flow(lattice.velocity_at, unstructured.velocity_at, fluxes.velocity_at)
 # substep_rate(flow, θ, cell, ξ, dx/dθ, memo) -> (substeps that the cell asks for in a unit of θ,
-# about dξ/dθ).
-substep_rate = by_type({LatticeFlow: lattice.substep_rate, MeshFlow: unstructured.substep_rate})
+# (about dξ/dθ, then the second and third derivatives by θ of the mesh's position there)).
+substep_rate = _by_flow(lattice.substep_rate, unstructured.substep_rate)
 # expect(flow, the next particle's cell, a later one's): starts to fetch them from memory.
-expect = by_type({LatticeFlow: lattice.expect, MeshFlow: unstructured.expect})
+expect = _by_flow(lattice.expect, unstructured.expect)
 # is_in_halo(flow, cell, ξ) -> whether another process owns that place.
-is_in_halo = by_type({LatticeFlow: lattice.is_in_halo, MeshFlow: unstructured.is_in_halo})
+is_in_halo = _by_flow(lattice.is_in_halo, unstructured.is_in_halo)
+# depth(flow, cell, ξ) -> the distance from a wall, as a share of the cell; at most 1.
+depth = _by_flow(lattice.depth, unstructured.depth)
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
@@ -89,16 +99,23 @@ def stiffness(k1: Vec, k2: Vec, k3: Vec) -> Vec:
 
 @outline
 def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
-    return span * interpolate(flow, flow.velocity, theta, cell, xi, memo)
+    return velocity_at(flow, span, theta, cell, xi, memo)
 
 
 @inline
 def _substep(
     flow: Flow, s: Subinterval, theta: float, h: float, x: Vec, k1: Vec, start: Any, memo: Any
 ) -> Any:
-    """One substep: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end)."""
+    """One substep: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end).
+
+    It is RK4 for the offset from the place in the mesh where the particle starts. In space itself
+    the stages would cut the corner of a turning wall, by more than its layers are thick.
+    """
     k = k2 = total = k1
-    cell, xi, drift = start
+    cell, xi, (drift, acceleration, jerk) = start
+    # By how much the mesh's velocity changes to the middle, and its path bends and twists by then.
+    gain = (h / 2) * (acceleration + (h / 4) * jerk)
+    bend, twist = (h * h / 8) * (acceleration + (h / 2) * jerk), (h * h * h / 48) * jerk
     gentle, where, end = True, 0, x
     # Passes 0 to 2 are RK4's later stages, and pass 3 is the end point.
     for stage in range(3 if s.euler else 0, 4):
@@ -107,21 +124,22 @@ def _substep(
             k = total * (1 / 6)
         if stage & 1 == 0:
             xi += h / 2 * drift
-        where, cell, xi, end = locate(
-            flow, displaced(s.metric, x, ahead * k), theta + ahead, cell, xi, memo
-        )
+        end = displaced(s.metric, x, ahead * k)
+        if stage < 3:
+            end += bend - 2 * twist if stage == 0 else twist - bend if stage == 1 else 2 * twist
+        where, cell, xi, end = locate(flow, end, theta + ahead, cell, xi, memo)
         if where == UNCLASSIFIED:
             return _MUST_WAIT, True, end, k, cell, xi
         if where == CUT:
             return _TOO_FAR, True, end, k, cell, xi
-        k = s.span * interpolate(flow, flow.velocity, theta + ahead, cell, xi, memo)
+        k = velocity_at(flow, s.span, theta + ahead, cell, xi, memo)
         k = as_slope(s.metric, end, k)
         if has_nan(k):
             return MET_MISSING_DATA, True, end, k, cell, xi
         if stage == 0:
             k2 = k
         elif stage == 1:
-            gentle = fold(stiffness(k1, k2, k), 1)[0] <= s.noise**2
+            gentle = fold(stiffness(k1 + gain, k2, k), 1)[0] <= s.noise**2
         total += (2.0 if stage < 2 else 1.0) * k
     return (LEFT if where == OPEN else IN_FLOW), gentle, end, k, cell, xi
 
@@ -143,7 +161,7 @@ def _trace(
         k = as_slope(s.metric, x, _slope(flow, s.span, theta, cell, xi, memo))
     if has_nan(k):
         status = MET_MISSING_DATA
-    steps, drift, tried = 0.0, zero(), 0
+    steps, drift, tried = 0.0, (zero(), zero(), zero()), 0
     if not s.euler:
         steps, drift = substep_rate(flow, theta, cell, xi, as_rate(s.metric, x, k), memo)
     while theta < s.stop and status == IN_FLOW:
@@ -157,8 +175,9 @@ def _trace(
         tried += 1
         if fate == _MUST_WAIT:
             return -1.0, tried
-        if fate == MET_MISSING_DATA and dot(drift, drift) > 0:
-            drift = zero()  # It may have led across a face that the particle only runs along.
+        if fate == MET_MISSING_DATA and dot(drift[0], drift[0]) > 0:
+            # It may have led across a face that the particle only runs along.
+            drift = zero(), drift[1], drift[2]
             continue
         if fate != IN_FLOW:
             # Close in on the crossing by halving, but do not creep along a boundary for ever.
@@ -274,6 +293,14 @@ def mark_halo(start: int, stop: int, flow: Flow, particles: Particles, marks: Ar
         marks[i] = particles.status[i] == IN_FLOW and cell >= 0 and is_in_halo(flow, cell, xi)
         if marks[i]:
             set_row(particles.xi, i, xi)
+
+
+@kernel
+def wall_depths(start: int, stop: int, flow: Flow, particles: Particles, depths: Array) -> None:
+    for i in range(start, stop):
+        depths[i] = 1.0
+        if particles.status[i] == IN_FLOW:
+            depths[i] = depth(flow, index(particles.cell[i]), place_of(flow, particles, i))
 
 
 @kernel

@@ -39,9 +39,14 @@ class Intervals:
     """Only the interval given last is valid, because intervals share their regions' memory."""
 
     def __init__(
-        self, series: Series, interpolation: str, space: Space, ownership: MakeOwnership
+        self,
+        series: Series,
+        interpolation: str,
+        space: Space,
+        ownership: MakeOwnership,
+        incompressible: bool,
     ) -> None:
-        self.ownership = ownership
+        self.ownership, self._incompressible = ownership, incompressible
         self.series, self.space, self._interpolation = series, space, interpolation
         self._regions: dict[object, Region] = {}
         self._interval: Interval | None = None
@@ -117,7 +122,8 @@ class Intervals:
         region = self._regions.pop(key, None)
         if region is None:
             self._regions = dict(list(self._regions.items())[-1:])
-            region = region_for(geometry, self.space, self._interpolation != "linear", at_rest)
+            cubic = self._interpolation != "linear"
+            region = region_for(geometry, self.space, cubic, at_rest, self._incompressible)
         self._regions[key] = region
         return region
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import in_parallel, share_out
+from ..mesh.boundary import Boundary
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..mesh.time_levels import LevelBuffer, TimeLevels, constant_levels, pack
@@ -28,6 +29,8 @@ class Region(ABC):
     flow: Flow
     normal: Array | None = None  # of a 2D flow's plane
     subintervals_per_sort = 24
+    boundary: Boundary
+    projection: Array | None = None  # the squares of (the change of the velocity, the velocity)
     speed = 0.0  # the greatest in the loaded interval
 
     def __init__(
@@ -56,12 +59,36 @@ class Region(ABC):
         """The shortest edge of each particle's cell."""
 
     @abstractmethod
+    def classify_boundary(self) -> None:
+        """Tell walls from outlets in the loaded interval, which is done only if someone asks."""
+
+    @abstractmethod
+    def boundary_kinds(self) -> Array:
+        """uint8 [point]: 0, WALL or OPEN."""
+
+    @abstractmethod
     def box(self) -> Array:
         """[low or high, 4]: around the mesh in local coordinates; endless where it is periodic."""
 
     @abstractmethod
     def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
         """(the rank, its cell there) for some particles in the halo."""
+
+    @property
+    def traced_flow(self) -> Flow:
+        """What moves the particles."""
+        return self.flow
+
+    def wall_depths(self, particles: Particles) -> Array:
+        """Each one's distance from a wall, as a share of its cell; at most 1."""
+        self.classify_boundary()
+        depths = np.empty(len(particles.x))
+        in_parallel(integrate.wall_depths, len(depths), self.flow, particles, depths)
+        return depths
+
+    def moving_exits(self, particles: Particles, since: float) -> Array:
+        """[particle, 3]: where some have left `since` a time, through faces that move."""
+        return np.zeros((0, 3))
 
     def in_halo(self, particles: Particles) -> tuple[Array, Array, Array]:
         """(the particles that other processes should have, their ranks, their cells there)."""
@@ -150,7 +177,7 @@ class Region(ABC):
     ) -> None:
         """Move those that are `left`, and unmark them."""
         which = np.flatnonzero(left)
-        arguments = (self.flow, subinterval, particles, pauses, which, left)
+        arguments = (self.traced_flow, subinterval, particles, pauses, which, left)
         share_out(integrate.advance, len(which), *arguments, grain=128, meanwhile=meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:

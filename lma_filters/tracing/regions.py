@@ -6,10 +6,19 @@ from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from .lattice.region import LatticeRegion
 from .region import Region
+from .unstructured.projection import SolenoidalRegion
 from .unstructured.region import MeshRegion
 
 
-def region_for(geometry: Geometry, space: Space, cubic: bool, at_rest: bool = True) -> Region:
+def region_for(
+    geometry: Geometry,
+    space: Space,
+    cubic: bool,
+    at_rest: bool = True,
+    incompressible: bool = False,
+) -> Region:
+    if incompressible:
+        return SolenoidalRegion(geometry, space)
     if at_rest and geometry.grid is not None:
         return LatticeRegion(geometry, cubic, space)
     return MeshRegion(geometry, space)

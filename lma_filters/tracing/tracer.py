@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.boundary import OPEN, WALL
 from ..series.step import Step
 from . import work
 from .integrate import Subinterval, substep_rates
@@ -15,7 +16,9 @@ from .intervals import Interval, Intervals, move_between
 from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles
 
 _SAMPLE = 64  # particles that stand for all, in an estimate of the work
-_STEPS_PER_CROSSING = 8192  # Where more are taken, the cells set the scale of time, not the mesh.
+_SUBSTEPS_PER_CROSSING = (
+    8192  # Where more are taken, the cells set the scale of time, not the mesh.
+)
 
 
 class Tracer:
@@ -42,7 +45,9 @@ class Tracer:
         self._duration = end - begin
         self._euler, self._extend, self._poll = euler, extend, poll
         self._subintervals = 0
-        self._rate = 0.0  # a particle's steps in a unit of time
+        self.moving_exits: tuple[Array, ...] = ()  # where particles left through faces that move
+        self.projection = np.zeros(2)  # as the regions', over the time so far
+        self._rate = 0.0  # a particle's substeps in a unit of time
         self._rated: tuple[object, float] = None, 0.0  # the region and top speed at the last check
         interval = intervals.at(begin, ahead=True)
         self.region = region = interval.region
@@ -67,7 +72,7 @@ class Tracer:
         return region.geometry.size / region.speed if region.speed else np.inf
 
     def _time_scale(self, interval: Interval) -> float:
-        by_cells = _STEPS_PER_CROSSING / self._rate if self._rate else np.inf
+        by_cells = _SUBSTEPS_PER_CROSSING / self._rate if self._rate else np.inf
         return min(self._crossing_time(interval), by_cells)
 
     def _sample(self) -> Particles:
@@ -76,11 +81,11 @@ class Tracer:
         return self.particles.reordered(np.sort(chosen))
 
     def _substep_rate(self, interval: Interval) -> float:
-        """The steps in a unit of time that nine particles in ten stay below."""
+        """The substeps in a unit of time that nine particles in ten stay below."""
         some = self._sample()
         rates = np.empty(len(some.x))
         substep_rates(
-            interval.region.flow, self._subinterval_to(interval, interval.last), some, rates
+            interval.region.traced_flow, self._subinterval_to(interval, interval.last), some, rates
         )
         rates = np.concatenate(interval.region.comm.gather(rates))
         return float(np.quantile(rates, 0.9)) / interval.length if len(rates) else 0.0
@@ -96,25 +101,25 @@ class Tracer:
                 self._rate = self._substep_rate(interval)
             return
         self._rate, self._rated = self._substep_rate(interval), (region, region.speed)
-        limit = work.most_steps(self._owners.total, len(self.intervals.series.window.steps) - 1)
+        limit = work.most_substeps(self._owners.total, len(self.intervals.series.window.steps) - 1)
         if (
             self._rate * (self._end - self.elapsed)
             > limit
-            < (steps := self._trial(interval, limit))
+            < (substeps := self._trial(interval, limit))
         ):
             spans = " × ".join(f"{span:.3g}" for span in np.ptp(region.geometry.bounds, axis=0))
-            raise work.too_many_steps(steps, limit, self._duration, spans)
+            raise work.too_many_substeps(substeps, limit, self._duration, spans)
 
     def _trial(self, interval: Interval, limit: float) -> float:
-        """The steps to the end, by tracing a few particles, which may soon leave the fine cells."""
-        few, steps = copy.copy(self), 0.0
+        """The substeps to the end, by tracing a few particles, which may leave the fine cells."""
+        few, substeps = copy.copy(self), 0.0
         few.particles = self._sample()
-        while few.elapsed < (stop := min(interval.last, self._end)) and steps <= limit:
+        while few.elapsed < (stop := min(interval.last, self._end)) and substeps <= limit:
             begin = few.elapsed
             few._advance_within(interval, stop)
-            steps += few._rate * (few.elapsed - begin)
+            substeps += few._rate * (few.elapsed - begin)
             few._rate = few._substep_rate(interval)
-        return steps + few._rate * (self._end - few.elapsed)
+        return substeps + few._rate * (self._end - few.elapsed)
 
     def _enter(self, ahead: bool) -> Interval:
         """The interval at the current time, with the particles in its region."""
@@ -175,6 +180,10 @@ class Tracer:
         if self._subintervals % interval.region.subintervals_per_sort == 0:
             self.particles = interval.region.sorted(self.particles)
         self._move(subinterval)
+        if len(exits := interval.region.moving_exits(self.particles, self.elapsed * (1 + 1e-12))):
+            self.moving_exits += (exits,)
+        if interval.region.projection is not None:
+            self.projection = self.projection + (stop - self.elapsed) * interval.region.projection
         self.elapsed = float(stop)
         if interval.remeshed and subinterval.stop == 1:
             self._settle(interval, np.flatnonzero(self.particles.status == IN_FLOW), False)
@@ -192,6 +201,23 @@ class Tracer:
     def lost_at(self) -> Array:
         """The elapsed time at which each was lost, or NaN."""
         return self._owners.by_seed(self.particles, self.particles.lost_at)
+
+    def wall_depths(self) -> Array:
+        """[seed]: the distance from a wall, as a share of the cell; at most 1."""
+        region = self._enter(ahead=False).region
+        return self._owners.by_seed(self.particles, region.wall_depths(self.particles))
+
+    def boundary_kinds(self) -> Array:
+        """uint8 [point of this process's piece of the mesh]: 0, WALL or OPEN."""
+        region = self._enter(ahead=False).region
+        return region.geometry.topology.on_piece(region.boundary_kinds())
+
+    def at_boundary(self) -> Array:
+        """uint8 [seed]: the same, where each particle is now."""
+        region = self._enter(ahead=False).region
+        marks = 1.0 * (region.boundary_kinds()[:, None] >= [WALL, OPEN])
+        on = self._owners.sample(region, self.particles, marks) > 1 - 1e-3
+        return on.sum(axis=1).astype(np.uint8)
 
     def displacement(self) -> Array:
         """[seed, 3]. Out of a 2D flow's plane it is zero."""

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 from ..errors import LMAError
 
 _MOST_CROSSINGS = 10_000
-# A particle may take this many steps, and more for each of the input's time steps. By then it has
-# crossed so many cells that their errors leave nothing of its path.
-_MOST_STEPS, _STEPS_PER_INTERVAL = 100_000, 1_000
-_QUICK = 100_000_000  # steps of all particles together, which take under a minute
+# A particle may take this many substeps, and more for each of the input's time steps. By then it
+# has crossed so many cells that their errors leave nothing of its path.
+_MOST_SUBSTEPS, _SUBSTEPS_PER_INTERVAL = 100_000, 1_000
+_QUICK = 100_000_000  # substeps of all particles together, which take under a minute
 
 _CURES = (
     "If the times are only file numbers or in another unit, scale them with Temporal Shift Scale. "
@@ -24,15 +26,17 @@ def check_crossings(speed: float, crossings: float, duration: float) -> None:
         )
 
 
-def most_steps(particles: int, intervals: int) -> float:
-    """For each particle. A step crosses about one cell."""
-    return max(_MOST_STEPS + _STEPS_PER_INTERVAL * intervals, _QUICK / max(particles, 1))
+def most_substeps(particles: int, intervals: int) -> float:
+    """For each particle. A substep crosses about one cell."""
+    return max(_MOST_SUBSTEPS + _SUBSTEPS_PER_INTERVAL * intervals, _QUICK / max(particles, 1))
 
 
-def too_many_steps(steps: float, limit: float, duration: float, spans: str) -> LMAError:
+def too_many_substeps(substeps: float, limit: float, duration: float, spans: str) -> LMAError:
+    allowed = duration * limit / substeps
+    allowed -= allowed % 10 ** math.floor(math.log10(allowed))
     return LMAError(
-        f"Particles would cross about {steps:.2g} cells each in a Duration of {duration:.4g}; the "
-        f"limit here is {limit:,.0f}. The mesh spans {spans}. Check that all its coordinates are "
+        f"Particles would cross about {substeps:.2g} cells each in a Duration of {duration:.4g}; "
+        f"the limit here is {limit:,.0f}. The mesh spans {spans}. Check that its coordinates are "
         "lengths in the velocity's unit, and not degrees or time, and that the times are in that "
-        f"unit too. Otherwise shorten Duration to {duration * limit / steps:.1g} or less."
+        f"unit too. Otherwise shorten Duration to {allowed:.1g} or less."
     )

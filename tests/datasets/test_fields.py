@@ -6,10 +6,9 @@ import pytest
 from flows import Series, linear, saddle, series, snapshot, uniform, vortex
 from meshes import add, cloud, multiblock, points_of
 from vtkmodules.vtkCommonCore import vtkBitArray, vtkSOADataArrayTemplate, vtkStringArray
-from vtkmodules.vtkFiltersCore import vtkCellDataToPointData
 
 from lma_filters import FTLE, LDMD, LPOD, LagrangianTracer
-from lma_filters.datasets.blocks import CellArrayName
+from lma_filters.series.source import CellArrayName
 
 SEED = [[0.2, 0.4, 0.0]]
 END = np.array([[0.2 * np.exp(0.5), 0.4 * np.exp(-0.5), 0]])
@@ -85,14 +84,6 @@ def test_cell_data():
     assert np.allclose(
         end_point({"U": saddle}, on_cells=True, interpolation="linear"), END, atol=1e-7
     )
-
-
-@pytest.mark.parametrize("kind", ["triangles", "hexahedra", "polyhedra", "polydata"])
-def test_cell_data_is_averaged_as_vtk_does(kind):
-    flow, convert = snapshot(meshes.ALL[kind](), on_cells=True, U=vortex), vtkCellDataToPointData()
-    convert.SetInputData(flow)
-    own, expected = (LagrangianTracer(duration=1).run(s, time=0)["U"] for s in (flow, convert))
-    assert np.allclose(own, expected, atol=1e-9)
 
 
 def test_other_kinds_of_array_ride_along():

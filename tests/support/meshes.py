@@ -6,7 +6,8 @@ import numpy as np
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
-from vtkmodules.vtkFiltersCore import vtkRemoveUnusedPoints
+from vtkmodules.vtkFiltersCore import vtkExtractCells, vtkFeatureEdges, vtkRemoveUnusedPoints
+from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 
 def leaves(data):
@@ -295,3 +296,44 @@ SOLID = {
     "partitioned": lambda n=9: collection(*halves(n, 3)),
 }
 ALL = FLAT | SOLID
+
+
+def named(**parts):
+    data = multiblock(*parts.values())
+    for index, name in enumerate(parts):
+        data.GetMetaData(index).Set(data.NAME(), name)
+    return data
+
+
+def patch(mesh, where):
+    """The part of a mesh's boundary whose points all have `where(x)`, as a block of its own."""
+    outline = vtkDataSetSurfaceFilter()
+    outline.SetInputData(mesh)
+    if mesh.GetCell(0).GetCellDimension() == 2:
+        surface, outline = outline, vtkFeatureEdges()
+        outline.SetInputConnection(surface.GetOutputPort())
+        outline.ExtractAllEdgeTypesOff()
+        outline.BoundaryEdgesOn()
+    outline.Update()
+    found, cells = outline.GetOutput(), []
+    chosen = where(points_of(found))
+    for cell in map(found.GetCell, range(found.GetNumberOfCells())):
+        ids = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
+        cells += [(cell.GetCellType(), ids)] * bool(chosen[ids].all())
+    return compact(lambda n: unstructured(points_of(found), cells))()
+
+
+def some_cells(mesh, where):
+    """The cells whose centres have `where(x)`, which leaves a jagged boundary."""
+    keep = np.flatnonzero(where(cell_centres(mesh)))
+    extract = vtkExtractCells()
+    extract.SetInputData(mesh)
+    extract.SetCellIds(keep.tolist(), len(keep))
+    extract.Update()
+    extract.GetOutput().GetCellData().Initialize()
+    return extract.GetOutput()
+
+
+def wall_layers(first=1e-4, growth=1.3, layers=26, sectors=96):
+    """Quads around the unit circle, which are far thinner than its facets are deep."""
+    return annulus(1 + np.cumsum([0, *first * growth ** np.arange(layers)]), sectors)

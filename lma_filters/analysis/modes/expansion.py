@@ -13,6 +13,7 @@ from ...errors import LMAError
 from ...series.source import Source
 
 _FORMAT = 1
+TURNED = "LMA_Turned"  # the variables whose components are in axes that turn with the mesh
 
 
 def mode_name(kind: str, index: int, variable: str | None) -> str:

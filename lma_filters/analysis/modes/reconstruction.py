@@ -16,7 +16,8 @@ from ..coordinates import TIME_UNIT
 from ..output import InputMesh, Output
 from ..reporter import Reporter
 from ..settings import ReconstructionSettings
-from .expansion import Expansion, mean_name, mode_name
+from .expansion import TURNED, Expansion, mean_name, mode_name
+from .zones import Zones, turned
 
 
 class Reconstruction:
@@ -53,15 +54,25 @@ class Reconstruction:
                 modes = [name + part for part in ("_Re", "_Im") for name in modes]
             with_mean = mean_name(suffix) in present and not s.omit_mean
             names[variable] = modes + [mean_name(suffix)] * with_mean
-        wanted = Wanted(arrays=(*(name for group in names.values() for name in group), "Valid"))
+        wanted = Wanted(
+            arrays=(*(name for group in names.values() for name in group), "Valid"),
+            cell_values=True,
+        )
         reader = source.reader(wanted)
         reader.keep_mesh(None)
         step = reader.read(None, exact=False)
-        self._fields = {v: np.array([step.arrays[n] for n in group]) for v, group in names.items()}
-        self._valid, self._mesh = (
-            step.arrays["Valid"],
-            InputMesh(reader, step.geometry, step.geometry),
-        )
+        self._fields = [
+            {
+                v: np.array([own[n] for n in group])
+                for v, group in names.items()
+                if own.keys() >= {*group}
+            }
+            for own in (step.arrays, step.cell_arrays)
+        ]
+        self._valid = step.arrays["Valid"], step.cell_arrays.get("Valid")
+        self._mesh = InputMesh(reader, step.geometry, step.geometry)
+        self._turned = source.field_data(TURNED) or []
+        self._zones = Zones(step.geometry) if self._turned and moving_mesh else None
         unit = source.field_data(TIME_UNIT)
         self._time_unit = {TIME_UNIT: unit} if unit else {}
         self._motion = self._motion_of(moving_mesh, step.geometry) if moving_mesh else None
@@ -120,14 +131,24 @@ class Reconstruction:
         time = float(np.clip(self._start if time is None else time, *np.sort(self.times[[0, -1]])))
         elapsed = float(self._sign * (time - self._start))
         weights = self._weights(elapsed)
-        arrays = {v: np.tensordot(weights[: len(f)], f, 1) for v, f in self._fields.items()}
-        arrays["Valid"] = (self._valid == 1).astype(np.uint8)
+        arrays, cells = (
+            {v: np.tensordot(weights[: len(f)], f, 1) for v, f in fields.items()}
+            for fields in self._fields
+        )
+        for own, valid in zip((arrays, cells), self._valid, strict=True):
+            if own and valid is not None:
+                own["Valid"] = (valid == 1).astype(np.uint8)
         points = None
         if self._motion is not None:
             if elapsed > self._elapsed[-1] * (1 + 1e-9):
                 self._reporter.warn("Beyond the window the mesh stays where it was at its end.")
             points = self._motion.geometry(self._motion.window.elapsed_at(time)).points
-        return Output(self._mesh, arrays, self._expansion.variables[0], points, self._time_unit)
+        if self._zones is not None and points is not None:
+            rotations = self._zones.rotations(points)
+            for own, zones in ((arrays, self._zones.of_points), (cells, self._zones.of_cells())):
+                own |= {v: turned(own[v], rotations[zones]) for v in self._turned if v in own}
+        active = self._expansion.variables[0]
+        return Output(self._mesh, arrays, active, points, self._time_unit, cell_arrays=cells)
 
 
 def _other_mesh(fact: str) -> LMAError:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,11 +24,12 @@ from ..reporter import Reporter
 from ..settings import DecompositionSettings
 from ..traced import Traced
 from ..trajectories import losses, reliance
-from .expansion import mean_name, mode_name
-from .variables import Variables
-from .weights import point_weights
+from .expansion import TURNED, mean_name, mode_name
+from .variables import Part, Variables
+from .weights import cell_weights, point_weights
 
 T = TypeVar("T")
+Arrays = dict[tuple[str, bool], Array]  # by name, and whether it is in the cells
 
 _READING, _REDUCING = 0.8, 0.92  # The progress at which each phase ends.
 
@@ -38,8 +40,8 @@ class Recording:
     asked: Window  # as the settings give it, before any resampling
     snapshots: Snapshots
     variables: Variables
-    scales: Array  # [variable]
-    valid: Array  # uint8 [point]
+    valid: dict[bool, Array]  # uint8, by whether it is for the cells
+    facts: dict[str, Any]
     _memo: tuple[Any, Any] | None = None
 
     def memo(self, key: Any, build: Callable[[], T]) -> T:
@@ -56,17 +58,21 @@ class Recording:
 
         return self.snapshots.fields(vectors, progress)
 
-    def on_points(self, field: Array) -> Iterator[tuple[str | None, Array]]:
-        """(the variable's name if there are several, its part of a field [point, component])."""
-        for name, values in self.variables.split(field).items():
-            yield name if len(self.variables.widths) > 1 else None, values
+    def named(self, field: Array, name: Callable[[str | None], str]) -> Arrays:
+        """A field's parts. `name` is given the variable's title, if there are several."""
+        several = len(self.variables.titles) > 1
+        return {
+            (name(part.title if several else None), part.in_cells): part.of(field)
+            for part in self.variables.parts
+        }
 
-    def means(self, fields: Array) -> dict[str, Array]:
+    def means(self, fields: Array) -> Arrays:
         """The arrays of none or one mean field."""
-        return {mean_name(v): values for field in fields for v, values in self.on_points(field)}
+        return self.named(fields[0], mean_name) if len(fields) else {}
 
-    def complex_modes(self, kind: str, vectors: Array, mean: Array) -> dict[str, Array]:
-        fields, arrays = self.fields(np.vstack([vectors.real, vectors.imag, mean])), {}
+    def complex_modes(self, kind: str, vectors: Array, mean: Array) -> Arrays:
+        fields = self.fields(np.vstack([vectors.real, vectors.imag, mean]))
+        arrays: Arrays = {}
         real, imaginary, means = np.split(fields, [len(vectors), 2 * len(vectors)])
         magnitude, phase = np.empty((2, *real.shape))
 
@@ -79,9 +85,12 @@ class Recording:
         in_parallel(to_polar, fields.shape[1])
         parts = {"_Re": real, "_Im": imaginary, "_Magnitude": magnitude, "_Phase": phase}
         for index in range(len(vectors)):
-            for each in zip(*(self.on_points(part[index]) for part in parts.values()), strict=True):
-                for ending, (variable, values) in zip(parts, each, strict=True):
-                    arrays[mode_name(kind, index, variable) + ending] = values
+            name = partial(mode_name, kind, index)
+            each = {ending: self.named(part[index], name) for ending, part in parts.items()}
+            for stem, in_cells in each["_Re"]:
+                arrays |= {
+                    (stem + ending, in_cells): each[ending][stem, in_cells] for ending in each
+                }
         return arrays | self.means(means)
 
     def reduced(self, subtract_mean: bool) -> tuple[Array, Array]:
@@ -100,12 +109,16 @@ class Recording:
         return coordinates, np.atleast_2d(mean)
 
     def output(
-        self, arrays: Columns, tables: Sequence[Columns], facts: Mapping[str, Any] | None = None
+        self, arrays: Arrays, tables: Sequence[Columns], facts: Mapping[str, Any] | None = None
     ) -> Output:
         """The modes on the reference mesh, the first of them active."""
-        own = {"LMA_Variables": list(self.variables.widths), "LMA_Scales": self.scales}
-        arrays, facts = {**arrays, "Valid": self.valid}, {**(facts or {}), **own}
-        return self.case.output(arrays, next(iter(arrays)), facts, tables=tables)
+        arrays = arrays | {("Valid", in_cells): valid for in_cells, valid in self.valid.items()}
+        points, cells = (
+            {n: a for (n, c), a in arrays.items() if c == own} for own in (False, True)
+        )
+        facts = {**(facts or {}), **self.facts}
+        output = self.case.output(points, next(iter(points)), facts, tables=tables)
+        return replace(output, cell_arrays=cells)
 
 
 def record(
@@ -131,15 +144,19 @@ def record(
     elapsed = case.window.elapsed
     check_size(len(elapsed), comm)
     frame = choose_frame(case, s.frame, (0, _READING))
-    weights = point_weights(case, frame, s.weights)
     variables = Variables(case, names, s)
-    widths = list(variables.widths.values())
+    parts = variables.parts
+    weights = {
+        in_cells: (cell_weights if in_cells else point_weights)(case, frame, s.weights)
+        for in_cells in sorted({part.in_cells for part in parts if part.weighted})
+    }
     store = Store(
-        len(elapsed), len(weights) * sum(widths), s.memory_limit, s.scratch_folder, comm.on_machine
+        len(elapsed), parts[-1].span.stop, s.memory_limit, s.scratch_folder, comm.on_machine
     )
-    snapshots = Snapshots(
-        store, np.concatenate([np.repeat(weights, width) for width in widths]), comm
-    )
+    of_values = np.zeros(parts[-1].span.stop)
+    for part in parts:
+        part.of(of_values)[:] = weights[part.in_cells][:, None] if part.weighted else 0
+    snapshots = Snapshots(store, of_values, comm)
 
     def each_snapshot() -> Iterator[Array]:
         for index, now in enumerate(elapsed.tolist()):
@@ -148,13 +165,11 @@ def record(
             reporter.progress(share, "Tracing" if traces else "Reading")
 
     snapshots.take(each_snapshot())
-    parts = variables.parts(len(weights))
-    by_point = list(variables.split(snapshots.missing).values())
-    missing = np.asarray(np.hstack(by_point).any(axis=1))
-    for marks in by_point:
-        marks[missing] = True
-    total = comm.sum(weights[~missing].sum())
-    if not total > 0:
+    missing = _missing(parts, snapshots.missing)
+    totals = {
+        in_cells: comm.sum(own[~missing[in_cells]].sum()) for in_cells, own in weights.items()
+    }
+    if not min(totals.values()) > 0:
         raise LMAError(
             "No point has data throughout the window. "
             + (losses(case, frame.status) or "The array is NaN somewhere in time at every point.")
@@ -162,28 +177,49 @@ def record(
             + (", or set Outflow to Extend." if traces and s.outflow == "stop" else ".")
         )
 
-    scales = np.array(s.scales or [1.0])
+    scales, weighted_parts = np.array(s.scales or [1.0]), [p for p in parts if p.weighted]
+    volumes = np.array([totals[part.in_cells] for part in weighted_parts])
     if len(names) > 1 and not s.scales:
-        scales = snapshots.spreads(list(parts.values()), total)
-        listed = ", ".join(f"'{name}' by {x:.6g}" for name, x in zip(parts, scales, strict=True))
+        scales = snapshots.spreads([part.span for part in weighted_parts], volumes)
+        listed = ", ".join(
+            f"'{n}' by {x:.6g}" for n, x in zip(variables.titles, scales, strict=True)
+        )
         reporter.note(f"Each array is divided by the size of its fluctuations: {listed}.")
 
     def progress(share: float) -> None:
         reporter.progress(_READING + share * (_REDUCING - _READING), "Decomposing")
 
-    snapshots.reduce(
-        np.repeat(1 / (total * scales**2), np.multiply(widths, len(weights))), progress
-    )
+    factors = dict(zip(variables.titles, 1 / (volumes * scales**2), strict=True))
+    sizes = [part.span.stop - part.span.start for part in parts]
+    snapshots.reduce(np.repeat([factors[part.title] for part in parts], sizes), progress)
     status, relied = frame.status, ""
     if comm.any((status == LEFT).any()):
-        energy = sum(part.sum(axis=1) for part in variables.split(snapshots.variances()).values())
+        variances = snapshots.variances()
+        energy = sum(part.of(variances).sum(axis=1) for part in parts)
         relied = reliance(case, status, np.asarray(energy), "the fluctuations' energy")
-    frame.warn(missing, relied)
+    frame.warn(missing[False], relied)
     if case.window is not asked:
         reporter.warn(
             f"The snapshots are unevenly spaced in time, so they are resampled to {len(elapsed)} "
             f"even ones, {elapsed[1]:.6g} apart. Set Snapshots to choose the count."
         )
     case.release()
-    valid = (~missing & (status == IN_FLOW)).astype(np.uint8)
-    return Recording(case, asked, snapshots, variables, scales, valid)
+    missing[False] |= status != IN_FLOW
+    valid = {in_cells: (~lacking).astype(np.uint8) for in_cells, lacking in missing.items()}
+    facts: dict[str, Any] = {"LMA_Variables": variables.titles, "LMA_Scales": scales}
+    turned = {part.title: None for part in parts if part.turns and part.component == "all"}
+    if turned and s.vectors == "mesh" and s.frame == "mesh" and not case.separate_seeds:
+        facts[TURNED] = list(turned)
+    return Recording(case, asked, snapshots, variables, valid, facts)
+
+
+def _missing(parts: Sequence[Part], marks: Array) -> dict[bool, Array]:
+    """The points, and any cells, that lack some value. All their values are marked so."""
+    missing: dict[bool, Array] = {}
+    for part in parts:
+        missing[part.in_cells] = np.asarray(part.of(marks).any(axis=1)) | missing.get(
+            part.in_cells, False
+        )
+    for part in parts:
+        part.of(marks)[missing[part.in_cells]] = True
+    return missing

@@ -1,18 +1,43 @@
-"""What goes into a snapshot: which arrays, and which of their components."""
+"""What goes into a snapshot: which arrays, where they are, and which of their components."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import LMAError
+from ...errors import LMAError, listing
+from ...mesh.geometry import Geometry
 from ...series.step import Step
 from ..case import Case
 from ..frames import Frame
 from ..settings import DecompositionSettings
+from .zones import TURNING_WIDTHS, Zones, has_turned, turned
+
+
+class Part(NamedTuple):
+    """A variable's values on the points or in the cells.
+
+    One that is in the cells is decomposed there. Its values on the points have no weight, and only
+    go along, so that its modes are point arrays too.
+    """
+
+    title: str
+    name: str | None  # the array's, or None for the velocity
+    component: str | int
+    in_cells: bool
+    weighted: bool
+    turns: bool  # It is a vector or a tensor, whose components depend on the axes.
+    span: slice  # in a snapshot
+    width: int
+
+    def of(self, snapshot: Array) -> Array:
+        """A view [point or cell, component]."""
+        return snapshot[self.span].reshape(-1, self.width)
 
 
 class Variables:
@@ -23,45 +48,70 @@ class Variables:
     """
 
     def __init__(self, case: Case, names: Sequence[str | None], s: DecompositionSettings) -> None:
-        self._case, self._names, self._s = case, names, s
-        case.series.nearest(0.0)  # Reading a step tells the arrays' widths.
-        self._components: list[str | int] = []
-        self.widths: dict[str, int] = {}
+        self._case, self._s = case, s
+        step = case.series.nearest(0.0)  # Reading a step tells the arrays' widths.
+        self.parts: list[Part] = []
+        self.titles: list[str] = []
         for index, name in enumerate(names):
-            width = 3 if name is None else case.reader.widths[name]
-            if s.subtract_mesh_velocity and index == 0:
-                if width not in (2, 3):
-                    raise LMAError(
-                        f"Subtract Mesh Velocity needs a velocity, but Array '{name}' has "
-                        f"{width} component(s). Switch it off, or choose the velocity."
-                    )
-                width = 3
-            component = "all" if width == 1 and len(names) > 1 else s.component
-            if isinstance(component, int) and component >= width:
-                raise LMAError(
-                    f"Component is {component}, but the array has {width} component(s), counted "
-                    "from 0. Choose one of them, All or Magnitude."
-                )
-            title = name or self._velocity_title()
-            title += "" if component == "all" else f"_{str(component).title()}"
-            if title in self.widths:
+            title, component, width, turns = self._described(name, index, len(names))
+            if title in self.titles:
                 raise LMAError(f"Array names '{title}' twice. Choose each array once.")
-            self._components.append(component)
-            self.widths[title] = width if component == "all" else 1
+            self.titles.append(title)
+            cells = step.cell_velocity if name is None else step.cell_arrays.get(name)
+            for count, in_cells in (
+                (len(case.seeds.points), False),
+                *([] if cells is None else [(len(cells), True)]),
+            ):
+                start = self.parts[-1].span.stop if self.parts else 0
+                span, weighted = slice(start, start + count * width), in_cells or cells is None
+                self.parts.append(
+                    Part(title, name, component, in_cells, weighted, turns, span, width)
+                )
+        if decomposed := [part.title for part in self.parts if part.in_cells]:
+            case.reporter.note(
+                f"The cells' own values of {listing(decomposed)} are decomposed, with the cells' "
+                "weights. For the values on the points, set Association to Points."
+            )
+        self._start, self._snapshots = case.series.geometry(0.0).piece, 0
+        self._watches = s.frame == "mesh" and not case.traced and any(p.turns for p in self.parts)
+        self._zones = self._turning_zones() if s.vectors == "mesh" else None
+        self._rotations: WeakKeyDictionary[Geometry, Array] = WeakKeyDictionary()
 
-    def _velocity_title(self) -> str:
-        velocity = self._case.reader.velocity
-        return velocity.names[0] if velocity and len(velocity.arrays) == 1 else "Velocity"
+    def _described(
+        self, name: str | None, index: int, count: int
+    ) -> tuple[str, str | int, int, bool]:
+        """(title, component, width, whether it turns)."""
+        s, reader = self._s, self._case.reader
+        width = 3 if name is None else reader.widths[name]
+        if s.subtract_mesh_velocity and index == 0:
+            if width not in (2, 3):
+                raise LMAError(
+                    f"Subtract Mesh Velocity needs a velocity, but Array '{name}' has {width} "
+                    "component(s). Switch it off, or choose the velocity."
+                )
+            width = 3
+        width = 3 if width == 2 and s.vectors == "mesh" else width
+        component = "all" if width == 1 and count > 1 else s.component
+        if isinstance(component, int) and component >= width:
+            raise LMAError(
+                f"Component is {component}, but the array has {width} component(s), counted from "
+                "0. Choose one of them, All or Magnitude."
+            )
+        velocity = reader.velocity
+        title = name or (
+            velocity.names[0] if velocity and len(velocity.arrays) == 1 else "Velocity"
+        )
+        title += "" if component == "all" else f"_{str(component).title()}"
+        turns = width in TURNING_WIDTHS and component != "magnitude"
+        return title, component, width if component == "all" else 1, turns
 
-    def parts(self, points: int) -> dict[str, slice]:
-        """Each variable's title, and its range in a snapshot."""
-        ends = points * np.cumsum([0, *self.widths.values()])
-        return dict(zip(self.widths, map(slice, ends[:-1], ends[1:]), strict=True))
-
-    def split(self, values: Array) -> dict[str, Array]:
-        """Each variable's part of a snapshot, as a view [point, component]."""
-        parts = self.parts(len(values) // sum(self.widths.values())).items()
-        return {name: values[part].reshape(-1, self.widths[name]) for name, part in parts}
+    def _turning_zones(self) -> Zones:
+        if self._case.traced or not self._case.space.is_flat:
+            raise LMAError(
+                "Vectors is Mesh, but the input comes from Lagrangian Tracer or is on the globe, "
+                "so it has no zones that turn. Set Vectors to Fixed."
+            )
+        return Zones(self._start)
 
     def _mesh_velocity(self, elapsed: float) -> Array:
         series = self._case.series
@@ -76,22 +126,66 @@ class Variables:
             velocity /= space.velocity_scale
         return velocity
 
-    def _pick(self, name: str | None, less: Array | None, step: Step) -> Array:
-        values = step.velocity if name is None else step.arrays[name]
-        assert values is not None
-        if less is None:
+    def _in_axes(self, part: Part, values: Array, mesh: Geometry) -> Array:
+        """Those of the zones as they were at the start, if Vectors asks for that."""
+        if self._zones is None or not part.turns:
             return values
-        return self._case.reader.in_space(values, step.geometry, name or "") - less
+        if mesh.piece.topology.family is not self._start.topology.family:
+            raise LMAError(
+                "The mesh's points or cells change, so it has no zones to follow. "
+                "Set Vectors to Fixed."
+            )
+        if mesh not in self._rotations:
+            self._rotations[mesh] = self._zones.rotations(mesh.piece.points).transpose(0, 2, 1)
+        zones = self._zones.of_cells() if part.in_cells else self._zones.of_points
+        if (halo := mesh.topology.halo) is not None:
+            zones = halo.extend(1.0 * zones[:, None])[:, 0].round().astype(int)
+        return turned(values, self._rotations[mesh][zones])
+
+    def _pick(self, part: Part, less: Array | None, step: Step) -> Array:
+        if part.name is None:
+            values = step.cell_velocity if part.in_cells else step.velocity
+        else:
+            values = (step.cell_arrays if part.in_cells else step.arrays).get(part.name)
+        if values is None:
+            raise LMAError(
+                f"'{part.title}' is in the cells at first, but not at every step. Set Association "
+                "to Points, or mend the files."
+            )
+        if less is not None or (self._zones is not None and values.shape[1] == 2):
+            values = self._case.reader.in_space(values, step.geometry, part.name or "")
+        values = self._in_axes(part, values, step.geometry)
+        return values if less is None else values - less
 
     def snapshot(self, frame: Frame, elapsed: float) -> Array:
-        """[value]: one variable after the other."""
-        less = self._mesh_velocity(elapsed) if self._s.subtract_mesh_velocity else None
+        """[value]: one part after the other."""
+        moving = self._mesh_velocity(elapsed) if self._s.subtract_mesh_velocity else None
         parts = []
-        for name, component in zip(self._names, self._components, strict=True):
-            values, less = frame.values(elapsed, partial(self._pick, name, less)), None
-            if component == "magnitude":
+        for part in self.parts:
+            less = None
+            if moving is not None and part.title == self.titles[0]:
+                mesh = self._case.series.geometry(elapsed)
+                less = mesh.topology.source_cells.means(moving) if part.in_cells else moving
+                less = self._in_axes(part, less, mesh)
+            values = frame.values(elapsed, partial(self._pick, part, less))
+            if part.component == "magnitude":
                 values = np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float))
-            elif isinstance(component, int):
-                values = values[:, component]
+            elif isinstance(part.component, int):
+                values = values[:, part.component]
             parts.append(values.ravel())
+        self._watch(elapsed)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _watch(self, elapsed: float) -> None:
+        """Note a mesh that turns under fixed axes. It is looked at ever more rarely."""
+        self._snapshots += 1
+        due = self._snapshots in (2, 6, 18, 54, 162) or elapsed == self._case.window.duration
+        if not (due and self._watches and self._zones is None):
+            return
+        mesh = self._case.series.nearest(elapsed).geometry.piece
+        if mesh is not self._start and has_turned(self._start, mesh.points):
+            self._watches = False
+            self._case.reporter.note(
+                "The mesh turns, and vectors are taken in fixed axes. To see a flow that is steady "
+                "on a rotor as steady, set Vectors to Mesh."
+            )

@@ -1,4 +1,4 @@
-"""The weight of each reference point in the inner product."""
+"""The weight of each reference point or cell in the inner product."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import LMAError
 from ...mesh.weld import weld
+from ...series.step import Step
 from ..case import Case
 from ..frames import Frame
 
@@ -27,13 +28,38 @@ def point_weights(case: Case, frame: Frame, name: str) -> Array:
     if name == "uniform" or seeds.topology.dimension == 0:
         weights = _once_a_place(case, weights > 0)
     if name not in ("volume", "uniform"):
-        factors = frame.values(0.0, lambda step: step.arrays[name])
-        if factors.shape[1] != 1 or (factors < 0).any():
-            raise LMAError(
-                f"Weights is '{name}', which has several components or negative values. "
-                "Choose a scalar array such as the density, Volume or Uniform."
-            )
-        weights = weights * np.nan_to_num(factors[:, 0], posinf=0)
+        weights = weights * _factors(frame.values(0.0, lambda step: step.arrays[name]), name)
+    return _scaled(case, weights)
+
+
+def cell_weights(case: Case, frame: Frame, name: str) -> Array:
+    """The same for the input's cells. Those that are not in use have none."""
+    mesh, cells = case.seeds, case.seeds.topology.source_cells
+    weights = mesh.source_volumes()
+    if not case.space.is_flat:
+        weights *= np.nan_to_num(case.space.shrinkage(cells.means(mesh.points)))
+
+    def factors(step: Step) -> Array:
+        own = step.cell_arrays.get(name)
+        return cells.means(step.arrays[name]) if own is None else own
+
+    if name == "uniform":
+        weights = 1.0 * (weights > 0)
+    elif name != "volume":
+        weights = weights * _factors(frame.values(0.0, factors), name)
+    return _scaled(case, weights)
+
+
+def _factors(values: Array, name: str) -> Array:
+    if values.shape[1] != 1 or (values < 0).any():
+        raise LMAError(
+            f"Weights is '{name}', which has several components or negative values. "
+            "Choose a scalar array such as the density, Volume or Uniform."
+        )
+    return np.nan_to_num(values[:, 0], posinf=0)
+
+
+def _scaled(case: Case, weights: Array) -> Array:
     if not (greatest := case.comm.max(weights.max(initial=0))) > 0:
         raise LMAError(
             "Every point has a weight of zero: the cells have no volume, or the Weights array is "

@@ -30,7 +30,8 @@ from ...compiled.simd import (
     vector,
     zero,
 )
-from ...mesh.boundary import INSIDE, SEED_TOLERANCE, TOLERANCE
+from ...mesh.boundary import INSIDE, SEED_TOLERANCE, TOLERANCE, WALL
+from ...mesh.shape import OUTWARD
 from ...mesh.time_levels import (
     FULL,
     LINEAR,
@@ -249,4 +250,21 @@ def _spacing(flow: LatticeFlow, axis: int, xi: float) -> float:
 
 def substep_rate(flow: LatticeFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> Any:
     sizes = (_spacing(flow, 0, xi[0]), _spacing(flow, 1, xi[1]), _spacing(flow, 2, xi[2]), 1.0)
-    return largest(absolute(slope) / vector(sizes)) / flow.reach, zero()
+    return largest(absolute(slope) / vector(sizes)) / flow.reach, (zero(), zero(), zero())
+
+
+_interpolate = inline(interpolate)
+
+
+def velocity_at(flow: LatticeFlow, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
+    return span * _interpolate(flow, flow.velocity, theta, cell, xi, memo)
+
+
+def depth(flow: LatticeFlow, cell: int, xi: Vec) -> float:
+    least = 1.0
+    for axis in range(len(flow.dimension)):
+        for side in range(2):
+            inside = flow.shape[axis] - 1 - xi[axis] if side else xi[axis]
+            if inside < least and _boundary_kind(flow, row(OUTWARD, 2 * axis + side), xi) == WALL:
+                least = inside
+    return least

@@ -53,7 +53,9 @@ class LatticeRegion(Region):
         super().__init__(geometry, space, grid.origin, grid.directions, nodes, lanes)
         if self._dim == 2:
             self.normal = plane_normal(geometry)
-        self._boundary = _faces(self._shape[: self._dim], cut, space.poles(whole))
+        seamless = space.poles(whole) | (np.array(self._period[: self._dim]) > 0)[:, None]
+        self.boundary = _faces(self._shape[: self._dim], cut, seamless)
+        self.boundary.declare(None, geometry.topology.undeclared)
         self._owned = np.array([[-np.inf] * 4, [np.inf] * 4])
         if halo is not None:
             shift = (grid.origin - whole.origin) @ self.to_local
@@ -86,7 +88,7 @@ class LatticeRegion(Region):
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
         velocity = self._hold_velocity(steps, thetas, keep=[*steps, (*steps, 0.5)])
         self._classified = False
-        self._steps, self._thetas = steps, thetas
+        self._steps, self._thetas, self._span = steps, thetas, span
         self.flow = LatticeFlow(
             dimension=(0,) * self._dim,
             shape=self._shape,
@@ -97,9 +99,21 @@ class LatticeRegion(Region):
             cubic=self._cubic,
             reach=self._reach(steps),
             velocity=velocity,
-            faces=self._boundary.kinds,
+            faces=self.boundary.kinds,
             owned=self._owned,
         )
+
+    def classify_boundary(self) -> None:
+        if not self._classified and self._steps[0].velocity is not None:
+            self.boundary.classify(self.flow.velocity, self._span, self._steps[0].from_cells)
+            self._classified = True
+
+    def boundary_kinds(self) -> Array:
+        self.classify_boundary()
+        kinds = self.boundary.on_nodes(int(np.prod(self._shape))).reshape(
+            self._shape[self._dim - 1 :: -1]
+        )
+        return kinds[tuple(map(slice, self._grid.shape[::-1]))].ravel()
 
     def box(self) -> Array:
         ends = np.array([*self.flow.extent, 0.0])
@@ -143,12 +157,7 @@ class LatticeRegion(Region):
         left: Array,
         meanwhile: Meanwhile = None,
     ) -> None:
-        if not self._classified:  # Only now, because the batched path does without.
-            from_cells = self._steps[0].from_cells
-            self._boundary.classify(
-                self.flow.velocity, subinterval.span, self.local_speed, from_cells
-            )
-            self._classified = True
+        self.classify_boundary()
         super().advance_some(particles, subinterval, pauses, left, meanwhile)
 
     def advance(
@@ -180,10 +189,11 @@ class LatticeRegion(Region):
         return np.min(sizes, axis=0)
 
 
-def _faces(shape: tuple[int, ...], cut: Array, poles: Array) -> Boundary:
+def _faces(shape: tuple[int, ...], cut: Array, seamless: Array) -> Boundary:
     """A lattice's boundary, ordered by axis, side and position.
 
-    `cut` and `poles` are [axis, side]. Between the last row and a pole, that row's values hold.
+    `cut` and `seamless` are [axis, side]; the second is the ends of periods, and poles.
+    Between the last row and a pole, that row's values hold.
     """
     ids = np.arange(np.prod(shape), dtype=np.int32).reshape(shape[::-1])
     nodes, inner, normals = [], [], []
@@ -195,6 +205,6 @@ def _faces(shape: tuple[int, ...], cut: Array, poles: Array) -> Boundary:
             normals.append(np.tile(np.eye(4)[axis], (len(corners), 1)))
     boundary = Boundary.of(np.concatenate(nodes), np.concatenate(inner))
     boundary.normals[:] = np.concatenate(normals)
-    for sides, kind in ((poles, INSIDE), (cut, CUT)):
-        boundary.fix(np.repeat(sides.ravel(), [len(side) for side in nodes]), kind)
+    for sides, kind in ((seamless, INSIDE), (cut, CUT)):
+        boundary.set_aside(np.repeat(sides.ravel(), [len(side) for side in nodes]), kind)
     return boundary

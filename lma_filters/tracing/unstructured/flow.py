@@ -14,23 +14,33 @@ from ...compiled.simd import (
     dot,
     has_nan,
     largest,
-    load,
     maximum,
     or_else,
     prefetch,
     row,
     set_row,
     vec,
+    zero,
 )
+from ...mesh.boundary import WALL
+from ...mesh.cells import NO_FACE
 from ...mesh.shape import (
     Map,
     cell_map,
     centre,
     corner_values,
     evaluate,
+    excess,
+    level_corners,
     to_parametric,
 )
-from ...mesh.time_levels import FULL, LINEAR, SLOPE, TimeLevels, level_start, level_weight
+from ...mesh.time_levels import (
+    FULL,
+    LINEAR,
+    MOST_LEVELS,
+    TimeLevels,
+    level_start,
+)
 from ..particles import Particles
 
 _SMOOTH = 0.1  # the velocity's change across a cell, over the velocity
@@ -147,20 +157,43 @@ def interpolate(
     return value
 
 
+_interpolate = inline(interpolate)
+
+
+@inline
+def mesh_motion(flow: MeshFlow, theta: float, cell: int, xi: Vec) -> tuple[Vec, Vec, Vec]:
+    """The first three derivatives by θ of the position of a place in a cell."""
+    positions, dim = flow.positions, len(flow.dimension)
+    c1 = c2 = c3 = zero()
+    for level in range(positions.used if positions.used > 1 else 0):
+        corners = level_corners(positions, level, flow.corners, cell, dim)
+        x = evaluate(cell_map(corners, flow.shapes[cell]), xi, dim)
+        powers = row(positions.basis, MOST_LEVELS * FULL + level)
+        c1, c2, c3 = c1 + powers[1] * x, c2 + powers[2] * x, c3 + powers[3] * x
+    return c1 + theta * (2 * c2 + 3 * theta * c3), 2 * c2 + 6 * theta * c3, 6 * c3
+
+
 def substep_rate(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> Any:
     dim = len(flow.dimension)
-    # Where the velocity varies little a step may cross two cells, with a stage in each.
+    # Where the velocity varies little a substep may cross two cells, with a stage in each.
     u = recalled(flow, flow.velocity, theta, cell, memo, _VALUES)
     variation = dot(u[1], u[1]) + dot(u[2], u[2]) + dot(u[4], u[4])
     reach = 2.0 if variation < _SMOOTH**2 * dot(u[0], u[0]) else 1.0
-    if flow.positions.used > 1:
-        # The cell's own velocity, taken midway between two opposite corners.
-        first, last, values = flow.corners[cell, 0], flow.corners[cell, -1], flow.positions.values
-        for level in range(flow.positions.used):
-            start = level_start(flow.positions, level)
-            ends = load(values, start + 4 * first, slope) + load(values, start + 4 * last, slope)
-            slope -= (0.5 * level_weight(flow.positions, SLOPE, level, theta)) * ends
+    carried, acceleration, jerk = mesh_motion(flow, theta, cell, xi)
     # At the centre, because the tangents vanish on a collapsed edge.
     m = recalled(flow, flow.positions, theta, cell, memo, PLACES)
-    cells = to_parametric(m, centre(flow.shapes[cell], dim), slope, dim)
-    return largest(maximum(absolute(cells), 0.0)) / reach, cells
+    cells = to_parametric(m, centre(flow.shapes[cell], dim), slope - carried, dim)
+    return largest(maximum(absolute(cells), 0.0)) / reach, (cells, acceleration, jerk)
+
+
+def velocity_at(flow: MeshFlow, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
+    return span * _interpolate(flow, flow.velocity, theta, cell, xi, memo)
+
+
+def depth(flow: MeshFlow, cell: int, xi: Vec) -> float:
+    least = 1.0
+    for face in range(2 * len(flow.dimension)):
+        across = flow.neighbours[cell, face]
+        if NO_FACE < across < 0 and flow.faces[~across] == WALL:
+            least = min(least, -excess(flow.shapes[cell], xi, face))
+    return least

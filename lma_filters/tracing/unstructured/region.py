@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,13 @@ from ...mesh.halo import MeshHalo
 from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer, pack
 from ...mesh.tree import Tree
-from ...mesh.weld import inner_faces
+from ...mesh.weld import twin_faces, weld
 from ...series.step import Step
 from ..integrate import Subinterval
-from ..particles import Particles
+from ..particles import LEFT, Particles
 from ..region import Meanwhile, Region
 from .flow import MeshFlow
+from .no_slip import NoSlip
 from .search import face_downstream
 
 _BUSY_SUBINTERVALS = 16
@@ -52,11 +54,15 @@ class MeshRegion(Region):
             axes = plane_axes(self.normal)
         super().__init__(geometry, space, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
         cell, face = cells.boundary
-        self.boundary = Boundary.of(cells.face_nodes(cell, face), cells.nodes_behind(cell, face))
+        nodes = cells.face_nodes(cell, face), cells.nodes_behind(cell, face)
+        self.boundary = Boundary.of(*nodes, lambda: twin_faces(space.surface(geometry)))
         if halo is not None:
-            self.boundary.fix((cell >= halo.rim) | inner_faces(geometry, self.boundary.nodes), OPEN)
+            self.boundary.set_aside((cell >= halo.rim) | (self.boundary.twins() >= 0), OPEN)
         if self._sides is not None:
-            self.boundary.fix((face == self._sides.faces[:, cell]).any(axis=0), SIDE)
+            self.boundary.set_aside(self._sides.hold(cell, face), SIDE)
+        declared, rest = geometry.topology.declared, geometry.topology.undeclared
+        self.boundary.declare(None if declared is None else declared[cell, face], rest)
+        self._no_slip: NoSlip | None = None
         self._period = self._local_period(space.period)
         self._positions = LevelBuffer(cells.node_count, 4)
         self._tree = Tree(cells.corners, self._first_nodes())
@@ -108,7 +114,12 @@ class MeshRegion(Region):
         self._positions.keep_only(geometries)
         positions, _ = self._positions.levels(geometries, timing, self._pack_positions)
         self.boundary.moving |= travel is not None or geometries != [self.geometry]
+        if self._no_slip is not None:
+            self._no_slip.restore()
         velocity = self._hold_velocity(steps, thetas)
+        if len(geometries) > 1 and steps[0].velocity is not None and self._space.is_flat:
+            self._no_slip = self._no_slip or NoSlip(self.boundary, self.comm, self.geometry.slack)
+            self._no_slip.apply(positions, velocity, thetas, span, steps[0].from_cells)
         self._loaded = (geometries, steps[0], span, travel)
         self.flow = MeshFlow(
             dimension=(0,) * self._cells.dimension,
@@ -129,11 +140,12 @@ class MeshRegion(Region):
         )
 
     def classify_boundary(self) -> None:
-        """Fit the tree and judge the boundary, which an interval needs only if a particle asks."""
+        """It also fits the tree, which finds what lies beyond the boundary."""
         if self.flow.classified:
             return
         geometries, step, span, travel = self._loaded
         if (fitting := list(map(weakref.ref, geometries))) != self._fitted:
+            self._fitted = None
             self._tree.fit(self.flow.positions)
             self.boundary.measure(self.flow.positions)
             if not self._space.is_flat:  # Velocities are in true lengths, so faces must be too.
@@ -143,11 +155,40 @@ class MeshRegion(Region):
         if travel is not None:
             self.boundary.travel[:], self._fitted = travel, None
         if step.velocity is not None:
-            self.boundary.classify(self.flow.velocity, span, self.local_speed, step.from_cells)
+            self.boundary.classify(self.flow.velocity, span, step.from_cells)
         middle = self._tree.boxes[1].mean(axis=0)
         if self._halo is not None:
             middle = self.particles_at(geometries[0].bounds).x.mean(axis=0)
         self.flow = self.flow._replace(middle=tuple(middle[:3].tolist()), classified=True)
+
+    def boundary_kinds(self) -> Array:
+        self.classify_boundary()
+        kinds = self.boundary.on_nodes(self._cells.node_count)[: self._cells.point_count]
+        np.maximum.at(kinds, self._places[kinds > 0], kinds[kinds > 0])
+        return kinds[self._places]
+
+    @cached_property
+    def _places(self) -> Array:
+        return weld(self.geometry)
+
+    def moving_exits(self, particles: Particles, since: float) -> Array:
+        boundary, none = self.boundary, super().moving_exits(particles, since)
+        if not (boundary.moving and self.flow.classified):
+            return none
+        across = np.abs(np.einsum("ij,ij->i", boundary.travel, boundary.normals))
+        moves = across > self.geometry.slack + 0.1 * np.linalg.norm(boundary.travel, axis=1)
+        if not (moves := moves & (boundary.kinds == OPEN) & ~boundary.fixed).any():
+            return none
+        left = np.flatnonzero((particles.status == LEFT) & (particles.lost_at >= since))
+        if len(left):
+            left = left[
+                np.isin(particles.cell[left], self._cells.boundary[0][moves & boundary.outer()])
+            ]
+        return (
+            self.sample(particles.reordered(left).numbered(), self.latest.points)
+            if len(left)
+            else none
+        )
 
     def box(self) -> Array:
         self.classify_boundary()
@@ -204,7 +245,7 @@ class MeshRegion(Region):
         from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
 
         self.classify_boundary()
-        faces = np.flatnonzero(~self.boundary.fixed & np.isfinite(self.boundary.normals[:, 0]))
+        faces = np.flatnonzero(self.boundary.real & np.isfinite(self.boundary.normals[:, 0]))
         if not len(faces):  # A piece in the middle of the mesh.
             return np.zeros(len(x), int)
         nearest: Any = KDTree(self.face_centres()[faces]).query(x, workers=-1)[1]

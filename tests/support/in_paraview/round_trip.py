@@ -9,8 +9,8 @@ from paraview import simple as pv
 from probing import report
 
 import lma_filters
-from lma_filters.filters import properties as kinds
 from lma_filters.paraview.panel import choice_label
+from lma_filters.pipeline import properties as kinds
 
 AWKWARD = "a <b> & \"c\" 'd'; ü 速度"
 
@@ -25,6 +25,8 @@ def other_value(declared, index):
         return value, value
     if isinstance(declared, kinds.Choice):
         return choice_label(declared.choices[-1]), declared.choices[-1]
+    if isinstance(declared, kinds.BlockNames):
+        return [AWKWARD, declared.name], [AWKWARD, declared.name]
     if isinstance(declared, kinds.Flag):
         return 1, True
     if isinstance(declared, kinds.Component):

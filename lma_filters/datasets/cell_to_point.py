@@ -1,0 +1,259 @@
+"""Reconstructs cell values at the points, to second order and up to the boundary.
+
+1. A first estimate follows the mesh's own lines, so that it holds in thin layers on curved walls,
+   whose points lie outside the hull of the centres around them. Inside, it is the mean of the
+   cells weighted by 1 / volume, which is multilinear interpolation on a graded grid. On the
+   boundary it is a patch's own value, or else what makes each cell the mean of its points.
+2. The same steps on the cells' centres tell the place that each estimate belongs to. A
+   least-squares gradient carries it from there to the point, which is exact for linear fields.
+3. A limiter allows values beyond those of the cells around only where the data goes on sloping.
+
+Every step is a sum or a maximum over cells, so blocks and processes do not show.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import in_parallel, kernel
+from ..compiled.simd import dot, row, scratch, set_row, vec, zero
+from ..mesh.flatness import thin_sides
+from ..mesh.geometry import Geometry
+from ..mesh.source_cells import Lists
+from ..mesh.weld import still_welded, weld
+from ..stretching.gradients import orthogonalise, point
+from .patches import Patches
+
+# What a patch has. Where patches meet the last wins, so that a wall at rest is so up to its edge.
+_NOTHING, _VARYING, _UNIFORM, _ZERO = range(4)
+# A gradient is used over this many times the stencil's own extent, and so not across one layer.
+_FURTHEST = 5.0
+_OVERSHOOT = (
+    4.0  # times the data's change from one ring of cells to the next; enough for a growth of 3
+)
+_LINEAR = 1e-3  # of the range of the values around; single precision leaves less
+
+
+class _Fit(NamedTuple):
+    """What depends on the mesh and on which patches have values."""
+
+    patch_sums: Array | None  # sparse [point, patch cell], whose rows sum to 1 over all processes
+    on_patch: Array  # bool [point]
+    places: Array  # [point, 3]: of the first estimates
+    levers: Array  # [point, 3]: a neighbour at d adds lever · d times its difference
+
+
+class CellToPoint:
+    """For the steps that share a topology. Points at one place are one, by their first number."""
+
+    def __init__(self, geometry: Geometry, patches: Patches) -> None:
+        self._patches, self._first, self._seams = patches, weld(geometry), None
+        if geometry.comm.size > 1:
+            from ..parallel.seams import Seams
+
+            self._seams = Seams(geometry)
+        self._source = source = geometry.topology.source_cells
+        self._points = Lists(source.offsets, self._first[source.ids].astype(np.int32))
+        self._cells = self._points.inverse(len(self._first))
+        self._outer, self._pairs = np.zeros(len(self._first), bool), np.zeros((2, 0), int)
+        if geometry.topology.dimension > 1:
+            self._find_boundary(geometry)
+        self._move_to(geometry)
+
+    def holds_for(self, geometry: Geometry) -> bool:
+        """Not if a zone has slid. Otherwise it now stands for that geometry."""
+        if geometry is not self._geometry:
+            if not still_welded(geometry, self._first):
+                return False
+            if self._seams is not None and not self._seams.hold(geometry):
+                return False
+            self._move_to(geometry)
+        return True
+
+    def __call__(self, values: Array, on_patches: Array) -> Array:
+        """[point, component], from values [cell, component] and [patch cell, component]."""
+        cells = values.astype(float)
+        if (kinds := self._kinds(on_patches)) not in self._fits:
+            self._fits[kinds] = self._fit(kinds)
+        fit = self._fits[kinds]
+        first = self._estimate(cells, np.nan_to_num(on_patches), fit.patch_sums, fit.on_patch)
+        change = np.zeros_like(first)
+        arrays = (self._cells, self._points, fit.places, fit.levers, first, change)
+        in_parallel(_corrections, len(first), *arrays, grain=1024)
+        result = first + np.nan_to_num(self._total(change), nan=0, posinf=0, neginf=0)
+        own = np.where(fit.on_patch[:, None], first, np.nan)
+        low, high = self._bounds(cells, own, np.abs(cells - self._points.means(result)))
+        return np.clip(result, low, high)[self._first].astype(values.dtype, copy=False)
+
+    def _total(self, values: Array, how: np.ufunc = np.add) -> Array:
+        return values if self._seams is None else self._seams.total(values, self._first, how)
+
+    def _find_boundary(self, geometry: Geometry) -> None:
+        """Where blocks or pieces meet, their faces' normals cancel."""
+        cells, normals = geometry.cells, geometry.outward_normals()
+        if (sides := thin_sides(geometry)) is not None:
+            normals[sides.hold(*cells.boundary)] = 0
+        nodes = np.sort(cells.face_nodes(*cells.boundary), axis=1)
+        counted = (np.diff(nodes, axis=1, prepend=-1) > 0) & (nodes < cells.point_count)
+        faces, places = np.nonzero(counted)[0], self._first[nodes[counted]]
+        net = np.zeros((len(self._first), 3))
+        np.add.at(net, places, normals[faces])
+        self._outer = np.linalg.norm(self._total(net), axis=1) > 0.1
+        if self._patches.names:
+            inside = np.bincount(faces, ~self._outer[places], len(nodes)) > 0
+            face, patch_cell = self._patches.matches
+            used = np.zeros(len(self._patches.patch_of), bool)
+            used[patch_cell[~inside[face] & normals[face].any(axis=1)]] = True
+            points = self._patches.points
+            rows = np.repeat(np.arange(len(used)), points.sizes)
+            self._pairs = np.array([points.ids, rows])[:, used[rows] & (points.ids >= 0)]
+
+    def _move_to(self, geometry: Geometry) -> None:
+        self._geometry = geometry
+        self._fits: dict[tuple[int, ...], _Fit] = {}
+        self._weights = np.ones(len(self._points.sizes))
+        if geometry.topology.dimension > 0:
+            volumes = geometry.source_volumes()
+            self._weights = np.where(volumes > 0, 1 / volumes, 1e-30)
+        outer = self._points.sums(np.ones((len(self._outer), 1)), self._outer)
+        totals = self._cells.sums(np.column_stack([np.ones(len(outer)), outer]), self._weights)
+        self._weight, self._outer_weight = np.hsplit(self._total(totals), 2)
+
+    def _kinds(self, on_patches: Array) -> tuple[int, ...]:
+        """By patch. One that is split between processes counts as a whole."""
+        names, kinds = self._patches.names, {}
+        for name in set(names):
+            own = on_patches[np.array([each == name for each in names])[self._patches.patch_of]]
+            if not own.size or not np.isfinite(own).all():
+                kinds[name] = _NOTHING
+            else:
+                kinds[name] = (
+                    _VARYING if (own != own[0]).any() else _UNIFORM if own.any() else _ZERO
+                )
+        return tuple(kinds[name] for name in names)
+
+    def _estimate(
+        self, cells: Array, on_patches: Array, sums: Array | None, on_patch: Array
+    ) -> Array:
+        means = self._total(self._cells.sums(cells, self._weights)) / self._weight
+        rest = self._points.sizes[:, None] * cells - self._points.sums(means, ~self._outer)
+        outer = self._total(self._cells.sums(rest, self._weights)) / self._outer_weight
+        means = np.where(self._outer[:, None] & np.isfinite(outer), outer, means)
+        if sums is not None:
+            means[on_patch] = self._total(sums @ on_patches)[on_patch] + 0 * means[on_patch]
+        return means
+
+    def _fit(self, kinds: tuple[int, ...]) -> _Fit:
+        x, count = self._geometry.points.astype(float), len(self._first)
+        sums, centres, best = None, np.zeros((0, 3)), np.zeros(count)
+        if any(kinds):
+            from scipy.sparse import csr_matrix  # Slow to import.
+
+            (points, cells), patch_of = self._pairs, self._patches.patch_of
+            kind = np.array(kinds)[patch_of[cells]]
+            np.maximum.at(best, points, kind)
+            best = self._total(best, np.maximum)
+            centres = np.zeros((len(patch_of), 3))
+            np.add.at(centres, cells, x[points] / np.bincount(cells)[cells, None])
+            weights = (
+                (kind == best[points])
+                * (kind > 0)
+                / np.linalg.norm(centres[cells] - x[points], axis=1)
+            )
+            totals = self._total(np.bincount(points, weights, count))
+            sums = csr_matrix(
+                (np.nan_to_num(weights / totals[points]), (points, cells)), (count, len(patch_of))
+            )
+        places = self._estimate(self._source.means(x), centres, sums, best > 0)
+        places[best >= _UNIFORM] = x[best >= _UNIFORM]
+        moments, levers = np.zeros((count, 3, 3)), np.zeros((count, 3))
+        in_parallel(_moments, count, self._cells, self._points, places, moments, grain=1024)
+        noise = max(self._geometry.comm.max(self._geometry.slack), 1e-300)
+        in_parallel(_levers, count, self._total(moments), x - places, noise, levers, grain=1024)
+        return _Fit(sums, best > 0, places, levers)
+
+    def _bounds(self, cells: Array, on_patches: Array, defects: Array) -> tuple[Array, Array]:
+        """At a jump between two plateaus, one of two rings of cells adds no new value.
+
+        Nor does it on a mesh of few cells, but a linear field has no `defects` from the means of
+        each cell's points.
+        """
+        rings = [self._total(self._cells.greatest(np.hstack([cells, -cells, defects])), np.maximum)]
+        for _ in range(2):
+            wider = self._cells.greatest(self._points.greatest(rings[-1]))
+            rings.append(self._total(wider, np.maximum))
+        gains = np.nan_to_num(np.minimum(rings[1] - rings[0], rings[2] - rings[1]))
+        (high, low, _), (rise, fall, _), (top, bottom, defect) = (
+            np.hsplit(each, 3) for each in (rings[0], gains, rings[1])
+        )
+        free = np.where(defect < _LINEAR * (top + bottom), np.inf, 0)
+        low, high = np.fmin(-low, on_patches), np.fmax(high, on_patches)
+        return low - _OVERSHOOT * rise - free, high + _OVERSHOOT * fall + free
+
+
+@kernel
+def _moments(
+    start: int, stop: int, cells: Lists, points: Lists, places: Array, result: Array
+) -> None:
+    """Σ d dᵀ over the points of the cells around each point.
+
+    The d keep their lengths. In a thin curved layer the bend along it then outweighs the distance
+    across it, so that the layer's shear is not applied to the offset that the bend causes.
+    """
+    for node in range(start, stop):
+        here, x, y, z = point(places, node), zero(), zero(), zero()
+        for cell in cells.ids[cells.offsets[node] : cells.offsets[node + 1]]:
+            for other in points.ids[points.offsets[cell] : points.offsets[cell + 1]]:
+                d = point(places, other) - here
+                x, y, z = x + d[0] * d, y + d[1] * d, z + d[2] * d
+        for k in range(3):
+            result[node, 0, k], result[node, 1, k], result[node, 2, k] = x[k], y[k], z[k]
+
+
+@kernel
+def _levers(
+    start: int, stop: int, moments: Array, offsets: Array, noise: float, result: Array
+) -> None:
+    columns, basis = scratch(12), scratch(12)
+    for node in range(start, stop):
+        offset, lever = point(offsets, node), zero()
+        for axis in range(3):
+            set_row(columns, axis, point(moments[node], axis))
+            set_row(basis, axis, vec(axis == 0, axis == 1, axis == 2))
+        if not dot(offset, offset) > 0:
+            continue
+        orthogonalise(columns, basis, 3)
+        least = max(1e-15 * math.sqrt(dot(row(columns, 0), row(columns, 0))), 4 * noise**2)
+        for axis in range(3):
+            along = dot(offset, row(basis, axis))
+            moment = math.sqrt(dot(row(columns, axis), row(columns, axis)))
+            if moment > max(least, (along / _FURTHEST) ** 2):
+                lever += along / moment * row(basis, axis)
+        for k in range(3):
+            result[node, k] = lever[k]
+
+
+@kernel
+def _corrections(
+    start: int,
+    stop: int,
+    cells: Lists,
+    points: Lists,
+    places: Array,
+    levers: Array,
+    values: Array,
+    result: Array,
+) -> None:
+    for node in range(start, stop):
+        here, lever = point(places, node), point(levers, node)
+        if dot(lever, lever) == 0:
+            continue
+        for cell in cells.ids[cells.offsets[node] : cells.offsets[node + 1]]:
+            for other in points.ids[points.offsets[cell] : points.offsets[cell + 1]]:
+                weight = dot(lever, point(places, other) - here)
+                for k in range(values.shape[1]):
+                    result[node, k] += weight * (values[other, k] - values[node, k])

@@ -1,0 +1,216 @@
+"""A velocity that is held as fluxes, so that it has no divergence and crosses no wall.
+
+Each cell has, at each of its corners, the velocity relative to the mesh in contravariant form:
+q = det J · J⁻¹ (u − w), whose components are fluxes through unit faces in ξ. Two cells agree on
+the flux all over their face. Within a cell q is interpolated, and a term that is zero on every face
+makes its divergence uniform. On simplices this is the element of Brezzi, Douglas and Marini.
+"""
+
+from __future__ import annotations
+
+from collections import namedtuple
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import inline, kernel, outline
+from ...compiled.simd import Vec, cross, dot, row, scratch, set_row, vec, zero
+from ...mesh.boundary import INSIDE, WALL
+from ...mesh.cells import BOX, PRISM, TETRAHEDRON
+from ...mesh.shape import Map, cell_map, centre, corner_values, evaluate, tangents
+from ...mesh.time_levels import FULL
+from . import walk
+from .flow import PLACES, MeshFlow, map_of, mesh_motion, recalled
+
+# `flux` is q's time levels, and `flux_corners` [cell, corner] its rows.
+FluxFlow = namedtuple("FluxFlow", [*MeshFlow._fields, "flux", "flux_corners"])  # type: ignore[misc]
+
+
+class Elements(NamedTuple):
+    """Each shape of cell in ξ."""
+
+    corners: Array  # [shape, corner, 4]
+    normals: Array  # [shape, face, 4]: q · normal is the outward flux through a unit of the face
+    shares: Array  # [shape, face, corner]: that corner's share of the face
+    duals: Array  # [shape, face, corner, 4]: the change of q that changes only that face's flux
+
+
+@cache
+def elements(dim: int) -> Elements:
+    found = Elements(
+        np.zeros((3, 8, 4)), np.zeros((3, 6, 4)), np.zeros((3, 6, 8)), np.zeros((3, 6, 8, 4))
+    )
+    bits = np.array([[c & 1, c >> 1 & 1, c >> 2, 0] for c in range(8)])
+    for shape, simplex in ((BOX, 1), (PRISM, 2), (TETRAHEDRON, 3))[:dim]:
+        used = [c for c in range(2**dim) if bits[c, :simplex].sum() <= 1]
+        faces = [f for f in range(2 * dim) if f & 1 == 0 or f == 1 or f >> 1 >= simplex]
+        found.corners[shape], normals = bits, found.normals[shape]
+        normals[faces] = [np.eye(4)[f >> 1] * (1 if f & 1 else -1) for f in faces]
+        normals[1, :simplex] = 1
+        on = {f: [c for c in used if bits[c] @ normals[f] == f & 1] for f in faces}
+        for face, corners in on.items():
+            found.shares[shape, face, corners] = (0.5 if len(corners) == 3 else 1) / len(corners)
+        for corner in used:
+            meeting = [f for f in faces if corner in on[f]]
+            found.duals[shape, meeting, corner, :dim] = np.linalg.inv(normals[meeting, :dim]).T
+    return found
+
+
+@inline
+def _contravariant(m: Map, xi: Vec, v: Vec, dim: int) -> Vec:
+    a, b, c = tangents(m, xi, dim)
+    return vec(dot(v, cross(b, c)), dot(v, cross(c, a)), dot(v, cross(a, b)) if dim == 3 else 0.0)
+
+
+@inline
+def _area(m: Map, xi: Vec, normal: Vec, dim: int) -> float:
+    """That of a unit of a face in ξ."""
+    a, b, c = tangents(m, xi, dim)
+    area = normal[0] * cross(b, c) + normal[1] * cross(c, a) + normal[2] * cross(a, b)
+    return np.sqrt(dot(area, area))
+
+
+@inline
+def _determinant(m: Map, xi: Vec, dim: int) -> float:
+    a, b, c = tangents(m, xi, dim)
+    return dot(a, cross(b, c))
+
+
+@kernel
+def measure_fluxes(
+    start: int,
+    stop: int,
+    flow: MeshFlow,
+    theta: float,
+    span: float,
+    shapes: Elements,
+    q: Array,
+    faces: Array,
+    cells: Array,
+) -> None:
+    """Fill q; `faces` [outward flux or area, cell, face]; and `cells` [growth or volume, cell]."""
+    dim = len(flow.dimension)
+    for cell in range(start, stop):
+        shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
+        u, size = (
+            map_of(flow, flow.velocity, FULL, theta, cell),
+            _determinant(m, centre(shape, dim), dim),
+        )
+        sign = 1.0 if size > 0 else -1.0
+        cells[0, cell], cells[1, cell] = 0.0, abs(size) / (1, 2, 6)[shape]
+        for corner in range(1 << dim):
+            xi = row(shapes.corners, 8 * shape + corner)
+            w = mesh_motion(flow, theta, cell, xi)[0] / span
+            own = sign * _contravariant(m, xi, evaluate(u, xi, dim) - w, dim)
+            swept = sign * _contravariant(m, xi, w, dim)
+            set_row(q, (cell << dim) + corner, own)
+            for face in range(2 * dim):
+                share, normal = (
+                    shapes.shares[shape, face, corner],
+                    row(shapes.normals, 6 * shape + face),
+                )
+                if share > 0:
+                    faces[0, cell, face] += share * dot(own, normal)
+                    faces[1, cell, face] += share * _area(m, xi, normal, dim)
+                    cells[0, cell] += share * dot(swept, normal)
+
+
+@kernel
+def correct_fluxes(
+    start: int,
+    stop: int,
+    flow: MeshFlow,
+    theta: float,
+    shapes: Elements,
+    changes: Array,
+    closed: Array,
+    q: Array,
+) -> None:
+    """Add `changes` [cell, face] to the outward fluxes, and take all flux off `closed` faces."""
+    dim, weights, sticks = len(flow.dimension), scratch(8), scratch(8)
+    for cell in range(start, stop):
+        shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
+        first, most = cell << dim, 0.0
+        for corner in range(1 << dim):
+            sticks[corner] = dot(row(q, first + corner), row(q, first + corner))
+            most = max(most, sticks[corner])
+        for face in range(2 * dim):
+            normal, total = row(shapes.normals, 6 * shape + face), 0.0
+            # A corner at rest stays so, as on a no-slip wall, unless the face has no other.
+            for least in (1e-20 * most, -1.0):
+                if total == 0:
+                    for corner in range(1 << dim):
+                        share, xi = (
+                            shapes.shares[shape, face, corner],
+                            row(shapes.corners, 8 * shape + corner),
+                        )
+                        free = share > 0 and sticks[corner] > least
+                        weights[corner] = _area(m, xi, normal, dim) if free else 0.0
+                        total += share * weights[corner]
+            for corner in range(1 << dim):
+                own = row(q, first + corner)
+                change = changes[cell, face] * weights[corner] / total if total > 0 else 0.0
+                change = -dot(own, normal) if closed[cell, face] else change
+                set_row(
+                    q,
+                    first + corner,
+                    own + change * row(shapes.duals, 8 * (6 * shape + face) + corner),
+                )
+
+
+@inline
+def _in_a_box(slopes: Vec, twists: Vec, xi: Vec) -> Vec:
+    """Cancels the variation of a divergence with these terms in (r, s, t) and in (st, rt, rs)."""
+    d = xi + 0.5  # 1 + the offset from the centre
+    mixed = vec(
+        twists[2] * (d[1]) + twists[1] * d[2],
+        twists[2] * d[0] + twists[0] * d[2],
+        twists[1] * d[0] + twists[0] * d[1],
+    )
+    return 0.5 * xi * (1.0 - xi) * (slopes + 0.5 * mixed)
+
+
+@inline
+def _flux_at(q: Map, shape: int, is_pyramid: bool, xi: Vec, dim: int) -> Vec:
+    r, s, t = xi[0], xi[1], xi[2]
+    if is_pyramid:  # Its sections shrink as (1 − t)², and so must the flux through them.
+        base = vec(r, s, 0.0)
+        slopes = vec(q[3][1] - 2 * q[1][2], q[3][0] - 2 * q[2][2], 0.0)
+        flux = evaluate(q, base, dim) + _in_a_box(slopes, vec(0.0, 0.0, -2 * q[3][2]), base)
+        return (1 - t) * flux * vec(1.0, 1.0, 1 - t)
+    slopes = vec(q[3][1] + q[5][2], q[3][0] + q[6][2], q[5][0] + q[6][1])
+    if shape == BOX:
+        return evaluate(q, xi, dim) + _in_a_box(slopes, q[7], xi)
+    # In a triangle, λᵢ (ξ − ξᵢ) has the divergence 3 λᵢ − 1, and no flux through any edge.
+    mean = (slopes[0] + slopes[1]) / 3
+    a, b, c = -mean * (1 - r - s), (slopes[0] - mean) * r, (slopes[1] - mean) * s
+    across = ((a + b + c) * vec(r, s, 0.0) - vec(b, c, 0.0)) * (-1 / 3)
+    return evaluate(q, xi, dim) + across + vec(0.0, 0.0, 0.5 * t * (1 - t) * slopes[2])
+
+
+def velocity_at(flow: Any, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    m, ids = recalled(flow, flow.positions, theta, cell, memo, PLACES), flow.corners[cell]
+    carried = mesh_motion(flow, theta, cell, xi)[0]
+    if shape == BOX:
+        xi += 1e-9 * (centre(shape, dim) - xi)  # off a collapsed edge
+    q = cell_map(corner_values(flow.flux, FULL, theta, flow.flux_corners, cell, dim), shape)
+    is_pyramid = dim == 3 and shape == BOX and ids[4 % len(ids)] == ids[-1]
+    flux, (a, b, c) = _flux_at(q, shape, is_pyramid, xi, dim), tangents(m, xi, dim)
+    relative = flux[0] * a + flux[1] * b + (flux[2] * c if dim == 3 else zero())
+    return carried + (span / abs(dot(a, cross(b, c)))) * relative
+
+
+_locate = outline(walk.locate)
+
+
+def locate(flow: Any, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
+    """Walls reflect. Along a face the velocity may jump, so the integrator's error does not fade
+    towards a wall, and one that held what reached it would collect particles."""
+    found = _locate(flow, x, theta, cell, xi, memo)
+    if found[0] == WALL and flow.confine:
+        mirrored = _locate(flow, 2 * found[3] - x, theta, found[1], found[2], memo)
+        return mirrored if mirrored[0] == INSIDE else found
+    return found

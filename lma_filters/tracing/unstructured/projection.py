@@ -1,0 +1,165 @@
+"""Fits a divergence-free field to the velocity, by the least change of its fluxes.
+
+That is a projection, as in a solver's pressure step: the change is the gradient of a potential,
+which is zero on open faces. Walls get no flux, and each cell's net flux is what its growth takes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import in_parallel
+from ...errors import LMAError
+from ...memory import MIB, free_memory
+from ...mesh.boundary import OPEN
+from ...mesh.geometry import Geometry
+from ...mesh.space import Space
+from ...mesh.time_levels import LevelBuffer
+from ...progress import poll
+from ...series.step import Step
+from ..integrate import Flow
+from .fluxes import FluxFlow, correct_fluxes, elements, measure_fluxes
+from .region import MeshRegion
+
+_BYTES_PER_CELL = 2500  # five levels of fluxes at the corners, and the multigrid's matrices
+_MOST_DIRECT = {2: 200_000, 3: 20_000}  # cells up to which a sparse factorisation is the faster
+
+
+class SolenoidalRegion(MeshRegion):
+    def __init__(self, geometry: Geometry, space: Space) -> None:
+        if geometry.comm.size > 1 or not space.is_flat:
+            raise LMAError(
+                "Incompressible works with one process and Cartesian coordinates only. Switch it "
+                "off, or run without MPI."
+            )
+        count, corners = geometry.cells.corners.shape
+        if count * _BYTES_PER_CELL > free_memory():
+            raise LMAError(
+                f"Incompressible needs {count * _BYTES_PER_CELL / MIB:,.0f} MiB for these cells, "
+                f"and {free_memory() / MIB:,.0f} MiB are free. Switch it off, or extract part of "
+                "the mesh."
+            )
+        super().__init__(geometry, space)
+        self._flux = LevelBuffer(count * corners, 4)
+        self._flux_corners = np.arange(count * corners, dtype=np.int32).reshape(count, corners)
+        self._pair_faces()
+        self._open: Array | None = None  # [boundary face]
+        self._solve: Callable[[Array], Array] | None = None
+
+    def _pair_faces(self) -> None:
+        """Faces are numbered through all cells. Each inner one is listed with its other side."""
+        neighbours, (cell, face) = self._cells.neighbours, self._cells.boundary
+        self._width, twins = neighbours.shape[1], self.boundary.twins()
+        self._outer = cell * self._width + face
+        one, own = np.nonzero(neighbours > np.arange(len(neighbours))[:, None])
+        other = neighbours[one, own].astype(np.int64)
+        theirs = np.argmax(neighbours[other] == one[:, None], axis=1)
+        joined = np.flatnonzero(self.boundary.real & (twins > np.arange(len(twins))))
+        self._one = np.concatenate([one * self._width + own, self._outer[joined]])
+        self._other = np.concatenate([other * self._width + theirs, self._outer[twins[joined]]])
+
+    @property
+    def traced_flow(self) -> Flow:
+        return FluxFlow(*self.flow, self._flux_levels, self._flux_corners)  # type: ignore[call-arg]
+
+    def load_between_meshes(
+        self, steps: Sequence[Step], thetas: Sequence[float], span: float, travel: Array | None
+    ) -> None:
+        super().load_between_meshes(steps, thetas, span, travel)
+        if steps[0].velocity is None:
+            return
+        self.classify_boundary()
+        is_open = self.boundary.kinds == OPEN
+        if (
+            travel is not None
+        ):  # This mesh is at rest, so a wall that moves pushes fluid through it.
+            is_open |= travel.any(axis=1)
+        is_open &= self.boundary.outer()
+        changed = self._open is None or not np.array_equal(is_open, self._open)
+        if changed:
+            self._open, self._solve = is_open, None
+        # A moving mesh's velocity at a step depends on the interval that it is taken from.
+        self._flux.keep_only([] if changed or self.flow.positions.used > 1 else steps)
+        self._flux_levels, changes = self._flux.levels(
+            steps, thetas, lambda owner, q: self._project(thetas[steps.index(owner)], span, q)
+        )
+        self.projection = changes[0] + changes[:2][-1]
+
+    def _project(self, theta: float, span: float, q: Array) -> Array:
+        """Fill q. Returns the squares of (its change, itself), each in the energy's norm."""
+        count, shapes = len(self._flux_corners), elements(self._cells.dimension)
+        faces, cells = np.zeros((2, count, self._width)), np.zeros((2, count))
+        arrays = (shapes, q, faces, cells)
+        in_parallel(measure_fluxes, count, self.flow, theta, span, *arrays, grain=1024)
+        (own, areas), (growth, volumes) = faces.reshape(2, -1), cells
+        one, other, opened = self._one, self._other, self._outer[self._open]
+        if self._solve is None:
+            self._prepare(areas, volumes)
+        assert self._solve is not None
+
+        flux, known = np.zeros_like(own), np.isfinite(own)
+        own[~known] = 0
+        flux[one] = (own[one] - own[other]) / np.maximum(1 * known[one] + known[other], 1)
+        flux[other], flux[opened] = -flux[one], own[opened]
+        # Cells that lack data take up whatever flows into them.
+        complete = known.reshape(count, -1).all(axis=1)
+        excess = (flux.reshape(count, -1).sum(axis=1) + growth) * complete
+        # A closed part whose volume changes can only be compressed evenly.
+        squeeze = (
+            self._is_closed * np.bincount(self._parts, excess) / np.bincount(self._parts, volumes)
+        )
+        potential = self._solve(squeeze[self._parts] * volumes - excess)
+        drop = potential[one // self._width] - potential[other // self._width]
+        flux[one] += self._conductance[one] * drop
+        flux[other] = -flux[one]
+        flux[opened] += self._conductance[opened] * potential[opened // self._width]
+
+        closed = np.zeros(len(own), bool)
+        closed[self._outer] = True
+        closed[one] = closed[other] = closed[opened] = False
+        changes = flux - own
+        by_cell = changes.reshape(count, -1), closed.reshape(count, -1)
+        in_parallel(correct_fluxes, count, self.flow, theta, shapes, *by_cell, q, grain=1024)
+        weights = np.where(known & (self._conductance > 0), 1 / self._conductance, 0)
+        compression = (squeeze**2 * np.bincount(self._parts, volumes)).sum() * self.geometry.size**2
+        return np.array([weights @ changes**2 + compression, weights @ own**2 + compression])
+
+    def _prepare(self, areas: Array, volumes: Array) -> None:
+        """The Laplacian. Any positive conductances give a projection, so a mesh may move on."""
+        from scipy.sparse import coo_matrix, csgraph, diags
+
+        count, opened = len(volumes), self._outer[self._open]
+        a, b = self._one // self._width, self._other // self._width
+        volumes = np.maximum(volumes, 1e-12 * np.median(volumes))
+        self._conductance = np.zeros(len(areas))
+        inner = np.maximum(areas[self._one] ** 2, 1e-100) / (volumes[a] + volumes[b])
+        self._conductance[self._one] = self._conductance[self._other] = inner
+        self._conductance[opened] = areas[opened] ** 2 / volumes[opened // self._width]
+        links = coo_matrix((inner, (a, b)), (count, count)).tocsr()
+        links += links.T
+        self._parts = csgraph.connected_components(links, False)[1]
+        outflow = np.bincount(opened // self._width, self._conductance[opened], count)
+        self._is_closed = np.bincount(self._parts, outflow) == 0
+        diagonal = outflow + links @ np.ones(count)
+        anchors = np.unique(self._parts, return_index=True)[1][self._is_closed]
+        diagonal[anchors] = np.where(diagonal[anchors] > 0, 2 * diagonal[anchors], 1)
+        dimension = 3 if self.normal is None else 2
+        self._solve = _solver((diags(diagonal) - links).tocsr(), count <= _MOST_DIRECT[dimension])
+
+
+def _solver(matrix: Any, direct: bool) -> Callable[[Array], Array]:
+    if direct:
+        from scipy.sparse.linalg import splu
+
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}
+        return splu(matrix.tocsc(), options={"SymmetricMode": True}, **options).solve
+    import pyamg
+
+    multigrid = pyamg.ruge_stuben_solver(matrix, max_coarse=2000, coarse_solver="splu")
+    return lambda right: multigrid.solve(
+        right, tol=1e-8, maxiter=300, accel="cg", callback=lambda _: poll()
+    )
