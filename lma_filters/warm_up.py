@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkStructuredGrid
-from vtkmodules.vtkFiltersCore import vtkAppendFilter
+from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPointDataToCellData
 
 from . import FTLE, LAVD, LPOD, DoubleGyre, LagrangianTracer, Ridges
 from .datasets.blocks import as_vtk
@@ -36,6 +36,13 @@ def warm_up() -> None:
             algorithm.duration, algorithm.snapshots = 0.5, 31
             algorithm.AddObserver("WarningEvent", lambda *_: None)
             algorithm.run(flow)
+    for layers in (1, 5):
+        flow = _flow(layers, True, np.float32)
+        in_cells = vtkPointDataToCellData()
+        in_cells.SetInputData(flow)
+        ftle = FTLE(duration=0.1)
+        ftle.AddObserver("WarningEvent", lambda *_: None)
+        ftle.run(in_cells)
     # Only the mesh frame has snapshots in single precision, and only unstructured meshes have faces
     # to match.
     cells = vtkAppendFilter()

@@ -1,11 +1,13 @@
 """The paper's analyses. Each prints its figures, and saves a picture."""
 
 import numpy as np
+import vessel as bulged
 from export import reader_of
 from paraview import simple as pv
 from scene import arrange
 from scipy.linalg import subspace_angles
 from scipy.spatial import KDTree
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from lma_filters.datasets.steps import StepReader
 from lma_filters.paraview.figure import show_field
@@ -172,6 +174,63 @@ def cylinder_re100(folder, picture):
     render(picture, views, 2, (1300, 560), WAKE)
 
 
+def _volume(points, triangles):
+    """That which a closed surface holds."""
+    return abs(np.linalg.det(points[triangles]).sum()) / 6
+
+
+def _open_vessel(folder, *patches):
+    flow = pv.OpenFOAMReader(FileName=str(folder / "vessel" / "case.foam"), CellArrays=["U"])
+    flow.MeshRegions = ["internalMesh", *(f"patch/{name}" for name in patches)]
+    if "Decomposepolyhedra" in flow.ListProperties():
+        flow.Decomposepolyhedra = 0
+    return flow
+
+
+def vessel(folder, picture):
+    flow, start, period = _open_vessel(folder, "wall", "inlet", "outlet"), 5.5, 1 / bulged.FREQUENCY
+    window = {"Input": flow, "StartTime": start}
+    ball = pv.Sphere(Center=[0, 0, -1.3], Radius=0.45, ThetaResolution=200, PhiResolution=200)
+    ball.UpdatePipeline()
+    surface = ball.GetClientSideObject().GetOutput()
+    triangles = vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3)
+    held = _volume(vtk_to_numpy(surface.GetPoints().GetData()).astype(float), triangles)
+    for name, settings in (
+        ("Walls by the flow", {}),
+        ("Walls by name", {"Walls": ["wall"]}),
+        ("From the cells", {"Walls": ["wall"], "Association": "Cells"}),
+        ("Incompressible", {"Walls": ["wall"], "Incompressible": 1}),
+    ):
+        tracer = pv.LagrangianTracer(Duration=period, Outflow="Stop", **window, **settings)
+        ends = result_of(tracer)
+        r, z, left = np.hypot(*ends.points.T[:2]), ends.points[:, 2], ends["Status"] != 0
+        wall = bulged.radius(z) * (1 + bulged.dilation(z, start))
+        crossed = np.count_nonzero(left & (np.abs(z) < bulged.END - 1e-3))
+        blob = pv.LagrangianTracer(Seeds=ball, Duration=period / 2, **window, **settings)
+        print(
+            f"{name}: {left.sum():,} of {len(z):,} particles left, {crossed} through the wall; "
+            f"none is more than {(r - wall)[~left].max():.4f} beyond its exact shape; a ball's "
+            f"volume changes by {_volume(result_of(blob).points, triangles) / held - 1:+.2%}",
+            flush=True,
+        )
+    flow = _open_vessel(folder)
+    ldmd = pv.LDMD(Input=flow, Frame="Mesh", Component="Z", StartTime=start)
+    result = result_of(ldmd)
+    forced, found = waves(result)[0], result.spectrum["Frequency"][waves(result)[:3] - 1]
+    print(f"Mesh-frame LDMD: {found.round(5)}; the wall has {bulged.FREQUENCY}")
+    ftle = pv.FTLE(Input=flow, StartTime=start + period, Duration=period, Direction="Backward")
+    views = []
+    for source, array, caption in (
+        (ldmd, "LDMD_001_Magnitude", "Mean axial velocity"),
+        (ldmd, f"LDMD_{forced:03d}_Magnitude", "Its response to the wall"),
+        (ftle, "FTLE", "Backward FTLE"),
+    ):
+        cut = pv.Transform(Input=pv.Slice(Input=source))
+        cut.Input.SliceType.Origin, cut.Transform.Rotate = [1e-3, 0, 0], [0, 90, 0]
+        views.append((show_field(cut, array, False), cut, caption))
+    render(picture, views, 1, (1000, 960))
+
+
 ANALYSES = {
     analysis.__name__: analysis
     for analysis in (
@@ -181,5 +240,6 @@ ANALYSES = {
         waving_floor,
         cylinder_re40,
         cylinder_re100,
+        vessel,
     )
 }

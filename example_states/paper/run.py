@@ -1,4 +1,4 @@
-"""Simulates one of the paper's cases with OpenFOAM, analyses it and renders it.
+"""Simulates one of the paper's cases, or the vessel, with OpenFOAM, analyses it and renders it.
 
 lma pvpython example_states/paper/run.py cavity_re7000
 """
@@ -9,6 +9,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
+import vessel
 from analyses import ANALYSES
 from export import EXPORTS
 from simulations import RUNS, simulate
@@ -23,5 +24,7 @@ if options.case in RUNS:
     case = simulate(options.case, folder)
     if options.case in EXPORTS:
         EXPORTS[options.case](case, folder / "data")
+elif options.case == "vessel":
+    vessel.simulate(folder)
 ANALYSES[options.case](folder, folder / f"{options.case}.png")
 print(f"The picture is {folder / options.case}.png")

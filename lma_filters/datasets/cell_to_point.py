@@ -26,6 +26,7 @@ from ..mesh.geometry import Geometry
 from ..mesh.source_cells import Lists
 from ..mesh.weld import still_welded, weld
 from ..stretching.gradients import orthogonalise, point
+from .decomposed import Decomposed, find_decomposed
 from .patches import Patches
 
 # What a patch has. Where patches meet the last wins, so that a wall at rest is so up to its edge.
@@ -50,13 +51,22 @@ class _Fit(NamedTuple):
 class CellToPoint:
     """For the steps that share a topology. Points at one place are one, by their first number."""
 
-    def __init__(self, geometry: Geometry, patches: Patches) -> None:
+    def __init__(
+        self, geometry: Geometry, patches: Patches, joined: Decomposed | None = None
+    ) -> None:
+        """With `joined`, the cells are its whole ones."""
+        self._joined, self._decomposed = joined, None
+        self._of_polyhedra: CellToPoint | None = None
+        if joined is None and geometry.comm.any(
+            len((found := find_decomposed(geometry)).centres) > 0
+        ):
+            self._decomposed = found
         self._patches, self._first, self._seams = patches, weld(geometry), None
         if geometry.comm.size > 1:
             from ..parallel.seams import Seams
 
             self._seams = Seams(geometry)
-        self._source = source = geometry.topology.source_cells
+        self._source = source = geometry.topology.source_cells if joined is None else joined.cells
         self._points = Lists(source.offsets, self._first[source.ids].astype(np.int32))
         self._cells = self._points.inverse(len(self._first))
         self._outer, self._pairs = np.zeros(len(self._first), bool), np.zeros((2, 0), int)
@@ -76,6 +86,16 @@ class CellToPoint:
 
     def __call__(self, values: Array, on_patches: Array) -> Array:
         """[point, component], from values [cell, component] and [patch cell, component]."""
+        split, geometry = self._decomposed, self._geometry
+        if split is None or geometry.comm.any(not split.fits(values)):
+            return self._reconstruct(values, on_patches)
+        if self._of_polyhedra is None or not self._of_polyhedra.holds_for(geometry):
+            self._of_polyhedra = CellToPoint(geometry, self._patches, split)
+        result = self._of_polyhedra._reconstruct(values[split.part_of], on_patches)
+        result[split.centres] = split.cells.means(result)[: len(split.centres)]
+        return result
+
+    def _reconstruct(self, values: Array, on_patches: Array) -> Array:
         cells = values.astype(float)
         if (kinds := self._kinds(on_patches)) not in self._fits:
             self._fits[kinds] = self._fit(kinds)
@@ -118,6 +138,8 @@ class CellToPoint:
         self._weights = np.ones(len(self._points.sizes))
         if geometry.topology.dimension > 0:
             volumes = geometry.source_volumes()
+            if self._joined is not None:
+                volumes = np.bincount(self._joined.whole_of, volumes)
             self._weights = np.where(volumes > 0, 1 / volumes, 1e-30)
         outer = self._points.sums(np.ones((len(self._outer), 1)), self._outer)
         totals = self._cells.sums(np.column_stack([np.ones(len(outer)), outer]), self._weights)

@@ -22,6 +22,7 @@ from .blocks import blocks
 from .buffers import Buffers, copy_rows
 from .cells import is_curved, linear_cells, source_cells
 from .contents import Contents, Summary, is_on_cells
+from .decomposed import find_decomposed
 from .fields import Fields
 from .layout import Layout, layout
 from .output import field_data
@@ -106,7 +107,7 @@ class StepReader:
         key = [lattice_key(part) for part in parts]
         geometry = self._geometry(mesh, parts, None not in key and key == mesh.key, where)
         mesh.rest, mesh.key = geometry, key
-        if mesh.geometry is None:
+        if is_new := mesh.geometry is None:
             self._declare_boundary(data, geometry)
         wanted = self._wanted
 
@@ -138,6 +139,14 @@ class StepReader:
             step.from_cells = any(velocity.names[0] in block.on_cells for block in active)
             if keeps_cells(*velocity.arrays):
                 step.cell_velocity = self._velocity_from(cells, velocity, geometry)
+            elif (
+                is_new
+                and step.from_cells
+                and not is_on_cells(
+                    first_name := velocity.names[0], active, wanted.association == "cells"
+                )
+            ):
+                self._check_point_copy(cells(first_name), rest)
         step.arrays = {name: points(name) for name in self._contents.arrays}
         step.cell_arrays = {
             name: cells(name) for name in self._contents.arrays if keeps_cells(name)
@@ -158,6 +167,15 @@ class StepReader:
         if velocity.density:
             values = values / read(velocity.density)
         return self.in_space(values, geometry, velocity.names[0])
+
+    def _check_point_copy(self, cells: Array, geometry: Geometry) -> None:
+        split = find_decomposed(geometry)
+        if self._comm.any(len(split.centres) > 0 and split.fits(cells) and cells.any()):
+            self._warn(
+                "The reader has split the polyhedra, which makes its values on the points less "
+                "accurate. Switch off its Decompose Polyhedra, or set Association to Cells and "
+                "switch on its patches."
+            )
 
     def _declare_boundary(self, data: Any, geometry: Geometry) -> None:
         wanted, topology = self._wanted, geometry.topology

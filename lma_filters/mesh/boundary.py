@@ -19,6 +19,7 @@ from .time_levels import TimeLevels, node_value
 INSIDE, WALL, OPEN, SIDE, CUT = 0, 1, 2, 3, 4
 UNCLASSIFIED = -1  # At a boundary whose kind, and what lies beyond it, are not yet known.
 _IN_DOUBT = 5  # The flow crosses part of it, or no faster than it may by error.
+_SLOWLY_CROSSED = 6  # It moves, and the flow crosses it squarely but slower than its error.
 
 _LEVEL = 0.9  # the least cosine between two faces of one smooth surface
 
@@ -91,10 +92,22 @@ class Boundary:
         """
         arrays = (self.nodes, self.inner, self.normals, self.travel, self.fixed, self.kinds)
         flow = (velocity, span, from_cells, self.moving)
-        in_parallel(_classify, len(self.nodes), *flow, *arrays, grain=2048)
-        if len(doubtful := np.flatnonzero(self.kinds == _IN_DOUBT)):
-            judge = self._joins_an_outlet if from_cells else self._is_clear_of_walls
-            self.kinds[doubtful] = np.where(judge(doubtful, velocity.values.shape[1]), OPEN, WALL)
+        fluxes = np.zeros((len(self.nodes), 2))
+        in_parallel(_classify, len(self.nodes), *flow, *arrays, fluxes, grain=2048)
+        if from_cells:
+            self._doubt_grazing_flow(fluxes, velocity.values.shape[1])
+        in_doubt = self._joins_an_outlet if from_cells else self._is_clear_of_walls
+        for kind, judge in ((_IN_DOUBT, in_doubt), (_SLOWLY_CROSSED, self._joins_an_outlet)):
+            if len(faces := np.flatnonzero(self.kinds == kind)):
+                self.kinds[faces] = np.where(judge(faces, velocity.values.shape[1]), OPEN, WALL)
+
+    def _doubt_grazing_flow(self, fluxes: Array, node_count: int) -> None:
+        """A fit to cells errs by as much as the flux varies over its stencil: the faces around."""
+        flux, spread = fluxes.T
+        if len(faces := np.flatnonzero((self.kinds == OPEN) & (flux > 0) & np.isfinite(flux))):
+            widest = np.zeros(node_count)
+            np.fmax.at(widest, self.nodes.ravel(), np.repeat(spread, self.nodes.shape[1]))
+            self.kinds[faces[flux[faces] < 2 * widest[self.nodes[faces]].max(axis=1)]] = _IN_DOUBT
 
     def _touched(self, kind: int, node_count: int) -> Array:
         touched = np.zeros(node_count, bool)
@@ -107,7 +120,7 @@ class Boundary:
 
     def _joins_an_outlet(self, faces: Array, node_count: int) -> Array:
         """Directly, or through others of them in about its own plane, as an outlet's rim does."""
-        from scipy.sparse import csgraph, csr_matrix  # Slow to import, and only for cell data.
+        from scipy.sparse import csgraph, csr_matrix  # Slow to import, and seldom needed.
 
         nodes, normals = self.nodes[faces], self.normals[faces]
         rows = np.repeat(np.arange(len(faces)), nodes.shape[1])
@@ -175,7 +188,9 @@ def _classify(
     travel: Array,
     fixed: Array,
     kinds: Array,
+    fluxes: Array,
 ) -> None:
+    """`fluxes` [face, 2] gets the flux if it only grazes the face, and its spread in the cell."""
     corners = nodes.shape[1]
     for face in range(start, stop):
         if fixed[face]:
@@ -214,6 +229,11 @@ def _classify(
                     max(high, -low) > least_flux + 0.6 * (most - least) and own > 0.25 * change
                 )
                 surely = abs(through) > least_flux + most - least and own > 1.5 * change
+                grazes = abs(through) < 0.1 * speed
+                if surely:
+                    fluxes[face, 0] = max(fluxes[face, 0], abs(through) if grazes else math.inf)
+                if grazes:
+                    fluxes[face, 1] = max(fluxes[face, 1], most - least)
             else:
                 # Flow along a faceted wall crosses each facet a little, inwards at one end and
                 # outwards at the other.
@@ -222,3 +242,9 @@ def _classify(
                 surely = min(low / through, high / through) > 0.01
             if crosses:
                 kinds[face] = OPEN if surely or kinds[face] == OPEN else _IN_DOUBT
+            elif (
+                moving
+                and max(high, -low) ** 2 > 0.8 * own
+                and 2 * (high - low) > most - least + 1e-6 * doubt
+            ):
+                kinds[face] = _SLOWLY_CROSSED

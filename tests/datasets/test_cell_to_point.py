@@ -123,3 +123,40 @@ def test_a_missing_cell_spoils_only_its_own_points():
         data, meshes.cloud([[-0.9, 0.9], [0.9, -0.9], meshes.cell_centres(data)[27, :2]]), time=0
     )["f"]
     assert found == pytest.approx([-0.9, 0.9, np.nan], nan_ok=True)
+
+
+def hexahedra_and_their_pyramids(field):
+    """The parts have their hexahedron's value, as from a reader that splits polyhedra."""
+    x, boxes = meshes.skewed(meshes.box_points(*[np.linspace(-1, 1, 7)] * 3)), meshes.boxes([7] * 3)
+    centres = np.array([x[box.ravel()].mean(axis=0) for box in boxes])
+    parts = [
+        (14, [*face, len(x) + index])
+        for index, box in enumerate(meshes.boxes([7] * 3))
+        for face in meshes.box_faces(box)
+    ]
+    whole, split = (
+        meshes.structured_from(x, [7] * 3),
+        meshes.unstructured(np.vstack([x, centres]), parts),
+    )
+    for mesh, values in (
+        (whole, field(meshes.cell_centres(whole))),
+        (split, np.repeat(field(centres), 6)),
+    ):
+        add(mesh.GetCellData(), "U", values[:, None] * [1, 0, 0])
+    return whole, split
+
+
+def test_polyhedra_that_a_reader_has_split_count_whole():
+    _, split = hexahedra_and_their_pyramids(lambda x: 5 + x @ SLOPES)
+    assert at_points(split, "U")[:, 0] == pytest.approx(5 + points_of(split) @ SLOPES, abs=1e-6)
+    whole, split = hexahedra_and_their_pyramids(lambda x: np.sin(2 * x @ SLOPES))
+    assert at_points(split, "U")[: 7**3] == pytest.approx(at_points(whole, "U"), abs=1e-6)
+
+
+def test_a_readers_point_copy_on_split_polyhedra_is_told():
+    for mesh, told in zip(
+        hexahedra_and_their_pyramids(lambda x: 1 + x[:, 1]), (False, True), strict=True
+    ):
+        add(mesh.GetPointData(), "U", (1 + points_of(mesh)[:, 1:2]) * [1, 0, 0])
+        warnings = LagrangianTracer(duration=0.1).run(mesh).warnings
+        assert any("Decompose Polyhedra" in warning for warning in warnings) == told

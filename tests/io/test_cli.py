@@ -174,8 +174,8 @@ def test_an_openfoam_case(real_data, tmp_path):
         lma("ldmd", real_data / "oscillating_cylinder/case.foam", "--frame", "mesh", "-o", tmp_path)
         == 0
     )
-    assert columns(tmp_path / "ldmd_spectrum.csv")["Frequency"][1:3] == pytest.approx(
-        [0.1623, 0.4], abs=2e-4
+    assert columns(tmp_path / "ldmd_spectrum.csv")["Frequency"][1:4] == pytest.approx(
+        [0.1623, 0.3245, 0.4], abs=2e-4
     )
 
 
@@ -230,3 +230,15 @@ def test_lavd_on_the_globe(tmp_path):
     result = read(tmp_path / "lavd.vtr")
     exact = 2 * globe.SPIN * np.abs(globe.on_sphere(result.points)[:, 2])
     assert result["LAVD"] == pytest.approx(exact, abs=3e-3)
+
+
+@pytest.mark.real_data
+def test_walls_come_from_the_patch_types(real_data, tmp_path, capsys):
+    case, short = real_data / "oscillating_cylinder/case.foam", ("--duration", 0.5)
+    for flags, on_the_body in (((), 1), (("--outlets", "cyl*"), 2)):
+        assert lma("trace", case, *short, *flags, "-o", tmp_path) == 0
+        said, result = "".join(capsys.readouterr()), read(tmp_path / "trace.pvd", 100)
+        assert ("The walls are 'cylinder'" in said) == (not flags)
+        assert len(result.points) == 10_944  # The patches are not in the result.
+        body = np.hypot(*result.points.T[:2]) < 0.505
+        assert body.sum() == 192 and (result["Boundary"][body] == on_the_body).all()

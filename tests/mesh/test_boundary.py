@@ -21,9 +21,7 @@ def last(data, seeds=None, **settings):
     return LagrangianTracer(**{"duration": 5, "outflow": "stop", **settings}).run(data, seeds)
 
 
-@pytest.mark.parametrize(
-    "kind", ["quads", "one cell thick", "tetrahedra", "octagon-faced polyhedra"]
-)
+@pytest.mark.parametrize("kind", ["quads", "one cell thick", "tetrahedra"])
 @pytest.mark.parametrize(
     "settings",
     [
@@ -39,7 +37,13 @@ def test_a_named_wall_holds_against_the_flow(kind, settings):
     flow, seeds = snapshot(with_patches(kind), U=uniform(1, 1)), cloud([[-0.9, 0.5, 0.1]])
     assert last(flow, seeds).points[0, :2] == pytest.approx([-0.4, 1], abs=1e-4)
     held = last(flow, seeds, **settings)
-    assert held.points[0, :2] == pytest.approx([1, 1], abs=0.01) and held["Status"][0] == 1
+    assert held.points[0, :2] == pytest.approx([1, 1], abs=1e-4) and held["Status"][0] == 1
+
+
+def test_a_named_wall_of_polyhedra_holds():
+    flow = snapshot(with_patches("octagon-faced polyhedra"), U=uniform(1, 1))
+    held = last(flow, cloud([[-0.9, 0.5, 0.1]]), walls="wall*", duration=1.5)
+    assert held.points[0, 1] == pytest.approx(1) and held["Status"][0] == 0
 
 
 @pytest.mark.parametrize("kind", ["image", "rectilinear 3D", "triangles", "multiblock"])

@@ -9,6 +9,7 @@ import pytest
 from flows import rotation, snapshot, uniform, vortex, wobble
 from paraview_runner import User
 from pieces import Run, decompose, sectors, write_flow, write_series
+from scipy.spatial.transform import Rotation
 
 from lma_filters import FTLE, LPOD, DoubleGyre, LagrangianTracer
 
@@ -32,6 +33,21 @@ def drift(x, t):
     """Periodic in x and y."""
     a, b = np.pi * x[:, 0], np.pi * x[:, 1]
     return np.column_stack([0.6 + 0.1 * np.sin(b + t), -0.4 + 0.1 * np.cos(a), 0 * a])
+
+
+def leaning(x, t):
+    return vortex(x, t) + uniform(0.01, 0)(x, t)
+
+
+def turning(x, t):
+    return Rotation.from_rotvec([0, 0, 0.4 * t]).apply(x)
+
+
+def turning_vortex(x, t):
+    """In a box that turns, and to whose walls it sticks."""
+    rest = turning(x, -t)
+    relative = vortex(rest, t) * (1 - rest[:, :2] ** 2).prod(axis=1, keepdims=True)
+    return np.cross([0, 0, 0.4], x) + turning(relative, t)
 
 
 def with_a_hole(x, t):
@@ -87,6 +103,9 @@ def flows(folder):
             flow("tetrahedra", "tetrahedra", 9, U=swirl),
             flow("polygons", "polygons", 21, motion=wobble),
             flow("cell data", "quads", 21, on_cells=True),
+            flow("moving cell data", "triangles", 21, on_cells=True, motion=wobble),
+            flow("all walls", "quads", 21, {"Walls": ["all"]}, U=leaning),
+            flow("turning walls", "quads", 21, U=turning_vortex, motion=turning),
             flow("cell data on an image", "image", 31, on_cells=True),
             flow("outflow", "quads", 21, U=lambda x, t: uniform(0.3, 0.1)(x, t) + vortex(x, t)),
             flow("missing data", "image", 41, U=with_a_hole),
@@ -110,6 +129,7 @@ FLOWS = [
     *("triangles", "one cell thick", "tetrahedra", "polygons", "cell data", "outflow"),
     *("cell data on an image", "missing data", "unmatched blocks", "all on rank 0"),
     *("with ghosts", "steady", "remeshed", "globe", "meshed globe"),
+    *("moving cell data", "all walls", "turning walls"),
 ]
 SETTINGS = {
     "mesh frame": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "SubtractMeshVelocity": 1}]],
@@ -143,6 +163,7 @@ REFUSALS = {
     "sliding": "slides along a border",
     "split ridges": "Aggregate Dataset",
     "split anew": "in another way",
+    "incompressible": "one process",
 }
 
 
@@ -156,6 +177,11 @@ def cases(tmp_path_factory):
             cases[f"{kind} {name}"] = [*steps, [kind, settings]], times
     cases |= {name: (steps, [3]) for name, steps in SETTINGS.items()}
     cases["probes"] = [*made["tetrahedra"][0], ["FTLE", {"Seeds": BALL}]], [0]
+    cases["cells"] = [*made["moving cell data"][0], ["LPOD", {"Frame": "Mesh"}]], [0]
+    cases["zones"] = (
+        [*made["turning walls"][0], ["LPOD", {"Frame": "Mesh", "Vectors": "Mesh"}]],
+        [0],
+    )
 
     def shifting(data, t):
         return (sectors(data) + round(t)) % 4
@@ -166,6 +192,7 @@ def cases(tmp_path_factory):
         "bad piece": [bad, ["LPOD", {}]],
         "bad setting": [GYRE, ["LPOD", {"Array": ["POINTS", "Lacking"]}]],
         "sliding": [write_series(folder / "rings", sliding_rings, TIMES), ["LPOD", {}]],
+        "incompressible": [GYRE, ["FTLE", {"Incompressible": 1}]],
         "split ridges": [GYRE, ["FTLE", {}], ["Ridges", {}]],
         "split anew": [write_series(folder / "anew", remeshed, TIMES, shifting), ["LPOD", {}]],
     }
@@ -212,7 +239,7 @@ def test_tracer(run, serial, flow):
     assert_alike(run, serial, f"LagrangianTracer {flow}", None, 1e-4)
 
 
-@pytest.mark.parametrize("case", [*SETTINGS, "probes"])
+@pytest.mark.parametrize("case", [*SETTINGS, "probes", "cells", "zones"])
 def test_settings(run, serial, case):
     names = None
     if "LPOD_001" in serial.mesh(case):
@@ -274,6 +301,10 @@ def test_a_decomposed_openfoam_case_on_a_moving_mesh(user, real_data, tmp_path):
 
     settings = {"points": {}, "cells": {"Velocity": ["CELLS", "U"]}, "mesh": {"Frame": "Mesh"}}
     cases = {name: ([reader("Decomposed"), ["LPOD", s]], [100]) for name, s in settings.items()}
+    patches = reader("Decomposed")
+    patches[1]["MeshRegions"] = ["internalMesh", "patch/cylinder", "patch/far"]
+    settings["patches"] = settings["cells"] | {"Walls": ["cylinder"], "Outlets": ["all"]}
+    cases["patches"] = [patches, ["LPOD", settings["patches"]]], [100]
     whole = {"whole": ([reader("Reconstructed"), ["LPOD", settings["cells"]]], [100])}
     serial = Run(user, 1, cases | whole, tmp_path / "1")
     for ranks in (2, 3):

@@ -19,8 +19,11 @@ def cylinder(user, real_data, tmp_path_factory):
 
 
 def test_cylinder_spectra(cylinder):
-    assert cylinder["frequencies"] == pytest.approx([0, 0.1623, 0.400, 0.3245], abs=2e-4)
-    assert cylinder["eigenvalues"] == pytest.approx([0.99661, 1.4506e-3, 1.3769e-3], rel=1e-4)
+    assert cylinder["frequencies"] == pytest.approx([0, 0.1623, 0.3245, 0.400], abs=2e-4)
+    cells, points = [1.78501e-3, 1.69632e-3, 5.2163e-5], [1.4506e-3, 1.3769e-3, 4.825e-5]
+    for name in ("default", "bare name", "point array", "association"):
+        expected = cells if name in ("default", "bare name") else points
+        assert cylinder[f"eigenvalues, {name}"] == pytest.approx(expected, rel=2e-4)
 
 
 def test_no_particle_enters_the_cylinder(cylinder):

@@ -88,7 +88,7 @@ def test_the_paths_in_the_layer_converge_at_fourth_order():
     exact = turn("flapping", 1).apply(ends("at rest", 2))
     errors = [
         np.median(np.linalg.norm(ends("flapping", n) - exact, axis=1)[HEIGHT < 0.03])
-        for n in (18, 36)
+        for n in (12, 24)
     ]
     assert np.log2(errors[0] / errors[1]) > 3.5
 

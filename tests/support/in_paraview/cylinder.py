@@ -39,7 +39,14 @@ facts["runs after moving the slider"] = len(runs)
 picture(ldmd, "LDMD_002_Re")
 pv.SaveScreenshot(f"{folder}/figure.png", lay_out(ldmd))
 
-facts["eigenvalues"] = column(pv.LPOD(Input=reader, Frame="Mesh"), "Eigenvalue")[:3]
+for name, settings in {
+    "default": {},
+    "bare name": {"Array": "U"},
+    "point array": {"Array": ["POINTS", "U"]},
+    "association": {"Association": "Points"},
+}.items():
+    lpod = pv.LPOD(Input=reader, Frame="Mesh", SubtractMean=1, **settings)
+    facts[f"eigenvalues, {name}"] = column(lpod, "Eigenvalue")[:3]
 picture(pv.LPOD(Input=reader), "LPOD_002")
 
 tracer = pv.LagrangianTracer(Input=reader)
