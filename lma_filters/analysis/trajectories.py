@@ -65,6 +65,8 @@ class Trajectories:
         message = (
             f"Particles gather on walls: {count / total:.1%} of them have ended there. If the flow "
             "is incompressible, that may be an error of interpolation: switch on Incompressible."
+            " First check the tracer's Boundary: "
+            "name any open face that it shows as a wall in Outlets."
         )
         case.reporter.warn_anew("gathering", message if gathered else None)
 

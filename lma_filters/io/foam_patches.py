@@ -46,7 +46,8 @@ def with_patches(reader: Any, outlets: Sequence[str]) -> tuple[Any, tuple[str, .
         reader.SetPatchArrayStatus(arrays[name], 1)
     source = _PatchesOnly(names)
     source.SetInputConnection(reader.GetOutputPort())
-    opened = {name for name in names if any(name == p or fnmatchcase(name, p) for p in outlets)}
+    patterns = [pattern.removeprefix("patch/") for pattern in outlets]
+    opened = {name for name in names if any(name == p or fnmatchcase(name, p) for p in patterns)}
     return source, tuple(n for n in names if types[n] in _WALLS and n not in opened)
 
 

@@ -22,6 +22,7 @@ _IN_DOUBT = 5  # The flow crosses part of it, or no faster than it may by error.
 _SLOWLY_CROSSED = 6  # It moves, and the flow crosses it squarely but slower than its error.
 
 _LEVEL = 0.9  # the least cosine between two faces of one smooth surface
+_GRAZING, _STAGNANT = 0.1, 0.01  # as shares of the speed at a face, and of the top speed at any
 
 # A point this far beyond a cell, as a share of the cell, is inside it. Seeds get more room,
 # because they often come in single precision.
@@ -92,22 +93,28 @@ class Boundary:
         """
         arrays = (self.nodes, self.inner, self.normals, self.travel, self.fixed, self.kinds)
         flow = (velocity, span, from_cells, self.moving)
-        fluxes = np.zeros((len(self.nodes), 2))
+        fluxes = np.zeros((len(self.nodes), 3))
         in_parallel(_classify, len(self.nodes), *flow, *arrays, fluxes, grain=2048)
         if from_cells:
-            self._doubt_grazing_flow(fluxes, velocity.values.shape[1])
+            self._doubt_weak_flow(fluxes, velocity.values.shape[1])
         in_doubt = self._joins_an_outlet if from_cells else self._is_clear_of_walls
         for kind, judge in ((_IN_DOUBT, in_doubt), (_SLOWLY_CROSSED, self._joins_an_outlet)):
             if len(faces := np.flatnonzero(self.kinds == kind)):
                 self.kinds[faces] = np.where(judge(faces, velocity.values.shape[1]), OPEN, WALL)
 
-    def _doubt_grazing_flow(self, fluxes: Array, node_count: int) -> None:
-        """A fit to cells errs by as much as the flux varies over its stencil: the faces around."""
-        flux, spread = fluxes.T
-        if len(faces := np.flatnonzero((self.kinds == OPEN) & (flux > 0) & np.isfinite(flux))):
+    def _doubt_weak_flow(self, fluxes: Array, node_count: int) -> None:
+        """A fit to cells errs by as much as the flux varies over its stencil: the faces around.
+
+        That matters where the flow only grazes a face, or stagnates beside it.
+        """
+        flux, spread, speed = fluxes.T
+        if len(faces := np.flatnonzero((self.kinds == OPEN) & (flux > 0))):
             widest = np.zeros(node_count)
             np.fmax.at(widest, self.nodes.ravel(), np.repeat(spread, self.nodes.shape[1]))
-            self.kinds[faces[flux[faces] < 2 * widest[self.nodes[faces]].max(axis=1)]] = _IN_DOUBT
+            error = np.minimum(2 * widest[self.nodes[faces]].max(axis=1), _GRAZING * speed[faces])
+            self.kinds[faces[flux[faces] < np.maximum(error, _STAGNANT * np.nanmax(speed))]] = (
+                _IN_DOUBT
+            )
 
     def _touched(self, kind: int, node_count: int) -> Array:
         touched = np.zeros(node_count, bool)
@@ -190,7 +197,7 @@ def _classify(
     kinds: Array,
     fluxes: Array,
 ) -> None:
-    """`fluxes` [face, 2] gets the flux if it only grazes the face, and its spread in the cell."""
+    """`fluxes` [face, 3] gets a sure flux, a grazing one's spread in the cell, and the speed."""
     corners = nodes.shape[1]
     for face in range(start, stop):
         if fixed[face]:
@@ -229,10 +236,9 @@ def _classify(
                     max(high, -low) > least_flux + 0.6 * (most - least) and own > 0.25 * change
                 )
                 surely = abs(through) > least_flux + most - least and own > 1.5 * change
-                grazes = abs(through) < 0.1 * speed
-                if surely:
-                    fluxes[face, 0] = max(fluxes[face, 0], abs(through) if grazes else math.inf)
-                if grazes:
+                fluxes[face, 0] = max(fluxes[face, 0], abs(through) * surely)
+                fluxes[face, 2] = max(fluxes[face, 2], speed)
+                if abs(through) < _GRAZING * speed:
                     fluxes[face, 1] = max(fluxes[face, 1], most - least)
             else:
                 # Flow along a faceted wall crosses each facet a little, inwards at one end and

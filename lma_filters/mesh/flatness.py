@@ -17,10 +17,37 @@ class Sides:
 
     faces: Array  # [side, cell]: each cell's face on that side
     normal: Array  # [3]: of the plane midway between them
+    normals: Array  # [side, 3], of either sign
+
+    @property
+    def is_wedge(self) -> bool:
+        return bool(np.linalg.norm(np.cross(*self.normals)) > 1e-3)
 
     def hold(self, cell: Array, face: Array) -> Array:
         """Whether each of some cells' faces is on a side."""
         return np.asarray((face == self.faces[:, cell]).any(axis=0))
+
+
+class Meridional:
+    """Takes the swirl out of a wedge's velocity, whether or not that is turned to each side."""
+
+    def __init__(self, geometry: Geometry, sides: Sides) -> None:
+        from scipy.spatial import KDTree  # Slow to import.
+
+        cells, self._normal = geometry.cells, sides.normal
+        every = np.arange(len(cells.corners))
+        on = [np.unique(cells.face_nodes(every, faces)) for faces in sides.faces]
+        flat = geometry.nodes()[:, :3] @ plane_axes(sides.normal).T
+        self._opposite, self._tilts = np.arange(len(flat)), np.zeros((len(flat), 3))
+        for own, other, normal in zip(on, on[::-1], sides.normals, strict=True):
+            self._opposite[own] = other[KDTree(flat[other]).query(flat[own])[1]]
+            self._tilts[own] += normal / (normal @ sides.normal) - sides.normal
+
+    def __call__(self, velocity: Array) -> Array:
+        """[node, 3]: the two sides' mean in the plane between them, turned to lie in each."""
+        mean = (velocity + velocity[self._opposite]) / 2
+        across = mean @ self._normal + np.einsum("ij,ij->i", mean, self._tilts)
+        return mean - across[:, None] * self._normal
 
 
 def plane_axes(normal: Array) -> Array:
@@ -113,4 +140,4 @@ def thin_sides(geometry: Geometry) -> Sides | None:
             return None
         normals.append(normal)
     normal = normals[0] + np.sign(normals[0] @ normals[1]) * normals[1]
-    return Sides(faces, normal / np.linalg.norm(normal))
+    return Sides(faces, normal / np.linalg.norm(normal), np.array(normals))

@@ -125,10 +125,13 @@ class Region(ABC):
         self.speed = self.comm.max(max(speeds[:2]))
         return levels
 
-    def _pack_velocity(self, step: Step, slot: Array) -> float:
+    def _traced_velocity(self, step: Step) -> Array:
         assert step.velocity is not None
+        return self._on_nodes(step.velocity)
+
+    def _pack_velocity(self, step: Step, slot: Array) -> float:
         scale = self._space.velocity_scale
-        return scale * pack(self._on_nodes(step.velocity), np.zeros(3), scale * self.to_local, slot)
+        return scale * pack(self._traced_velocity(step), np.zeros(3), scale * self.to_local, slot)
 
     def particles_at(self, points: Array) -> Particles:
         """Particles at the given points, in their order, not yet placed in cells."""

@@ -82,7 +82,8 @@ def test_every_property_survives_a_state(user, tmp_path):
     for algorithm in lma_filters.algorithms():
         name = algorithm.__name__
         for keyword, value in saved["expected"][name].items():
-            expected = value if isinstance(value, (str, bool)) else pytest.approx(value, rel=1e-14)
+            exact = isinstance(value, (str, bool)) or keyword in ("walls", "outlets")
+            expected = value if exact else pytest.approx(value, rel=1e-14)
             assert loaded["arrived"][name][keyword] == expected, keyword
         assert loaded["arrived"][name + " inputs"] == len(algorithm.input_ports)
     assert loaded["arrived"]["parts"]["velocity"] == ["a", "b"]

@@ -235,7 +235,7 @@ def test_lavd_on_the_globe(tmp_path):
 @pytest.mark.real_data
 def test_walls_come_from_the_patch_types(real_data, tmp_path, capsys):
     case, short = real_data / "oscillating_cylinder/case.foam", ("--duration", 0.5)
-    for flags, on_the_body in (((), 1), (("--outlets", "cyl*"), 2)):
+    for flags, on_the_body in (((), 1), (("--outlets", "patch/cyl*"), 2)):
         assert lma("trace", case, *short, *flags, "-o", tmp_path) == 0
         said, result = "".join(capsys.readouterr()), read(tmp_path / "trace.pvd", 100)
         assert ("The walls are 'cylinder'" in said) == (not flags)

@@ -3,7 +3,7 @@
 import meshes
 import numpy as np
 import pytest
-from flows import exact_map, linear, series, snapshot, uniform
+from flows import exact_map, linear, series, snapshot, uniform, vortex
 from meshes import ALL, cloud, named, patch, points_of, some_cells
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError
@@ -162,3 +162,9 @@ def test_leaving_through_a_face_that_moves_is_told_until_it_is_named():
     assert "left through faces that move, within [0.6" in warning and "× [-1, 1] ×" in warning
     assert len(last(source, duration=1, outlets="outlet").warnings) == 1
     assert not last(source, duration=1, walls="outlet")["Status"].any()
+
+
+@pytest.mark.parametrize("kind", ["image", "quads", "one cell thick"])
+def test_a_slip_wall_of_cell_data_holds_where_its_flow_turns_round(kind):
+    source = series(ALL[kind](21), np.linspace(0, 4, 17), on_cells=True, U=vortex)
+    assert not LagrangianTracer().run(source)["Status"].any()

@@ -163,7 +163,7 @@ REFUSALS = {
     "sliding": "slides along a border",
     "split ridges": "Aggregate Dataset",
     "split anew": "in another way",
-    "incompressible": "one process",
+    "incompressible": "Incompressible works with one process",
 }
 
 

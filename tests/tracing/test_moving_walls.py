@@ -141,3 +141,18 @@ def test_the_layers_stay_open_at_an_outlet_that_moves_with_them(on_cells):
     near = y < 0.005
     assert np.array_equal(result["Status"][near] == 1, (x + 20 * y > 1)[near])
     assert np.allclose(result["Displacement"][near, 0], 20 * y[near], rtol=0.01, atol=1e-9)
+
+
+@pytest.mark.parametrize("motion", ["rotor", "flapping"])
+def test_a_slip_wall_that_turns_keeps_its_slip(motion):
+    """The fluid goes along the outer boundary at a speed of 1."""
+    ends, outer = LagrangianTracer().run(body(motion, 18)).points, np.isclose(HEIGHT, HEIGHT.max())
+    exact = Rotation.from_rotvec([0, 0, 1 / (1 + HEIGHT.max())]).apply(X) - X
+    gaps = ends - place(motion, 1) - turn(motion, 1).apply(exact)
+    assert np.linalg.norm(gaps, axis=1)[outer].max() < 0.1
+
+
+@pytest.mark.parametrize("motion", ["rotor", "flapping"])
+def test_an_incompressible_layer_is_that_at_rest_too(motion):
+    moving, resting = (FTLE(incompressible=True).run(body(m, 18)) for m in (motion, "at rest"))
+    assert np.quantile(np.abs(moving["FTLE"] - resting["FTLE"])[HEIGHT < 0.01], 0.95) < 0.1

@@ -80,6 +80,8 @@ class NoSlip:
         walls = self._changes_inwards(miss, miss_behind) | self._lies_flat(x[0], x_behind[0])
         walls = np.where(self._declared, self._declared == WALL, walls)
         sticks &= self._most(walls[:, None]) > 0
+        if sticks.any() and (slips := moves & ~zero & ~sticks).any():
+            sticks &= ~self._among_slipping(sticks, slips, miss, walls)
         changes = (own - fluid) / span
         near, spread = self._spread(positions, sticks, changes, _FADE * travel)
         fixed = self._nodes[~moves | zero | sticks]
@@ -127,6 +129,22 @@ class NoSlip:
         # A slip that passes through zero in the interval misses nothing, but changes.
         slip = _norm(own[1] - own[0] - gain)
         return (_norm(miss) <= error + 0.15 * higher) & (slip <= 2 * error + 0.7 * higher)
+
+    def _among_slipping(self, sticks: Array, slips: Array, miss: Array, walls: Array) -> Array:
+        """bool [node]: whether over a quarter slip on its stretch of wall, where `miss` is smooth.
+
+        Somewhere on a slip wall that turns, the slip looks like a lag. Where a no-slip wall does
+        meet one, the miss jumps.
+        """
+        from scipy.sparse import coo_matrix, csgraph
+
+        corners = self._corners[walls]
+        one, other = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
+        sizes = _norm(miss)
+        alike = _norm(miss[one] - miss[other]) < 0.5 * np.maximum(sizes[one], sizes[other])
+        links = coo_matrix((np.ones(alike.sum()), (one[alike], other[alike])), (len(miss),) * 2)
+        stretches = csgraph.connected_components(links, False)[1]
+        return np.bincount(stretches, 3.0 * slips - sticks)[stretches] > 0
 
     def _lacks_its_velocity(self, positions: TimeLevels, own: Array, shear: Array) -> Array:
         """Whether a moving node with a velocity of zero is on a wall that moves.

@@ -13,7 +13,14 @@ from ...arrays import Array
 from ...compiled import in_parallel
 from ...errors import LMAError
 from ...mesh.boundary import OPEN, SIDE, Boundary
-from ...mesh.flatness import agreed_normal, flatness, plane_axes, plane_normal, thin_sides
+from ...mesh.flatness import (
+    Meridional,
+    agreed_normal,
+    flatness,
+    plane_axes,
+    plane_normal,
+    thin_sides,
+)
 from ...mesh.geometry import Geometry
 from ...mesh.grid import wrong_period
 from ...mesh.halo import MeshHalo
@@ -83,6 +90,15 @@ class MeshRegion(Region):
 
     def _on_nodes(self, values: Array) -> Array:
         return self._cells.on_nodes(values)
+
+    @cached_property
+    def _meridional(self) -> Meridional | None:
+        sides = self._sides
+        return Meridional(self.geometry, sides) if sides and sides.is_wedge else None
+
+    def _traced_velocity(self, step: Step) -> Array:
+        velocity = super()._traced_velocity(step)
+        return velocity if self._meridional is None else self._meridional(velocity)
 
     def _pack_positions(self, geometry: Geometry, slot: Array) -> None:
         points = geometry.points
@@ -241,11 +257,11 @@ class MeshRegion(Region):
         return self._nodes[self.boundary.nodes].mean(axis=1)
 
     def nearest_faces(self, x: Array) -> Array:
-        """The boundary face, sides apart, whose centre is closest to each local point."""
+        """The boundary face, sides and seams apart, whose centre is closest to each local point."""
         from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
 
         self.classify_boundary()
-        faces = np.flatnonzero(self.boundary.real & np.isfinite(self.boundary.normals[:, 0]))
+        faces = np.flatnonzero(self.boundary.outer() & np.isfinite(self.boundary.normals[:, 0]))
         if not len(faces):  # A piece in the middle of the mesh.
             return np.zeros(len(x), int)
         nearest: Any = KDTree(self.face_centres()[faces]).query(x, workers=-1)[1]
