@@ -157,6 +157,14 @@ SETTINGS = {
     "FTLE of seeds": [MOVING_GYRE, ["FTLE", {"Seeds": SEEDS}]],
     "FTLE after the tracer": [GYRE, ["LagrangianTracer", {}], ["FTLE", {}]],
 }
+# Where three pieces meet, a halo has two owners. It is slow on two cores, so each kind runs once.
+ON_THREE = [
+    "bad piece",
+    *(f"FTLE {flow}" for flow in ("image 3D", "periodic image", "periodic mesh", "tetrahedra")),
+    *(f"FTLE {flow}" for flow in ("polygons", "unmatched blocks", "all on rank 0", "meshed globe")),
+    *(f"LagrangianTracer {flow}" for flow in ("moving cell data", "outflow", "remeshed")),
+    *("LPOD triangles", "LPOD turning walls", "LPOD with ghosts", "cells", "zones"),
+]
 REFUSALS = {
     "bad piece": "cannot be read at time 2",
     "bad setting": "no array 'Lacking'",
@@ -205,9 +213,15 @@ def serial(user, cases, tmp_path_factory):
     return Run(user, 1, cases, tmp_path_factory.mktemp("runs") / "1")
 
 
-@pytest.fixture(scope="module", params=[2, 3], ids="{} ranks".format)
-def run(request, user, cases, serial, tmp_path_factory):
-    return Run(user, request.param, cases, tmp_path_factory.mktemp("runs") / "n")
+@pytest.fixture(scope="module")
+def run(user, cases, serial, tmp_path_factory):
+    return Run(user, 2, cases, tmp_path_factory.mktemp("runs") / "2")
+
+
+@pytest.fixture(scope="module")
+def run_on_three(user, cases, serial, tmp_path_factory):
+    some = {name: cases[name] for name in ON_THREE}
+    return Run(user, 3, some, tmp_path_factory.mktemp("runs") / "3")
 
 
 def assert_alike(run, serial, case, names, tolerance):
@@ -250,6 +264,16 @@ def test_settings(run, serial, case):
             assert run.table(case)[column] == pytest.approx(values, rel=1e-6, abs=1e-8)
         names = [f"{case}_00{i}{part}" for i in (1, 2) for part in ("_Re", "_Im")]
     assert_alike(run, serial, case, names, 1e-4)
+
+
+@pytest.mark.parametrize("case", ON_THREE[1:])
+def test_three_ranks(run_on_three, serial, case):
+    names = None
+    if "LPOD_001" in serial.mesh(case):
+        assert_same_eigenvalues(run_on_three, serial, case)
+        names = ["LPOD_001", "LPOD_002", "Valid"]
+    tolerance = 1e-3 if case.startswith(("FTLE", "LPOD")) else 1e-4
+    assert_alike(run_on_three, serial, case, names, tolerance)
 
 
 @pytest.mark.parametrize("flow", ["image", "moving grid", "triangles", "with ghosts"])

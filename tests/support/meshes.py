@@ -6,8 +6,13 @@ import numpy as np
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
-from vtkmodules.vtkFiltersCore import vtkExtractCells, vtkFeatureEdges, vtkRemoveUnusedPoints
+from vtkmodules.vtkFiltersCore import vtkFeatureEdges, vtkRemoveUnusedPoints
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
+
+try:
+    from vtkmodules.vtkFiltersCore import vtkExtractCells
+except ImportError:  # before VTK 9.3
+    from vtkmodules.vtkFiltersExtraction import vtkExtractCells
 
 
 def leaves(data):
