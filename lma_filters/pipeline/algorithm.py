@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Generic, TypeVar
@@ -22,6 +23,16 @@ from .result import Result
 S = TypeVar("S")
 
 
+class _Store(VTKPythonAlgorithmBase.InternalAlgorithm):
+    """The Python object that VTK's algorithm owns, and frees when it is deleted itself.
+
+    A wrapper's own attributes can outlive both. VTK drops them only when another object gets the
+    same address, and crashes then if that frees the wrapper of a further algorithm.
+    """
+
+    kept: Any = None
+
+
 class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
     """Subclasses give `describe` and `execute`, and raise LMAError in them freely.
 
@@ -38,6 +49,8 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(len(self.input_ports), "vtkDataObject", len(self.ports), "vtkDataObject")
+        self.SetPythonObject(store := _Store())
+        self._store: Any = weakref.proxy(store)
         self._failure: BaseException | None = None
         self._pending: LMAError | None = None  # from `describe`, where `execute` would not meet it
         self._raising = False
@@ -52,6 +65,15 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
             setattr(self, name, value)
 
     # For subclasses.
+
+    @property
+    def _kept(self) -> Any:
+        """What lasts between executions. Nothing else may hold VTK's objects."""
+        return self._store.kept
+
+    @_kept.setter
+    def _kept(self, value: Any) -> None:
+        self._store.kept = value
 
     def new_mesh(self, inputs: Any) -> Any:
         """An empty data object of port 0's type."""

@@ -33,7 +33,6 @@ class Filter(Algorithm[S]):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self._kept: Any = None
         self._kept_for: Any = None
 
     def compute(self, s: S, time: float | None) -> Output:

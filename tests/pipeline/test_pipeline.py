@@ -2,6 +2,7 @@
 
 import gc
 import tracemalloc
+import weakref
 
 import meshes
 import numba
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from flows import listen, series, snapshot, vortex, wobble
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
-from vtkmodules.vtkFiltersCore import vtkAppendFilter
+from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPassThrough
 
 import lma_filters
 from lma_filters import FTLE, LDMD, LPOD, DoubleGyre, LagrangianTracer
@@ -216,3 +217,16 @@ def test_ldmd_after_changes_of_its_settings_is_as_a_new_one():
         assert used.run(gyre).spectrum["Frequency"] == pytest.approx(
             new.run(gyre).spectrum["Frequency"]
         )
+
+
+def test_what_a_filter_keeps_goes_with_the_last_filter_that_uses_it():
+    tracer, after = LagrangianTracer(), vtkPassThrough()
+    tracer.run(DoubleGyre(resolution=(11, 6), time_steps=11))
+    after.SetInputConnection(tracer.GetOutputPort())
+    kept = weakref.ref(tracer._kept)
+    del tracer
+    gc.collect()
+    assert after.GetInputAlgorithm()._kept is kept() is not None
+    del after
+    gc.collect()
+    assert kept() is None
