@@ -17,6 +17,7 @@ from lma_filters.arrays import Array
 from lma_filters.compiled import inline, kernel, threads
 from lma_filters.compiled.simd import row, set_row, vec
 from lma_filters.mesh.cells import BOX, box_corners
+from lma_filters.mesh.connectivity.table import Table
 from lma_filters.mesh.shape import cell_map, corner_values, evaluate, to_parametric
 from lma_filters.mesh.time_levels import FULL, LevelBuffer, lagrange_weights
 from lma_filters.tracing.lattice.flow import cubic_at, cubic_weights, stencil_sum
@@ -60,8 +61,8 @@ def thread_pool() -> dict[str, float]:
     return figures
 
 
-def _with_vectors(levels: Any, corners: Array, x: Array, found: Array) -> None:
-    for cell in range(len(corners)):
+def _with_vectors(levels: Any, corners: Table, x: Array, found: Array) -> None:
+    for cell in range(len(x)):
         m = cell_map(corner_values(levels, FULL, _THETA, corners, cell, 3), BOX)
         xi = vec(0.5, 0.5, 0.5)
         for _ in range(_NEWTON):
@@ -126,7 +127,9 @@ def simd_in_a_cell() -> dict[str, float]:
     ours, theirs = np.zeros((2, len(x), 4))
     vectors, scalars = kernel(_with_vectors), kernel(_with_scalars)
     plain = (levels.values, lagrange_weights(_THETAS, _THETA), corners.astype(np.uint32), x, theirs)
-    ratio = _ratio(lambda: vectors(levels, corners, x, ours), lambda: scalars(*plain), ours, theirs)
+    ratio = _ratio(
+        lambda: vectors(levels, Table.of(corners), x, ours), lambda: scalars(*plain), ours, theirs
+    )
     return {"a hexahedron: plain numba's time over ours": ratio}
 
 

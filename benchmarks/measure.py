@@ -24,15 +24,17 @@ def measure(work: Callable[[], Any], repeats: int = 1) -> tuple[dict[str, float]
     gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before, times, result, peak = resident_mib(), [], None, 0.0
+    before, times, cpu, result, peak = resident_mib(), [], [], None, 0.0
     for _ in range(repeats):
         result = None
         gc.collect()
-        start = time.perf_counter()
+        start, cpu_start = time.perf_counter(), time.process_time()
         result = work()
+        cpu.append(time.process_time() - cpu_start)
         times.append(time.perf_counter() - start)
         peak = peak or resident_mib("VmHWM")
-    return {"seconds": min(times), "slowest": max(times), "MiB": peak - before}, result
+    row = {"seconds": min(times), "slowest": max(times), "CPU": min(cpu), "MiB": peak - before}
+    return row, result
 
 
 def in_turn(*works: Callable[[], Any], rounds: int) -> Array:

@@ -19,6 +19,7 @@ from ..series.source import Inputs, Wanted
 from ..series.step import Step
 from ..series.window import STEADY_SNAPSHOTS, Window, choose_window
 from ..tracing.intervals import Intervals
+from ..tracing.method import TOLERANCE, Method
 from ..tracing.ownership import MakeOwnership, Ownership
 from .coordinates import flow_space, space_entries
 from .output import Columns, Output
@@ -28,6 +29,7 @@ from .settings import FlowSettings, FrameName
 from .traced import Traced
 
 _STEADY_CROSSINGS = 3
+_STEADY_TOLERANCE = 1e-6  # No intervals keep the steps short, and no error in time hides theirs.
 
 
 class Needs(NamedTuple):
@@ -84,8 +86,10 @@ class Case:
         if self.traced:
             return wanted
         if self._needs.frame == "material":
-            return replace(wanted, walls=s.walls, outlets=s.outlets)
-        return replace(wanted, cell_values=self._needs.frame == "mesh" and not self.separate_seeds)
+            return replace(wanted, walls=s.walls, outlets=s.outlets, renumber=True)
+        if self._needs.frame == "fixed":
+            return replace(wanted, renumber=True)
+        return replace(wanted, cell_values=not self.separate_seeds)
 
     def use(self, window: Window) -> None:
         self.window = window
@@ -98,10 +102,15 @@ class Case:
         self.begin, self.end = begin, end
         self._reference.move_to(self.series, begin)
 
-    def release(self) -> None:
-        """Let go of the steps and regions, keeping what `output` needs."""
+    def stop_tracing(self) -> None:
+        """Let go of the steps and regions."""
         self._steady_step = None
         self.use(self.window)
+
+    def release(self) -> None:
+        """And of the cells, keeping only what `output` needs."""
+        self.stop_tracing()
+        self.reader.release()
 
     @property
     def space(self) -> Space:
@@ -114,15 +123,15 @@ class Case:
     def intervals(self) -> Intervals:
         """The flow, ready to find points in."""
         mesh = self.series.nearest(self.begin).geometry
-        if mesh.topology.dimension < 2 or not (mesh.grid is not None or len(mesh.cells.corners)):
+        if mesh.topology.dimension < 2 or not (mesh.grid is not None or mesh.cells.count):
             raise LMAError(
                 "The input has no 2D or 3D cells to interpolate in. Switch on its volume mesh in "
                 "the reader, or give the points cells with Delaunay 2D or Delaunay 3D."
             )
         incompressible = self.s.incompressible and self._needs.frame == "material"
-        return Intervals(
-            self.series, self.s.interpolation, self.space, self._ownership, incompressible
-        )
+        tolerance = self.s.tolerance or (_STEADY_TOLERANCE if self._steady else TOLERANCE)
+        method = Method(self.s.interpolation, tolerance, incompressible)
+        return Intervals(self.series, self.space, self._ownership, method)
 
     @property
     def seeds(self) -> Geometry:

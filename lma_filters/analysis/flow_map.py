@@ -24,7 +24,7 @@ class FlowGradient:
     """Keeps what the frames of an animation share. If it is `sliding`, that includes flow maps."""
 
     def __init__(self, case: Case, sliding: bool) -> None:
-        self.case = case
+        self.case, self._sliding = case, sliding
         self._compose = sliding and case.s.integrator != "euler" and case.comm.size == 1
         self._trajectories = Trajectories(case)
         self._whole: Tracer | None = None  # one that went through the whole stretch
@@ -82,6 +82,11 @@ class FlowGradient:
             own = np.pad(own, (0, len(centres)), constant_values=-1)
         moved, status = self._flow_map(points, own)
         require_seeds_inside(case, status[:count] != SEEDED_OUTSIDE)
+        whole, self._whole = self._whole, None
+        at_walls = whole and self._trajectories.at_boundary(whole)
+        del whole
+        if not self._sliding:
+            case.stop_tracing()
         quality = _quality(status, case.s.outflow == "extend")
         if spans:
             found = mesh.stretching(seeds, moved[:count], quality[:count], duration, directions)
@@ -92,14 +97,13 @@ class FlowGradient:
             probed = stretching(*arrays, quality[nodes], stencil, len(axes), duration, directions)
             if not spans:
                 found = probed
-            for whole, part in zip(found, probed, strict=True):
-                whole[alone] = part
+            for every, part in zip(found, probed, strict=True):
+                every[alone] = part
         squares = found.exponents[:, 0] ** 2
         relied = reliance(case, status[:count], squares, "FTLE's mean square")
         self._trajectories.warn(status[:count], relied)
-        if self._whole is not None:
-            self._trajectories.warn_of_boundary(self._whole)
-            self._whole = None
+        for topic, message in (at_walls or {}).items():
+            case.reporter.warn_anew(topic, message)
         return found
 
     def _seeds_lie_along(self, normal: Array) -> bool:
@@ -125,7 +129,8 @@ class FlowGradient:
         tracer = self._trajectories.start(points, own, (begin, end), (0, 0.97))
         if whole:
             self._trajectories.watch(tracer)
-        stops = self.case.window.elapsed
+        # Euler's steps are the snapshots. RK4 chooses its own.
+        stops = self.case.window.elapsed[: None if self.case.s.integrator == "euler" else 0]
         for elapsed in [*stops[(stops > begin) & (stops < end)].tolist(), end]:
             tracer.advance(elapsed)
         self._whole = tracer if whole else None

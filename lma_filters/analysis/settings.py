@@ -24,6 +24,7 @@ class FlowSettings:
     snapshots: int | None
     interpolation: Literal["auto", "linear", "cubic"]
     integrator: Literal["rk4", "euler"]
+    tolerance: float | None
     outflow: Literal["extend", "stop"]
     walls: tuple[str, ...]
     outlets: tuple[str, ...]

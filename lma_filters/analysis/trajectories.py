@@ -57,7 +57,11 @@ class Trajectories:
         self._started_on_walls = tracer.wall_depths() < _ON_A_WALL
 
     def warn_of_boundary(self, tracer: Tracer) -> None:
-        """For one that is watched."""
+        for topic, message in self.at_boundary(tracer).items():
+            self._case.reporter.warn_anew(topic, message)
+
+    def at_boundary(self, tracer: Tracer) -> dict[str, str | None]:
+        """Any warning on each topic, for one that is watched."""
         case, comm = self._case, self._case.comm
         arrived = (tracer.wall_depths() < _ON_A_WALL) & ~self._started_on_walls
         count, total = comm.sum([arrived.sum(), len(arrived)])
@@ -68,7 +72,7 @@ class Trajectories:
             " First check the tracer's Boundary: "
             "name any open face that it shows as a wall in Outlets."
         )
-        case.reporter.warn_anew("gathering", message if gathered else None)
+        found = {"gathering": message if gathered else None}
 
         exits = np.vstack(comm.gather(np.vstack([np.zeros((0, 3)), *tracer.moving_exits])))
         box = " × ".join(f"[{x.min():.4g}, {x.max():.4g}]" for x in exits.T) if len(exits) else ""
@@ -76,14 +80,14 @@ class Trajectories:
             f"{len(exits):,} particles left through faces that move, within {box}. If that is a "
             "wall, name it in Walls; if it is open, name it in Outlets."
         )
-        case.reporter.warn_anew("moving exits", message if len(exits) else None)
+        found["moving exits"] = message if len(exits) else None
 
         change = np.sqrt(tracer.projection[0] / (tracer.projection[1] or 1))
         message = (
             f"Incompressible has changed the velocity by {change:.0%}, so the flow is "
             "compressible, or an outlet is taken for a wall. Switch it off, or set Outlets."
         )
-        case.reporter.warn_anew("projection", message if change > 2 * _MUCH else None)
+        return found | {"projection": message if change > 2 * _MUCH else None}
 
     def warn(
         self,

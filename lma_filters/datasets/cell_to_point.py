@@ -21,9 +21,9 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, kernel
 from ..compiled.simd import dot, row, scratch, set_row, vec, zero
+from ..mesh.connectivity.lists import Lists
 from ..mesh.flatness import thin_sides
 from ..mesh.geometry import Geometry
-from ..mesh.source_cells import Lists
 from ..mesh.weld import still_welded, weld
 from ..stretching.gradients import orthogonalise, point
 from .decomposed import Decomposed, find_decomposed

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.connectivity.lists import Lists
 from ..mesh.geometry import Geometry
-from ..mesh.source_cells import Lists
 
 
 class Decomposed(NamedTuple):
@@ -31,6 +31,8 @@ def find_decomposed(geometry: Geometry) -> Decomposed:
     source, count = geometry.topology.source_cells, len(geometry.points)
     sizes = source.sizes
     parts = np.flatnonzero(((sizes == 4) | (sizes == 5)) & (geometry.topology.dimension == 3))
+    if not len(parts):
+        return _join(source, parts, parts, np.zeros(count, bool))
     last = source.ids[source.offsets[parts + 1] - 1]
     around = np.bincount(source.ids, minlength=count)
     is_centre = (np.bincount(last, minlength=count) == around) & (around >= 4)

@@ -38,12 +38,12 @@ class Fields:
 
     def on_points(self, blocks: Sequence[Any], name: str, width: int) -> Array:
         arrays = [block.GetPointData().GetArray(name) for block in blocks]
-        counts = [part.point_count for part in self._layouts]
+        counts = [(part.point_count, part.order) for part in self._layouts]
         return self._masked(blocks, self._join(name, width, arrays, counts))
 
     def in_cells(self, blocks: Sequence[Any], name: str, width: int) -> Array:
         arrays = [block.GetCellData().GetArray(name) for block in blocks]
-        return self._join(name, width, arrays, [part.cell_count for part in self._layouts])
+        return self._join(name, width, arrays, [(part.cell_count, None) for part in self._layouts])
 
     def reconstructed(self, data: Any, name: str, cells: Array, geometry: Geometry) -> Array:
         """At the points, from an array's values in the `cells` and on the patches."""
@@ -67,19 +67,28 @@ class Fields:
         for block, layout in zip(blocks, self._layouts, strict=True):
             part = values[first : (first := first + layout.point_count)]
             if layout.hidden_points is not None:
-                part[layout.hidden_points] = np.nan
+                part[layout.in_order(layout.hidden_points)] = np.nan
             if (mask := block.GetPointData().GetArray(_PROBE_MASK)) is not None:
-                part[as_numpy(mask)[:, 0] == 0] = np.nan
+                part[layout.in_order(as_numpy(mask)[:, 0] == 0)] = np.nan
         return values
 
-    def _join(self, name: str, width: int, arrays: Sequence[Any], counts: Sequence[int]) -> Array:
+    def _join(
+        self,
+        name: str,
+        width: int,
+        arrays: Sequence[Any],
+        counts: Sequence[tuple[int, Array | None]],
+    ) -> Array:
+        """`counts` are each block's rows, and the order to take them in."""
         parts = [None if array is None else as_numpy(array) for array in arrays]
         present = [part for part in parts if part is not None]
         single = bool(present) and all(part.dtype == np.float32 for part in present)
         width = present[0].shape[1] if present else width
-        values = self._buffers.empty((sum(counts), width), np.float32 if single else float)
+        values = self._buffers.empty(
+            (sum(count for count, _ in counts), width), np.float32 if single else float
+        )
         first = 0
-        for part, count in zip(parts, counts, strict=True):
+        for part, (count, order) in zip(parts, counts, strict=True):
             target = values[first : (first := first + count)]
             if part is not None and part.shape != target.shape:
                 raise LMAError(
@@ -89,6 +98,6 @@ class Fields:
             if part is None:
                 target[...] = np.nan
                 continue
-            copy_rows(part, target)
+            copy_rows(part, target, order)
             self._blank_fill_value(target, part.dtype.kind == "f")
         return values

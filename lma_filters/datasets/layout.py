@@ -1,60 +1,79 @@
-"""A block's connectivity as plain arrays, in a form that is quick to compare between steps."""
+"""What a block's connectivity is, in a form that is quick to compare between steps."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from vtkmodules import vtkCommonDataModel as model
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..compiled import in_parallel, index, kernel
 from ..errors import LMAError
+from ..mesh.connectivity.lists import scrambled
+from ..mesh.time_levels import aligned_empty, pack
+from ..mesh.tree import z_order
 from .blocks import GHOSTS, as_numpy
+from .points import block_points
 
 DUPLICATE_CELL, _HIDDEN_POINT = 1, 2
 _UNUSED_CELL = DUPLICATE_CELL | 8 | 32  # or refined, or hidden
-_ARRAYS = ("types", "offsets", "connectivity", "faces")
 
 
 @dataclass(eq=False)
 class Layout:
+    """It holds none of the block's lists, which may be large, and which a reader may overwrite."""
+
     point_count: int
     cell_count: int
-    shape: tuple[int, ...] | None = None  # of a structured block, which has no arrays
-    types: Array | None = None
-    offsets: Array | None = None
-    connectivity: Array | None = None
-    faces: Array | None = None  # of polyhedra: [2, entry], each face's cell and size
-    face_points: Array | None = None
+    shape: tuple[int, ...] | None = None  # of a structured block, which has no lists
+    kinds: tuple[int, ...] = ()  # the VTK types of its cells
+    checksums: tuple[int, ...] = ()  # of its lists
     hidden_points: Array | None = None
     unused_cells: Array | None = None
+    order: Array | None = None  # the block's own number of each point, if they are renumbered
 
     @cached_property
     def dimension(self) -> int:
-        if self.types is None:
-            return sum(n > 1 for n in self.shape or ())
-        return int(max(map(cell_dimension, np.flatnonzero(np.bincount(self.types))), default=0))
+        if self.shape is not None:
+            return sum(n > 1 for n in self.shape)
+        return max(map(cell_dimension, self.kinds), default=0)
 
     def _same(self, other: Layout, names: tuple[str, ...]) -> bool:
         pairs = ((getattr(self, name), getattr(other, name)) for name in names)
         return all(a is b or np.array_equal(a, b) for a, b in pairs)
 
     def connects_like(self, other: Layout) -> bool:
-        return self._same(other, ("point_count", "shape", *_ARRAYS, "face_points"))
+        return self._same(other, ("point_count", "shape", "checksums"))
 
     def is_blanked_like(self, other: Layout) -> bool:
         return self._same(other, ("hidden_points", "unused_cells"))
 
-    def detached(self) -> Layout:
-        """A copy that the reader cannot overwrite."""
-        arrays = {
-            n: v.copy() for n in (*_ARRAYS, "face_points") if (v := getattr(self, n)) is not None
-        }
-        return replace(self, **arrays)
+    def renumbered(self, block: Any) -> Layout:
+        """With the points along a Z-curve, so that neighbours share the cache."""
+        if self.shape is not None or self.dimension < 2:
+            return self
+        points = aligned_empty((self.point_count, 4))
+        pack(np.ascontiguousarray(block_points(block)), np.zeros(3), np.eye(3), points)
+        return replace(self, order=z_order(points).astype(np.int32))
+
+    def in_order(self, values: Array) -> Array:
+        """The block's point values, as they are renumbered."""
+        return values if self.order is None else values[self.order]
+
+
+class VTKLists(NamedTuple):
+    """Views of an unstructured block's arrays."""
+
+    types: Array
+    offsets: Array
+    connectivity: Array
+    # For polyhedra: (each cell's first face, its faces, each face's first point, their points) or,
+    # before VTK 9.4, (each cell's place in a stream, the stream).
+    faces: tuple[Array, ...] = ()
 
 
 @cache
@@ -65,7 +84,6 @@ def cell_dimension(cell_type: int) -> int:
 
 
 def layout(block: Any) -> Layout:
-    """Its arrays are views of the block's own."""
     result = Layout(block.GetNumberOfPoints(), block.GetNumberOfCells())
     result.hidden_points = _flagged(block.GetPointData(), _HIDDEN_POINT)
     result.unused_cells = _flagged(block.GetCellData(), _UNUSED_CELL)
@@ -81,10 +99,10 @@ def layout(block: Any) -> Layout:
                 f"A structured block's dimensions are {result.shape}, which its "
                 f"{' × '.join(map(str, given))} points do not fit. Mend the file."
             )
-    elif result.cell_count and block.IsA("vtkPolyData"):
-        _read_polydata(block, result)
     elif result.cell_count:
-        _read_unstructured(block if block.IsA("vtkUnstructuredGrid") else _appended(block), result)
+        types, offsets, connectivity, faces = vtk_lists(block)
+        result.kinds = _kinds(types)
+        result.checksums = tuple(map(_checksum, (types, offsets, connectivity, *faces)))
     return result
 
 
@@ -115,7 +133,13 @@ def _lists(cells: Any) -> tuple[Array, Array]:
     return as_numpy(cells.GetOffsetsArray())[:, 0], as_numpy(cells.GetConnectivityArray())[:, 0]
 
 
-def _read_polydata(block: Any, result: Layout) -> None:
+def vtk_lists(block: Any) -> VTKLists:
+    if block.IsA("vtkPolyData"):
+        return _of_polydata(block)
+    return _of_unstructured(block if block.IsA("vtkUnstructuredGrid") else _appended(block))
+
+
+def _of_polydata(block: Any) -> VTKLists:
     groups = (block.GetVerts(), block.GetLines(), block.GetPolys(), block.GetStrips())
     kinds = (
         model.VTK_POLY_VERTEX,
@@ -124,25 +148,23 @@ def _read_polydata(block: Any, result: Layout) -> None:
         model.VTK_TRIANGLE_STRIP,
     )
     offsets, connectivity = zip(*map(_lists, groups), strict=True)
-    result.types = np.repeat(np.array(kinds, np.uint8), [len(o) - 1 for o in offsets])
-    result.offsets = np.cumsum(np.concatenate([[0], *map(np.diff, offsets)]))
-    result.connectivity = np.concatenate(connectivity)
+    return VTKLists(
+        np.repeat(np.array(kinds, np.uint8), [len(o) - 1 for o in offsets]),
+        np.cumsum(np.concatenate([[0], *map(np.diff, offsets)])),
+        np.concatenate(connectivity),
+    )
 
 
-def _read_unstructured(block: Any, result: Layout) -> None:
+def _of_unstructured(block: Any) -> VTKLists:
     try:
         types = block.GetCellTypes()
     except TypeError:  # Before VTK 9.6 that name meant the list of distinct types.
         types = block.GetCellTypesArray()
-    result.types = as_numpy(types)[:, 0]
-    result.offsets, result.connectivity = _lists(block.GetCells())
-    if len(result.offsets) != len(result.types) + 1:
-        raise LMAError(
-            "The input's cells are damaged: their lists differ in length. Mend the file."
-        )
-    polyhedra = np.flatnonzero(result.types == model.VTK_POLYHEDRON)
-    if not len(polyhedra):
-        return
+    found = VTKLists(as_numpy(types)[:, 0], *_lists(block.GetCells()))
+    if len(found.offsets) != len(found.types) + 1:
+        raise damaged_cells()
+    if model.VTK_POLYHEDRON not in _kinds(found.types):
+        return found
     recent = hasattr(block, "GetPolyhedronFaces")
     if (block.GetPolyhedronFaces() if recent else block.GetFaces()) is None:
         raise LMAError(
@@ -150,32 +172,29 @@ def _read_unstructured(block: Any, result: Layout) -> None:
             "open it in a newer ParaView, or write it again."
         )
     if recent:
-        offsets, points = _lists(block.GetPolyhedronFaces())
-        first_face, faces = _lists(block.GetPolyhedronFaceLocations())
-        cells = np.repeat(np.arange(len(first_face) - 1), np.diff(first_face))
-        starts, sizes = offsets[faces], np.diff(offsets)[faces]
-    else:
-        points = as_numpy(block.GetFaces())[:, 0]
-        places = as_numpy(block.GetFaceLocations())[:, 0][polyhedra]
-        cells = np.repeat(polyhedra, points[places])
-        starts = np.empty(len(cells), np.int64)
-        _face_starts(points, places, starts)
-        sizes = points[starts - 1]
-    result.faces, result.face_points = np.array([cells, sizes]), points[ranges(starts, sizes)]
+        faces = (*_lists(block.GetPolyhedronFaceLocations()), *_lists(block.GetPolyhedronFaces()))
+        return found._replace(faces=faces)
+    streams = block.GetFaceLocations(), block.GetFaces()
+    return found._replace(faces=tuple(as_numpy(array)[:, 0] for array in streams))
 
 
-def ranges(starts: Array, sizes: Array) -> Array:
-    """`range(start, start + size)` for each pair, joined."""
-    return np.repeat(starts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+def damaged_cells() -> LMAError:
+    return LMAError("The input's cells are damaged: their lists differ in length. Mend the file.")
+
+
+def _kinds(types: Array) -> tuple[int, ...]:
+    low, high = int(types.min()), int(types.max())
+    return (low,) if low == high else tuple(np.flatnonzero(np.bincount(types)).tolist())
+
+
+def _checksum(numbers: Array) -> int:
+    """Of 63 bits, whatever type the numbers are stored in."""
+    return int(sum(in_parallel(_scrambled_sum, len(numbers), numbers, grain=2**17)) % 2**63)
 
 
 @kernel
-def _face_starts(stream: Array, places: Array, starts: Array) -> None:
-    """A cell's stream is its number of faces, then each face's size and points."""
-    face = 0
-    for place in places:
-        position = place + 1
-        for _ in range(stream[place]):
-            starts[face] = position + 1
-            position += stream[position] + 1
-            face += 1
+def _scrambled_sum(start: int, stop: int, numbers: Array) -> int:
+    total = 0
+    for i in range(start, stop):
+        total += scrambled(index(numbers[np.uint64(i)]) + (i << 32))
+    return total

@@ -36,10 +36,18 @@ def _bare(block: Any, movable: bool = False) -> Any:
     return bare
 
 
-def skeleton(data: Any) -> Any:
-    """A copy of the mesh alone, which no reader can overwrite."""
+def skeleton(data: Any, share_cells: bool = False) -> Any:
+    """A copy of the mesh alone. No reader can overwrite it, but for cells that it shares."""
 
     def copy(block: Any) -> Any:
+        if share_cells and block.IsA("vtkUnstructuredGrid"):
+            twin, points = _bare(block), vtkPoints()
+            points.DeepCopy(block.GetPoints())
+            twin.SetPoints(points)
+            for data in (twin.GetPointData(), twin.GetCellData()):
+                if (ghosts := data.GetArray(GHOSTS)) is not None:
+                    data.AddArray(as_vtk(as_numpy(ghosts), GHOSTS))
+            return twin
         twin = block.NewInstance()
         twin.DeepCopy(_bare(block))
         return twin
@@ -62,13 +70,21 @@ def with_arrays(
     points: Array | None = None,
     active: str | None = None,
     cell_arrays: Mapping[str, Array] | None = None,
+    order: Array | None = None,
 ) -> Any:
-    """The mesh with arrays, which run over all blocks, and with its points moved if given."""
+    """The mesh with arrays, which run over all blocks, and with its points moved if given.
+
+    Row `i` is for point `order[i]`, if there is an order.
+    """
     first = first_cell = 0
+    rows = None if order is None else np.empty_like(order)
+    if rows is not None:
+        rows[order] = np.arange(len(rows))
 
     def fill(block: Any) -> Any:
         nonlocal first, first_cell
-        part = slice(first, first := first + block.GetNumberOfPoints())
+        span = slice(first, first := first + block.GetNumberOfPoints())
+        part = span if rows is None else rows[span]
         result = _bare(block, movable=points is not None)
         if points is not None:
             moved = vtkPoints()

@@ -12,12 +12,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError, listing
 from ..mesh.boundary import OPEN, WALL
+from ..mesh.connectivity.lists import Lists
 from ..mesh.geometry import Geometry
-from ..mesh.source_cells import Lists
 from ..mesh.weld import exposed_points, weld
 from ..series.source import Wanted
 from .blocks import as_numpy, named_blocks
-from .cells import source_cells
+from .cells import block_cells, source_cells
 from .layout import layout
 from .points import block_points
 
@@ -34,7 +34,7 @@ class Patches:
         own = []
         for place, (names, block) in enumerate(named_blocks(data) if dimension > 0 else ()):
             if (part := layout(block)).dimension == dimension:
-                self._own[place] = source_cells([part], [True], dimension)
+                self._own[place] = source_cells([block_cells(block, part)], dimension)
                 own.append((names, block_points(block).astype(float), self._own[place]))
         every = [patch for patches in geometry.comm.gather(own) for patch in patches]
         self.names: list[tuple[str, ...]] = [names for names, _, _ in every]
@@ -49,7 +49,7 @@ class Patches:
 
         geometry, cells = self._geometry, self._geometry.cells
         exposed = exposed_points(geometry)
-        exposed = exposed[np.diff(cells.around_nodes[0])[exposed] > 0]
+        exposed = exposed[cells.one_cell[exposed] >= 0]
         tree, reach = KDTree(geometry.points[exposed]), _REACH * geometry.scale
         places = np.append(weld(geometry)[exposed], -1).astype(np.int32)
         ids = [
@@ -71,7 +71,7 @@ class Patches:
         rows = np.repeat(np.arange(len(nodes)), nodes.shape[1])
         faces = marks(rows, nodes.ravel(), len(nodes), cells.node_count)
         if cells.centres is not None:  # An added centre stands for its whole polygon.
-            faces = faces @ vstack([identity(count, bool), cells.centres > 0])
+            faces = faces @ vstack([identity(count, bool), cells.centres.as_matrix(count)])
         faces = (faces @ marks(np.arange(count), weld(self._geometry), count, count)).astype(int)
         rows, known = np.repeat(np.arange(len(points.sizes)), points.sizes), points.ids >= 0
         own = marks(rows[known], points.ids[known], len(points.sizes), count).astype(int)
@@ -120,7 +120,7 @@ class Patches:
                 f"The block {self._listing(astray)} does not lie on the mesh's boundary, point for "
                 "point, so it has no effect. Particles cross a wall inside the mesh."
             )
-        kinds = np.zeros(cells.neighbours.shape, np.uint8)
+        kinds = np.zeros((cells.count, 2 * cells.dimension), np.uint8)
         for kind, chosen in ((OPEN, outlets), (WALL, walls)):
             kinds[cell[faces[chosen[patches]]], face[faces[chosen[patches]]]] = kind
         return kinds

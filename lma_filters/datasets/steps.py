@@ -20,7 +20,7 @@ from ..series.step import Step
 from ..series.velocity import Velocity
 from .blocks import blocks
 from .buffers import Buffers, copy_rows
-from .cells import is_curved, linear_cells, source_cells
+from .cells import block_cells, is_curved, linear_cells, source_cells
 from .contents import Contents, Summary, is_on_cells
 from .decomposed import find_decomposed
 from .fields import Fields
@@ -103,7 +103,7 @@ class StepReader:
             sum(map(len, by_rank[: self._comm.rank])),
         )
         active = list(compress(every, flags))
-        mesh = self._mesh(layouts, flags[first : first + len(parts)], active[0].dimension)
+        mesh = self._mesh(parts, layouts, flags[first : first + len(parts)], active[0].dimension)
         key = [lattice_key(part) for part in parts]
         geometry = self._geometry(mesh, parts, None not in key and key == mesh.key, where)
         mesh.rest, mesh.key = geometry, key
@@ -113,6 +113,8 @@ class StepReader:
 
         @lru_cache(maxsize=None, typed=True)  # A cell array may share a point array's name.
         def cells(name: str) -> Array:
+            if len(mesh.topology.source_cells.offsets) == 1:
+                _add_sources(mesh, parts)
             return mesh.fields.in_cells(parts, name, self.widths[name])
 
         @lru_cache(maxsize=None, typed=True)
@@ -159,6 +161,12 @@ class StepReader:
             mesh.order.check(step.geometry.points)
         return step
 
+    def release(self) -> None:
+        for mesh in self._meshes:
+            mesh.topology.release()
+        self._meshes = []
+        self._buffers.close()
+
     def _velocity_from(
         self, read: Callable[[str], Array], velocity: Velocity, geometry: Geometry
     ) -> Array:
@@ -183,20 +191,31 @@ class StepReader:
         if {*wanted.walls, *wanted.outlets} - {REST} and topology.dimension > 1:
             topology.declared = Patches(data, geometry).declared(wanted, self._warn)
 
-    def _mesh(self, layouts: list[Layout], active: list[bool], dimension: int) -> _Mesh:
-        family = None
+    def _mesh(
+        self, parts: list[Any], layouts: list[Layout], active: list[bool], dimension: int
+    ) -> _Mesh:
+        kin = None  # one that differs in its blanking alone
         for mesh in self._meshes:
             alike = mesh.active == active and all(map(Layout.connects_like, mesh.layouts, layouts))
             same = alike and all(map(Layout.is_blanked_like, mesh.layouts, layouts))
             alike, same = map(all, zip(*self._comm.gather((alike, same)), strict=True))
             if same:
                 return mesh
-            family = mesh.topology.family if alike else family
-        layouts = [part.detached() for part in layouts]
+            kin = mesh if alike else kin
+        if kin is not None:
+            layouts = [
+                replace(own, order=other.order)
+                for own, other in zip(layouts, kin.layouts, strict=True)
+            ]
+        elif self._wanted.renumber:
+            layouts = [
+                own.renumbered(part) if used else own
+                for own, part, used in zip(layouts, parts, active, strict=True)
+            ]
         count = sum(part.point_count for part in layouts)
-        build = partial(linear_cells, layouts, active, dimension)
-        topology = Topology(dimension, count, build, family or object(), self._comm)
-        topology.make_source_cells = partial(source_cells, layouts, active, dimension)
+        build = partial(linear_cells, list(map(block_cells, parts, layouts, active)), dimension)
+        family = kin.topology.family if kin else object()
+        topology = Topology(dimension, count, build, family, self._comm, order=_order(layouts))
         fields = Fields(layouts, self._wanted.fill_value, self._buffers)
         order = PointOrder(dimension == 0, self._warn)
         self._meshes = [_Mesh(layouts, active, topology, fields, order), *self._meshes[:2]]
@@ -218,8 +237,9 @@ class StepReader:
         joined = self._buffers.empty(
             (mesh.topology.point_count, 3), np.result_type(*{p.dtype for p in points})
         )
-        for part, end in zip(points, np.cumsum([len(part) for part in points]), strict=True):
-            copy_rows(part, joined[end - len(part) : end])
+        ends = np.cumsum([len(part) for part in points])
+        for part, end, own in zip(points, ends, mesh.layouts, strict=False):
+            copy_rows(part, joined[end - len(part) : end], own.order)
         if tile is not None:
             return Geometry(mesh.topology, joined, rounding=rounding, tile=tile)
         return self._placed(mesh.topology, mesh.rest, joined, rounding, where)
@@ -263,6 +283,25 @@ class StepReader:
         full = np.zeros((len(values), 3), values.dtype)
         full[:, self._plane] = values
         return full
+
+
+def _add_sources(mesh: _Mesh, parts: Sequence[Any]) -> None:
+    """Tell the topology of the input's own cells, which only cell data needs."""
+    topology, own = mesh.topology, list(map(block_cells, parts, mesh.layouts, mesh.active))
+    topology.source_cells = source_cells(own, topology.dimension)
+    build = partial(linear_cells, own, topology.dimension, with_sources=True)
+    if topology.make_cells is None:
+        topology.cells.sources = build().sources
+    else:
+        topology.make_cells = build
+
+
+def _order(layouts: Sequence[Layout]) -> Array | None:
+    if all(part.order is None for part in layouts):
+        return None
+    firsts = np.cumsum([0, *(part.point_count for part in layouts)]).tolist()
+    own = (part.in_order(np.arange(part.point_count, dtype=np.int32)) for part in layouts)
+    return np.concatenate([ids + np.int32(first) for ids, first in zip(own, firsts, strict=False)])
 
 
 def _reordered(step: Step, order: Array) -> Step:

@@ -69,7 +69,7 @@ def draw_field(axes: Any, mesh: Any, name: str, diverging: bool) -> None:
     elif step.geometry.topology.dimension == 2:
         cells = step.geometry.cells
         points, values = cells.on_nodes(points), cells.on_nodes(values)[:, 0]
-        triangles = cells.corners[:, [0, 1, 2, 1, 3, 2]].reshape(-1, 3)
+        triangles = cells.corners_of()[:, [0, 1, 2, 1, 3, 2]].reshape(-1, 3)
         mask = np.isnan(values)[triangles].any(axis=1)
         drawn = axes.tripcolor(*points.T, triangles, values, mask=mask, shading="gouraud", **style)
     else:

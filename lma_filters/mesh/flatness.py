@@ -35,7 +35,7 @@ class Meridional:
         from scipy.spatial import KDTree  # Slow to import.
 
         cells, self._normal = geometry.cells, sides.normal
-        every = np.arange(len(cells.corners))
+        every = np.arange(cells.count)
         on = [np.unique(cells.face_nodes(every, faces)) for faces in sides.faces]
         flat = geometry.nodes()[:, :3] @ plane_axes(sides.normal).T
         self._opposite, self._tilts = np.arange(len(flat)), np.zeros((len(flat), 3))
@@ -62,9 +62,7 @@ def plane_axes(normal: Array) -> Array:
 def agreed_normal(geometry: Geometry, normal: Array | None) -> Array | None:
     """One normal for all processes, if each that has cells of its own has found one."""
     halo = geometry.topology.halo
-    holds = (
-        halo.holds_cells if halo else geometry.grid is not None or len(geometry.cells.corners) > 0
-    )
+    holds = halo.holds_cells if halo else geometry.grid is not None or geometry.cells.count > 0
     normals = [found for counts, found in geometry.comm.gather((holds, normal)) if counts]
     return None if any(found is None for found in normals) else next(iter(normals), None)
 
@@ -103,7 +101,7 @@ def plane_normal(geometry: Geometry) -> Array | None:
     flat = np.ptp(geometry.bounds, axis=0) <= geometry.slack
     if flat.sum() == 1:
         return flat.astype(float)
-    return _common_normal(geometry, geometry.nodes(), geometry.cells.corners)
+    return _common_normal(geometry, geometry.nodes(), geometry.cells.corners_of())
 
 
 def thin_sides(geometry: Geometry) -> Sides | None:
@@ -112,9 +110,9 @@ def thin_sides(geometry: Geometry) -> Sides | None:
         return None
     cells = geometry.cells
     cell, face = cells.boundary
-    if np.bincount(cell, minlength=len(cells.corners)).min(initial=2) < 2:
+    if len(cell) < 2 * cells.count or np.bincount(cell, minlength=cells.count).min(initial=2) < 2:
         return None
-    exposed = np.zeros(cells.neighbours.shape, bool)
+    exposed = np.zeros((cells.count, 6), bool)
     exposed[cell, face] = True
     across = exposed[:, 0::2] & exposed[:, 1::2]
     across[cells.shapes != BOX, :2] = False

@@ -11,13 +11,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..communicator import SERIAL, Communicator
-from ..compiled import in_parallel, kernel
-from ..compiled.simd import cross, dot, row, vec
-from .cells import BOX, Cells, box_cells, is_first_use
+from .cells import Cells, box_cells
+from .connectivity.lists import Lists
+from .connectivity.volumes import cell_volumes, point_volumes
 from .grid import Grid, Tile
 from .halo import Halo
-from .shape import cell_map, tangents
-from .source_cells import Lists
+
+
+def _no_cells() -> Lists:
+    return Lists.of(np.zeros(0, int), np.zeros(0))
 
 
 @dataclass(eq=False)
@@ -26,26 +28,30 @@ class Topology:
 
     dimension: int
     point_count: int
-    make_cells: Callable[[], Cells]
+    make_cells: Callable[[], Cells] | None  # dropped once used, with what it holds
     family: object = field(default_factory=object)  # shared by those that differ only in blanking
     comm: Communicator = SERIAL  # the processes that the mesh is split between
     # If it is one process's piece together with the cells around that:
     halo: Halo | None = None
     piece: Topology | None = None
-    make_source_cells: Callable[[], Lists] | None = None
+    # Once cell data has been read: the points of each of the input's cells, if it is in use.
+    source_cells: Lists = field(default_factory=_no_cells)
+    order: Array | None = None  # the input's number of each point, if they were renumbered
     # What the user says that the boundary's faces are, or 0 to tell them by the flow:
     declared: Array | None = None  # uint8 [cell, face]
     undeclared: int = 0  # the rest
 
     @cached_property
     def cells(self) -> Cells:
-        return self.make_cells()
+        assert self.make_cells is not None
+        cells, self.make_cells = self.make_cells(), None
+        return cells
 
-    @cached_property
-    def source_cells(self) -> Lists:
-        """The points of each of the input's cells, in all blocks; none for those not in use."""
-        assert self.make_source_cells is not None
-        return self.make_source_cells()
+    def release(self) -> None:
+        """Let go of the cells for good."""
+        vars(self).pop("cells", None)
+        self.make_cells = self.declared = None
+        self.source_cells = _no_cells()
 
     def with_halo(
         self,
@@ -54,7 +60,7 @@ class Topology:
         make_cells: Callable[[], Cells],
         declared: Array | None = None,
     ) -> Topology:
-        changes: dict[str, Any] = {"halo": halo, "piece": self, "make_source_cells": None}
+        changes: dict[str, Any] = {"halo": halo, "piece": self}
         return replace(
             self, point_count=point_count, make_cells=make_cells, declared=declared, **changes
         )
@@ -75,6 +81,7 @@ class Geometry:
     given_piece: Geometry | None = None
     given_bounds: Array | None = None  # With a halo, those of the whole mesh.
     tile: Tile | None = None  # if it is a piece of a lattice
+    welded: Array | None = field(default=None, init=False)  # kept by `weld`
 
     @cached_property
     def points(self) -> Array:
@@ -154,22 +161,13 @@ class Geometry:
             for axis in self.grid.axes:
                 volumes = np.multiply.outer(np.convolve(np.diff(axis), [0.5, 0.5]), volumes)
             return np.ravel(volumes)
-        cells, shares = self.cells, self._corner_volumes()
-        volumes = np.bincount(cells.corners.ravel(), shares.ravel(), cells.node_count)
-        own, added = np.split(volumes, [cells.point_count])
-        return own if cells.centres is None else own + cells.centres.T @ added
+        return point_volumes(self.cells, self.nodes())
 
     def source_volumes(self) -> Array:
         """The volume, area or length of each of the input's cells; 0 for those not in use."""
-        volumes, sources = self._corner_volumes().sum(axis=1), self.cells.sources
-        sources = np.arange(len(volumes)) if sources is None else sources
+        volumes, sources = cell_volumes(self.cells, self.nodes()), self.cells.sources
+        assert sources is not None
         return np.bincount(sources, volumes, len(self.topology.source_cells.offsets) - 1)
-
-    def _corner_volumes(self) -> Array:
-        shares = np.empty(self.cells.corners.shape)
-        arrays = (self.cells.corners, self.nodes(), shares)
-        in_parallel(_share_volumes, len(shares), *arrays, grain=4096)
-        return shares
 
     def outward_normals(self) -> Array:
         """[boundary face, 3], of unit length. Those of 2D cells lie along the cells."""
@@ -182,31 +180,3 @@ class Geometry:
         normals = np.cross(along, across)
         lengths = np.linalg.norm(normals, axis=1) * np.sign(np.einsum("ij,ij->i", normals, out))
         return normals / np.where(lengths != 0, lengths, np.inf)[:, None]
-
-
-@kernel
-def _share_volumes(start: int, stop: int, corners: Array, nodes: Array, shares: Array) -> None:
-    count = corners.shape[1]
-    gauss = 0.5 - 0.5 / np.sqrt(3.0)
-    for cell in range(start, stop):
-        ids, last = corners[cell], count - 1
-        values = (
-            row(nodes, ids[0]),
-            row(nodes, ids[1 & last]),
-            row(nodes, ids[2 & last]),
-            row(nodes, ids[3 & last]),
-            row(nodes, ids[4 & last]),
-            row(nodes, ids[5 & last]),
-            row(nodes, ids[6 & last]),
-            row(nodes, ids[7 & last]),
-        )
-        m = cell_map(values, BOX)
-        volume, distinct = 0.0, 0
-        for corner in range(count):
-            distinct += is_first_use(corners, cell, corner)
-            bits = vec(corner & 1, corner >> 1 & 1, corner >> 2)
-            a, b, c = tangents(m, gauss + (1 - 2 * gauss) * bits, 3)
-            side = a if count == 2 else cross(a, b)
-            volume += (abs(dot(side, c)) if count == 8 else np.sqrt(dot(side, side))) / count
-        for corner in range(count):
-            shares[cell, corner] = is_first_use(corners, cell, corner) * volume / distinct

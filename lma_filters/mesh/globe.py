@@ -48,7 +48,7 @@ class Globe(Space):
                 "Subset, or set Coordinates to Cartesian."
             )
         if mesh.whole_grid is None and mesh.topology.dimension == 2:
-            spans = np.ptp(mesh.cells.on_nodes(mesh.points)[mesh.cells.corners, 0], axis=1)
+            spans = np.ptp(mesh.cells.on_nodes(mesh.points)[mesh.cells.corners_of(), 0], axis=1)
             if (spans > 180).any():
                 raise LMAError(
                     "Some cells span more than 180° of longitude, because it wraps around within "

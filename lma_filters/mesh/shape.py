@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..compiled import inline
 from ..compiled.simd import (
     Vec,
@@ -25,6 +24,7 @@ from ..compiled.simd import (
     zero,
 )
 from .cells import BOX, PRISM, TETRAHEDRON
+from .connectivity.table import Table, entry, row_of
 from .time_levels import TimeLevels, level_span, level_start, level_weight
 
 Map = Any
@@ -35,15 +35,35 @@ OUTWARD = np.array([side * np.eye(4)[axis] for axis in range(3) for side in (-1,
 
 
 @inline
+def _offsets(corners: Table, cell: int, dim: int) -> Any:
+    """Of the eight corners within a time level. A 2D cell's upper four repeat the lower."""
+    first = cell << dim if dim == 2 else row_of(corners, cell)[0]
+    a, b = 4 * entry(corners, first), 4 * entry(corners, first + 1)
+    c, d = 4 * entry(corners, first + 2), 4 * entry(corners, first + 3)
+    if dim == 2:
+        return a, b, c, d, a, b, c, d
+    if cell >= corners.boxes:
+        return a, b, c, c, d, d, d, d
+    e, f = 4 * entry(corners, first + 4), 4 * entry(corners, first + 5)
+    return a, b, c, d, e, f, 4 * entry(corners, first + 6), 4 * entry(corners, first + 7)
+
+
+@inline
 def corner_values(
-    levels: TimeLevels, weighting: int, theta: float, corners: Array, cell: int, dim: int
+    levels: TimeLevels, weighting: int, theta: float, corners: Table, cell: int, dim: int
 ) -> Any:
-    """The values at a cell's eight corners. A 2D cell's upper four repeat the lower."""
+    """The values at a cell's eight corners."""
     c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = zero()
-    values, ids, last = levels.values, corners[np.uint64(cell)], (1 << dim) - 1
-    n0, n1, n2, n3 = 4 * ids[0], 4 * ids[1], 4 * ids[2], 4 * ids[3]
-    n4, n5, n6, n7 = 4 * ids[4 & last], 4 * ids[5 & last], 4 * ids[6 & last], 4 * ids[last]
+    values, (n0, n1, n2, n3, n4, n5, n6, n7) = levels.values, _offsets(corners, cell, dim)
     low, high = level_span(levels, weighting, theta)
+    if dim == 3 and cell >= corners.boxes:
+        for level in range(low, high):
+            w, start = level_weight(levels, weighting, level, theta), level_start(levels, level)
+            c0 += w * load(values, start + n0, c0)
+            c1 += w * load(values, start + n1, c0)
+            c2 += w * load(values, start + n2, c0)
+            c4 += w * load(values, start + n4, c0)
+        return c0, c1, c2, c2, c4, c4, c4, c4
     for level in range(low, high):
         w, start = level_weight(levels, weighting, level, theta), level_start(levels, level)
         c0 += w * load(values, start + n0, c0)
@@ -59,32 +79,39 @@ def corner_values(
 
 
 @inline
-def level_corners(levels: TimeLevels, level: int, corners: Array, cell: int, dim: int) -> Any:
-    """`corner_values` at one level."""
-    values, ids, last = levels.values, corners[np.uint64(cell)], (1 << dim) - 1
-    start, like = level_start(levels, level), zero()
-    return (
-        load(values, start + 4 * ids[0], like),
-        load(values, start + 4 * ids[1], like),
-        load(values, start + 4 * ids[2], like),
-        load(values, start + 4 * ids[3], like),
-        load(values, start + 4 * ids[4 & last], like),
-        load(values, start + 4 * ids[5 & last], like),
-        load(values, start + 4 * ids[6 & last], like),
-        load(values, start + 4 * ids[last], like),
+def level_value(
+    levels: TimeLevels, level: int, corners: Table, cell: int, shape: int, xi: Vec, dim: int
+) -> Vec:
+    """At a place in a cell, at one level."""
+    values, n, start, like = (
+        levels.values,
+        _offsets(corners, cell, dim),
+        level_start(levels, level),
+        zero(),
     )
+    c0, c1, c2 = (
+        load(values, start + n[0], like),
+        load(values, start + n[1], like),
+        load(values, start + n[2], like),
+    )
+    c4 = load(values, start + n[4], like)
+    if shape == TETRAHEDRON:
+        return c0 + xi[0] * (c1 - c0) + xi[1] * (c2 - c0) + xi[2] * (c4 - c0)
+    c3, c5 = load(values, start + n[3], like), load(values, start + n[5], like)
+    c6, c7 = load(values, start + n[6], like), load(values, start + n[7], like)
+    return evaluate(cell_map((c0, c1, c2, c3, c4, c5, c6, c7), shape), xi, dim)
 
 
 @inline
 def cell_map(c: Any, shape: int) -> Map:
     """The map that takes the corner values `c`."""
     r, s, t = c[1] - c[0], c[2] - c[0], c[4] - c[0]
+    if shape == TETRAHEDRON:
+        return c[0], r, s, zero(), t, zero(), zero(), zero()
     rs, rt, st = c[3] - c[2] - r, c[5] - c[4] - r, c[6] - c[4] - s
     rst = (c[7] - c[6]) - (c[5] - c[4]) - rs
     if shape != BOX:
         rs = rst = zero()
-        if shape == TETRAHEDRON:
-            rt = st = zero()
     return c[0], r, s, rs, t, rt, st, rst
 
 

@@ -57,7 +57,7 @@ class Space:
         else:
             spans = np.ptp(mesh.whole_bounds(), axis=0)
             closes = np.abs(spans - period) <= 1e-6 * period + mesh.comm.max(mesh.slack)
-            corners = mesh.cells.corners
+            corners = mesh.cells.corners_of()
             nodes = mesh.cells.on_nodes(mesh.points).T
             widths = np.array(
                 [mesh.comm.max(np.ptp(x[corners], axis=1).max(initial=0)) for x in nodes]

@@ -36,13 +36,19 @@ def exposed_points(geometry: Geometry) -> Array:
     if geometry.topology.dimension < 2:
         return np.arange(geometry.topology.point_count)
     cells = geometry.cells
-    exposed = np.diff(cells.around_nodes[0]) == 0
+    exposed = cells.one_cell < 0
     exposed[cells.face_nodes(*cells.boundary)] = True
     return np.flatnonzero(exposed[: cells.point_count])
 
 
 def weld(geometry: Geometry) -> Array:
     """For each point, the first point at the same place. Those in no cell come last."""
+    if geometry.welded is None:
+        geometry.welded = _weld(geometry).astype(np.int32)
+    return geometry.welded
+
+
+def _weld(geometry: Geometry) -> Array:
     first = np.arange(geometry.topology.point_count)
     if geometry.grid is not None or geometry.topology.dimension < 2:
         return first
@@ -54,7 +60,7 @@ def weld(geometry: Geometry) -> Array:
     pairs = candidates[tree.query_pairs(reach, p=np.inf, output_type="ndarray")]
     pairs = pairs[still_coincide(geometry, *pairs.T)]
     count = len(first)
-    ranks = first + count * (np.diff(geometry.cells.around_nodes[0][: count + 1]) == 0)
+    ranks = first + count * (geometry.cells.one_cell[:count] < 0)
     best = ranks.copy()
     for side in pairs.T:
         np.minimum.at(best, side, ranks[pairs].min(axis=1))
@@ -68,8 +74,10 @@ def twin_faces(geometry: Geometry) -> Array:
     names = np.concatenate([weld(geometry), np.arange(cells.point_count, cells.node_count)])
     if len(added := np.unique(faces[faces >= cells.point_count])):
         # Each block has added its own centre to a face. Sums of random tags find the pairs.
+        assert cells.centres is not None
+        members = cells.centres.take(added - cells.point_count)
         tags = np.random.default_rng(0).integers(2**40, size=cells.point_count)
-        keys = (cells.centres[added - cells.point_count] > 0) @ tags[names[: cells.point_count]]
+        keys = np.add.reduceat(tags[names[members.ids]], members.offsets[:-1])
         _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
         names[added] = added[firsts[same]]
     places = np.sort(names[faces], axis=1)

@@ -94,7 +94,7 @@ class Snapshots:
 
     def reduce(self, factors: Array, progress: Progress = lambda share: None) -> None:
         """Find the coordinates, under the weights times `factors`."""
-        self.weights = np.where(self.missing, 0, self._weights) * factors
+        self.weights = self._weights = np.where(self.missing, 0, self._weights) * factors
         gram = np.zeros((self._count, self._count))
         for span, block in self._store.blocks():
             own = np.where(self.weights[span] > 0, factors[span], 0)

@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..communicator import Communicator
 from ..errors import LMAError
 from ..mesh.cells import Cells
+from ..mesh.connectivity.table import Table
 from ..mesh.geometry import Geometry, Topology
 from ..mesh.halo import MeshHalo
 from ..mesh.space import Space
@@ -61,7 +62,7 @@ class BlockHalo(MeshHalo):
             return
         if self._ties is None:
             gaps, nearest = KDTree(points[first:]).query(here)
-            corners = self.cells.corners[self.cells.one_cell_of(self.touching)]
+            corners = self.cells.corners_of(self.cells.one_cell[self.touching])
             sizes = np.linalg.norm(points[corners] - here[:, None], axis=2).max(axis=1)
             self._ties = first + np.asarray(nearest), 2 * gaps + sizes
         if (np.linalg.norm(points[self._ties[0]] - here, axis=1) > self._ties[1]).any():
@@ -83,7 +84,7 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
         )
     wanted = _layers(comm, cells, seams, ranks, nodes, layers).tocoo()
     to, chosen, rim = wanted.row, wanted.col, wanted.data == 1
-    holders = np.array(comm.gather(len(cells.corners) > 0))
+    holders = np.array(comm.gather(cells.count > 0))
     if holders.any() and comm.rank == holders.argmax():
         idle = np.flatnonzero(~holders & ~np.isin(np.arange(comm.size), to))
         to, chosen, rim = (
@@ -92,7 +93,7 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
             np.append(rim, idle >= 0),
         )
 
-    keys = to[:, None].astype(np.int64) * cells.node_count + cells.corners[chosen]
+    keys = to[:, None].astype(np.int64) * cells.node_count + cells.corners_of(chosen)
     distinct, renamed = np.unique(keys.ravel(), return_inverse=True)
     sent = np.divmod(distinct, max(cells.node_count, 1))
     corners = renamed.reshape(keys.shape) - np.searchsorted(sent[0], to)[:, None]
@@ -105,19 +106,19 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
     larger = Cells(
         cells.dimension,
         cells.node_count + len(node_owners),
-        np.concatenate([cells.corners, corners[order]]).astype(np.int32),
+        Table.of(np.concatenate([cells.corners_of(), corners[order]], dtype=np.int32)),
         np.concatenate([cells.shapes, shapes[order]]),
     )
     if (declared := piece.topology.declared) is not None:
         declared = np.concatenate([declared, comm.exchange(to, declared[chosen])[1][order]])
-    used = np.diff(cells.around_nodes[0]) > 0
+    used = cells.one_cell >= 0
     return BlockHalo(
         comm=comm,
         piece=piece.topology,
         own=np.arange(cells.point_count),
-        holds_cells=len(cells.corners) > 0,
-        own_cells=len(cells.corners),
-        rim=len(larger.corners) - int(np.count_nonzero(rim)),
+        holds_cells=cells.count > 0,
+        own_cells=cells.count,
+        rim=larger.count - int(np.count_nonzero(rim)),
         owners=owners[order],
         originals=originals[order],
         cells=larger,
@@ -135,12 +136,9 @@ def _layers(
     comm: Communicator, cells: Cells, seams: Seams, ranks: Array, nodes: Array, count: int
 ) -> Any:
     """Sparse [rank, cell]: `count` in the layer at the given nodes, and 1 less in each further."""
-    offsets, around = cells.around_nodes
     shape, pairs = (comm.size, cells.node_count), np.arange(len(seams.mine))
-    cells_at = csr_matrix(
-        (np.ones(len(around), bool), around, offsets), (shape[1], len(cells.shapes))
-    )
-    nodes_of, pairs_at = cells_at.T.tocsr(), _marks(seams.mine, pairs, (shape[1], len(pairs)))
+    nodes_of = cells.nodes_of_cells().as_matrix(cells.node_count)
+    cells_at, pairs_at = nodes_of.T.tocsr(), _marks(seams.mine, pairs, (shape[1], len(pairs)))
     reached = _marks(ranks, nodes, shape)
     depths = csr_matrix((comm.size, len(cells.shapes)), dtype=int)
     for _ in range(count):
@@ -170,7 +168,7 @@ def _joints(piece: Geometry, seams: Seams, period: Sequence[float]) -> list[tupl
         beyond[:, axis] = low[axis] + (beyond[:, axis] - low[axis]) % period[axis]
 
     def locate(places: Array) -> Array:
-        if not len(places) or not len(cells.corners):
+        if not len(places) or not cells.count:
             return np.full(len(places), -1, np.int32)
         alone = replace(piece, topology=Topology(cells.dimension, cells.point_count, lambda: cells))
         region = MeshRegion(alone, Space())
@@ -181,5 +179,5 @@ def _joints(piece: Geometry, seams: Seams, period: Sequence[float]) -> list[tupl
 
     box = piece.bounds + piece.slack * np.array([[-1], [1]])
     found = find_elsewhere(piece.comm, box, beyond, locate)
-    sides = ((found.askers, cells.corners[found.own_cells]), (found.hosts, faces[found.places]))
+    sides = ((found.askers, cells.corners_of(found.own_cells)), (found.hosts, faces[found.places]))
     return [(np.repeat(ranks, ids.shape[1]), ids.ravel()) for ranks, ids in sides]

@@ -104,6 +104,15 @@ class FlowFilter(Filter[S]):
         advanced=True,
         shown_when=_TRACED,
     )
+    tolerance = Number(
+        None,
+        "The error that RK4 may make, as a share of the distance that a particle covers. By "
+        "default 1e-5, or 1e-6 for steady input. The data's own error comes on top.",
+        positive=True,
+        group="Tracing",
+        advanced=True,
+        shown_when=_TRACED,
+    )
     outflow = Choice(
         "extend",
         "Extend lets a particle that left carry on with the values at the place where it left. "

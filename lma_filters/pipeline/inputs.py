@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ..datasets.blocks import array_widths, blocks
+from ..datasets.layout import layout
 from ..datasets.output import field_data, skeleton
 from ..datasets.steps import StepReader
+from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from ..series.source import Wanted
 from ..series.step import Step
@@ -41,6 +43,7 @@ class InputReader:
         self._keeps = False
         self._kept_time: float | None = None
         self._kept: tuple[Any, Geometry] | None = None  # VTK's mesh, and what it was read as
+        self._checksums: list[Any] | None = None  # of the cells that it shares
 
     @property
     def velocity(self) -> Velocity | None:
@@ -54,8 +57,12 @@ class InputReader:
         data = self._upstream.fetch(time, exact)
         step = self._steps.read(data, time if exact else None)
         if self._keeps and self._kept_time in (None, time) and not self._has(step.geometry):
-            self._kept = skeleton(data), step.geometry
+            self._kept = skeleton(data, share_cells=True), step.geometry
+            self._checksums = _checksums(data)
         return step
+
+    def release(self) -> None:
+        self._steps.release()
 
     def keep_mesh(self, time: float | None) -> None:
         self._keeps, self._kept_time = True, time
@@ -65,6 +72,18 @@ class InputReader:
 
     def mesh(self, read: Geometry) -> Any:
         """VTK's mesh of the step to keep, which is fetched again if it was read before."""
-        if self._kept is None or not self._has(read):
+        overwritten = (
+            self._kept and self._checksums and self._checksums != _checksums(self._kept[0])
+        )
+        if self._upstream.comm.any(overwritten or not self._has(read)) or self._kept is None:
             self._kept = skeleton(self._upstream.fetch(self._kept_time)), read
+            self._checksums = None
         return self._kept[0]
+
+
+def _checksums(data: Any) -> list[Any]:
+    """A reader that overwrites its cells may leave lists that do not fit together."""
+    try:
+        return [layout(block).checksums for block in blocks(data)]
+    except LMAError:
+        return []

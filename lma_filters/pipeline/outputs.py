@@ -32,4 +32,6 @@ def _on_input(output: Output, on: InputMesh, moves_points: bool) -> Any:
     differ &= all(block.IsA("vtkPointSet") for block in blocks(mesh))
     if points is None and (moves_points or differ):
         points = on.geometry.points
-    return with_arrays(mesh, output.arrays, points, output.active, output.cell_arrays)
+    return with_arrays(
+        mesh, output.arrays, points, output.active, output.cell_arrays, on.read.topology.order
+    )

@@ -22,10 +22,11 @@ class Series:
         self._read = read
         self._levels = MOST_LEVELS if cubic else 2
         self._held: dict[int, Step] = {}
+        self._room = 2  # It grows with the stencils that are asked for.
 
     def step(self, index: int) -> Step:
         if index not in self._held:
-            if len(self._held) >= _HELD:
+            if len(self._held) >= self._room:
                 del self._held[max(self._held, key=lambda held: abs(held - index))]
             self._held[index] = self._read(float(self.window.steps[index]))
         return self._held[index]
@@ -52,7 +53,7 @@ class Series:
         """
         if self.window.steady:
             return [self.step(0)], [0.0]
-        knots = self.window.knots
+        knots, self._room = self.window.knots, _HELD
         steps, thetas = [self.step(index), self.step(index + 1)], [0.0, 1.0]
         outermost, sides = {-1: index, 1: index + 1}, [-1, 1]
         while sides and len(steps) < (most or self._levels):

@@ -41,6 +41,7 @@ class Wanted:
     cell_values: bool = False  # Also give cell arrays as they are.
     walls: tuple[str, ...] = ()  # names or patterns of boundary blocks, or "all" for the rest
     outlets: tuple[str, ...] = ()
+    renumber: bool = False  # Put the points and cells of unstructured blocks along a Z-curve.
 
 
 class Reader(Protocol):
@@ -55,6 +56,9 @@ class Reader(Protocol):
 
     def read(self, time: float | None, exact: bool = True) -> Step:
         """Unless it is `exact`, the input's nearest step will do. None is its current one."""
+
+    def release(self) -> None:
+        """No more steps will be read, and no cells of earlier ones used."""
 
     def keep_mesh(self, time: float | None) -> None:
         """Results will go on the mesh of this step, or with None on that of the last one read."""

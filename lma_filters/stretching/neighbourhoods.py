@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.connectivity.adjacency import edges, taken
+from ..mesh.connectivity.table import Table
 from ..mesh.flatness import agreed_normal, thin_sides
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..mesh.weld import still_welded, weld
 from .exponents import EXTENDED, TRACED, Stretching, stretching
 from .gradients import gradients
-from .stencil import Stencil, edge_stencil, grid_stencil
+from .stencil import Stencil, grid_stencil
 
 
 class Neighbourhoods:
@@ -59,8 +60,8 @@ class Neighbourhoods:
         """[cell, corner]: of `mesh` or, if it is flattened, of one of its two sides."""
         cells = self.mesh.cells
         if self._sides is None:
-            return cells.corners
-        return cells.face_nodes(np.arange(len(cells.corners)), self._sides.faces[side])
+            return cells.corners_of()
+        return cells.face_nodes(np.arange(cells.count), self._sides.faces[side])
 
     @cached_property
     def nodes(self) -> Array:
@@ -71,17 +72,30 @@ class Neighbourhoods:
 
     @cached_property
     def stencil(self) -> Stencil:
-        period = self._space.period if self._space.is_flat else Space.period
-        return self._edges(period)._replace(period=np.array([*period, 0.0]))
+        return self._stencil(with_centres=True)
 
-    def _edges(self, period: tuple[float, ...]) -> Stencil:
+    @cached_property
+    def _stencil_of_points(self) -> Stencil:
+        return self._stencil(with_centres=False)
+
+    def _stencil(self, with_centres: bool) -> Stencil:
+        period = self._space.period if self._space.is_flat else Space.period
+        return self._edges(period, with_centres)._replace(period=np.array([*period, 0.0]))
+
+    def _edges(self, period: tuple[float, ...], with_centres: bool) -> Stencil:
         if (grid := self._grid) is not None:
             return grid_stencil(grid.shape, grid.laps(period).tolist())
         if self.dimension == 0:
             return Stencil(np.zeros(len(self.places) + 1, np.int64), np.zeros(0, np.int32))
-        corners = np.vstack([self.corners(side) for side in range(2 if self._sides else 1)])
-        welded = np.ascontiguousarray(self.nodes[corners], np.int32)
-        return edge_stencil(replace(self.mesh.cells, corners=welded, block=None))
+        cells = self.mesh.cells
+        corners = (
+            Table.of(np.vstack([self.corners(0), self.corners(1)]))
+            if self._sides
+            else cells.corners
+        )
+        if (self.places != np.arange(len(self.places))).any():
+            corners = corners._replace(entries=taken(self.nodes.astype(np.int32), corners.entries))
+        return Stencil(*edges(corners, cells.node_count if with_centres else cells.point_count))
 
     def on_nodes(self, values: Array) -> Array:
         """Values [point, component] of the mesh that was given, on the stencil's nodes."""
@@ -91,7 +105,9 @@ class Neighbourhoods:
 
     def isolated(self) -> Array:
         """The points that have no neighbours."""
-        return np.flatnonzero(np.diff(self.stencil.offsets)[self._own] == 0)
+        if self._grid is not None or self.dimension == 0:
+            return np.arange(len(self._own) * (self.dimension == 0))
+        return np.flatnonzero(self.mesh.cells.one_cell[self._own] < 0)
 
     def curl(self, points: Array, vectors: Array) -> Array:
         """[point, 3]: of vectors that are given in the space's own components."""
@@ -103,13 +119,15 @@ class Neighbourhoods:
     def stretching(
         self, points: Array, moved: Array, quality: Array, duration: float, directions: bool
     ) -> Stretching:
-        if self._halo or len(self.stencil.offsets) > len(quality) + 1:
+        stencil = self._stencil_of_points
+        has_centres = self._grid is None and self.dimension and self.mesh.cells.centres
+        if self._halo or has_centres or len(stencil.offsets) > len(quality) + 1:
             # A node that is a mean of points is worth as much as the worst of them.
             below = self.on_nodes(quality[:, None] < np.array([EXTENDED, TRACED])) > 0
             quality = (TRACED - below[:, 0] - below[:, 1]).astype(np.uint8)
         arrays = self._space.embedded(points), self._space.chords(points, moved)
         positions, chords = map(self.on_nodes, arrays)
         found = stretching(
-            positions, chords, quality, self.stencil, self.dimension, duration, directions
+            positions, chords, quality, stencil, self.dimension, duration, directions
         )
         return Stretching(*(part[self._own] for part in found))

@@ -22,6 +22,7 @@ from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..series.step import Step
 from .intervals import Intervals
+from .method import Method
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from .probes import Probes
 from .region import Region
@@ -41,12 +42,12 @@ class _Mesh:
 
     def __init__(self, geometry: Geometry, space: Space, cubic: bool) -> None:
         self.geometry, cells = geometry, geometry.cells
-        self.region = region_for(geometry, space, cubic)
+        self.region = region_for(geometry, space, Method("auto" if cubic else "linear"))
         self.region.load([Step(geometry)], [0.0], 1.0)
         weights = np.ones(1)
         for share in _TEST_PLACE[: cells.dimension]:
             weights = np.concatenate([(1 - share) * weights, share * weights])
-        self.tests = weights @ cells.on_nodes(geometry.points)[cells.corners]
+        self.tests = weights @ cells.on_nodes(geometry.points)[cells.corners_of()]
         self.probes = Probes(self.region, 0.0, self.tests, np.arange(len(self.tests)))
         self.allowed = _TOLERANCE * space.unit * self.probes.cell_sizes()
 
@@ -144,7 +145,7 @@ class Composer:
         mesh, count = self._mesh, len(geometry.points)
         points = np.concatenate([geometry.points, mesh.tests])
         own = np.concatenate(
-            [np.arange(count), np.minimum(geometry.cells.corners[:, 0], count - 1)]
+            [np.arange(count), np.minimum(geometry.cells.corners_of()[:, 0], count - 1)]
         )
         moved, status = self._trace(points, own, *span)
         chords = space.chords(points, moved)
@@ -155,7 +156,7 @@ class Composer:
         # A test particle may also be lost where none of its cell's points is.
         bad |= status[count:] != IN_FLOW
         lost = geometry.cells.on_nodes(1.0 * (status[:count] != IN_FLOW)) > 0
-        corners = geometry.cells.corners[bad]
+        corners = geometry.cells.corners_of(np.flatnonzero(bad))
         rough = np.zeros(len(lost), bool)
         rough[corners[~lost[corners].any(axis=1)]] = True
         if rough.any() or (status[:count] == LEFT).any():

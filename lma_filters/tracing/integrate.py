@@ -83,18 +83,20 @@ class Subinterval(NamedTuple):
     elapsed: float  # at θ = 0, since the window's start
     shortest: float  # the least substep in θ, which bounds the work on any one particle
     noise: float  # a change of dx/dθ that is only round-off
+    longest: float  # the greatest h |∇u| of a substep
     euler: bool
     extend: bool
     metric: Metric
 
 
 @inline
-def stiffness(k1: Vec, k2: Vec, k3: Vec) -> Vec:
-    """Its lanes sum to more than 0 if an RK4 step h is long for the gradient: h |∇u| > 0.2.
+def stiffness(k1: Vec, k2: Vec, k3: Vec, longest: float) -> Vec:
+    """Its lanes sum to more than 0 if an RK4 step h is too long: h |∇u| > `longest`.
 
     Stages 2 and 3 share a time and lie h (k2 - k1) / 2 apart, so they measure the gradient.
     """
-    return (k3 - k2) * (k3 - k2) - 1e-2 * (k2 - k1) * (k2 - k1) - 1e-6 * k1 * k1
+    square = 0.25 * longest * longest
+    return (k3 - k2) * (k3 - k2) - square * ((k2 - k1) * (k2 - k1) + (0.01 * square) * k1 * k1)
 
 
 @outline
@@ -139,7 +141,7 @@ def _substep(
         if stage == 0:
             k2 = k
         elif stage == 1:
-            gentle = fold(stiffness(k1 + gain, k2, k), 1)[0] <= s.noise**2
+            gentle = fold(stiffness(k1 + gain, k2, k, s.longest), 1)[0] <= s.noise**2
         total += (2.0 if stage < 2 else 1.0) * k
     return (LEFT if where == OPEN else IN_FLOW), gentle, end, k, cell, xi
 

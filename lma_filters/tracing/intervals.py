@@ -13,6 +13,7 @@ from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..series.series import Series, blend
 from ..series.step import Step
+from .method import Method
 from .ownership import MakeOwnership
 from .particles import Particles
 from .probes import Probes
@@ -30,6 +31,7 @@ class Interval:
     last: float
     values: Callable[[float, Callable[[Step], Array]], Array]  # on the region's points, at a time
     remeshed: bool = False
+    joined: bool = False  # It is two of the series' intervals.
 
     def theta(self, elapsed: float) -> float:
         return 1.0 if elapsed >= self.begin + self.length else (elapsed - self.begin) / self.length
@@ -39,15 +41,9 @@ class Intervals:
     """Only the interval given last is valid, because intervals share their regions' memory."""
 
     def __init__(
-        self,
-        series: Series,
-        interpolation: str,
-        space: Space,
-        ownership: MakeOwnership,
-        incompressible: bool,
+        self, series: Series, space: Space, ownership: MakeOwnership, method: Method
     ) -> None:
-        self.ownership, self._incompressible = ownership, incompressible
-        self.series, self.space, self._interpolation = series, space, interpolation
+        self.series, self.space, self.ownership, self.method = series, space, ownership, method
         self._regions: dict[object, Region] = {}
         self._interval: Interval | None = None
         self._failures: dict[int, str] = {}
@@ -57,7 +53,7 @@ class Intervals:
         interval = self._interval
         if (
             interval
-            and interval.first <= elapsed <= interval.last
+            and (interval.last if interval.joined else interval.first) <= elapsed <= interval.last
             and not (ahead and elapsed == interval.last)
         ):
             return interval
@@ -78,6 +74,29 @@ class Intervals:
             region = self._region(steps[0].geometry, at_rest)
             region.load(steps, thetas, window.sign * (end - begin))
             self._interval = Interval(region, begin, end - begin, begin, end, self.series.values)
+        return self._interval
+
+    def joined(self, interval: Interval, until: float) -> Interval:
+        """With the next one, if that ends by a time and one step of RK4 will do for both.
+
+        The stages then fall on the input's own steps, so nothing is interpolated in time.
+        """
+        knots, region = self.series.window.knots, interval.region
+        index, _ = self.series.interval(interval.begin)
+        if index + 2 >= len(knots) or knots[index + 2] > until:
+            return interval
+        length = float(knots[index + 2] - knots[index])
+        if not region.is_one_step(length):
+            return interval
+        steps, thetas = self.series.stencil(index)
+        if len(steps) < 4 or abs(max(thetas[2:], key=lambda t: -abs(t - 2)) - 2) > 1e-3:
+            return interval
+        order = sorted(range(4), key=lambda level: (round(thetas[level]) not in (0, 2), level))
+        halved = [round(thetas[level] * interval.length / length, 9) for level in order]
+        self._interval = None
+        region.load([steps[level] for level in order], halved, self.series.window.sign * length)
+        begin, end = interval.begin, float(knots[index + 2])
+        self._interval = Interval(region, begin, length, begin, end, interval.values, joined=True)
         return self._interval
 
     def probes(self, elapsed: float, points: Array, earlier: Probes | None = None) -> Probes:
@@ -113,7 +132,7 @@ class Intervals:
     def _region(self, geometry: Geometry, at_rest: bool) -> Region:
         lattice = at_rest and geometry.grid is not None
         shape = geometry.grid.shape if geometry.grid is not None and at_rest else (0,)
-        if self._interpolation == "cubic" and min(shape) < 4:
+        if self.method.interpolation == "cubic" and min(shape) < 4:
             raise LMAError(
                 "Cubic interpolation needs a single image or rectilinear grid that is at rest, "
                 "has no blanking and has at least 4 points each way. Set Interpolation to Auto."
@@ -122,8 +141,7 @@ class Intervals:
         region = self._regions.pop(key, None)
         if region is None:
             self._regions = dict(list(self._regions.items())[-1:])
-            cubic = self._interpolation != "linear"
-            region = region_for(geometry, self.space, cubic, at_rest, self._incompressible)
+            region = region_for(geometry, self.space, self.method, at_rest)
         self._regions[key] = region
         return region
 

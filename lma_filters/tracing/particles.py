@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, kernel
 from ..compiled.simd import row, set_row
+from ..mesh.connectivity.adjacency import take_rows
 from ..mesh.time_levels import aligned_empty
 
 # The values of the `Status` array.
@@ -43,6 +44,16 @@ class Particles(NamedTuple):
         result = Particles(*rows, *(np.empty(len(order), part.dtype) for part in self[2:]))
         in_parallel(_reorder, len(order), self, order, result)
         return result
+
+    def reorder(self, order: Array) -> Particles:
+        """In place, part by part, which takes less memory."""
+        room = np.empty(self.x.nbytes, np.uint8)
+        for part in self if len(order) else ():
+            rows = part.reshape(len(part), -1)
+            before = room[: part.nbytes].view(part.dtype).reshape(rows.shape)
+            before[:] = rows
+            in_parallel(take_rows, len(order), before, order, rows)
+        return self
 
     def numbered(self) -> Particles:
         """The same particles, as if they were seeded in the order that they have now."""

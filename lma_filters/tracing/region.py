@@ -79,6 +79,10 @@ class Region(ABC):
         """What moves the particles."""
         return self.flow
 
+    def is_one_step(self, duration: float) -> bool:
+        """Whether one step of RK4 would take nearly all particles through such a time."""
+        return False
+
     def wall_depths(self, particles: Particles) -> Array:
         """Each one's distance from a wall, as a share of its cell; at most 1."""
         self.classify_boundary()
@@ -98,8 +102,8 @@ class Region(ABC):
         return which, *self._owners(particles, which)
 
     def sorted(self, particles: Particles) -> Particles:
-        """With neighbours together, so that they find the mesh in the cache."""
-        return particles.reordered(z_order(particles.x))
+        """The same ones with neighbours together, so that they find the mesh in the cache."""
+        return particles.reorder(z_order(particles.x))
 
     def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
         """Do what can be done of the next `load` while kernels still use this one."""

@@ -153,6 +153,8 @@ class Tracer:
         while self.elapsed < elapsed:
             interval = self._enter(ahead=True)
             self._check_work(interval)
+            if self.elapsed == interval.begin and not self._euler:
+                interval = self.intervals.joined(interval, elapsed)
             self._advance_within(interval, min(interval.last, elapsed))
             self._poll(self.elapsed)
 
@@ -165,6 +167,7 @@ class Tracer:
             shortest=min((stop - self.elapsed) / 1024, self._time_scale(interval) * 1e-5)
             / interval.length,
             noise=1e-12 * interval.region.local_speed * interval.length,
+            longest=self.intervals.method.longest_step,
             euler=self._euler,
             extend=self._extend,
             metric=interval.region.metric,

@@ -157,6 +157,7 @@ def record(
     for part in parts:
         part.of(of_values)[:] = weights[part.in_cells][:, None] if part.weighted else 0
     snapshots = Snapshots(store, of_values, comm)
+    del of_values
 
     def each_snapshot() -> Iterator[Array]:
         for index, now in enumerate(elapsed.tolist()):

@@ -87,7 +87,8 @@ def _connected(mesh: Geometry) -> Array:
     if mesh.whole_grid is not None or mesh.topology.dimension == 0:
         return np.zeros(mesh.topology.point_count, np.int32)
     roots = np.arange(mesh.cells.node_count, dtype=np.int32)
-    _join(mesh.cells.corners, roots)
+    for corners in mesh.cells.corners.parts:
+        _join(corners, roots)
     return roots[: mesh.cells.point_count]
 
 

@@ -18,20 +18,22 @@ from ...mesh.space import Space
 from ...mesh.time_levels import MOST_LEVELS, lagrange_weights
 from ...series.step import Step
 from ..integrate import Subinterval
+from ..method import Method
 from ..particles import Particles
 from ..region import Meanwhile, Region
 from . import sweep
 from .flow import LatticeFlow
 
-# A step may cross this share of the shortest length over which the velocity varies anywhere,
-# sqrt(|u| / |u''|), but always one cell and never more than 16.
-_REACH_PER_LENGTH, _MOST_REACH = 0.075, 16.0
+# A step may cross a share of the shortest length over which the velocity varies anywhere,
+# sqrt(|u| / |u''|), but always one cell and never more than this many.
+_MOST_REACH = 16.0
+_SAMPLE = 4096  # nodes that tell how smooth the velocity is in time
 
 
 class LatticeRegion(Region):
     flow: LatticeFlow
 
-    def __init__(self, geometry: Geometry, cubic: bool, space: Space) -> None:
+    def __init__(self, geometry: Geometry, space: Space, method: Method) -> None:
         grid = geometry.grid
         assert grid is not None
         self._grid, self._dim = grid, len(grid.axes)
@@ -45,7 +47,8 @@ class LatticeRegion(Region):
                 self._period[axis] = float(ring[-1])
                 self._axes[axis] = grid.axes[axis] if cut[axis].any() else ring
         self._shape = (*(len(axis) for axis in self._axes), 1)[:3]
-        self._cubic = cubic and min(whole.shape) >= 4
+        self._cubic = method.interpolation != "linear" and min(whole.shape) >= 4
+        self._longest_step = method.longest_step
         self._table = np.zeros((3, max(self._shape)))
         for row, coordinates in zip(self._table, self._axes, strict=False):
             row[: len(coordinates)] = coordinates
@@ -83,7 +86,17 @@ class LatticeRegion(Region):
         cells = min(
             np.sqrt(u / bend) if bend > 0 else np.inf for bend, u in zip(bends, sizes, strict=True)
         )
-        return float(np.clip(_REACH_PER_LENGTH * cells, 1, _MOST_REACH))
+        return float(np.clip(0.8 * self._longest_step * cells, 1, _MOST_REACH))
+
+    def is_one_step(self, duration: float) -> bool:
+        levels = self.flow.velocity
+        if not self._grid.even or levels.used < 4 or self.local_speed * duration > self.flow.reach:
+            return False
+        sample = levels.values[:, :: levels.values.shape[1] // _SAMPLE | 1][levels.slots]
+        jerk = lagrange_weights(self._thetas, 0.5, 3) @ sample.reshape(4, -1)
+        # For an oscillation that is (ωΔt)³ of the velocity, and the step is 2 Δt.
+        limit = (self._longest_step / 2) ** 3 * self.local_speed
+        return self.comm.all(np.abs(jerk).max() <= limit)
 
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
         velocity = self._hold_velocity(steps, thetas, keep=[*steps, (*steps, 0.5)])
@@ -127,8 +140,8 @@ class LatticeRegion(Region):
     def _slot_at(self, steps: Sequence[Step], thetas: Sequence[float], theta: float) -> int:
         """A slot that holds the velocity at `theta`."""
         slots = self._velocity.levels(steps, thetas, self._pack_velocity)[0].slots
-        if len(steps) == 1 or theta in (0, 1):
-            return slots[int(theta) if len(steps) > 1 else 0]
+        if len(steps) == 1 or theta in thetas:
+            return slots[thetas.index(theta) if len(steps) > 1 else 0]
 
         def fill(owner: object, target: Array) -> None:
             weights = (*lagrange_weights(thetas, theta).tolist(), 0.0, 0.0)[:MOST_LEVELS]
@@ -139,7 +152,7 @@ class LatticeRegion(Region):
 
     def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
         super().prepare(steps, thetas)
-        if self._sweeping:
+        if self._sweeping and 0.5 not in self._thetas:
             self._slot_at(steps, thetas, 0.5)
 
     def sorted(self, particles: Particles) -> Particles:

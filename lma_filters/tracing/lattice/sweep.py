@@ -169,7 +169,7 @@ def _get(memory: Any, offset: int, dim: int) -> Vec:
 
 
 @inline
-def _combine(flow: LatticeFlow, count: int, work: Any, h: float) -> None:
+def _combine(flow: LatticeFlow, count: int, work: Any, h: float, longest: float) -> None:
     """Put each particle's end in `_X`, its stiffness in `_FIRST`, and its faults in `_OFFSET`."""
     dim = len(flow.dimension)
     last = _each_particle(maximum(resize(vector(flow.shape), 4) - 1.0, 0.0), dim)
@@ -181,7 +181,7 @@ def _combine(flow: LatticeFlow, count: int, work: Any, h: float) -> None:
         too_far = abs(h) * maximum(absolute(k1), 0.5 * absolute(k4)) - flow.reach
         outside = maximum(0.0 - minimum(x, begin), maximum(x, begin) - last) - TOLERANCE
         store(work, _X + i, x)
-        store(work, _FIRST + i, stiffness(k1, k2, k3))
+        store(work, _FIRST + i, stiffness(k1, k2, k3, longest))
         store(work, _OFFSET + i, maximum(maximum(too_far, outside), 0.0) + (x - x))
 
 
@@ -204,7 +204,7 @@ def sweep(
         for stage in range(4):
             level = slots[(stage + 1) // 2] * values.shape[1] * lanes
             _stage(flow, level, count, work, starts, stage, h if stage == 3 else h / 2)
-        _combine(flow, count, work, h)
+        _combine(flow, count, work, h, s.longest)
         for p in range(count):
             stiff, faults = (
                 _get(work, _FIRST + lanes * p, dim),

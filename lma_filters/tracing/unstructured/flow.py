@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import index, inline, outline
+from ...compiled import inline, outline
 from ...compiled.simd import (
     Vec,
     absolute,
@@ -22,8 +22,14 @@ from ...compiled.simd import (
     vec,
     zero,
 )
-from ...mesh.boundary import WALL
-from ...mesh.cells import NO_FACE
+from ...mesh.boundary import TOLERANCE, WALL
+from ...mesh.connectivity.table import (
+    NO_FACE,
+    Table,
+    across_face,
+    entry,
+    row_of,
+)
 from ...mesh.shape import (
     Map,
     cell_map,
@@ -31,7 +37,7 @@ from ...mesh.shape import (
     corner_values,
     evaluate,
     excess,
-    level_corners,
+    level_value,
     to_parametric,
 )
 from ...mesh.time_levels import (
@@ -49,13 +55,14 @@ PLACES, _VALUES, EXIT, MEMO_SIZE = 0, 9, 72, 76
 
 class MeshFlow(NamedTuple):
     dimension: tuple[int, ...]  # Only its length counts, which kernels know at compile time.
-    corners: Array
+    corners: Table
     shapes: Array
-    neighbours: Array
+    neighbours: Table
     positions: TimeLevels
     velocity: TimeLevels
     faces: Array  # the kind of each boundary face
     order: Array  # the tree's cells
+    leaf_cells: int
     boxes: Array
     period: tuple[float, ...]  # 0 where not periodic
     middle: tuple[float, ...]  # of the periodic box
@@ -78,27 +85,29 @@ def blank_memo(memo: Any) -> Any:
     An entry is a row of (cell, θ), then the map's eight rows. Last comes the face that the
     particle is leaving by, so that closing in on it does not search the tree again each time.
     """
-    for entry in (PLACES, _VALUES):
-        set_row(memo, entry, vec(-1.0, 0.0, 0.0))
+    for at in (PLACES, _VALUES):
+        set_row(memo, at, vec(-1.0, 0.0, 0.0))
     memo[EXIT] = -1.0
     return memo
 
 
 @inline
 def _prefetch_nodes(flow: MeshFlow, levels: TimeLevels, cell: int) -> None:
-    for level in range(levels.used):
+    """Tetrahedra share their nodes so widely that it does not pay for them."""
+    dim = len(flow.dimension)
+    for level in range(levels.used if cell < flow.corners.boxes else 0):
         start = level_start(levels, level)
-        for corner in range(1 << len(flow.dimension)):
-            prefetch(levels.values, start + 4 * flow.corners[cell, corner])
+        for corner in range(1 << dim):
+            prefetch(levels.values, start + 4 * entry(flow.corners, (cell << dim) + corner))
 
 
 def expect(flow: MeshFlow, soon: int, later: int) -> None:
     dim = len(flow.dimension)
-    prefetch(flow.corners, later << dim)
-    prefetch(flow.neighbours, 2 * dim * later)
+    prefetch(flow.corners.entries, row_of(flow.corners, later)[0])
+    prefetch(flow.neighbours.entries, row_of(flow.neighbours, later)[0])
     prefetch(flow.shapes, later)
-    for face in range(2 * dim):
-        prefetch(flow.corners, index(flow.neighbours[soon, face]) << dim)
+    for face in range(2 * dim if soon < flow.corners.boxes else 0):
+        prefetch(flow.corners.entries, entry(flow.neighbours, 2 * dim * soon + face) << dim)
     _prefetch_nodes(flow, flow.positions, soon)
     _prefetch_nodes(flow, flow.velocity, soon)
 
@@ -134,6 +143,16 @@ def nearest_image(flow: MeshFlow, x: Vec, near: Vec) -> Vec:
     )
 
 
+@inline
+def through_tetrahedron(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec, int]:
+    """(ξ, the cell if it holds `x` or else what is across the face that `x` is furthest beyond)."""
+    xi = to_parametric(m, zero(), x - m[0], 3)
+    face, least = 0, xi[0]
+    for other, weight in ((1, 1 - xi[0] - xi[1] - xi[2]), (2, xi[1]), (4, xi[2])):
+        face, least = face + (weight < least) * (other - face), min(least, weight)
+    return xi, (cell if least >= -TOLERANCE else across_face(flow.neighbours, cell, face))
+
+
 def place_of(flow: MeshFlow, particles: Particles, i: int) -> Vec:
     return row(particles.xi, i)
 
@@ -166,8 +185,7 @@ def mesh_motion(flow: MeshFlow, theta: float, cell: int, xi: Vec) -> tuple[Vec, 
     positions, dim = flow.positions, len(flow.dimension)
     c1 = c2 = c3 = zero()
     for level in range(positions.used if positions.used > 1 else 0):
-        corners = level_corners(positions, level, flow.corners, cell, dim)
-        x = evaluate(cell_map(corners, flow.shapes[cell]), xi, dim)
+        x = level_value(positions, level, flow.corners, cell, flow.shapes[cell], xi, dim)
         powers = row(positions.basis, MOST_LEVELS * FULL + level)
         c1, c2, c3 = c1 + powers[1] * x, c2 + powers[2] * x, c3 + powers[3] * x
     return c1 + theta * (2 * c2 + 3 * theta * c3), 2 * c2 + 6 * theta * c3, 6 * c3
@@ -193,7 +211,7 @@ def velocity_at(flow: MeshFlow, span: float, theta: float, cell: int, xi: Vec, m
 def depth(flow: MeshFlow, cell: int, xi: Vec) -> float:
     least = 1.0
     for face in range(2 * len(flow.dimension)):
-        across = flow.neighbours[cell, face]
+        across = across_face(flow.neighbours, cell, face)
         if NO_FACE < across < 0 and flow.faces[~across] == WALL:
             least = min(least, -excess(flow.shapes[cell], xi, face))
     return least

@@ -19,6 +19,9 @@ from ...compiled import inline, kernel, outline
 from ...compiled.simd import Vec, cross, dot, row, scratch, set_row, vec, zero
 from ...mesh.boundary import INSIDE, WALL
 from ...mesh.cells import BOX, PRISM, TETRAHEDRON
+from ...mesh.connectivity.table import (
+    corner_of,
+)
 from ...mesh.shape import Map, cell_map, centre, corner_values, evaluate, tangents
 from ...mesh.time_levels import FULL
 from . import walk
@@ -192,12 +195,16 @@ def _flux_at(q: Map, shape: int, is_pyramid: bool, xi: Vec, dim: int) -> Vec:
 
 def velocity_at(flow: Any, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
     dim, shape = len(flow.dimension), flow.shapes[cell]
-    m, ids = recalled(flow, flow.positions, theta, cell, memo, PLACES), flow.corners[cell]
+    m = recalled(flow, flow.positions, theta, cell, memo, PLACES)
     carried = mesh_motion(flow, theta, cell, xi)[0]
     if shape == BOX:
         xi += 1e-9 * (centre(shape, dim) - xi)  # off a collapsed edge
     q = cell_map(corner_values(flow.flux, FULL, theta, flow.flux_corners, cell, dim), shape)
-    is_pyramid = dim == 3 and shape == BOX and ids[4 % len(ids)] == ids[-1]
+    is_pyramid = (
+        dim == 3
+        and shape == BOX
+        and corner_of(flow.corners, cell, 4) == corner_of(flow.corners, cell, 7)
+    )
     flux, (a, b, c) = _flux_at(q, shape, is_pyramid, xi, dim), tangents(m, xi, dim)
     relative = flux[0] * a + flux[1] * b + (flux[2] * c if dim == 3 else zero())
     return carried + (span / abs(dot(a, cross(b, c)))) * relative

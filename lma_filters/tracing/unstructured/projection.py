@@ -16,6 +16,7 @@ from ...compiled import in_parallel
 from ...errors import LMAError
 from ...memory import MIB, free_memory
 from ...mesh.boundary import OPEN
+from ...mesh.connectivity.table import Table
 from ...mesh.geometry import Geometry
 from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer
@@ -36,7 +37,7 @@ class SolenoidalRegion(MeshRegion):
                 "Incompressible works with one process and Cartesian coordinates only. Switch it "
                 "off, or run without MPI."
             )
-        count, corners = geometry.cells.corners.shape
+        count, corners = geometry.cells.count, geometry.cells.corners.width
         if count * _BYTES_PER_CELL > free_memory():
             raise LMAError(
                 f"Incompressible needs {count * _BYTES_PER_CELL / MIB:,.0f} MiB for these cells, "
@@ -45,14 +46,14 @@ class SolenoidalRegion(MeshRegion):
             )
         super().__init__(geometry, space)
         self._flux = LevelBuffer(count * corners, 4)
-        self._flux_corners = np.arange(count * corners, dtype=np.int32).reshape(count, corners)
+        self._flux_corners = Table.of(np.arange(count * corners).reshape(count, corners))
         self._pair_faces()
         self._open: Array | None = None  # [boundary face]
         self._solve: Callable[[Array], Array] | None = None
 
     def _pair_faces(self) -> None:
         """Faces are numbered through all cells. Each inner one is listed with its other side."""
-        neighbours, (cell, face) = self._cells.neighbours, self._cells.boundary
+        neighbours, (cell, face) = self._cells.neighbours_of(), self._cells.boundary
         self._width, twins = neighbours.shape[1], self.boundary.twins()
         self._outer = cell * self._width + face
         one, own = np.nonzero(neighbours > np.arange(len(neighbours))[:, None])
@@ -91,7 +92,7 @@ class SolenoidalRegion(MeshRegion):
 
     def _project(self, theta: float, span: float, q: Array) -> Array:
         """Fill q. Returns the squares of (its change, itself), each in the energy's norm."""
-        count, shapes = len(self._flux_corners), elements(self._cells.dimension)
+        count, shapes = self._cells.count, elements(self._cells.dimension)
         faces, cells = np.zeros((2, count, self._width)), np.zeros((2, count))
         arrays = (shapes, q, faces, cells)
         in_parallel(measure_fluxes, count, self.flow, theta, span, *arrays, grain=1024)

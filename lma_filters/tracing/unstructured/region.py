@@ -72,7 +72,7 @@ class MeshRegion(Region):
         self._no_slip: NoSlip | None = None
         self._period = self._local_period(space.period)
         self._positions = LevelBuffer(cells.node_count, 4)
-        self._tree = Tree(cells.corners, self._first_nodes())
+        self._tree = Tree(cells.corners, self._first_nodes(), cells.in_z_order)
         self._fitted: object = None
         self._busy_subintervals = 0
 
@@ -146,13 +146,14 @@ class MeshRegion(Region):
             velocity=velocity,
             faces=self.boundary.kinds,
             order=self._tree.order,
+            leaf_cells=self._tree.leaf_cells,
             boxes=self._tree.boxes,
             period=self._period,
             middle=(0.0, 0.0, 0.0),
             classified=False,
             confine=travel is None,
-            own_cells=self._halo.own_cells if self._halo else len(self._cells.corners),
-            rim=self._halo.rim if self._halo else len(self._cells.corners),
+            own_cells=self._halo.own_cells if self._halo else self._cells.count,
+            rim=self._halo.rim if self._halo else self._cells.count,
         )
 
     def classify_boundary(self) -> None:
@@ -180,12 +181,9 @@ class MeshRegion(Region):
     def boundary_kinds(self) -> Array:
         self.classify_boundary()
         kinds = self.boundary.on_nodes(self._cells.node_count)[: self._cells.point_count]
-        np.maximum.at(kinds, self._places[kinds > 0], kinds[kinds > 0])
-        return kinds[self._places]
-
-    @cached_property
-    def _places(self) -> Array:
-        return weld(self.geometry)
+        places = weld(self.geometry)
+        np.maximum.at(kinds, places[kinds > 0], kinds[kinds > 0])
+        return kinds[places]
 
     def moving_exits(self, particles: Particles, since: float) -> Array:
         boundary, none = self.boundary, super().moving_exits(particles, since)
@@ -246,7 +244,7 @@ class MeshRegion(Region):
     def hints(self, points: Array) -> Array:
         if not (points >= 0).any():
             return super().hints(points)
-        return np.where(points < 0, -1, self._cells.one_cell_of(np.maximum(points, 0)))
+        return np.where(points < 0, -1, self._cells.one_cell[points])
 
     @property
     def _nodes(self) -> Array:
@@ -271,7 +269,7 @@ class MeshRegion(Region):
         return self._cells.boundary[0][self.nearest_faces(x)]
 
     def cell_sizes(self, particles: Particles) -> Array:
-        corners = self._nodes[self._cells.corners[particles.cell]]
+        corners = self._nodes[self._cells.corners_of(particles.cell)]
         far = corners[:, [1 << axis for axis in range(self._cells.dimension)]]
         spans = (far - corners[:, :1])[..., :3]
         edges = np.linalg.norm(spans, axis=2)

@@ -23,6 +23,10 @@ from ...compiled.simd import (
     vector,
 )
 from ...mesh.boundary import SEED_TOLERANCE, TOLERANCE
+from ...mesh.cells import TETRAHEDRON
+from ...mesh.connectivity.table import (
+    corner_of,
+)
 from ...mesh.shape import (
     cell_map,
     centre,
@@ -33,9 +37,9 @@ from ...mesh.shape import (
     to_parametric,
 )
 from ...mesh.time_levels import FULL, node_value
-from ...mesh.tree import LEAF_CELLS, MARGIN, next_leaf
+from ...mesh.tree import MARGIN, cell_in_order, next_leaf
 from ..particles import Particles
-from .flow import MeshFlow, map_of, nearest_image
+from .flow import MeshFlow, map_of, nearest_image, through_tetrahedron
 
 
 @outline
@@ -57,17 +61,17 @@ def search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int,
     """(the cell that holds `x` or -1, ξ), from the tree."""
     x = nearest_image(flow, x, resize(vector(flow.middle), 4))
     best, best_xi = -1, x
-    box = 0 if has_nan(x) else next_leaf(flow.boxes, x, index(0))
+    box = 0 if has_nan(x) else next_leaf(flow.boxes, x, index(0), 0.0)
     while box:
-        first = (box - len(flow.boxes) // 2) * LEAF_CELLS
-        for i in range(first, min(first + LEAF_CELLS, len(flow.order))):
-            cell = index(flow.order[i])
+        first = (box - len(flow.boxes) // 2) * flow.leaf_cells
+        for i in range(first, min(first + flow.leaf_cells, len(flow.shapes))):
+            cell = cell_in_order(flow.order, i)
             outside, xi = _try_cell(flow, x, theta, cell)
             if outside <= TOLERANCE:
                 return cell, xi
             if outside <= tolerance:
                 best, best_xi, tolerance = cell, xi, outside
-        box = next_leaf(flow.boxes, x, box)
+        box = next_leaf(flow.boxes, x, box, 0.0)
     return best, best_xi
 
 
@@ -77,6 +81,21 @@ def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
         if outside <= TOLERANCE:
             return cell, xi
     return search(flow, x, theta, SEED_TOLERANCE)
+
+
+@outline
+def _cell_beside(flow: MeshFlow, x: Vec, theta: float, cell: int) -> int:
+    """`search` for a point close to a cell. Among tetrahedra, walking there is quicker."""
+    for _ in range(24):
+        if cell < 0 or flow.shapes[cell] != TETRAHEDRON:
+            break
+        _, across = through_tetrahedron(
+            flow, map_of(flow, flow.positions, FULL, theta, cell), x, cell
+        )
+        if across == cell:
+            return cell
+        cell = across
+    return search(flow, x, theta, SEED_TOLERANCE)[0]
 
 
 @kernel
@@ -93,13 +112,13 @@ def face_downstream(
         bits = floor(xi + 0.5)
         if cell < 0 or largest(absolute(xi - bits)) > TOLERANCE:
             continue
-        node = flow.corners[cell, int(dot(bits, vec(1.0, 2.0, 4.0)))]
+        node = corner_of(flow.corners, cell, int(dot(bits, vec(1.0, 2.0, 4.0))))
         way = sign * node_value(flow.velocity, node, theta)
         # A little askew, for flow that runs along an edge.
         way += 0.01 * largest(absolute(way)) * vec(0.53, 0.71, 0.46 * (dim - 2))
         m = map_of(flow, flow.positions, FULL, theta, cell)
         cells = largest(absolute(to_parametric(m, centre(flow.shapes[cell], dim), way, dim)))
-        ahead, _ = search(flow, x + (1e-3 / cells) * way, theta, SEED_TOLERANCE)
+        ahead = _cell_beside(flow, x + (1e-3 / cells) * way, theta, cell)
         if ahead >= 0:
             outside, xi = _try_cell(flow, x, theta, ahead)
             if outside <= TOLERANCE:

@@ -14,7 +14,14 @@ import numpy as np
 from ...compiled import index, inline, outline
 from ...compiled.simd import Vec, cross, dot, prefetch, row, vec
 from ...mesh.boundary import CUT, INSIDE, OPEN, SIDE, TOLERANCE, UNCLASSIFIED, WALL
-from ...mesh.cells import BOX, FACE_CORNERS, NO_FACE
+from ...mesh.cells import BOX, TETRAHEDRON
+from ...mesh.connectivity.table import (
+    FACE_CORNERS,
+    NO_FACE,
+    across_face,
+    entry,
+    row_of,
+)
 from ...mesh.folds import invert_by_faces, is_folded
 from ...mesh.shape import (
     OUTWARD,
@@ -34,6 +41,7 @@ from .flow import (
     map_of,
     nearest_image,
     recalled,
+    through_tetrahedron,
 )
 from .search import search
 
@@ -41,7 +49,6 @@ _LONGEST_WALK, _HOPS = 48, 4
 # For each face: two of its corners, each followed by the same node's corner in an aligned cell.
 _JOINS = np.array(
     [[c ^ k << face // 2 for c in FACE_CORNERS[face, :2] for k in (0, 1)] for face in range(6)],
-    np.uint64,
 )
 
 
@@ -55,7 +62,10 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
     """
     best, best_rank = -1, -np.inf
     for face in range(2 * len(flow.dimension)):
-        beyond, across = excess(flow.shapes[cell], xi, face), flow.neighbours[cell, face]
+        beyond, across = (
+            excess(flow.shapes[cell], xi, face),
+            across_face(flow.neighbours, cell, face),
+        )
         if across == NO_FACE:
             continue
         kind = INSIDE if across >= 0 else flow.faces[~across]
@@ -100,7 +110,7 @@ def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) ->
 @inline
 def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
     """Whether ξ is beyond a face that is on the boundary, and is no side."""
-    across = flow.neighbours[cell, face]
+    across = across_face(flow.neighbours, cell, face)
     exposed = NO_FACE < across < 0 and flow.faces[~across] != SIDE
     return exposed and excess(flow.shapes[cell], xi, face) > TOLERANCE
 
@@ -112,7 +122,11 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
     if found >= 0:
         return INSIDE, found, found_xi, x
     dim, crossed = len(flow.dimension), 0
-    where = OPEN if face >= 0 and flow.faces[~flow.neighbours[cell, face]] == OPEN else WALL
+    where = (
+        OPEN
+        if face >= 0 and flow.faces[~across_face(flow.neighbours, cell, face)] == OPEN
+        else WALL
+    )
     for other in range(2 * dim):
         crossed += _is_beyond(flow, cell, xi, other)
     # The facets of a sliding interface leave gaps, and a wall goes on in the next block.
@@ -131,7 +145,7 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
         for other in range(2 * dim):
             if (
                 _is_beyond(flow, cell, xi, other)
-                and flow.faces[~flow.neighbours[cell, other]] == WALL
+                and flow.faces[~across_face(flow.neighbours, cell, other)] == WALL
             ):
                 where = WALL
     xi = clamp(shape, xi)
@@ -146,12 +160,14 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
 @inline
 def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]:
     """(the cell across a face, a likely ξ there). ξ carries over if their axes are aligned."""
-    dim, across = len(flow.dimension), index(flow.neighbours[np.uint64(cell), np.uint64(face)])
-    here, there = flow.corners[np.uint64(cell)], flow.corners[np.uint64(across)]
-    a, b, c, d = _JOINS[np.uint64(face)]
-    shape = flow.shapes[np.uint64(across)]
-    if (here[a] == there[b]) & (here[c] == there[d]) & (shape == BOX):
-        return across, xi - row(OUTWARD, face)
+    dim, across = len(flow.dimension), across_face(flow.neighbours, cell, face)
+    shape, corners = flow.shapes[np.uint64(across)], flow.corners
+    if shape == BOX and cell < corners.boxes:
+        (a, b, c, d), here, there = _JOINS[np.uint64(face)], cell << dim, across << dim
+        if (entry(corners, here + a) == entry(corners, there + b)) & (
+            entry(corners, here + c) == entry(corners, there + d)
+        ):
+            return across, xi - row(OUTWARD, face)
     return across, centre(shape, dim)
 
 
@@ -166,7 +182,7 @@ def _likely_cell(flow: MeshFlow, cell: int, xi: Vec) -> tuple[int, Vec]:
         for face in range(2 * len(flow.dimension)):
             beyond = excess(shape, xi, face)
             way, farthest = way + (beyond > farthest) * (face - way), max(beyond, farthest)
-        if flow.neighbours[np.uint64(cell), np.uint64(way)] < 0:
+        if across_face(flow.neighbours, cell, way) < 0:
             break
         cell, xi = _neighbour(flow, cell, xi, way)
     return cell, clamp(flow.shapes[cell], xi)
@@ -178,6 +194,13 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
     for attempt in range(_LONGEST_WALK):
         shape, m = flow.shapes[cell], recalled(flow, flow.positions, theta, cell, memo, PLACES)
         near = nearest_image(flow, x, m[0])
+        if dim == 3 and shape == TETRAHEDRON and attempt < _LONGEST_WALK - 12:
+            within, across = through_tetrahedron(flow, m, near, cell)
+            if across == cell:
+                return INSIDE, cell, within, x
+            if across >= 0:
+                cell, xi = across, centre(flow.shapes[np.uint64(across)], dim)
+                continue
         xi, converged = invert(m, shape, near, xi, dim, hasty)
         if converged and overshoot(shape, xi) <= TOLERANCE:
             return INSIDE, cell, xi, x
@@ -189,12 +212,12 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
         if face < 0 or attempt == _LONGEST_WALK - 1:
             face = -1
             break
-        across = flow.neighbours[cell, face]
+        across = across_face(flow.neighbours, cell, face)
         if hasty and (across < 0 or attempt > 8) and (not converged or is_folded(m, xi, dim)):
             hasty = False  # A rough ξ will do only to choose the next cell.
             continue
         if across >= 0:
-            prefetch(flow.neighbours, 2 * dim * across)
+            prefetch(flow.neighbours.entries, row_of(flow.neighbours, across)[0])
             cell, xi = index(across), centre(flow.shapes[across], dim)
         elif dim == 3 and flow.faces[~across] == SIDE:
             # Drop the motion across the side, which in a wedge is the swirl.

@@ -1,0 +1,169 @@
+"""Turns VTK's cells into the linear cells that the kernels know."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from vtkmodules import vtkCommonDataModel as model
+from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
+
+from ..arrays import Array
+from ..errors import LMAError
+from ..mesh.cells import BOX, PRISM, TETRAHEDRON, Cells
+from ..mesh.connectivity.adjacency import sort_cells, taken
+from ..mesh.connectivity.lists import Lists
+from ..mesh.connectivity.table import Table
+from .layout import cell_dimension
+
+# Each VTK type's shape, and its points in the order of a box's corners. A tetrahedron has four.
+_LINEAR = {
+    model.VTK_LINE: (BOX, [0, 1]),
+    model.VTK_TRIANGLE: (PRISM, [0, 1, 2, 2]),
+    model.VTK_PIXEL: (BOX, [0, 1, 2, 3]),
+    model.VTK_QUAD: (BOX, [0, 1, 3, 2]),
+    model.VTK_TETRA: (TETRAHEDRON, [0, 1, 2, 3]),
+    model.VTK_VOXEL: (BOX, [0, 1, 2, 3, 4, 5, 6, 7]),
+    model.VTK_HEXAHEDRON: (BOX, [0, 1, 3, 2, 4, 5, 7, 6]),
+    model.VTK_WEDGE: (PRISM, [0, 1, 2, 2, 3, 4, 5, 5]),
+    model.VTK_PYRAMID: (BOX, [0, 1, 3, 2, 4, 4, 4, 4]),
+}
+_SIMPLICES = {1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}
+_POLYGON_PRISMS = (model.VTK_PENTAGONAL_PRISM, model.VTK_HEXAGONAL_PRISM)
+
+
+class Builder:
+    """Polygons and polyhedra are split around added centres, so that point order plays no part."""
+
+    def __init__(self, point_count: int, with_sources: bool) -> None:
+        if point_count >= 2**30:
+            raise LMAError("The input has over 2³⁰ points, the limit for one process. Split it.")
+        self._point_count, self._with_sources = point_count, with_sources
+        # (corners, shape, sources) of each group: first of boxes, then of tetrahedra
+        self._groups: tuple[list[tuple[Array, int, Array]], ...] = [], []
+        self._centres: list[Array] = []
+
+    def _centres_of(self, points: Array) -> Array:
+        first = self._point_count + sum(map(len, self._centres))
+        self._centres.append(points)
+        return np.arange(first, first + len(points), dtype=np.int32)
+
+    def _fan(self, polygons: Array, *apexes: Array) -> Array:
+        """Each edge of each polygon, joined to that polygon's centre and further apexes."""
+        ends = [polygons, np.roll(polygons, -1, axis=1)]
+        tips = [
+            np.broadcast_to(a[:, None], polygons.shape)
+            for a in (self._centres_of(polygons), *apexes)
+        ]
+        return np.stack(ends + tips, axis=-1).reshape(polygons.size, -1)
+
+    def add(self, kind: int, points: Array, sources: Array) -> None:
+        """Each source cell has as many rows of `points`, one after the other."""
+        size = points.shape[1]
+        if kind == model.VTK_POLYGON:
+            kind = {3: model.VTK_TRIANGLE, 4: model.VTK_QUAD}.get(size, kind)
+        if kind in _LINEAR:
+            shape, order = _LINEAR[kind]
+            if size != max(order) + 1:
+                raise LMAError(f"A cell of VTK type {kind} has {size} points. Mend the file.")
+            ordered = points if order == list(range(size)) else points.take(order, axis=1)
+            sources = np.repeat(sources, len(points) // len(sources) * self._with_sources)
+            self._groups[shape == TETRAHEDRON].append(
+                (np.ascontiguousarray(ordered), shape, sources)
+            )
+        elif kind == model.VTK_POLYGON:
+            self.add(model.VTK_TRIANGLE, self._fan(points), sources)
+        elif kind in _POLYGON_PRISMS:
+            self.add(
+                model.VTK_WEDGE,
+                np.hstack([self._fan(end) for end in np.split(points, 2, 1)]),
+                sources,
+            )
+        else:
+            template = _simplices(kind, size)
+            simplices = points[:, template].reshape(-1, template.shape[1])
+            self.add(_SIMPLICES[template.shape[1] - 1], simplices, sources)
+
+    def add_polyhedra(
+        self, points: Array, faces: Iterator[tuple[Array, Array]], sources: Array
+    ) -> None:
+        centres = self._centres_of(points)
+        for cells, polygons in faces:
+            if polygons.shape[1] > 4:
+                self.add(model.VTK_TETRA, self._fan(polygons, centres[cells]), sources[cells])
+            else:
+                kind = model.VTK_TETRA if polygons.shape[1] == 3 else model.VTK_PYRAMID
+                self.add(kind, np.column_stack([polygons, centres[cells]]), sources[cells])
+
+    def finish(self, dimension: int, sort: bool) -> Cells:
+        """With `sort` the cells follow the order of the points."""
+        counts = [sum(len(corners) for corners, _, _ in groups) for groups in self._groups]
+        if 2**dimension * counts[0] + 4 * counts[1] >= 2**31:
+            raise LMAError(
+                "The input's cells have over 2³¹ corners, the limit for one process. Split it."
+            )
+        centres, names = self._distinct_centres()
+        table, first = Table.empty(2**dimension, *counts), 0
+        shapes, sources = np.empty(sum(counts), np.uint8), np.empty(sum(counts), np.int32)
+        for groups, part in zip(self._groups, table.parts, strict=True):
+            span = slice(first, first := first + len(part))
+            if not groups:
+                continue
+            shapes[span] = np.repeat(
+                np.array([shape for _, shape, _ in groups], np.uint8), [len(g[0]) for g in groups]
+            )
+            if self._with_sources:
+                sources[span] = np.concatenate([own for _, _, own in groups])
+            rows = groups[0][0] if len(groups) == 1 else np.concatenate([g[0] for g in groups])
+            groups.clear()
+            if names is not None:
+                taken(names, rows, out=rows)
+            if not sort:
+                part[:] = rows
+                continue
+            order = sort_cells(rows, self._point_count, part)
+            for values in (shapes, sources)[: 1 + self._with_sources]:
+                values[span] = taken(values[span], order)
+        known = sources if self._with_sources else None
+        return Cells(dimension, self._point_count, table, shapes, centres, None, known, sort)
+
+    def _distinct_centres(self) -> tuple[Lists | None, Array | None]:
+        """(their points, the new number of each node). Each cell at a face has added its centre."""
+        if not self._centres:
+            return None, None
+        sizes = np.concatenate([np.full(len(group), group.shape[1]) for group in self._centres])
+        centres = Lists.of(sizes, np.concatenate([group.ravel() for group in self._centres]))
+        self._centres = []
+        _, kept, same = np.unique(centres.keys(), return_index=True, return_inverse=True)
+        order = np.argsort(
+            np.minimum.reduceat(centres.ids, centres.offsets[:-1])[kept], kind="stable"
+        )
+        names = [np.arange(self._point_count), self._point_count + np.argsort(order)[same]]
+        return centres.take(kept[order]), np.concatenate(names, dtype=np.int32)
+
+
+@cache
+def _simplices(kind: int, size: int) -> Array:
+    """[simplex, corner]: VTK's own split of a cell into linear pieces between its points."""
+    if kind in (model.VTK_POLY_LINE, model.VTK_TRIANGLE_STRIP):
+        corners = cell_dimension(kind) + 1
+        return np.arange(size - corners + 1)[:, None] + np.arange(corners)
+    grid, points = model.vtkUnstructuredGrid(), vtkPoints()
+    points.SetNumberOfPoints(size)
+    points.GetData().Fill(0)
+    grid.SetPoints(points)
+    grid.InsertNextCell(kind, size, list(range(size)))
+    pieces = vtkIdList()
+    if kind != model.VTK_CONVEX_POINT_SET:
+        reference = grid.GetCell(0).GetParametricCoords()
+        for point, place in enumerate(np.reshape(reference or (), (-1, 3))[:size]):
+            points.SetPoint(point, place)
+        grid.GetCell(0).Triangulate(0, pieces, vtkPoints())
+    if not pieces.GetNumberOfIds():
+        raise LMAError(
+            f"Cells of VTK type {kind} with {size} points are not supported. "
+            "Apply the Tetrahedralize filter first."
+        )
+    ids = [pieces.GetId(i) for i in range(pieces.GetNumberOfIds())]
+    return np.reshape(ids, (-1, cell_dimension(kind) + 1))

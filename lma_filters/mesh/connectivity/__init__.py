@@ -1,0 +1,1 @@
+"""How cells and nodes are listed, and what is found from those lists alone."""
