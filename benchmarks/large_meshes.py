@@ -83,7 +83,7 @@ def pipe_seeds(count: int) -> Array:
 
 
 def polyhedra(across: int = 29) -> Any:
-    """Truncated octahedra, of 14 faces, that fill the unit cube. The flow turns about its middle."""
+    """Truncated octahedra, of 14 faces, that fill the unit cube, in a flow that turns."""
     corners = np.array(
         sorted({p for a, b in product((1, -1), (2, -2)) for p in permutations((0, a, b))})
     )

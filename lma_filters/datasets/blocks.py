@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from vtkmodules.util.numpy_support import get_vtk_array_type, vtk_to_numpy
+from vtkmodules.util.numpy_support import get_numpy_array_type, get_vtk_array_type, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkDataArray, vtkFloatArray
 from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 
@@ -94,6 +94,9 @@ def as_numpy(array: Any) -> Array:
     if array.IsA("vtkBitArray"):
         array, bits = vtkFloatArray(), array
         array.DeepCopy(bits)
+    elif "vtkConstant" in array.GetClassName() and array.GetNumberOfTuples():  # slow to copy
+        shape = array.GetNumberOfTuples(), array.GetNumberOfComponents()
+        return np.full(shape, array.GetComponent(0, 0), get_numpy_array_type(array.GetDataType()))
     elif not array.HasStandardMemoryLayout():
         array, other = vtkDataArray.CreateDataArray(array.GetDataType()), array
         array.DeepCopy(other)

@@ -12,6 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import in_parallel, inline, kernel
 from ..compiled.simd import Vec, cross, dot, row, set_row, vec, zero
+from .connectivity.adjacency import join
+from .connectivity.lists import Lists, places_of
 from .time_levels import TimeLevels, node_value
 
 # Where a point lies, and what a boundary face is. SIDE is a side of a one-cell-thick mesh,
@@ -118,7 +120,7 @@ class Boundary:
 
     def _touched(self, kind: int, node_count: int) -> Array:
         touched = np.zeros(node_count, bool)
-        touched[self.nodes[self.outer() & (self.kinds == kind)]] = True
+        touched[self.nodes.compress(self.outer() & (self.kinds == kind), axis=0).ravel()] = True
         return touched
 
     def _is_clear_of_walls(self, faces: Array, node_count: int) -> Array:
@@ -127,21 +129,32 @@ class Boundary:
 
     def _joins_an_outlet(self, faces: Array, node_count: int) -> Array:
         """Directly, or through others of them in about its own plane, as an outlet's rim does."""
-        from scipy.sparse import csgraph, csr_matrix  # Slow to import, and seldom needed.
-
         nodes, normals = self.nodes[faces], self.normals[faces]
-        rows = np.repeat(np.arange(len(faces)), nodes.shape[1])
-        marks = csr_matrix((np.ones(len(rows)), (rows, nodes.ravel())), (len(faces), node_count))
-        one, other = (marks @ marks.T).nonzero()
-        level = np.abs(np.einsum("ij,ij->i", normals[one], normals[other])) > _LEVEL
-        links = csr_matrix((np.ones(level.sum()), (one[level], other[level])), (len(faces),) * 2)
-        groups = csgraph.connected_components(links, False)[1]
         opened = np.flatnonzero(self.real & (self.kinds == OPEN))
-        beside = np.zeros((node_count, 4))
-        beside[self.nodes[opened]] = self.normals[opened, None]
-        alike = np.abs(np.einsum("fck,fk->fc", beside[nodes], normals)).max(axis=1) > _LEVEL
+        beside = np.full(node_count, -1, np.int32)
+        beside[self.nodes[opened]] = opened[:, None]
+        places = places_of(nodes.ravel(), node_count)
+        groups = np.arange(len(faces), dtype=np.int32)
+        _join_level(places, normals, nodes.shape[1], groups)
+        others = beside[nodes]
+        cosines = np.einsum("fck,fk->fc", self.normals.take(others, axis=0), normals)
+        alike = ((np.abs(cosines) > _LEVEL) & (others >= 0)).any(axis=1)
         # On a jagged outlet no neighbour need be in its plane, but all its nodes are the outlet's.
-        return np.isin(groups, groups[alike]) | self._touched(OPEN, node_count)[nodes].all(axis=1)
+        joined = np.isin(groups, groups[alike])
+        return joined | self._touched(OPEN, node_count)[nodes].all(axis=1)
+
+
+@kernel
+def _join_level(places: Lists, normals: Array, corners: int, groups: Array) -> None:
+    """Join the faces that share a node and about a plane. `places` are each node's corners."""
+    for node in range(len(places.offsets) - 1):
+        for i in range(places.offsets[node], places.offsets[node + 1]):
+            for j in range(places.offsets[node], i):
+                one, other = places.ids[i] // corners, places.ids[j] // corners
+                if abs(dot(row(normals, one), row(normals, other))) > _LEVEL:
+                    join(groups, one, other)
+    for face in range(len(groups)):
+        groups[face] = groups[groups[face]]
 
 
 @kernel

@@ -67,7 +67,7 @@ class Topology:
 
     def on_piece(self, values: Array) -> Array:
         """Point values, without those in the halo."""
-        return values if self.halo is None else values[self.halo.own]
+        return values if self.halo is None else self.halo.on_piece(values)
 
 
 @dataclass(eq=False)

@@ -11,6 +11,9 @@ from ..arrays import Array
 from ..communicator import Communicator
 from .grid import Grid
 
+# A cell is this process's, or a copy of another's, or a copy in the outermost layer.
+OWN, HALO, RIM = 0, 1, 2
+
 
 @dataclass(eq=False)
 class Halo(ABC):
@@ -20,12 +23,16 @@ class Halo(ABC):
     """
 
     comm: Communicator
-    own: Array  # [point of the piece]: its place in the larger mesh
+    own: Array  # [point of the piece]: its place in the larger mesh, or -1
     holds_cells: bool
 
     @abstractmethod
     def extend(self, values: Array) -> Array:
         """[point, component] on the larger mesh, from each process's values on its piece."""
+
+    def on_piece(self, values: Array) -> Array:
+        """The other way round."""
+        return values[self.own]
 
     def _fetched(self, values: Array, ranks: Array, points: Array) -> Array:
         """What the others send, as this piece sends its `points` to `ranks`."""
@@ -34,12 +41,11 @@ class Halo(ABC):
 
 @dataclass(eq=False)
 class MeshHalo(Halo):
-    """The piece's own cells come first, and the outermost layer, the rim, last."""
+    """Its arrays are over the cells of the larger mesh."""
 
-    own_cells: int
-    rim: int  # its first cell
-    owners: Array  # [cell of the halo]: the rank that has it
-    originals: Array  # [cell of the halo]: its number there
+    layers: Array  # uint8: OWN, HALO or RIM
+    owners: Array  # the rank that has each
+    originals: Array  # its number there
 
 
 @dataclass(eq=False)

@@ -7,7 +7,8 @@ cross between any two blocks, so nothing depends on how the reader numbers or me
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,10 @@ from ..errors import LMAError
 from ..mesh.cells import Cells
 from ..mesh.connectivity.table import Table
 from ..mesh.geometry import Geometry, Topology
-from ..mesh.halo import MeshHalo
+from ..mesh.halo import HALO, OWN, RIM, MeshHalo
 from ..mesh.space import Space
-from ..series.step import Step
-from ..tracing.unstructured.region import MeshRegion
 from .seams import Seams
-from .search import find_elsewhere
-
-_LOOK_BEYOND = 0.2  # of a cell
+from .search import beyond_boundary, cells_at, find_elsewhere
 
 
 @dataclass(eq=False)
@@ -102,25 +99,23 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
         to, chosen.astype(np.int32), rim, cells.shapes[chosen], corners.astype(np.int32)
     )
     corners = corners + cells.node_count + np.searchsorted(node_owners, owners)[:, None]
-    order = np.argsort(rim, kind="stable")
     larger = Cells(
         cells.dimension,
         cells.node_count + len(node_owners),
-        Table.of(np.concatenate([cells.corners_of(), corners[order]], dtype=np.int32)),
-        np.concatenate([cells.shapes, shapes[order]]),
+        Table.of(np.concatenate([cells.corners_of(), corners], dtype=np.int32)),
+        np.concatenate([cells.shapes, shapes]),
     )
     if (declared := piece.topology.declared) is not None:
-        declared = np.concatenate([declared, comm.exchange(to, declared[chosen])[1][order]])
+        declared = np.concatenate([declared, comm.exchange(to, declared[chosen])[1]])
     used = cells.one_cell >= 0
     return BlockHalo(
         comm=comm,
         piece=piece.topology,
         own=np.arange(cells.point_count),
         holds_cells=cells.count > 0,
-        own_cells=cells.count,
-        rim=larger.count - int(np.count_nonzero(rim)),
-        owners=owners[order],
-        originals=originals[order],
+        layers=np.append(np.full(cells.count, OWN), np.where(rim, RIM, HALO)).astype(np.uint8),
+        owners=np.pad(owners.astype(np.int32), (cells.count, 0), constant_values=comm.rank),
+        originals=np.concatenate([np.arange(cells.count, dtype=np.int32), originals]),
         cells=larger,
         declared=declared,
         sent=sent,
@@ -156,28 +151,13 @@ def _layers(
 
 def _joints(piece: Geometry, seams: Seams, period: Sequence[float]) -> list[tuple[Array, Array]]:
     """(rank, node) on both sides of faces that have another piece's cell just beyond them."""
-    cells, low = piece.cells, piece.whole_bounds()[0]
+    cells = piece.cells
     paired = np.isin(np.arange(cells.node_count), seams.mine)
     paired[cells.point_count :] = True
-    faces, behind = cells.face_nodes(*cells.boundary), cells.nodes_behind(*cells.boundary)
+    faces = cells.face_nodes(*cells.boundary)
     loose = ~paired[faces].all(axis=1)
-    nodes, faces = cells.on_nodes(piece.points.astype(float)), faces[loose]
-    centres = nodes[faces].mean(axis=1)
-    beyond = centres + _LOOK_BEYOND * (centres - nodes[behind[loose]].mean(axis=1))
-    for axis in np.flatnonzero(period).tolist():
-        beyond[:, axis] = low[axis] + (beyond[:, axis] - low[axis]) % period[axis]
-
-    def locate(places: Array) -> Array:
-        if not len(places) or not cells.count:
-            return np.full(len(places), -1, np.int32)
-        alone = replace(piece, topology=Topology(cells.dimension, cells.point_count, lambda: cells))
-        region = MeshRegion(alone, Space())
-        region.load([Step(alone)], [0.0], 1.0)
-        probes = region.particles_at(places)
-        region.place(probes, 0.0)
-        return probes.cell
-
+    faces, beyond = faces[loose], beyond_boundary(piece, period, piece.whole_bounds()[0])[loose]
     box = piece.bounds + piece.slack * np.array([[-1], [1]])
-    found = find_elsewhere(piece.comm, box, beyond, locate)
+    found = find_elsewhere(piece.comm, box, beyond, partial(cells_at, piece))
     sides = ((found.askers, cells.corners_of(found.own_cells)), (found.hosts, faces[found.places]))
     return [(np.repeat(ranks, ids.shape[1]), ids.ravel()) for ranks, ids in sides]

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..communicator import Communicator
+from ..mesh.geometry import Geometry, Topology
 from ..mesh.halo import boxes_around
+from ..mesh.space import Space
+from ..series.step import Step
+from ..tracing.unstructured.region import MeshRegion
+
+_LOOK_BEYOND = 0.2  # of a cell
 
 
 class Found(NamedTuple):
@@ -34,3 +41,28 @@ def find_elsewhere(
     hit = cells >= 0
     hosts, found, their_cells = comm.exchange(askers[hit], questions[hit], cells[hit])
     return Found(found, hosts, their_cells, askers[hit], cells[hit])
+
+
+def beyond_boundary(piece: Geometry, period: Sequence[float], low: Array) -> Array:
+    """[boundary face, 3]: a place just beyond each, within the periods that start at `low`."""
+    cells = piece.cells
+    nodes = cells.on_nodes(piece.points.astype(float))
+    centres = nodes[cells.face_nodes(*cells.boundary)].mean(axis=1)
+    behind = nodes[cells.nodes_behind(*cells.boundary)].mean(axis=1)
+    beyond = centres + _LOOK_BEYOND * (centres - behind)
+    for axis in np.flatnonzero(period).tolist():
+        beyond[:, axis] = low[axis] + (beyond[:, axis] - low[axis]) % period[axis]
+    return beyond
+
+
+def cells_at(piece: Geometry, places: Array) -> Array:
+    """The piece's cell at each place, or -1. No other process takes part."""
+    cells = piece.cells
+    if not len(places) or not cells.count:
+        return np.full(len(places), -1, np.int32)
+    alone = replace(piece, topology=Topology(cells.dimension, cells.point_count, lambda: cells))
+    region = MeshRegion(alone, Space())
+    region.load([Step(alone)], [0.0], 1.0)
+    probes = region.particles_at(places)
+    region.place(probes, 0.0)
+    return probes.cell

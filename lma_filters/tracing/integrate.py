@@ -27,7 +27,7 @@ from .lattice.flow import LatticeFlow
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
 from .unstructured import flow as unstructured
 from .unstructured import fluxes, search, walk
-from .unstructured.flow import MEMO_SIZE, MeshFlow, blank_memo
+from .unstructured.flow import IS_STAGE, MEMO_SIZE, MeshFlow, blank_memo
 from .unstructured.fluxes import FluxFlow
 
 Flow = LatticeFlow | MeshFlow | FluxFlow
@@ -50,6 +50,9 @@ velocity_at = _by_flow(lattice.velocity_at, unstructured.velocity_at, fluxes.vel
 # substep_rate(flow, θ, cell, ξ, dx/dθ, memo) -> (substeps that the cell asks for in a unit of θ,
 # (about dξ/dθ, then the second and third derivatives by θ of the mesh's position there)).
 substep_rate = _by_flow(lattice.substep_rate, unstructured.substep_rate)
+# share_inside(flow, θ, h, x, the end of a substep that left, its cell, ξ) -> about the share of it
+# before it left, or NaN.
+share_inside = _by_flow(lattice.share_inside, unstructured.share_inside)
 # expect(flow, the next particle's cell, a later one's): starts to fetch them from memory.
 expect = _by_flow(lattice.expect, unstructured.expect)
 # is_in_halo(flow, cell, ξ) -> whether another process owns that place.
@@ -59,7 +62,7 @@ depth = _by_flow(lattice.depth, unstructured.depth)
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
-_MOST_HALVINGS = 200
+_MOST_SECANTS, _MOST_HALVINGS = 12, 200
 _MUST_WAIT, _TOO_FAR = -1, -2
 
 
@@ -129,6 +132,7 @@ def _substep(
         end = displaced(s.metric, x, ahead * k)
         if stage < 3:
             end += bend - 2 * twist if stage == 0 else twist - bend if stage == 1 else 2 * twist
+        memo[IS_STAGE] = stage < 3
         where, cell, xi, end = locate(flow, end, theta + ahead, cell, xi, memo)
         if where == UNCLASSIFIED:
             return _MUST_WAIT, True, end, k, cell, xi
@@ -181,10 +185,16 @@ def _trace(
             # It may have led across a face that the particle only runs along.
             drift = zero(), drift[1], drift[2]
             continue
+        shorter = h / 2
         if fate != IN_FLOW:
-            # Close in on the crossing by halving, but do not creep along a boundary for ever.
+            # Close in on the crossing, but do not creep along a boundary for ever.
             halvings += 1
-            retry = h > _CROSSING_PRECISION * natural and halvings < _MOST_HALVINGS
+            precision, beyond = _CROSSING_PRECISION * natural, h
+            if fate == LEFT and halvings < _MOST_SECANTS:
+                inside = h * share_inside(flow, theta, h, x, end, end_cell, end_xi)
+                if inside >= 0:
+                    shorter, beyond = inside + precision / 2, h - inside
+            retry = beyond > precision and halvings < _MOST_HALVINGS
         elif s.euler:
             retry = False
         else:
@@ -193,7 +203,7 @@ def _trace(
             gentle |= is_singular(s.metric, end)
             retry = h > s.shortest and not (gentle and h * end_steps <= 2)
         if retry:
-            longest, in_a_row = h / 2, 0
+            longest, in_a_row = shorter, 0
             continue
         status = LEFT if fate == _TOO_FAR else fate
         if fate in (MET_MISSING_DATA, _TOO_FAR):

@@ -40,6 +40,14 @@ def first_cells(corners: Table, node_count: int) -> Array:
     return cells
 
 
+def connected(node_count: int, *tables: Array) -> Array:
+    """[node]: the lowest node that it is joined to, through the rows [row, node] of the tables."""
+    names = np.arange(node_count, dtype=np.int32)
+    for rows in tables:
+        _join(np.ascontiguousarray(rows, np.int32), names)
+    return names
+
+
 def sort_cells(corners: Array, node_count: int, target: Array) -> Array:
     """Put rows [cell, corner] in the order of their lowest nodes. Returns where each came from."""
     lowest = np.empty(len(corners), np.int32)
@@ -172,3 +180,27 @@ def _follow_edges(
                     last += 1
         sizes[node] = last - first
     return last
+
+
+@kernel
+def _join(rows: Array, names: Array) -> None:
+    for ids in rows:
+        for each in ids[1:]:
+            join(names, ids[0], each)
+    for node in range(len(names)):
+        names[node] = names[names[node]]
+
+
+@inline
+def join(names: Array, one: int, other: int) -> None:
+    """Union-find, in which each names a lower one of its set, or itself."""
+    one, other = _root(names, index(one)), _root(names, index(other))
+    names[max(one, other)] = min(one, other)
+
+
+@inline
+def _root(names: Array, node: int) -> int:
+    while names[node] != node:
+        names[node] = names[names[node]]
+        node = index(names[node])
+    return node

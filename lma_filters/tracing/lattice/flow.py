@@ -114,6 +114,12 @@ def expect(flow: LatticeFlow, soon: int, later: int) -> None:
     pass
 
 
+def share_inside(
+    flow: LatticeFlow, theta: float, h: float, x: Vec, end: Vec, cell: int, xi: Vec
+) -> float:
+    return np.nan  # Halving costs little here.
+
+
 def is_in_halo(flow: LatticeFlow, cell: int, xi: Vec) -> bool:
     return largest(maximum(row(flow.owned, 0) - xi, xi - row(flow.owned, 1))) > TOLERANCE
 

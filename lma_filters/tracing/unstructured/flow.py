@@ -11,6 +11,7 @@ from ...compiled import inline, outline
 from ...compiled.simd import (
     Vec,
     absolute,
+    cross,
     dot,
     has_nan,
     largest,
@@ -22,7 +23,8 @@ from ...compiled.simd import (
     vec,
     zero,
 )
-from ...mesh.boundary import TOLERANCE, WALL
+from ...mesh.boundary import OPEN, TOLERANCE, WALL
+from ...mesh.cells import BOX
 from ...mesh.connectivity.table import (
     NO_FACE,
     Table,
@@ -30,6 +32,7 @@ from ...mesh.connectivity.table import (
     entry,
     row_of,
 )
+from ...mesh.halo import OWN
 from ...mesh.shape import (
     Map,
     cell_map,
@@ -50,7 +53,7 @@ from ...mesh.time_levels import (
 from ..particles import Particles
 
 _SMOOTH = 0.1  # the velocity's change across a cell, over the velocity
-PLACES, _VALUES, EXIT, MEMO_SIZE = 0, 9, 72, 76
+PLACES, _VALUES, EXIT, IS_STAGE, MEMO_SIZE = 0, 9, 72, 73, 76
 
 
 class MeshFlow(NamedTuple):
@@ -68,8 +71,7 @@ class MeshFlow(NamedTuple):
     middle: tuple[float, ...]  # of the periodic box
     classified: bool  # Whether `faces` and `boxes` are those of this interval.
     confine: bool  # Whether walls are where the mesh has them. Between two meshes they are not.
-    own_cells: int  # The rest are a halo,
-    rim: int  # and from this one on, its outermost layer.
+    layers: Array  # as the halo's; empty without one
 
 
 @inline
@@ -83,11 +85,12 @@ def blank_memo(memo: Any) -> Any:
     """Room for the maps last used. RK4's stages come in pairs that share a time and mostly a cell.
 
     An entry is a row of (cell, θ), then the map's eight rows. Last comes the face that the
-    particle is leaving by, so that closing in on it does not search the tree again each time.
+    particle is leaving by, so that closing in on it does not search the tree again each time,
+    and whether the point is only a stage, which needs no verdict.
     """
     for at in (PLACES, _VALUES):
         set_row(memo, at, vec(-1.0, 0.0, 0.0))
-    memo[EXIT] = -1.0
+    memo[EXIT], memo[IS_STAGE] = -1.0, 0.0
     return memo
 
 
@@ -153,12 +156,63 @@ def through_tetrahedron(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec,
     return xi, (cell if least >= -TOLERANCE else across_face(flow.neighbours, cell, face))
 
 
+@inline
+def is_pyramid(flow: MeshFlow, cell: int) -> bool:
+    corners = flow.corners
+    return cell < corners.boxes and entry(corners, 8 * cell + 4) == entry(corners, 8 * cell + 7)
+
+
+@inline
+def through_pyramid(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec, int]:
+    """(about ξ, the cell if `x` is within its four flat sides or else what is across one)."""
+    a, b, c, d = zero() - m[4], m[1] - m[4], m[2] - m[4], m[1] + m[2] + m[3] - m[4]
+    first, away = cross(a, c), x - m[0] - m[4]
+    away *= 1 / dot(m[1], first)
+    r0, r1 = dot(away, first), dot(away, cross(d, b))
+    s0, s1 = dot(away, cross(b, a)), dot(away, cross(c, d))
+    face, least = 0, r0
+    for other, height in ((1, r1), (2, s0), (3, s1)):
+        face, least = face + (height < least) * (other - face), min(least, height)
+    across = across_face(flow.neighbours, cell, face) if least < -TOLERANCE else cell
+    if least > 0:
+        return vec(r0 / (r0 + r1), s0 / (s0 + s1), 1 - 0.5 * (r0 + r1 + s0 + s1)), across
+    return centre(BOX, 3), across
+
+
+def share_inside(
+    flow: MeshFlow, theta: float, h: float, x: Vec, end: Vec, cell: int, xi: Vec
+) -> float:
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    xi += 1e-3 * (centre(shape, dim) - xi)  # off any collapsed edge
+    before, after = (
+        _place_near(flow, theta, x, cell, xi),
+        _place_near(flow, theta + h, end, cell, xi),
+    )
+    share = np.inf
+    for face in range(2 * dim):
+        across = across_face(flow.neighbours, cell, face)
+        start, stop = excess(shape, before, face), excess(shape, after, face)
+        if NO_FACE < across < 0 and flow.faces[~across] == OPEN and stop > TOLERANCE >= start:
+            share = min(share, (2 * TOLERANCE - start) / (stop - start))
+    return min(share, 1.0) if share < np.inf else np.nan
+
+
+@outline
+def _place_near(flow: MeshFlow, theta: float, x: Vec, cell: int, xi: Vec) -> Vec:
+    """ξ of a point in or near a cell, by two steps of Newton's method."""
+    dim, m = len(flow.dimension), map_of(flow, flow.positions, FULL, theta, cell)
+    near = nearest_image(flow, x, m[0])
+    for _ in range(2):
+        xi += to_parametric(m, xi, near - evaluate(m, xi, dim), dim)
+    return xi
+
+
 def place_of(flow: MeshFlow, particles: Particles, i: int) -> Vec:
     return row(particles.xi, i)
 
 
 def is_in_halo(flow: MeshFlow, cell: int, xi: Vec) -> bool:
-    return cell >= flow.own_cells
+    return len(flow.layers) > 0 and flow.layers[cell] != OWN
 
 
 @outline

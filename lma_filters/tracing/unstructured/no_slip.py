@@ -15,8 +15,9 @@ import numpy as np
 from ...arrays import Array
 from ...communicator import Communicator
 from ...compiled import in_parallel, kernel
-from ...compiled.simd import load, row, set_row, store, zero
+from ...compiled.simd import dot, load, row, set_row, store, zero
 from ...mesh.boundary import OPEN, WALL, Boundary
+from ...mesh.connectivity.adjacency import connected
 from ...mesh.time_levels import MOST_LEVELS, TimeLevels, level_start
 from ...mesh.tree import nearest_points
 from .slip import Slip
@@ -24,10 +25,6 @@ from .slip import Slip
 # The change fades over twice the wall's travel in an interval. It is itself a small share of that
 # travel, so it hardly strains the fluid. Beyond three such lengths it is 1e-4 of itself.
 _FADE, _REACH = 2.0, 3.0
-
-
-def _norm(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("...k,...k->...", vectors, vectors))
 
 
 class NoSlip:
@@ -100,14 +97,10 @@ class NoSlip:
         Somewhere on a slip wall that turns, the slip looks like a lag. Where a no-slip wall does
         meet one, the miss jumps.
         """
-        from scipy.sparse import coo_matrix, csgraph
-
-        corners = self._corners[walls]
-        one, other = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
-        sizes = _norm(miss)
-        alike = _norm(miss[one] - miss[other]) < 0.5 * np.maximum(sizes[one], sizes[other])
-        links = coo_matrix((np.ones(alike.sum()), (one[alike], other[alike])), (len(miss),) * 2)
-        stretches = csgraph.connected_components(links, False)[1]
+        corners = self._corners.compress(walls, axis=0)
+        links = np.empty((corners.size, 2), np.int32)
+        in_parallel(_link_alike, len(corners), corners, miss, links, grain=4096)
+        stretches = connected(len(miss), links)
         return np.bincount(stretches, 3.0 * slips - sticks)[stretches] > 0
 
     def _lacks_its_velocity(
@@ -154,6 +147,18 @@ class NoSlip:
         self._change(
             velocity, near[reached], changes, sources[reached], np.exp(-(gaps[reached] ** 2))
         )
+
+
+@kernel
+def _link_alike(start: int, stop: int, corners: Array, miss: Array, links: Array) -> None:
+    """Join each corner to the one before it if their misses are alike, and else to itself."""
+    width = corners.shape[1]
+    for face in range(start, stop):
+        for k in range(width):
+            one, other = corners[face, k], corners[face, k - 1]
+            a, b = row(miss, one), row(miss, other)
+            alike = dot(a - b, a - b) < 0.25 * max(dot(a, a), dot(b, b))
+            links[width * face + k, 0], links[width * face + k, 1] = one, other if alike else one
 
 
 @kernel

@@ -23,7 +23,7 @@ from ...mesh.flatness import (
 )
 from ...mesh.geometry import Geometry
 from ...mesh.grid import wrong_period
-from ...mesh.halo import MeshHalo
+from ...mesh.halo import RIM, MeshHalo
 from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer, pack
 from ...mesh.tree import Tree
@@ -64,7 +64,7 @@ class MeshRegion(Region):
         nodes = cells.face_nodes(cell, face), cells.nodes_behind(cell, face)
         self.boundary = Boundary.of(*nodes, lambda: twin_faces(space.surface(geometry)))
         if halo is not None:
-            self.boundary.set_aside((cell >= halo.rim) | (self.boundary.twins() >= 0), OPEN)
+            self.boundary.set_aside((halo.layers[cell] == RIM) | (self.boundary.twins() >= 0), OPEN)
         if self._sides is not None:
             self.boundary.set_aside(self._sides.hold(cell, face), SIDE)
         declared, rest = geometry.topology.declared, geometry.topology.undeclared
@@ -152,8 +152,7 @@ class MeshRegion(Region):
             middle=(0.0, 0.0, 0.0),
             classified=False,
             confine=travel is None,
-            own_cells=self._halo.own_cells if self._halo else self._cells.count,
-            rim=self._halo.rim if self._halo else self._cells.count,
+            layers=self._halo.layers if self._halo else np.zeros(0, np.uint8),
         )
 
     def classify_boundary(self) -> None:
@@ -212,7 +211,7 @@ class MeshRegion(Region):
 
     def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
         assert self._halo is not None
-        cells = particles.cell[which] - self._halo.own_cells
+        cells = particles.cell[which]
         return self._halo.owners[cells], self._halo.originals[cells]
 
     def place(self, particles: Particles, theta: float) -> None:
@@ -244,6 +243,8 @@ class MeshRegion(Region):
     def hints(self, points: Array) -> Array:
         if not (points >= 0).any():
             return super().hints(points)
+        if self._halo is not None:
+            points = np.where(points < 0, -1, self._halo.own[points])
         return np.where(points < 0, -1, self._cells.one_cell[points])
 
     @property

@@ -25,6 +25,8 @@ from ...compiled.simd import (
 from ...mesh.boundary import SEED_TOLERANCE, TOLERANCE
 from ...mesh.cells import TETRAHEDRON
 from ...mesh.connectivity.table import (
+    NO_FACE,
+    across_face,
     corner_of,
 )
 from ...mesh.shape import (
@@ -32,6 +34,7 @@ from ...mesh.shape import (
     centre,
     clamp,
     corner_values,
+    excess,
     invert,
     overshoot,
     to_parametric,
@@ -85,15 +88,23 @@ def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
 
 @outline
 def _cell_beside(flow: MeshFlow, x: Vec, theta: float, cell: int) -> int:
-    """`search` for a point close to a cell. Among tetrahedra, walking there is quicker."""
+    """`search` for a point close to a cell, where a walk is quicker."""
+    dim = len(flow.dimension)
     for _ in range(24):
-        if cell < 0 or flow.shapes[cell] != TETRAHEDRON:
-            break
-        _, across = through_tetrahedron(
-            flow, map_of(flow, flow.positions, FULL, theta, cell), x, cell
-        )
+        shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
+        if shape == TETRAHEDRON:
+            _, across = through_tetrahedron(flow, m, x, cell)
+        else:
+            xi, converged = invert(m, shape, x, centre(shape, dim), dim, False)
+            across, farthest = cell if converged else -1, TOLERANCE
+            for face in range(2 * dim):
+                if excess(shape, xi, face) > farthest:
+                    across = across_face(flow.neighbours, cell, face)
+                    farthest = TOLERANCE if across == NO_FACE else excess(shape, xi, face)
         if across == cell:
             return cell
+        if across < 0:
+            break
         cell = across
     return search(flow, x, theta, SEED_TOLERANCE)[0]
 

@@ -59,7 +59,7 @@ class Slip(NamedTuple):
         """(the shear [face, corner] from the nodes behind, whether a face may be a wall).
 
         Where an outlet or a plane of symmetry cuts a wall's layers, they nearly follow it too. On
-        a wall the miss differs more inwards than along it, or the cell is no deeper than it is wide.
+        a wall the miss differs more inwards than along it, or the cell is no deeper than wide.
         """
         shear, walls = np.empty(corners.shape), np.empty(len(corners), bool)
         in_parallel(_on_faces, len(corners), self, corners, inner, shear, walls, grain=4096)

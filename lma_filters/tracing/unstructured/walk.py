@@ -23,6 +23,7 @@ from ...mesh.connectivity.table import (
     row_of,
 )
 from ...mesh.folds import invert_by_faces, is_folded
+from ...mesh.halo import RIM
 from ...mesh.shape import (
     OUTWARD,
     centre,
@@ -36,11 +37,14 @@ from ...mesh.shape import (
 from ...mesh.time_levels import FULL
 from .flow import (
     EXIT,
+    IS_STAGE,
     PLACES,
     MeshFlow,
+    is_pyramid,
     map_of,
     nearest_image,
     recalled,
+    through_pyramid,
     through_tetrahedron,
 )
 from .search import search
@@ -116,7 +120,9 @@ def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
 
 
 @outline
-def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face: int) -> Any:
+def _at_boundary(
+    flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face: int, is_stage: bool
+) -> Any:
     """`locate` for a walk that ended at a boundary face, or (face -1) lost its way."""
     found, found_xi = search(flow, x, theta, TOLERANCE)
     if found >= 0:
@@ -131,11 +137,13 @@ def _at_boundary(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face:
         crossed += _is_beyond(flow, cell, xi, other)
     # The facets of a sliding interface leave gaps, and a wall goes on in the next block.
     for other in range(2 * dim):
-        worth_a_look = _is_beyond(flow, cell, xi, other) and (where == OPEN or crossed > 1)
+        worth_a_look = _is_beyond(flow, cell, xi, other) and (
+            not is_stage if where == OPEN else crossed > 1
+        )
         if worth_a_look and found < 0:
             found = _look_across(flow, theta, cell, xi, other)
     cell = found if found >= 0 else cell
-    if cell >= flow.rim:
+    if len(flow.layers) and flow.layers[cell] == RIM:
         return CUT, cell, xi, x
     shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
     near = nearest_image(flow, x, m[0])
@@ -201,6 +209,11 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
             if across >= 0:
                 cell, xi = across, centre(flow.shapes[np.uint64(across)], dim)
                 continue
+        elif dim == 3 and hasty and attempt < _LONGEST_WALK // 2 and is_pyramid(flow, cell):
+            xi, across = through_pyramid(flow, m, near, cell)
+            if across >= 0 and across != cell:
+                cell, xi = across, centre(flow.shapes[np.uint64(across)], dim)
+                continue
         xi, converged = invert(m, shape, near, xi, dim, hasty)
         if converged and overshoot(shape, xi) <= TOLERANCE:
             return INSIDE, cell, xi, x
@@ -232,7 +245,8 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
         return UNCLASSIFIED, cell, xi, x
     if face >= 0 and memo[EXIT] == 8 * cell + face:
         return OPEN, cell, clamp(flow.shapes[cell], xi), x
-    found = _at_boundary(flow, x, theta, cell, xi, face)
-    if found[0] == OPEN and excess(flow.shapes[cell], xi, face) < 0.2:
+    is_stage = memo[IS_STAGE] > 0
+    found = _at_boundary(flow, x, theta, cell, xi, face, is_stage)
+    if found[0] == OPEN and not is_stage and excess(flow.shapes[cell], xi, face) < 0.2:
         memo[EXIT] = 8 * cell + face  # From further off, it would prove less.
     return found
