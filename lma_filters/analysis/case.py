@@ -57,7 +57,8 @@ class Case:
             from ..parallel.halos import Halos
             from ..parallel.hand_over import HandOver
 
-            self._with_halo, self._ownership = Halos().around, partial(HandOver, self.comm)
+            self._with_halo = Halos(sharing=needs.frame == "material").around
+            self._ownership = partial(HandOver, self.comm)
         self._space: Space | None = None
         self._steady_step: Step | None = None
         self._times = sorted(set(inputs.flow.times(s.snapshots or STEADY_SNAPSHOTS)))

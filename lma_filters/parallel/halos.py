@@ -10,12 +10,13 @@ from ..mesh.space import Space
 from ..series.step import Step
 from .lattice_halo import MarginHalo, lattice_halo
 from .mesh_halo import BlockHalo, mesh_halo
+from .shares import Share, share_out
 
 # Room for one step of a particle, which crosses two cells of a mesh or several of a lattice.
 _MESH_LAYERS, _LATTICE_LAYERS = 4, 8
 _HELD = 3
 
-AnyHalo = BlockHalo | MarginHalo
+AnyHalo = BlockHalo | MarginHalo | Share
 
 
 def halo_around(piece: Geometry, space: Space, for_tracing: bool = False) -> AnyHalo:
@@ -28,12 +29,16 @@ def halo_around(piece: Geometry, space: Space, for_tracing: bool = False) -> Any
 class Halos:
     """Steps that share a topology or a geometry still share one with their halos."""
 
-    def __init__(self) -> None:
+    def __init__(self, sharing: bool) -> None:
+        """With `sharing`, a mesh that is all on one process is shared out."""
+        self._sharing = sharing
         self._latest: dict[Topology, tuple[AnyHalo, Geometry]] = {}
 
     def around(self, step: Step, space: Space) -> Step:
         piece = step.geometry
         halo, geometry = self._latest.pop(piece.topology, (None, None))
+        if halo is None and self._sharing and piece.tile is None:
+            halo = share_out(piece, _MESH_LAYERS, space)
         halo = halo or halo_around(piece, space, for_tracing=True)
         if geometry is None or geometry.piece is not piece:
             geometry = halo.around(piece)

@@ -10,6 +10,7 @@ from ..tracing.integrate import Subinterval, no_pauses
 from ..tracing.ownership import Ownership
 from ..tracing.particles import LEFT, Particles
 from ..tracing.region import Meanwhile, Region
+from ..tracing.unstructured.region import MeshRegion
 from .search import find_elsewhere
 
 
@@ -39,21 +40,41 @@ class HandOver(Ownership):
         return particles
 
     def settled(self, region: Region, particles: Particles, theta: float) -> Particles:
+        region.place(particles, theta)
+        moves = self._hosts(region, particles, theta)
+        particles = self._sent(region, particles, *moves)[0]
+        region.place(particles, theta)
+        return self._sent(region, particles, *region.in_halo(particles))[0]
+
+    def _hosts(self, region: Region, placed: Particles, theta: float) -> tuple[Array, Array, Array]:
+        """(those in no cell here that another process has one for, its rank, that cell)."""
+
         def locate(places: Array) -> Array:
             probes = Particles.empty(len(places))
             probes.x[:] = places - region.shift
             region.place(probes, theta)
             return probes.cell
 
-        region.place(particles, theta)
-        strays = np.flatnonzero((particles.cell < 0) & np.isfinite(particles.x[:, 0]))
-        places = particles.x[strays] + region.shift
+        strays = np.flatnonzero((placed.cell < 0) & np.isfinite(placed.x[:, 0]))
+        places = placed.x[strays] + region.shift
         found = find_elsewhere(self.comm, region.box() + region.shift, places, locate)
         which, firsts = np.unique(strays[found.places], return_index=True)
-        hosts, cells = found.hosts[firsts], found.cells[firsts]
-        particles = self._sent(region, particles, which, hosts, cells)[0]
-        region.place(particles, theta)
-        return self._sent(region, particles, *region.in_halo(particles))[0]
+        return which, found.hosts[firsts], found.cells[firsts]
+
+    def brought_near(
+        self, region: Region, particles: Particles, places: Array, theta: float
+    ) -> tuple[Particles, Array]:
+        assert isinstance(region, MeshRegion)
+        probes = particles.copy()
+        probes.x[:] = np.where(particles.status[:, None] <= LEFT, places, np.nan)
+        region.place(probes, theta)
+        which, hosts, cells = self._hosts(region, probes, theta)
+        ranks = np.full(len(places), self.comm.rank)
+        ranks[which], probes.cell[which] = hosts, cells
+        outside = np.flatnonzero((probes.cell < 0) & np.isfinite(probes.x[:, 0]))
+        ranks[outside] = region.nearest_boundary(places[outside])[0]
+        _, places, *parts = self.comm.exchange(ranks, places, *particles._replace(cell=probes.cell))
+        return Particles(*parts).copy(), places
 
     def advanced(
         self, region: Region, particles: Particles, part: Subinterval, meanwhile: Meanwhile

@@ -123,7 +123,8 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
     )
 
 
-def _marks(rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+def marks(rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+    """A sparse matrix of bools."""
     return csr_matrix((np.ones(len(rows), bool), (rows, columns)), shape)
 
 
@@ -133,8 +134,8 @@ def _layers(
     """Sparse [rank, cell]: `count` in the layer at the given nodes, and 1 less in each further."""
     shape, pairs = (comm.size, cells.node_count), np.arange(len(seams.mine))
     nodes_of = cells.nodes_of_cells().as_matrix(cells.node_count)
-    cells_at, pairs_at = nodes_of.T.tocsr(), _marks(seams.mine, pairs, (shape[1], len(pairs)))
-    reached = _marks(ranks, nodes, shape)
+    cells_at, pairs_at = nodes_of.T.tocsr(), marks(seams.mine, pairs, (shape[1], len(pairs)))
+    reached = marks(ranks, nodes, shape)
     depths = csr_matrix((comm.size, len(cells.shapes)), dtype=int)
     for _ in range(count):
         layers = reached @ cells_at
@@ -145,7 +146,7 @@ def _layers(
         _, nodes, ranks = comm.exchange(
             seams.ranks[shared.col], seams.theirs[shared.col], shared.row.astype(int)
         )
-        reached += _marks(ranks[ranks != comm.rank], nodes[ranks != comm.rank], shape)
+        reached += marks(ranks[ranks != comm.rank], nodes[ranks != comm.rank], shape)
     return depths
 
 

@@ -14,6 +14,7 @@ from ..mesh.geometry import Geometry
 from ..series.source import Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity
+from .pieces import SteadyPieces
 from .upstream import Upstream
 
 
@@ -32,13 +33,15 @@ class Input:
         return self.comm.first(field_data(self._upstream.data, name))
 
     def reader(self, wanted: Wanted) -> InputReader:
-        return InputReader(self._upstream, StepReader(wanted, self._warn, self._what, self.comm))
+        steps = StepReader(wanted, self._warn, self._what, self.comm)
+        return InputReader(self._upstream, steps, SteadyPieces(self.comm, self._warn))
 
 
 class InputReader:
     """It also keeps VTK's own mesh of one step, for the results to go on."""
 
-    def __init__(self, upstream: Upstream, steps: StepReader) -> None:
+    def __init__(self, upstream: Upstream, steps: StepReader, pieces: SteadyPieces) -> None:
+        self._pieces = pieces
         self._upstream, self._steps, self.in_space = upstream, steps, steps.in_space
         self._keeps = False
         self._kept_time: float | None = None
@@ -54,7 +57,7 @@ class InputReader:
         return self._steps.widths
 
     def read(self, time: float | None, exact: bool = True) -> Step:
-        data = self._upstream.fetch(time, exact)
+        data = self._pieces.restored(self._upstream.fetch(time, exact))
         step = self._steps.read(data, time if exact else None)
         if self._keeps and self._kept_time in (None, time) and not self._has(step.geometry):
             self._kept = skeleton(data, share_cells=True), step.geometry
@@ -76,7 +79,8 @@ class InputReader:
             self._kept and self._checksums and self._checksums != _checksums(self._kept[0])
         )
         if self._upstream.comm.any(overwritten or not self._has(read)) or self._kept is None:
-            self._kept = skeleton(self._upstream.fetch(self._kept_time)), read
+            data = self._pieces.restored(self._upstream.fetch(self._kept_time))
+            self._kept = skeleton(data), read
             self._checksums = None
         return self._kept[0]
 

@@ -15,10 +15,17 @@ from typing import Any
 from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
 
 
+class Heard(str):
+    """An error's text."""
+
+    filter: str | None = None  # the class of the filter that was running, unless it was a source
+
+
 class _Ears(threading.local):
     def __init__(self) -> None:
         self.watched: set[str] = set()  # the objects' addresses
         self.collections: list[list[str]] = []
+        self.running: list[str | None] = []  # as `Heard.filter`, for those that are executing
 
 
 _ears = _Ears()
@@ -27,8 +34,18 @@ _ears = _Ears()
 def _hear(caller: Any, event: str, message: Any) -> None:
     """Keeps an error without its source location and object address."""
     reason = re.sub(r"(?s)^.*?\(0x[0-9a-fA-F]+\):\s*", "", str(message), count=1)
+    heard = Heard(" ".join(reason.split()).rstrip(".")[:300])
+    heard.filter = _ears.running[-1] if _ears.running else None
     for errors in _ears.collections:
-        errors.append(" ".join(reason.split()).rstrip(".")[:300])
+        errors.append(heard)
+
+
+def _follow(algorithm: Any, event: str) -> None:
+    if event == "EndEvent":
+        del _ears.running[-1:]
+    else:
+        is_filter = algorithm.GetTotalNumberOfInputConnections()
+        _ears.running.append(algorithm.GetClassName() if is_filter else None)
 
 
 _hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
@@ -55,6 +72,8 @@ def watching(producer: Any) -> Iterator[None]:
                 stack.callback(source.RemoveObserver, source.AddObserver("ErrorEvent", _hear))
                 stack.callback(_ears.watched.remove, address)
                 _ears.watched.add(address)
+                for event in ("StartEvent", "EndEvent") if source.IsA("vtkAlgorithm") else ():
+                    stack.callback(source.RemoveObserver, source.AddObserver(event, _follow))
         yield
 
 

@@ -66,6 +66,8 @@ class Upstream:
         """The data at a time. It lasts until the next call."""
         self.comm.barrier(time)  # Readers wait for each other too.
         errors = self.update(time)
+        if errors and (failed := getattr(errors[0], "filter", None)):
+            raise Unreadable(_filter_failed(failed, errors[0], time))
         if errors and time is None:
             raise Unreadable(f"The input cannot be read: {errors[0]}. Mend its file or settings.")
         if errors:
@@ -97,6 +99,17 @@ class Upstream:
         finally:
             if time is not None:
                 self.update(time)
+
+
+def _filter_failed(kind: str, reason: str, time: float | None) -> str:
+    when = "" if time is None else f" at time {time:.15g}"
+    if "Redistribute" in kind:
+        return (
+            f"Redistribute DataSet failed{when}: {reason}. Remove it: this filter shares out a "
+            "mesh that is on one process by itself. Or apply Merge Blocks before it."
+        )
+    name = "A filter" if "Python" in kind else f"The filter {kind}"
+    return f"{name} before this one failed{when}: {reason}. Mend its settings, or remove it."
 
 
 def _was_aborted(algorithm: Any) -> bool:

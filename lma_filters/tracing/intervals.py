@@ -152,7 +152,6 @@ class Intervals:
         assert isinstance(here, MeshRegion) and isinstance(there, MeshRegion)
         there.load([Step(other.geometry)], [0.0], 1.0)
         here.load([Step(own.geometry)], [0.0], 1.0)
-        _check_pieces_stay(own.geometry, there, self.ownership)
         probes = Probes(there, 0.0, own.geometry.points, None, self.ownership)
         probes.pull_in()
 
@@ -174,20 +173,6 @@ class Intervals:
         return Interval(here, begin, end - begin, first, last, values, remeshed=True)
 
 
-def _check_pieces_stay(geometry: Geometry, there: MeshRegion, ownership: MakeOwnership) -> None:
-    """Each process compares the two meshes' boundaries alone, so both must cover its piece."""
-    if there.comm.size == 1:
-        return
-    points = geometry.piece.points
-    own = there.particles_at(points)
-    there.place(own, 0.0)
-    if Probes(there, 0.0, points[own.cell < 0], None, ownership).inside().any():
-        raise LMAError(
-            "The mesh is split between the processes in another way from one step to the next. "
-            "Apply Redistribute DataSet with explicit cuts first, or use one process."
-        )
-
-
 def _velocity(step: Step) -> Array:
     assert step.velocity is not None
     return step.velocity
@@ -196,9 +181,8 @@ def _velocity(step: Step) -> Array:
 def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:
     """[face, 4]: from each boundary face of one mesh to the nearest face's plane in the other."""
     centres = there.particles_at(here.origin + here.vectors(here.face_centres())).x
-    nearest = there.nearest_faces(centres)
-    normals = there.boundary.normals[nearest]
-    heights = np.einsum("ij,ij->i", there.face_centres()[nearest] - centres, normals)
+    _, nearest, normals = there.nearest_boundary(centres)
+    heights = np.einsum("ij,ij->i", nearest - centres, normals)
     heights[np.abs(heights) <= 2 * there.geometry.slack] = 0
     travel = np.zeros_like(centres)
     travel[:, : len(here.axes)] = there.vectors(heights[:, None] * normals) @ here.to_local

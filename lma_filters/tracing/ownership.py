@@ -30,6 +30,12 @@ class Ownership:
         region.place(particles, theta)
         return particles
 
+    def brought_near(
+        self, region: Region, particles: Particles, places: Array, theta: float
+    ) -> tuple[Particles, Array]:
+        """Each with its place [particle, 4], where the mesh at or nearest to that place is."""
+        return particles, places
+
     def advanced(
         self, region: Region, particles: Particles, part: Subinterval, meanwhile: Meanwhile
     ) -> Particles:

@@ -36,7 +36,9 @@ class Probes:
 
     def pull_in(self) -> None:
         """Move those outside the mesh onto its boundary."""
-        self.region.pull_in(self._particles, self._theta)
+        region, particles = self.region, self._particles
+        self._particles, _ = self._owners.brought_near(region, particles, particles.x, self._theta)
+        region.pull_in(self._particles, self._theta)
 
     def sample(self, values: Array) -> Array:
         """[point, component]: the mesh's point values there; NaN outside it."""

@@ -131,10 +131,13 @@ class Tracer:
             if len(left):
                 exits = old.sample(particles.reordered(left).numbered(), old.latest.points)
             move_between(particles, old, interval.region)
-            self.region, ends = interval.region, particles.x[left]
-            particles.x[left] = interval.region.particles_at(
-                exits
-            ).x  # Their values come from there.
+            self.region = new = interval.region
+            places = particles.x.copy()
+            places[left] = new.particles_at(exits).x  # Their values come from there.
+            theta = interval.theta(self.elapsed)
+            particles, places = self._owners.brought_near(new, particles, places, theta)
+            self.particles, left = particles, np.flatnonzero(particles.status == LEFT)
+            ends, particles.x[left] = particles.x[left], places[left]
             self._settle(interval, np.flatnonzero(particles.status <= LEFT), interval.remeshed)
             particles.x[left] = ends
         return interval

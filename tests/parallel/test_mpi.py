@@ -10,6 +10,7 @@ from flows import rotation, snapshot, uniform, vortex, wobble
 from paraview_runner import User
 from pieces import Run, decompose, sectors, write_flow, write_series
 from scipy.spatial.transform import Rotation
+from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
 from lma_filters import FTLE, LPOD, DoubleGyre, LagrangianTracer
 
@@ -78,8 +79,28 @@ def sliding_rings(t):
     return snapshot(rings, t, U=rotation)
 
 
+def sliding_apart(t):
+    both = vtkAppendFilter()
+    for ring in range(2):
+        both.AddInputData(sliding_rings(t).GetBlock(ring))
+    both.Update()
+    return both.GetOutput()
+
+
+def by_ring(data, t):
+    return 1 * (np.linalg.norm(meshes.cell_centres(data), axis=1) > 0.7)
+
+
 def remeshed(t):
     return snapshot(meshes.ALL["triangles"](17 + 2 * (round(t / 0.4) % 2)), t, U=vortex)
+
+
+def leaking(t):
+    return snapshot(remeshed(t), t, U=lambda x, t: uniform(0.2, 0)(x, t) + vortex(x, t))
+
+
+def shifting(data, t):
+    return (sectors(data) + round(t)) % 4
 
 
 def flows(folder):
@@ -113,6 +134,11 @@ def flows(folder):
             flow("globe", globe.grid(4), 0, GLOBE, U=globe.solid_body(80)),
             flow("meshed globe", globe.curvilinear(10), 0, GLOBE, U=globe.solid_body(80)),
             flow("all on rank 0", "one cell thick", 13, split=False),
+            flow(
+                "turning on rank 0", "triangles", 21, split=False, U=turning_vortex, motion=turning
+            ),
+            flow("periodic on rank 0", "pixels", 21, periodic, split=False, U=drift),
+            flow("polyhedra on rank 0", "polyhedra", 9, split=False, U=swirl, on_cells=True),
         ]
     )
     spread = ["RedistributeDataSet", {}], ["GhostCellsGenerator", {"BuildIfRequired": 0}]
@@ -121,6 +147,10 @@ def flows(folder):
     found["steady"] = [["DoubleGyre", {**GYRE[1], "TimeSteps": 1}]], {"Snapshots": 21}
     reader = write_series(folder / "remeshed", remeshed, TIMES, lambda data, t: sectors(data))
     found["remeshed"] = [reader], {}
+    found["remeshed on rank 0"] = [write_series(folder / "whole", remeshed, TIMES)], {}
+    found["remeshed and split anew"] = [write_series(folder / "anew", leaking, TIMES, shifting)], {}
+    found["sliding on rank 0"] = [write_series(folder / "rings", sliding_rings, TIMES)], {}
+    found["redistributed"] = [*found["turning on rank 0"][0], *spread], {}
     return found
 
 
@@ -129,7 +159,8 @@ FLOWS = [
     *("triangles", "one cell thick", "tetrahedra", "polygons", "cell data", "outflow"),
     *("cell data on an image", "missing data", "unmatched blocks", "all on rank 0"),
     *("with ghosts", "steady", "remeshed", "globe", "meshed globe"),
-    *("moving cell data", "all walls", "turning walls"),
+    *("moving cell data", "all walls", "turning walls", "redistributed", "remeshed and split anew"),
+    *(f"{kind} on rank 0" for kind in ("turning", "periodic", "polyhedra", "sliding", "remeshed")),
 ]
 SETTINGS = {
     "mesh frame": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "SubtractMeshVelocity": 1}]],
@@ -164,13 +195,13 @@ ON_THREE = [
     *(f"FTLE {flow}" for flow in ("polygons", "unmatched blocks", "all on rank 0", "meshed globe")),
     *(f"LagrangianTracer {flow}" for flow in ("moving cell data", "outflow", "remeshed")),
     *("LPOD triangles", "LPOD turning walls", "LPOD with ghosts", "cells", "zones"),
+    *("LPOD redistributed", "LPOD turning on rank 0", "LagrangianTracer remeshed and split anew"),
 ]
 REFUSALS = {
     "bad piece": "cannot be read at time 2",
     "bad setting": "no array 'Lacking'",
     "sliding": "slides along a border",
     "split ridges": "Aggregate Dataset",
-    "split anew": "in another way",
     "incompressible": "Incompressible works with one process",
 }
 
@@ -186,23 +217,24 @@ def cases(tmp_path_factory):
     cases |= {name: (steps, [3]) for name, steps in SETTINGS.items()}
     cases["probes"] = [*made["tetrahedra"][0], ["FTLE", {"Seeds": BALL}]], [0]
     cases["cells"] = [*made["moving cell data"][0], ["LPOD", {"Frame": "Mesh"}]], [0]
+    cases["redistributed mesh frame"] = (
+        [*made["redistributed"][0], ["LPOD", {"Frame": "Mesh"}]],
+        [0],
+    )
+    cases["LAVD on rank 0"] = [*made["turning on rank 0"][0], ["LAVD", {"StartTime": 0.1}]], [0]
     cases["zones"] = (
         [*made["turning walls"][0], ["LPOD", {"Frame": "Mesh", "Vectors": "Mesh"}]],
         [0],
     )
-
-    def shifting(data, t):
-        return (sectors(data) + round(t)) % 4
 
     bad = write_flow(folder / "bad", meshes.ALL["quads"](), TIMES, U=vortex)
     (folder / "bad" / "at5_3.vtu").write_text("")
     refused = {
         "bad piece": [bad, ["LPOD", {}]],
         "bad setting": [GYRE, ["LPOD", {"Array": ["POINTS", "Lacking"]}]],
-        "sliding": [write_series(folder / "rings", sliding_rings, TIMES), ["LPOD", {}]],
+        "sliding": [write_series(folder / "apart", sliding_apart, TIMES, by_ring), ["LPOD", {}]],
         "incompressible": [GYRE, ["FTLE", {"Incompressible": 1}]],
         "split ridges": [GYRE, ["FTLE", {}], ["Ridges", {}]],
-        "split anew": [write_series(folder / "anew", remeshed, TIMES, shifting), ["LPOD", {}]],
     }
     # These go first, so that all the others show that the processes are still in step.
     return {name: (steps, [0]) for name, steps in refused.items()} | cases
@@ -253,7 +285,9 @@ def test_tracer(run, serial, flow):
     assert_alike(run, serial, f"LagrangianTracer {flow}", None, 1e-4)
 
 
-@pytest.mark.parametrize("case", [*SETTINGS, "probes", "cells", "zones"])
+@pytest.mark.parametrize(
+    "case", [*SETTINGS, "probes", "cells", "zones", "redistributed mesh frame", "LAVD on rank 0"]
+)
 def test_settings(run, serial, case):
     names = None
     if "LPOD_001" in serial.mesh(case):
@@ -338,6 +372,27 @@ def test_a_decomposed_openfoam_case_on_a_moving_mesh(user, real_data, tmp_path):
         # Cell data does not depend on the decomposition, as the reader's point data does.
         ours, theirs = run.table("cells")["Eigenvalue"], serial.table("whole")["Eigenvalue"]
         assert ours[:4] == pytest.approx(theirs[:4], rel=1e-6)
+
+
+@pytest.mark.real_data
+def test_a_moving_mesh_from_an_ordinary_reader(user, real_data, tmp_path):
+    reader = ["OpenFOAMReader", {"FileName": str(real_data / "oscillating_cylinder" / "case.foam")}]
+    spread, lpod = ["RedistributeDataSet", {}], ["LPOD", {"Duration": 3}]
+    cases = {
+        "alone": ([reader, lpod], [100]),
+        "redistributed": ([reader, ["MergeBlocks", {}], spread, lpod], [100]),
+    }
+    serial = Run(user, 1, cases, tmp_path / "1")
+    run = Run(user, 3, cases | {"blocks": ([reader, spread, lpod], [100])}, tmp_path / "3")
+    for name in cases:
+        assert_same_eigenvalues(run, serial, name)
+        assert_alike(run, serial, name, ["LPOD_001", "Valid"], 1e-3)
+    # ParaView 5.11 cannot redistribute blocks to three processes.
+    if errors := run.facts["blocks"]["errors"]:
+        assert "Redistribute DataSet failed" in errors[0] and "file" not in errors[0]
+    else:
+        expected = serial.table("alone")["Eigenvalue"][:4]
+        assert run.table("blocks")["Eigenvalue"][:4] == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_job_without_an_install_ends_at_once_with_advice(tmp_path):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -255,19 +254,26 @@ class MeshRegion(Region):
         """[face, 4]: of the boundary, in local coordinates, at the interval's start."""
         return self._nodes[self.boundary.nodes].mean(axis=1)
 
-    def nearest_faces(self, x: Array) -> Array:
-        """The boundary face, sides and seams apart, whose centre is closest to each local point."""
-        from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
-
+    def _outer_faces(self) -> Array:
+        """Those of the boundary, but for sides and seams."""
         self.classify_boundary()
-        faces = np.flatnonzero(self.boundary.outer() & np.isfinite(self.boundary.normals[:, 0]))
-        if not len(faces):  # A piece in the middle of the mesh.
-            return np.zeros(len(x), int)
-        nearest: Any = KDTree(self.face_centres()[faces]).query(x, workers=-1)[1]
-        return faces[nearest]
+        return np.flatnonzero(self.boundary.outer() & np.isfinite(self.boundary.normals[:, 0]))
+
+    def nearest_boundary(self, x: Array) -> tuple[Array, Array, Array]:
+        """(rank, centre, normal) of the face whose centre is closest to each local point."""
+        faces = self._outer_faces()
+        own = np.full(len(faces), self.comm.rank), self.face_centres()[faces]
+        every = zip(*self.comm.gather((*own, self.boundary.normals[faces])), strict=True)
+        ranks, centres, normals = map(np.concatenate, every)
+        if not len(ranks):
+            return np.full(len(x), self.comm.rank), x, 0 * x
+        nearest = _nearest(centres, x)
+        return ranks[nearest], centres[nearest], normals[nearest]
 
     def _nearest_cells(self, x: Array) -> Array:
-        return self._cells.boundary[0][self.nearest_faces(x)]
+        if not len(faces := self._outer_faces()):  # A piece in the middle of the mesh.
+            return super()._nearest_cells(x)
+        return self._cells.boundary[0][faces[_nearest(self.face_centres()[faces], x)]]
 
     def cell_sizes(self, particles: Particles) -> Array:
         corners = self._nodes[self._cells.corners_of(particles.cell)]
@@ -277,6 +283,12 @@ class MeshRegion(Region):
         if self._sides is not None:
             edges[np.abs(spans @ self._sides.normal) > 0.9 * edges] = 0
         return np.where(edges > 0, edges, np.inf).min(axis=1)
+
+
+def _nearest(points: Array, places: Array) -> Array:
+    from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
+
+    return np.asarray(KDTree(points).query(places, workers=-1)[1])
 
 
 def _not_flat() -> LMAError:
