@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -22,6 +23,7 @@ from ..tracing.intervals import Intervals
 from ..tracing.method import TOLERANCE, Method
 from ..tracing.ownership import MakeOwnership, Ownership
 from .coordinates import flow_space, space_entries
+from .footprint import Footprint
 from .output import Columns, Output
 from .reference import Reference
 from .reporter import Reporter
@@ -39,6 +41,7 @@ class Needs(NamedTuple):
     arrays: tuple[str, ...] | None = ()  # None stands for all
     frame: FrameName = "material"
     mesh_velocity: bool = False
+    per_seed: int = 0  # bytes, beyond those of tracing
     sliding: bool = False  # The window takes all that is left, and `slide` chooses a stretch of it.
 
 
@@ -47,23 +50,26 @@ class Case:
         self._flow, self.s, self.reporter, self._needs = inputs.flow, s, reporter, needs
         self.comm, self.separate_seeds = inputs.flow.comm, inputs.seeds is not None
         self.traced = Traced.on(inputs.flow)
-        self.reader = inputs.flow.reader(self._wanted())
+        self._times = sorted(set(inputs.flow.times(s.snapshots or STEADY_SNAPSHOTS)))
+        self._steady = len(self._times) < 2
+        locates = self.separate_seeds or not (self.traced or needs.frame == "mesh")
+        traces = locates and needs.frame == "material"
+        self.footprint = Footprint(self.comm, locates, traces, needs.per_seed, self._steady)
+        self.reader = inputs.flow.reader(self._wanted(), self.footprint.add_flow)
+        self._first_geometry: weakref.ref[Geometry] | None = None
         self.resolution = TimeResolution(cubic=s.interpolation != "linear")
         self.cross_flow = CrossFlow()
         self._with_halo: Callable[[Step, Space], Step] = lambda step, space: step
         self._ownership: MakeOwnership = Ownership
-        locates = self.separate_seeds or not (self.traced or needs.frame == "mesh")
         if self.comm.size > 1 and locates:
             from ..parallel.halos import Halos
             from ..parallel.hand_over import HandOver
 
-            self._with_halo = Halos(sharing=needs.frame == "material").around
+            self._with_halo = Halos(sharing=traces).around
             self._ownership = partial(HandOver, self.comm)
         self._space: Space | None = None
         self._steady_step: Step | None = None
-        self._times = sorted(set(inputs.flow.times(s.snapshots or STEADY_SNAPSHOTS)))
-        self._steady = len(self._times) < 2
-        seeds = inputs.seeds.reader(Wanted()) if inputs.seeds else None
+        seeds = inputs.seeds.reader(Wanted(), self.footprint.add_seeds) if inputs.seeds else None
         self._reference = Reference(self.reader, seeds, self._steady)
 
         # The tracer's reference configuration is at the start of its own direction.
@@ -143,6 +149,10 @@ class Case:
         if self._steady_step is not None:
             return self._steady_step
         step = self.reader.read(time, exact=not self._steady)
+        if self._first_geometry is None:
+            self._first_geometry = weakref.ref(step.geometry)
+        elif self._first_geometry() is not step.geometry:
+            self.footprint.add_motion()
         if (velocity := self.reader.velocity) and (self.s.velocity is None or velocity.density):
             self.reporter.note(f"The velocity is {velocity}.")
         if self._space is None:
@@ -191,5 +201,5 @@ class Case:
         start, duration = self.window.time_at(self.begin), self.end - self.begin
         own = {"LMA_StartTime": start, "LMA_Duration": duration, **space_entries(self.space)}
         return Output(
-            self._reference.mesh, arrays, active, points, {**own, **(facts or {})}, tables
+            self._reference.mesh, dict(arrays), active, points, {**own, **(facts or {})}, tables
         )

@@ -25,10 +25,12 @@ class InputMesh(NamedTuple):
 
 @dataclass(frozen=True)
 class Output:
+    """Its arrays are taken from it one by one as they are put on the mesh."""
+
     mesh: InputMesh | Array  # or new cells [segment or triangle, corner]
-    arrays: Columns  # on the points
+    arrays: dict[str, Array]  # on the points
     active: str
     points: Array | None = None  # if they are not the mesh's own
     facts: Mapping[str, Any] = field(default_factory=dict)  # for the field data
     tables: Sequence[Columns] = ()
-    cell_arrays: Columns = field(default_factory=dict)  # on the input's own cells
+    cell_arrays: dict[str, Array] = field(default_factory=dict)  # on the input's own cells

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,10 @@ from ..compiled import in_parallel, kernel
 from ..errors import LMAError
 from ..mesh.cells import Cells, box_corners
 from ..mesh.connectivity.lists import Lists
+from ..series.source import Size
 from .layout import Layout, VTKLists, cell_dimension, damaged_cells, vtk_lists
-from .splitting import Builder
+from .points import lattice_key
+from .splitting import Builder, is_split
 
 
 class BlockCells(NamedTuple):
@@ -147,6 +149,43 @@ def linear_cells(blocks: Sequence[BlockCells], dimension: int, with_sources: boo
     if len(layouts) == 1 and layouts[0].shape and result.count == layouts[0].cell_count:
         result.block = tuple(count - 1 for count in layouts[0].shape if count > 1)
     return result
+
+
+def size_of(
+    datasets: Sequence[Any], blocks: Sequence[BlockCells], dimension: int, arrays: Mapping[str, int]
+) -> Size:
+    """`arrays` are those to be read, with their widths."""
+    counts = np.zeros(6, int)
+    for block in blocks:
+        layout, lists = block.layout, [block.points, block.faces and block.faces[1]]
+        listed = sum(len(each.ids) for each in lists if each)
+        counts += layout.point_count, layout.cell_count, listed, *_split_counts(block, dimension)
+    value_bytes, in_cells = 0, False
+    for name, width in arrays.items() if datasets else ():
+        own = datasets[0].GetPointData().GetArray(name)
+        in_cells |= own is None
+        value_bytes += width * (8 if own is None else max(own.GetDataTypeSize(), 4))
+    is_lattice = len(datasets) == 1 and lattice_key(datasets[0]) is not None
+    return Size(dimension, *counts.tolist(), is_lattice, value_bytes, in_cells)  # type: ignore[call-arg]
+
+
+def _split_counts(block: BlockCells, dimension: int) -> tuple[int, int, int]:
+    """About how many (boxes, tetrahedra, centres) its cells make."""
+    if block.types is None or block.points is None:
+        return block.layout.cell_count * block.active, 0, 0
+    boxes = tetrahedra = centres = 0
+    for kind in (kind for kind in block.layout.kinds if cell_dimension(kind) == dimension):
+        count = int(np.count_nonzero(block.types == kind))
+        if kind == model.VTK_POLYHEDRON and block.faces is not None:
+            _, _, _, triangles, quads, *others = np.bincount(block.faces[1].sizes, minlength=5)
+            boxes, centres = boxes + quads, centres + count + sum(others) // 2
+            tetrahedra += triangles + np.arange(5, 5 + len(others)) @ others
+        elif kind == model.VTK_TETRA:
+            tetrahedra += count
+        else:
+            sizes = block.points.sizes[block.types == kind] if is_split(kind) else np.zeros(0)
+            boxes += count + int(sizes[sizes > 4].sum())
+    return int(boxes), int(tetrahedra), int(centres)
 
 
 def _faces_of(block: BlockCells, cells: Array, first: int) -> Iterator[tuple[Array, Array]]:

@@ -66,22 +66,24 @@ def empty_like(data: Any, movable: bool) -> Any:
 
 def with_arrays(
     mesh: Any,
-    arrays: Mapping[str, Array],
+    arrays: dict[str, Array],
     points: Array | None = None,
     active: str | None = None,
-    cell_arrays: Mapping[str, Array] | None = None,
+    cell_arrays: dict[str, Array] | None = None,
     order: Array | None = None,
 ) -> Any:
     """The mesh with arrays, which run over all blocks, and with its points moved if given.
 
-    Row `i` is for point `order[i]`, if there is an order.
+    Row `i` is for point `order[i]`, if there is an order. Each array leaves its dictionary as VTK
+    copies it, so that not all are held twice.
     """
     first = first_cell = 0
     rows = None if order is None else np.empty_like(order)
     if rows is not None:
         rows[order] = np.arange(len(rows))
+    on_points, in_cells = [], []
 
-    def fill(block: Any) -> Any:
+    def start(block: Any) -> Any:
         nonlocal first, first_cell
         span = slice(first, first := first + block.GetNumberOfPoints())
         part = span if rows is None else rows[span]
@@ -91,20 +93,23 @@ def with_arrays(
             moved.SetData(as_vtk(points[part]))
             result.SetPoints(moved)
         cells = slice(first_cell, first_cell := first_cell + block.GetNumberOfCells())
-        for name, values in (cell_arrays or {}).items():
-            result.GetCellData().AddArray(as_vtk(values[cells], name))
-        data = result.GetPointData()
-        for name, values in arrays.items():
-            data.AddArray(as_vtk(values[part], name))
-        if active is not None:
-            width = data.GetArray(active).GetNumberOfComponents()
-            if width <= 4:
-                data.SetActiveScalars(active)
-            if width == 3:
-                data.SetActiveVectors(active)
+        on_points.append((result.GetPointData(), part))
+        in_cells.append((result.GetCellData(), cells))
         return result
 
-    return map_blocks(mesh, fill)
+    filled = map_blocks(mesh, start)
+    for named, targets in ((cell_arrays or {}, in_cells), (arrays, on_points)):
+        for name in list(named):
+            values = named.pop(name)
+            for data, part in targets:
+                data.AddArray(as_vtk(values[part], name))
+    for data, _ in on_points if active is not None else ():
+        width = data.GetArray(active).GetNumberOfComponents()
+        if width <= 4:
+            data.SetActiveScalars(active)
+        if width == 3:
+            data.SetActiveVectors(active)
+    return filled
 
 
 def polydata(points: Array, cells: Array, arrays: Mapping[str, Array]) -> Any:
@@ -115,7 +120,7 @@ def polydata(points: Array, cells: Array, arrays: Mapping[str, Array]) -> Any:
     offsets = cells.shape[1] * np.arange(len(cells) + 1)
     lists.SetData(*(as_vtk(ids.astype(np.int64).ravel()) for ids in (offsets, cells)))
     (result.SetLines if cells.shape[1] == 2 else result.SetPolys)(lists)
-    return with_arrays(result, arrays, active=next(iter(arrays)))
+    return with_arrays(result, dict(arrays), active=next(iter(arrays)))
 
 
 def set_field_data(data: Any, entries: Mapping[str, Any]) -> None:

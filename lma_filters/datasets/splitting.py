@@ -33,6 +33,10 @@ _SIMPLICES = {1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}
 _POLYGON_PRISMS = (model.VTK_PENTAGONAL_PRISM, model.VTK_HEXAGONAL_PRISM)
 
 
+def is_split(kind: int) -> bool:
+    return kind not in _LINEAR
+
+
 class Builder:
     """Polygons and polyhedra are split around added centres, so that point order plays no part."""
 

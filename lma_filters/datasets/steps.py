@@ -15,12 +15,12 @@ from ..communicator import SERIAL, Communicator
 from ..errors import LMAError
 from ..mesh.flatness import agreed_normal, plane_normal, thin_sides
 from ..mesh.geometry import Geometry, Topology
-from ..series.source import Wanted
+from ..series.source import OnSize, Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity
 from .blocks import blocks
 from .buffers import Buffers, copy_rows
-from .cells import block_cells, is_curved, linear_cells, source_cells
+from .cells import block_cells, is_curved, linear_cells, size_of, source_cells
 from .contents import Contents, Summary, is_on_cells
 from .decomposed import find_decomposed
 from .fields import Fields
@@ -59,7 +59,9 @@ class StepReader:
         warn: Callable[[str], None],
         what: str = "input",
         comm: Communicator = SERIAL,
+        on_size: OnSize | None = None,
     ) -> None:
+        self._on_size = on_size
         self._wanted, self._warn, self._what, self._comm = wanted, warn, what, comm
         self._contents: Contents | None = None
         self._meshes: list[_Mesh] = []
@@ -213,7 +215,10 @@ class StepReader:
                 for own, part, used in zip(layouts, parts, active, strict=True)
             ]
         count = sum(part.point_count for part in layouts)
-        build = partial(linear_cells, list(map(block_cells, parts, layouts, active)), dimension)
+        cells = list(map(block_cells, parts, layouts, active))
+        if self._on_size is not None:
+            self._on_size(size_of(parts, cells, dimension, self.widths))
+        build = partial(linear_cells, cells, dimension)
         family = kin.topology.family if kin else object()
         topology = Topology(dimension, count, build, family, self._comm, order=_order(layouts))
         fields = Fields(layouts, self._wanted.fill_value, self._buffers)

@@ -81,7 +81,11 @@ class FTLE(FlowFilter[FTLESettings]):
 
         if s.sliding:  # The times are asked for before the input has run, and may be a trace's.
             self.upstreams()[0].fetch(None, exact=False)
-        needs = Needs(velocity=Traced.on(self.input()) is None, sliding=s.sliding)
+        needs = Needs(
+            velocity=Traced.on(self.input()) is None,
+            per_seed=600 if s.sliding else 30,
+            sliding=s.sliding,
+        )
         return FlowGradient(Case(self.inputs(), s, self.reporter, needs), s.sliding)
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:

@@ -39,6 +39,6 @@ class LAVD(FlowFilter[FlowSettings]):
                 "The input comes from Lagrangian Tracer, whose cells are too distorted to give "
                 "the vorticity. Connect LAVD to the tracer's input."
             )
-        case = Case(self.inputs(), s, self.reporter, Needs())
+        case = Case(self.inputs(), s, self.reporter, Needs(per_seed=400))
         total, valid = averaged_deviation(case)
         return case.output({"LAVD": total, "Valid": valid.astype(np.uint8)}, active="LAVD")

@@ -30,6 +30,7 @@ class LDMD(Decomposition[LDMDSettings]):
 
     label = "LDMD"
     settings_class = LDMDSettings
+    arrays_per_mode = 4
     outputs = (
         (
             0,

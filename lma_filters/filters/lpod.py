@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.modes.expansion import Expansion, mode_name
 from ..analysis.output import Output
 from ..analysis.settings import DecompositionSettings
-from ..modal.pod import orthonormalised, pod
+from ..modal.pod import pod
 from ..pipeline.decomposition import Decomposition
 
 if TYPE_CHECKING:
@@ -45,9 +45,11 @@ class LPOD(Decomposition[DecompositionSettings]):
         if count < s.modes:
             self.reporter.note(f"The snapshots hold {count} mode(s) above round-off.")
 
-        modes, means = np.split(recording.fields(np.vstack([found.vectors[:count], mean])), [count])
+        fields = recording.fields(np.vstack([found.vectors[:count], mean]))
+        modes, means = fields[:count], fields[count:]
+        recording.snapshots.orthonormalise(modes)
         arrays: Arrays = {}
-        for index, mode in enumerate(orthonormalised(modes, recording.snapshots.overlaps(modes))):
+        for index, mode in enumerate(modes):
             arrays |= recording.named(mode, partial(mode_name, self.label, index))
         fractions = found.eigenvalues / found.eigenvalues.sum()
         spectrum = {

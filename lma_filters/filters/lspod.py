@@ -34,6 +34,7 @@ class LSPOD(Decomposition[LSPODSettings]):
 
     label = "LSPOD"
     settings_class = LSPODSettings
+    arrays_per_mode = 4
     ports = ("Modes", "Spectrum", "Listing")
     outputs = (
         (0, "LSPOD_001_Re _Im _Magnitude _Phase ...", "The modes, orthonormal at each frequency."),

@@ -67,7 +67,7 @@ class LagrangianTracer(FlowFilter[FlowSettings]):
         from ..analysis.case import Case, Needs
         from ..analysis.playback import Playback
 
-        needs = Needs(arrays=None)
+        needs = Needs(arrays=None, per_seed=200)
         return self.kept(s, lambda: Playback(Case(self.inputs(), s, self.reporter, needs)))
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:

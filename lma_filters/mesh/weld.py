@@ -69,9 +69,11 @@ def _weld(geometry: Geometry) -> Array:
 
 def twin_faces(geometry: Geometry) -> Array:
     """For each face of the boundary, another that lies on it, as where two blocks meet; or -1."""
-    cells = geometry.cells
+    cells, first = geometry.cells, weld(geometry)
+    if (first == np.arange(len(first))).all():
+        return np.full(len(cells.boundary[0]), -1)
     faces = cells.face_nodes(*cells.boundary)
-    names = np.concatenate([weld(geometry), np.arange(cells.point_count, cells.node_count)])
+    names = np.concatenate([first, np.arange(cells.point_count, cells.node_count, dtype=np.int32)])
     if len(added := np.unique(faces[faces >= cells.point_count])):
         # Each block has added its own centre to a face. Sums of random tags find the pairs.
         assert cells.centres is not None

@@ -25,10 +25,3 @@ def pod(coordinates: Array, time_weights: Array) -> POD:
     coefficients = coordinates @ vectors[kept].T
     signs = unit_phases(coefficients)
     return POD(singular[kept] ** 2, signs[:, None] * vectors[kept], coefficients * signs)
-
-
-def orthonormalised(modes: Array, overlaps: Array) -> Array:
-    """Remove the round-off that a Gram matrix leaves in weak modes [mode, value]."""
-    if np.abs(overlaps - np.eye(len(modes))).max(initial=0) < 1e-12:
-        return modes
-    return np.linalg.inv(np.linalg.cholesky(overlaps)) @ modes

@@ -112,13 +112,14 @@ class Snapshots:
         with factoring(self._count):
             return self.comm.on_root(work)
 
-    def fields(self, vectors: Array, progress: Progress = lambda share: None) -> Array:
-        """[field, value]: Q v for each row v of `vectors`; NaN where values are missing."""
+    def fields(self, vectors: Array, progress: Progress = lambda share: None) -> list[Array]:
+        """Q v for each row v of `vectors`; NaN where values are missing."""
         mix = vectors @ self._to_rows.T
-        fields = np.empty((len(mix), len(self.weights)))
+        fields = [np.empty(len(self.weights)) for _ in mix]
         units = np.where(self.missing, np.nan, 1 / self._scale)
         for span, block in self._store.blocks():
-            by_tiles(partial(_mix, mix, block, units[span], fields[:, span]), block.shape)
+            parts = [field[span] for field in fields]
+            by_tiles(partial(_mix, mix, block, units[span], parts), block.shape)
             progress(span.stop / len(self.weights))
         return fields
 
@@ -127,9 +128,22 @@ class Snapshots:
         drift = time_weights @ self.changes
         return self.changes - drift, self.coordinates[0] + drift
 
-    def overlaps(self, fields: Array) -> Array:
-        """[field, field]: the weighted inner products of real fields."""
-        return self.comm.sum(sum(by_tiles(partial(_gram, fields, self.weights), fields.shape)))
+    def orthonormalise(self, fields: Sequence[Array]) -> None:
+        """Remove, in place, the round-off that a Gram matrix leaves in weak modes."""
+        shape = len(fields), len(self.weights)
+
+        def rows(tile: slice) -> Array:
+            return np.array([field[tile] for field in fields])
+
+        def correct(tile: slice) -> None:
+            for field, row in zip(fields, inverse @ rows(tile), strict=True):
+                field[tile] = row
+
+        own = by_tiles(lambda tile: _gram(rows(tile), self.weights[tile], slice(None)), shape)
+        overlaps = self.comm.sum(sum(own))
+        if np.abs(overlaps - np.eye(len(fields))).max() >= 1e-12:
+            inverse = np.linalg.inv(np.linalg.cholesky(overlaps))
+            by_tiles(correct, shape)
 
 
 def _gram(rows: Array, factors: Array, tile: slice) -> Array:
@@ -144,8 +158,9 @@ def _gram(rows: Array, factors: Array, tile: slice) -> Array:
     return rows @ rows.T
 
 
-def _mix(mix: Array, rows: Array, units: Array, fields: Array, tile: slice) -> None:
-    np.multiply(mix @ rows[:, tile], units[tile], out=fields[:, tile])
+def _mix(mix: Array, rows: Array, units: Array, fields: Sequence[Array], tile: slice) -> None:
+    for field, row in zip(fields, mix @ rows[:, tile], strict=True):
+        np.multiply(row, units[tile], out=field[tile])
 
 
 def _factors(gram: Array) -> tuple[Array, Array]:

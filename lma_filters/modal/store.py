@@ -24,18 +24,18 @@ class Store:
         columns: int,
         limit_mib: float | None,
         folder: str | None = None,
-        sharers: int = 1,
+        spare: float | None = None,
     ) -> None:
-        """The machine's free memory is split between `sharers` processes."""
+        """`spare` is the bytes that the rest of the run leaves free."""
         self.shape = (rows, columns)
-        size, free = 8 * rows * columns, free_memory() // sharers
+        size, free = 8 * rows * columns, free_memory() if spare is None else spare
         limit = free / 2 if limit_mib is None else limit_mib * MIB
         self._memory: Array | None = None
         if size <= limit:
             if size > free:
                 raise LMAError(
                     f"The snapshots need {size / MIB:,.0f} MiB, and only {free / MIB:,.0f} MiB of "
-                    "memory is free. Lower Memory Limit, so that they go to disk."
+                    "memory is left. Lower Memory Limit, so that they go to disk."
                 )
             self._memory, self._width = np.empty(self.shape), columns
             return

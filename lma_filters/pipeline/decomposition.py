@@ -35,6 +35,7 @@ class Decomposition(FlowFilter[S]):
     """Keeps its snapshots, so that a change to the decomposition alone reads nothing again."""
 
     changes_what_it_keeps = False
+    arrays_per_mode: ClassVar[int] = 1
     ports: ClassVar[tuple[str, ...]] = ("Modes", "Spectrum", "Coefficients")
     outputs: ClassVar[tuple[tuple[int, str, str], ...]] = (
         (0, "Mean", "With `subtract_mean`."),
@@ -106,7 +107,8 @@ class Decomposition(FlowFilter[S]):
     )
     memory_limit = Number(
         None,
-        "The MiB that snapshots may take before they go to disk. By default half the free memory.",
+        "The MiB that snapshots may take before they go to disk. By default half of the memory "
+        "that the rest of the run leaves free.",
         positive=True,
         group="Storage",
         advanced=True,
@@ -129,7 +131,9 @@ class Decomposition(FlowFilter[S]):
         from ..analysis.modes.recording import record
 
         def build() -> _Kept:
-            recording = record(self.inputs(), s, self.reporter, partial(self.sampling, s=s))
+            recording = record(
+                self.inputs(), s, self.reporter, partial(self.sampling, s=s), self.arrays_per_mode
+            )
             return recording, self.reporter.notes, self.reporter.warnings
 
         def serves(kept: _Kept) -> bool:

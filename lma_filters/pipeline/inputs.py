@@ -11,7 +11,7 @@ from ..datasets.output import field_data, skeleton
 from ..datasets.steps import StepReader
 from ..errors import LMAError
 from ..mesh.geometry import Geometry
-from ..series.source import Wanted
+from ..series.source import OnSize, Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity
 from .pieces import SteadyPieces
@@ -32,8 +32,8 @@ class Input:
     def field_data(self, name: str) -> list[Any] | None:
         return self.comm.first(field_data(self._upstream.data, name))
 
-    def reader(self, wanted: Wanted) -> InputReader:
-        steps = StepReader(wanted, self._warn, self._what, self.comm)
+    def reader(self, wanted: Wanted, on_size: OnSize | None = None) -> InputReader:
+        steps = StepReader(wanted, self._warn, self._what, self.comm, on_size)
         return InputReader(self._upstream, steps, SteadyPieces(self.comm, self._warn))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -44,6 +45,25 @@ class Wanted:
     renumber: bool = False  # Put the points and cells of unstructured blocks along a Z-curve.
 
 
+class Size(NamedTuple):
+    """Of a mesh that is about to be read."""
+
+    dimension: int = 0
+    points: int = 0
+    cells: int = 0
+    listed: int = 0  # the entries of the cells' own lists
+    # Once its cells are split into linear ones:
+    boxes: int = 0
+    tetrahedra: int = 0
+    centres: int = 0
+    is_lattice: bool = False
+    value_bytes: int = 0  # of the arrays that are read, at a point or a cell
+    has_cell_data: bool = False  # among those
+
+
+OnSize = Callable[[Size], None]
+
+
 class Reader(Protocol):
     """Reads the same arrays from each step. What it found in the first holds for all."""
 
@@ -80,7 +100,8 @@ class Source(Protocol):
 
     def field_data(self, name: str) -> list[Any] | None: ...
 
-    def reader(self, wanted: Wanted) -> Reader: ...
+    def reader(self, wanted: Wanted, on_size: OnSize | None = None) -> Reader:
+        """`on_size` hears of each new mesh before the work on it starts, and may refuse it."""
 
 
 class Inputs(NamedTuple):

@@ -79,16 +79,12 @@ def sliding_rings(t):
     return snapshot(rings, t, U=rotation)
 
 
-def sliding_apart(t):
+def sliding_zones(t):
     both = vtkAppendFilter()
     for ring in range(2):
         both.AddInputData(sliding_rings(t).GetBlock(ring))
     both.Update()
     return both.GetOutput()
-
-
-def by_ring(data, t):
-    return 1 * (np.linalg.norm(meshes.cell_centres(data), axis=1) > 0.7)
 
 
 def remeshed(t):
@@ -138,7 +134,7 @@ def flows(folder):
                 "turning on rank 0", "triangles", 21, split=False, U=turning_vortex, motion=turning
             ),
             flow("periodic on rank 0", "pixels", 21, periodic, split=False, U=drift),
-            flow("polyhedra on rank 0", "polyhedra", 9, split=False, U=swirl, on_cells=True),
+            flow("polygons on rank 0", "polygons", 21, split=False, on_cells=True),
         ]
     )
     spread = ["RedistributeDataSet", {}], ["GhostCellsGenerator", {"BuildIfRequired": 0}]
@@ -149,7 +145,7 @@ def flows(folder):
     found["remeshed"] = [reader], {}
     found["remeshed on rank 0"] = [write_series(folder / "whole", remeshed, TIMES)], {}
     found["remeshed and split anew"] = [write_series(folder / "anew", leaking, TIMES, shifting)], {}
-    found["sliding on rank 0"] = [write_series(folder / "rings", sliding_rings, TIMES)], {}
+    found["sliding on rank 0"] = [write_series(folder / "one block", sliding_zones, TIMES)], {}
     found["redistributed"] = [*found["turning on rank 0"][0], *spread], {}
     return found
 
@@ -160,7 +156,7 @@ FLOWS = [
     *("cell data on an image", "missing data", "unmatched blocks", "all on rank 0"),
     *("with ghosts", "steady", "remeshed", "globe", "meshed globe"),
     *("moving cell data", "all walls", "turning walls", "redistributed", "remeshed and split anew"),
-    *(f"{kind} on rank 0" for kind in ("turning", "periodic", "polyhedra", "sliding", "remeshed")),
+    *(f"{kind} on rank 0" for kind in ("turning", "periodic", "polygons", "sliding", "remeshed")),
 ]
 SETTINGS = {
     "mesh frame": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "SubtractMeshVelocity": 1}]],
@@ -232,7 +228,7 @@ def cases(tmp_path_factory):
     refused = {
         "bad piece": [bad, ["LPOD", {}]],
         "bad setting": [GYRE, ["LPOD", {"Array": ["POINTS", "Lacking"]}]],
-        "sliding": [write_series(folder / "apart", sliding_apart, TIMES, by_ring), ["LPOD", {}]],
+        "sliding": [write_series(folder / "rings", sliding_rings, TIMES), ["LPOD", {}]],
         "incompressible": [GYRE, ["FTLE", {"Incompressible": 1}]],
         "split ridges": [GYRE, ["FTLE", {}], ["Ridges", {}]],
     }

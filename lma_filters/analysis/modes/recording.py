@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import in_parallel
 from ...errors import LMAError
+from ...memory import free_memory, require
 from ...modal.snapshots import Snapshots, check_size
 from ...modal.store import Store
 from ...series.source import Inputs
@@ -32,6 +33,7 @@ T = TypeVar("T")
 Arrays = dict[tuple[str, bool], Array]  # by name, and whether it is in the cells
 
 _READING, _REDUCING = 0.8, 0.92  # The progress at which each phase ends.
+_VECTORS_HELD = 6  # of a snapshot's length, beside the store
 
 
 @dataclass
@@ -50,13 +52,19 @@ class Recording:
             self._memo = key, build()
         return self._memo[1]
 
-    def fields(self, vectors: Array) -> Array:
-        """[field, value] for vectors in the snapshots' coordinates."""
+    def fields(self, vectors: Array) -> list[Array]:
+        """The fields of vectors in the snapshots' coordinates."""
 
         def progress(share: float) -> None:
             self.case.reporter.progress(_REDUCING + share * (1 - _REDUCING), "Building modes")
 
+        self._require(len(vectors))
         return self.snapshots.fields(vectors, progress)
+
+    def _require(self, fields: int) -> None:
+        """Modes can be raised after the snapshots were taken."""
+        need = 8 * len(self.snapshots.weights) * (fields + 2) * self.case.comm.on_machine
+        require(need, free_memory(), "The modes", "Lower Modes, or lower Memory Limit.")
 
     def named(self, field: Array, name: Callable[[str | None], str]) -> Arrays:
         """A field's parts. `name` is given the variable's title, if there are several."""
@@ -66,15 +74,17 @@ class Recording:
             for part in self.variables.parts
         }
 
-    def means(self, fields: Array) -> Arrays:
+    def means(self, fields: Sequence[Array]) -> Arrays:
         """The arrays of none or one mean field."""
-        return self.named(fields[0], mean_name) if len(fields) else {}
+        return self.named(fields[0], mean_name) if fields else {}
 
     def complex_modes(self, kind: str, vectors: Array, mean: Array) -> Arrays:
         fields = self.fields(np.vstack([vectors.real, vectors.imag, mean]))
         arrays: Arrays = {}
-        real, imaginary, means = np.split(fields, [len(vectors), 2 * len(vectors)])
-        magnitude, phase = np.empty((2, *real.shape))
+        count = len(vectors)
+        real, imaginary, means = fields[:count], fields[count : 2 * count], fields[2 * count :]
+        self._require(2 * count)
+        magnitude, phase = ([np.empty_like(x) for x in real] for _ in range(2))
 
         def to_polar(start: int, stop: int) -> None:
             for x, y, size, angle in zip(real, imaginary, magnitude, phase, strict=True):
@@ -82,7 +92,7 @@ class Recording:
                 np.sqrt(x * x + y * y, out=size[start:stop])
                 np.arctan2(y, x, out=angle[start:stop])
 
-        in_parallel(to_polar, fields.shape[1])
+        in_parallel(to_polar, len(self.snapshots.weights))
         parts = {"_Re": real, "_Im": imaginary, "_Magnitude": magnitude, "_Phase": phase}
         for index in range(len(vectors)):
             name = partial(mode_name, kind, index)
@@ -126,6 +136,7 @@ def record(
     s: DecompositionSettings,
     reporter: Reporter,
     sampling: Callable[[Window], Window],
+    arrays_per_mode: int,
 ) -> Recording:
     """`sampling` gives the snapshots to take, from those that the settings ask for."""
     traces = s.frame == "material" and not Traced.on(inputs.flow)
@@ -150,10 +161,10 @@ def record(
         in_cells: (cell_weights if in_cells else point_weights)(case, frame, s.weights)
         for in_cells in sorted({part.in_cells for part in parts if part.weighted})
     }
-    store = Store(
-        len(elapsed), parts[-1].span.stop, s.memory_limit, s.scratch_folder, comm.on_machine
-    )
-    of_values = np.zeros(parts[-1].span.stop)
+    values, fields = parts[-1].span.stop, arrays_per_mode * min(s.modes, len(elapsed)) + 1
+    case.footprint.add_results(_VECTORS_HELD * 8 * values, 8 * values * (fields + 2))
+    store = Store(len(elapsed), values, s.memory_limit, s.scratch_folder, case.footprint.spare)
+    of_values = np.zeros(values)
     for part in parts:
         part.of(of_values)[:] = weights[part.in_cells][:, None] if part.weighted else 0
     snapshots = Snapshots(store, of_values, comm)

@@ -151,11 +151,12 @@ def _at_boundary(
         xi, _ = invert(m, shape, near, centre(shape, dim), dim, False)
         where = INSIDE
         for other in range(2 * dim):
-            if (
-                _is_beyond(flow, cell, xi, other)
-                and flow.faces[~across_face(flow.neighbours, cell, other)] == WALL
-            ):
+            if not _is_beyond(flow, cell, xi, other):
+                continue
+            if flow.faces[~across_face(flow.neighbours, cell, other)] == WALL:
                 where = WALL
+            elif where == INSIDE and _look_across(flow, theta, cell, xi, other) < 0:
+                where = OPEN  # An outlet goes on in the next block too.
     xi = clamp(shape, xi)
     return (
         where,

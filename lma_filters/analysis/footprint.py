@@ -1,0 +1,98 @@
+"""Estimates the memory that a run will take, and refuses one that has no room.
+
+The figures are the sizes of the arrays that are held, with a measured allowance for temporary ones.
+`tools/benchmark estimates` compares them with what runs take.
+"""
+
+from __future__ import annotations
+
+from ..communicator import Communicator
+from ..memory import free_memory, require
+from ..series.source import Size
+
+_STEPS_HELD, _LEVEL = 6, 32  # A time level has four doubles a node.
+_PARTICLE = 85
+
+
+class Footprint:
+    """It hears of the meshes and the motion as they are first read, before they are worked on."""
+
+    def __init__(
+        self, comm: Communicator, locates: bool, traces: bool, per_seed: int, steady: bool
+    ) -> None:
+        """`per_seed` is the bytes that the analysis takes beyond tracing."""
+        self._comm, self._locates, self._traces = comm, locates, traces
+        self._per_seed, self._steady = per_seed, steady
+        self._flow, self._moves = Size(), False
+        self._seeds: Size | None = None
+        self._free: int | None = None
+        self._during = self._after = 0
+
+    def add_flow(self, size: Size) -> None:
+        self._flow = size
+        self._check()
+
+    def add_seeds(self, size: Size) -> None:
+        self._seeds = size
+        self._check()
+
+    def add_motion(self) -> None:
+        if not self._moves:
+            self._moves = True
+            self._check()
+
+    def add_results(self, during: int, after: int) -> None:
+        """Bytes that are held beside the mesh, and those that are needed once it is let go."""
+        self._during, self._after = during, after
+        self._check()
+
+    @property
+    def need(self) -> float:
+        seeds = self._seeds or self._flow
+        per_seed = self._per_seed + 2 * _PARTICLE * self._locates
+        reading = self._steps() + self._cells() + self._levels() + per_seed * seeds.points
+        if self._seeds is not None:
+            reading += 60 * (seeds.boxes + seeds.tetrahedra)
+        return self._during + max(reading, self._after)
+
+    @property
+    def spare(self) -> float:
+        """What this process may take beyond its `need`."""
+        return max((self._free or 0) / self._comm.on_machine - self.need, 0)
+
+    def _is_meshed(self) -> bool:
+        return self._moves or not self._flow.is_lattice
+
+    def _steps(self) -> float:
+        flow, held = self._flow, 1 if self._steady else _STEPS_HELD if self._locates else 3
+        points = 24 * flow.points * (held + 1 if self._moves else 2)
+        return points + held * flow.value_bytes * flow.points + 4 * flow.listed
+
+    def _cells(self) -> float:
+        flow = self._flow
+        fit = (250 * flow.points + 30 * flow.cells + 16 * flow.listed) * flow.has_cell_data
+        if not self._is_meshed():
+            return fit
+        box, tetrahedron = (
+            (12 * 2**flow.dimension, 45) if self._locates else (4 * 2**flow.dimension, 20)
+        )
+        return fit + box * flow.boxes + tetrahedron * flow.tetrahedra + 60 * flow.centres
+
+    def _levels(self) -> float:
+        flow, held = self._flow, 1 if self._steady else _STEPS_HELD - 1
+        levels = held * self._traces + 1
+        if not self._is_meshed():
+            return self._locates * flow.points * (levels + 2) * _LEVEL * (flow.dimension - 1) / 2
+        levels += held + 2 if self._moves else 1
+        return self._locates * (flow.points + flow.centres) * levels * _LEVEL
+
+    def _check(self) -> None:
+        comm, need = self._comm, self.need
+        self._free = free_memory() if self._free is None else self._free
+        cure = "Switch off arrays and blocks that are not needed, or extract part of the mesh"
+        if self._after + self._during == need:
+            cure = "Lower Modes, take one Component, or give fewer Seeds"
+        elif self._locates:
+            cure = "Give fewer Seeds, extract part of the mesh"
+        together = max(need, comm.sum(need) * comm.on_machine / comm.size)
+        require(together, self._free, "This run", f"{cure}, or split it between machines with MPI.")
