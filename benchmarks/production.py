@@ -1,4 +1,4 @@
-"""Jobs on meshes of production size. They use only what every release offers."""
+"""Jobs on meshes of production size. They use only what every release has."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def _job(work: Callable[[Any], Any], small: Any, large: Any, cells: int) -> tupl
 
 def polyhedra_ftle() -> Row:
     mesh = polyhedra()
-    work = lambda mesh: _run(FTLE(duration=1), mesh)  # noqa: E731
+    work = lambda mesh: _run(FTLE(duration=0.2), mesh)  # noqa: E731
     row, result = _job(work, polyhedra(4), mesh, mesh.GetNumberOfCells())
     # The flow is a rotation, which stretches nothing.
     return {**row, "error": float(np.median(np.abs(result["FTLE"][result["Valid"] > 0])))}
@@ -64,3 +64,9 @@ def few_particles(trace: Callable[[Any, Any], Any] | None = None, repeats: int =
     row, ends = measure(lambda: trace(source, seeds), repeats)
     error = cases.median_distance(ends[::97], cases.exact_ends(pipe_velocity, seeds[::97], 1))
     return {**row, "cells": pipe.cell_count, "error": error}
+
+
+def few_particles_vtk() -> Row:
+    from tracing import vtks
+
+    return few_particles(lambda source, seeds: vtks(source, seeds, moving=True), repeats=1)

@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -35,10 +37,23 @@ RACES = {
         "tracing.box_vtk",
         {"3D grid: tracing": "tracing.box_ours", "3D grid: linear tracing": "tracing.box_linear"},
     ),
+    "few": (
+        "vtkParticleTracer",
+        "production.few_particles_vtk",
+        {"pipe: tracing": "production.few_particles"},
+    ),
     "lpod": ("NumPy SVD", "modal.lpod_numpy", {"LPOD": "modal.lpod_ours"}),
     "ldmd": ("PyDMD", "modal.ldmd_pydmd", {"LDMD, rank 20": "modal.ldmd_ours"}),
 }
+PRODUCTION = {
+    "polyhedra: FTLE": "production.polyhedra_ftle",
+    "pipe: FTLE": "production.tetrahedra_ftle",
+    "pipe in random order: FTLE": "production.shuffled_ftle",
+    "pipe: mesh-frame LPOD": "production.tetrahedra_lpod",
+}
 FIGURES = {
+    "files": ["from_files.end_to_end"],
+    "estimates": ["estimates.ratios"],
     "start-up": ["behaviour.start_up"],
     "threads": ["behaviour.threads"],
     "layers": ["layers.thread_pool", "layers.simd_in_a_cell", "layers.simd_on_a_lattice"],
@@ -50,10 +65,15 @@ FIGURES = {
 }
 
 
-def measured(name: str) -> dict[str, Any] | None:
+def measured(name: str, package: str | None = None) -> dict[str, Any] | None:
+    """`package` is a folder with another version of this project."""
     code = f"import json, {name.split('.')[0]}; print('\\n' + json.dumps({name}()))"
     done = subprocess.run(
-        [sys.executable, "-c", code], cwd=Path(__file__).parent, capture_output=True, text=True
+        [sys.executable, "-c", code],
+        cwd=Path(__file__).parent,
+        env={**os.environ, "PYTHONPATH": package} if package else None,
+        capture_output=True,
+        text=True,
     )
     if done.returncode:
         print(f"{name} did not run: {done.stderr.strip().splitlines()[-1:]}", file=sys.stderr)
@@ -81,11 +101,31 @@ def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
         )
 
 
+def production(commit: str | None) -> None:
+    print("\n| job | seconds | CPU seconds | bytes a cell |\n" + "| --- " * 4 + "|")
+    with TemporaryDirectory() as folder:
+        if commit:
+            archive = subprocess.check_output(
+                ["git", "archive", commit, "lma_filters"], cwd=Path(__file__).parents[1]
+            )
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for title, job in PRODUCTION.items():
+            rows = [measured(job), *([measured(job, folder)] if commit else [])]
+            figures = (
+                (f"{r['seconds']:.3g}", f"{r['CPU']:.3g}", f"{r['MiB'] * 2**20 / r['cells']:,.0f}")
+                for r in filter(None, rows)
+            )
+            columns = map(" / ".join, zip(*figures, strict=True))
+            print(f"| {title} | {' | '.join(columns)} |", flush=True)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", help=f"by default all: {' '.join([*RACES, *FIGURES])}")
-    jobs = parser.parse_args().jobs or [*RACES, *FIGURES]
-    if unknown := set(jobs) - {*RACES, *FIGURES}:
+    parser, every = argparse.ArgumentParser(description=__doc__), [*RACES, "production", *FIGURES]
+    parser.add_argument("jobs", nargs="*", help=f"by default all: {' '.join(every)}")
+    parser.add_argument("--against", metavar="COMMIT", help="run `production` on it too")
+    arguments = parser.parse_args()
+    jobs = arguments.jobs or every
+    if unknown := set(jobs) - set(every):
         parser.error(f"no such job: {', '.join(unknown)}")
     if races := [RACES[job] for job in jobs if job in RACES]:
         print(
@@ -95,6 +135,8 @@ def main() -> None:
         )
         for entry in races:
             race(*entry)
+    if "production" in jobs:
+        production(arguments.against)
     if names := [name for job in jobs for name in FIGURES.get(job, ())]:
         print("\n| figure | value |\n| --- | --- |")
         for name in names:

@@ -60,7 +60,8 @@ def ftle_ours() -> Row:
     source = cases.gyre()
     FTLE(duration=0.2).run(source)
     row, _ = measure(lambda: FTLE().run(source), repeats=3)
-    return _gyre_row(row, source, ours(source, None))
+    # With no snapshot between the ends, the tracer takes the same steps as FTLE.
+    return _gyre_row(row, source, ours(source, None, snapshots=2))
 
 
 def ftle_numbacs() -> Row:

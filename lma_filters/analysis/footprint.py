@@ -70,13 +70,16 @@ class Footprint:
 
     def _cells(self) -> float:
         flow = self._flow
-        fit = (250 * flow.points + 30 * flow.cells + 16 * flow.listed) * flow.has_cell_data
+        fit = (600 * flow.points + 30 * flow.cells + 16 * flow.listed) * flow.has_cell_data
         if not self._is_meshed():
             return fit
         box, tetrahedron = (
             (12 * 2**flow.dimension, 45) if self._locates else (4 * 2**flow.dimension, 20)
         )
-        return fit + box * flow.boxes + tetrahedron * flow.tetrahedra + 60 * flow.centres
+        # Points outnumber cells by about half the faces on the boundary, as in a thin mesh.
+        boundary = 700 * self._locates * max(flow.points - flow.boxes - flow.tetrahedra, 0)
+        split = box * flow.boxes + tetrahedron * flow.tetrahedra + 200 * flow.centres
+        return fit + boundary + split
 
     def _levels(self) -> float:
         flow, held = self._flow, 1 if self._steady else _STEPS_HELD - 1
