@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
-from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import vtkImageData, vtkStructuredGrid
+from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
+from vtkmodules.vtkCommonDataModel import (
+    VTK_POLYHEDRON,
+    vtkImageData,
+    vtkStructuredGrid,
+    vtkUnstructuredGrid,
+)
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPointDataToCellData
 
 from . import FTLE, LAVD, LPOD, DoubleGyre, LagrangianTracer, Ridges
@@ -29,30 +34,43 @@ def _flow(layers: int, curvilinear: bool, dtype: Any) -> Any:
     return mesh
 
 
+def _polyhedron() -> Any:
+    flow, mesh, faces = _flow(5, True, np.float32), vtkUnstructuredGrid(), vtkIdList()
+    mesh.SetPoints(flow.GetPoints())
+    mesh.GetPointData().ShallowCopy(flow.GetPointData())
+    for entry in (4, *(n for face in combinations((0, 4, 24, 124), 3) for n in (3, *face))):
+        faces.InsertNextId(entry)
+    mesh.InsertNextCell(VTK_POLYHEDRON, faces)
+    return mesh
+
+
+def _quiet(algorithm: Any) -> Any:
+    algorithm.AddObserver("WarningEvent", lambda *_: None)
+    return algorithm
+
+
 def warm_up() -> None:
     for layers, curvilinear, dtype in product((1, 5), (False, True), (np.float32, np.float64)):
         flow = _flow(layers, curvilinear, dtype)
         for algorithm in (FTLE(), LPOD(), LPOD(component="magnitude")):
             algorithm.duration, algorithm.snapshots = 0.5, 31
-            algorithm.AddObserver("WarningEvent", lambda *_: None)
-            algorithm.run(flow)
+            _quiet(algorithm).run(flow)
     for layers in (1, 5):
         flow = _flow(layers, True, np.float32)
         in_cells = vtkPointDataToCellData()
         in_cells.SetInputData(flow)
-        ftle = FTLE(duration=0.1)
-        ftle.AddObserver("WarningEvent", lambda *_: None)
-        ftle.run(in_cells)
+        _quiet(FTLE(duration=0.1)).run(in_cells)
+    _quiet(FTLE(duration=0.1)).run(_polyhedron())
+    moving = DoubleGyre(resolution=(9, 5), time_steps=5, end_time=1, mesh_deformation=0.1)
+    for algorithm in (FTLE(), LPOD(frame="mesh")):
+        _quiet(algorithm).run(moving)
     # Only the mesh frame has snapshots in single precision, and only unstructured meshes have faces
     # to match.
     cells = vtkAppendFilter()
     cells.AddInputData(_flow(1, True, np.float32))
-    tracer = LagrangianTracer(duration=0.1, snapshots=3)
-    tracer.AddObserver("WarningEvent", lambda *_: None)
+    tracer = _quiet(LagrangianTracer(duration=0.1, snapshots=3))
     tracer.SetInputConnection(cells.GetOutputPort())
-    lpod = LPOD()
-    lpod.AddObserver("WarningEvent", lambda *_: None)
-    lpod.run(tracer)
+    _quiet(LPOD()).run(tracer)
     gyre = DoubleGyre(resolution=(41, 21))
     Ridges().run(FTLE(duration=10).run(gyre))  # It blends steps in time.
     LAVD(duration=0.2, coordinates="geographic", time_unit="days").run(gyre)

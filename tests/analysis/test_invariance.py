@@ -2,13 +2,14 @@
 
 import meshes
 import numpy as np
-from flows import series, vortex, wobble
+from flows import Series, exact_map, rotation, series, vortex, wobble
 from hypothesis import given
 from hypothesis import strategies as st
 from meshes import points_of
 from scipy.spatial.transform import Rotation
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from lma_filters import FTLE, LDMD, LPOD
+from lma_filters import FTLE, LDMD, LPOD, LagrangianTracer
 
 # So close that each interval is one integration step, whichever cell a particle starts in.
 TIMES = np.linspace(0, 1.5, 21)
@@ -87,3 +88,21 @@ def test_units(kind, length_exponent, time_exponent):
     )
     expected = analyse(series(mesh, TIMES, wobble, U=vortex))
     assert_alike(analyse(source), expected, time=time, speed=length / time)
+
+
+def test_a_reader_may_write_other_cells_into_the_same_arrays():
+    """The same triangles in another order, so any mixing of the two would show."""
+    mesh = meshes.ALL["triangles"](9)
+    ids = vtk_to_numpy(mesh.GetCells().GetConnectivityArray()).reshape(-1, 3)
+    original = ids.copy()
+
+    def overwritten(t):
+        ids[:] = np.roll(original, 5 * (t > 1), axis=0)
+        data = mesh.NewInstance()
+        data.ShallowCopy(mesh)
+        meshes.add(data.GetPointData(), "U", rotation(points_of(mesh), t))
+        return data
+
+    seeds = meshes.cloud(np.array([[0.5, 0.0, 0.0], [0.0, -0.8, 0.0]]))
+    ends = LagrangianTracer().run(Series(overwritten, TIMES), seeds).points
+    assert np.allclose(ends, exact_map(rotation, points_of(seeds), 0, 1.5), atol=1e-6)

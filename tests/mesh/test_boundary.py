@@ -168,3 +168,18 @@ def test_leaving_through_a_face_that_moves_is_told_until_it_is_named():
 def test_a_slip_wall_of_cell_data_holds_where_its_flow_turns_round(kind):
     source = series(ALL[kind](21), np.linspace(0, 4, 17), on_cells=True, U=vortex)
     assert not LagrangianTracer().run(source)["Status"].any()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_particles_leave_on_time_where_a_seam_meets_an_outlet(dim):
+    velocity, count = np.array([0.5, 1.0, 0.0]), 400
+    blocks = meshes.multiblock(*meshes.halves(9, dim))
+    seam = points_of(blocks.GetBlock(1))[8 * 5]
+    exits = np.zeros((count, 3))
+    exits[:, 0], exits[:, 1] = seam[0] + np.linspace(-0.05, 0.05, count), 1
+    exits[:, 2] = 0.1 * (dim - 2)
+    seeds = exits - np.random.default_rng(0).uniform(0.1, 0.9, (count, 1)) * velocity
+    tracer = LagrangianTracer(duration=1, snapshots=2, outflow="stop")
+    result = tracer.run(snapshot(blocks, U=uniform(*velocity)), cloud(seeds))
+    assert (result["Status"] == 1).all()
+    np.testing.assert_allclose(result.points, exits, atol=1e-5)

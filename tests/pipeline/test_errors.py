@@ -8,6 +8,7 @@ import pytest
 from flows import Series, listen, saddle, series, snapshot, uniform, vortex
 from meshes import cloud, multiblock, points_of
 from vtkmodules.vtkCommonDataModel import VTK_TETRA, vtkDataObject, vtkTable, vtkUnstructuredGrid
+from vtkmodules.vtkFiltersGeneral import vtkGradientFilter
 
 from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, LMAError
 from lma_filters.io.readers import open_input
@@ -188,7 +189,7 @@ def test_traced_input_where_it_cannot_serve():
 
 
 @pytest.mark.parametrize(
-    ("limit", "pattern"), [(1e12, "memory is free"), (100, "MiB free.*Scratch")]
+    ("limit", "pattern"), [(1e12, "memory is left"), (100, "MiB free.*Scratch")]
 )
 def test_a_request_beyond_memory_or_disk_is_refused_before_the_work(limit, pattern):
     from lma_filters.modal.store import Store
@@ -290,3 +291,12 @@ def test_an_input_that_stops_updating_leaves_no_stale_result(make, vtk_output):
         algorithm.run()
     assert algorithm.GetOutputDataObject(0).GetNumberOfPoints() == 0
     vtk_output.clear()  # The input's own error.
+
+
+def test_a_filters_error_is_not_blamed_on_a_file(vtk_output):
+    source, gradient = with_step(lambda mesh: mesh), vtkGradientFilter()
+    gradient.SetInputConnection(source.GetOutputPort())
+    gradient.SetInputArrayToProcess(0, 0, 0, 0, "U")
+    with pytest.raises(LMAError, match=r"vtkGradientFilter before this one.*time 1.*its settings"):
+        FTLE().run(gradient)
+    vtk_output.clear()

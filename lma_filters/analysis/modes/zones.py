@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import kernel
+from ...mesh.connectivity.adjacency import connected
 from ...mesh.geometry import Geometry
 from ...mesh.weld import coincide, weld
 
@@ -86,24 +87,7 @@ def _connected(mesh: Geometry) -> Array:
     """[point]: the least of the points that cells join it to. A cloud is one zone."""
     if mesh.whole_grid is not None or mesh.topology.dimension == 0:
         return np.zeros(mesh.topology.point_count, np.int32)
-    roots = np.arange(mesh.cells.node_count, dtype=np.int32)
-    for corners in mesh.cells.corners.parts:
-        _join(corners, roots)
-    return roots[: mesh.cells.point_count]
-
-
-@kernel
-def _join(corners: Array, roots: Array) -> None:
-    for cell in range(len(corners)):
-        for corner in range(1, corners.shape[1]):
-            a, b = corners[cell, 0], corners[cell, corner]
-            while roots[a] != roots[b]:  # Rem's algorithm
-                if roots[a] < roots[b]:
-                    a, b = b, a
-                above = roots[a]
-                roots[a], a = roots[b], above
-    for node in range(len(roots)):
-        roots[node] = roots[roots[node]]
+    return connected(mesh.cells.node_count, *mesh.cells.corners.parts)[: mesh.cells.point_count]
 
 
 def _sums(before: Array, after: Array, zones: Array, weights: Array, count: int) -> Array:

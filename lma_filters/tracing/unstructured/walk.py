@@ -95,6 +95,12 @@ def _face_plane(flow: MeshFlow, theta: float, cell: int, face: int) -> tuple[Vec
 
 
 @outline
+def _onto_face(flow: MeshFlow, x: Vec, theta: float, cell: int, face: int) -> Vec:
+    middle, normal = _face_plane(flow, theta, cell, face)
+    return x - normal * dot(nearest_image(flow, x, middle) - middle, normal)
+
+
+@outline
 def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) -> int:
     """A cell a little beyond a boundary face, near ξ, or -1."""
     dim, shape = len(flow.dimension), flow.shapes[cell]
@@ -157,6 +163,10 @@ def _at_boundary(
                 where = WALL
             elif where == INSIDE and _look_across(flow, theta, cell, xi, other) < 0:
                 where = OPEN  # An outlet goes on in the next block too.
+    for other in range(2 * dim if where == OPEN and flow.confine else 0):
+        beyond = _is_beyond(flow, cell, xi, other)
+        if beyond and flow.faces[~across_face(flow.neighbours, cell, other)] == WALL:
+            x = _onto_face(flow, x, theta, cell, other)  # It leaves along the wall.
     xi = clamp(shape, xi)
     return (
         where,
@@ -235,11 +245,7 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
             cell, xi = index(across), centre(flow.shapes[across], dim)
         elif dim == 3 and flow.faces[~across] == SIDE:
             # Drop the motion across the side, which in a wedge is the swirl.
-            middle, normal = _face_plane(flow, theta, cell, face)
-            x, xi = (
-                x - normal * dot(nearest_image(flow, x, middle) - middle, normal),
-                clamp(shape, xi),
-            )
+            x, xi = _onto_face(flow, x, theta, cell, face), clamp(shape, xi)
         else:
             break
     if not flow.classified:
@@ -248,6 +254,7 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
         return OPEN, cell, clamp(flow.shapes[cell], xi), x
     is_stage = memo[IS_STAGE] > 0
     found = _at_boundary(flow, x, theta, cell, xi, face, is_stage)
-    if found[0] == OPEN and not is_stage and excess(flow.shapes[cell], xi, face) < 0.2:
+    is_plain = found[0] == OPEN and found[1] == cell and dot(found[3] - x, found[3] - x) == 0
+    if is_plain and not is_stage and excess(flow.shapes[cell], xi, face) < 0.2:
         memo[EXIT] = 8 * cell + face  # From further off, it would prove less.
     return found
