@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -19,29 +19,33 @@ from lma_filters import FTLE, LDMD
 from lma_filters.io.readers import open_input
 from lma_filters.io.writers import write_index
 
-ACROSS, STEPS = 76, 50
+ACROSS, TIMES = 76, np.linspace(0, 1, 50).tolist()
 JOBS = {"FTLE": FTLE, "LDMD": LDMD, "mesh-frame LDMD": partial(LDMD, frame="mesh")}
 
 
-def write(folder: Path, across: int, count: int = STEPS) -> Path:
-    """In single precision, with 49 steps a period."""
-    pipe, writer, steps = Pipe(across, dtype=np.float32), vtkXMLUnstructuredGridWriter(), []
+def write_series(stem: Path, times: Sequence[float], at: Callable[[float], Any]) -> Path:
+    """Unstructured meshes, packed for quick reading."""
+    writer, steps = vtkXMLUnstructuredGridWriter(), []
     writer.SetCompressorTypeToLZ4()
     writer.SetIdTypeToInt32()
     writer.EncodeAppendedDataOff()
-    for index, time in enumerate(np.linspace(0, 1, count).tolist()):
-        steps.append((time, folder / f"pipe{across}_{index}.vtu"))
-        writer.SetInputData(pipe.at(time))
+    for index, time in enumerate(times):
+        steps.append((time, stem.with_name(f"{stem.name}_{index}.vtu")))
+        writer.SetInputData(at(time))
         writer.SetFileName(str(steps[-1][1]))
         if not writer.Write():
-            raise OSError(f"Cannot write to {folder}.")
-    write_index(steps, folder / f"pipe{across}.pvd")
-    return folder / f"pipe{across}.pvd"
+            raise OSError(f"Cannot write to {stem.parent}.")
+    write_index(steps, stem.with_suffix(".pvd"))
+    return stem.with_suffix(".pvd")
+
+
+def _write(folder: Path, across: int) -> Path:
+    return write_series(folder / f"pipe{across}", TIMES, Pipe(across, dtype=np.float32).at)
 
 
 def _read(path: Path) -> None:
     reader = open_input([str(path)], None, print)
-    for time in np.linspace(0, 1, STEPS):
+    for time in TIMES:
         reader.UpdateTimeStep(time)
 
 
@@ -66,7 +70,7 @@ def end_to_end() -> dict[str, float]:
 
     figures = {}
     with TemporaryDirectory() as folder:
-        paths = [apart(write, Path(folder), across) for across in (8, ACROSS)]
+        paths = [apart(_write, Path(folder), across) for across in (8, ACROSS)]
         for title, work in works.items():
             figures |= apart(_measured, title, work, *paths)
     return figures

@@ -7,6 +7,11 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import cases
+from from_files import write_series
+from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
 # Open MPI otherwise refuses root and more ranks than cores, and waits by spinning.
 _OPEN_MPI = {
@@ -19,13 +24,30 @@ _OPEN_MPI = {
 _ONE_THREAD = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
+def _files(stem: Path, resolution: tuple[int, int], steps: int) -> Path:
+    gyre, cells = cases.gyre(resolution, steps, deformation=0.1), vtkAppendFilter()
+    cells.SetInputConnection(gyre.GetOutputPort())
+
+    def at(time: float) -> object:
+        cells.UpdateTimeStep(time)
+        return cells.GetOutput()
+
+    return write_series(stem, gyre.times, at)
+
+
 def scaling() -> dict[str, float]:
+    with TemporaryDirectory() as folder:
+        small = _files(Path(folder, "small"), (61, 31), 61)
+        return _scaling(small, _files(Path(folder, "large"), (601, 301), 101))
+
+
+def _scaling(*files: Path) -> dict[str, float]:
     launcher, figures = [sys.executable, "-m", "lma_filters", "pvbatch"], {}
     subprocess.run([sys.executable, "-m", "lma_filters", "pvpython", "-c", "pass"], check=True)
     for ranks in (1, 2, 4, 8):
         command = ["mpirun", "--bind-to", "none", "-np", str(ranks), *launcher, "--symmetric"]
         printed = subprocess.check_output(
-            [*command, Path(__file__).with_name("in_mpi.py")],
+            [*command, Path(__file__).with_name("in_mpi.py"), *files],
             env={**os.environ, **_OPEN_MPI, **_ONE_THREAD},
             text=True,
         )

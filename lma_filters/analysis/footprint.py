@@ -25,7 +25,7 @@ class Footprint:
         self._per_seed, self._steady = per_seed, steady
         self._flow, self._moves = Size(), False
         self._seeds: Size | None = None
-        self._free: int | None = None
+        self._free = 0  # the most that was seen, which is before the run took any
         self._during = self._after = 0
 
     def add_flow(self, size: Size) -> None:
@@ -37,9 +37,8 @@ class Footprint:
         self._check()
 
     def add_motion(self) -> None:
-        if not self._moves:
-            self._moves = True
-            self._check()
+        self._moves = True
+        self._check()
 
     def add_results(self, during: int, after: int) -> None:
         """Bytes that are held beside the mesh, and those that are needed once it is let go."""
@@ -58,7 +57,7 @@ class Footprint:
     @property
     def spare(self) -> float:
         """What this process may take beyond its `need`."""
-        return max((self._free or 0) / self._comm.on_machine - self.need, 0)
+        return max(self._free / self._comm.on_machine - self.need, 0)
 
     def _is_meshed(self) -> bool:
         return self._moves or not self._flow.is_lattice
@@ -91,11 +90,12 @@ class Footprint:
 
     def _check(self) -> None:
         comm, need = self._comm, self.need
-        self._free = free_memory() if self._free is None else self._free
         cure = "Switch off arrays and blocks that are not needed, or extract part of the mesh"
         if self._after + self._during == need:
             cure = "Lower Modes, take one Component, or give fewer Seeds"
         elif self._locates:
             cure = "Give fewer Seeds, extract part of the mesh"
         together = max(need, comm.sum(need) * comm.on_machine / comm.size)
+        if together >= self._free:
+            self._free = max(self._free, free_memory())
         require(together, self._free, "This run", f"{cure}, or split it between machines with MPI.")
