@@ -107,7 +107,7 @@ class FlowFilter(Filter[S]):
     tolerance = Number(
         None,
         "The error that RK4 may make, as a share of the distance that a particle covers. By "
-        "default 1e-5, or 1e-6 for steady input. The data's own error comes on top.",
+        "default 5e-6, or 1e-6 for steady input. The data's own error comes on top.",
         positive=True,
         group="Tracing",
         advanced=True,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-TOLERANCE = 1e-5
+TOLERANCE = 5e-6
 
 
 class Method(NamedTuple):

@@ -66,10 +66,16 @@ def taken(values: Array, ids: Array, out: Array | None = None) -> Array:
 
 @kernel
 def take_rows(start: int, stop: int, source: Array, order: Array, target: Array) -> None:
-    for i in range(start, stop):
+    width = source.shape[1]
+    for i in range(np.uint64(start), np.uint64(stop)):
         j = np.uint64(order[i])
-        for column in range(np.uint64(source.shape[1])):
-            target[np.uint64(i), column] = source[j, column]
+        if width == 1:  # The usual widths are several times quicker without a loop.
+            target[i, 0] = source[j, 0]
+        elif width == 3:
+            target[i, 0], target[i, 1], target[i, 2] = source[j, 0], source[j, 1], source[j, 2]
+        else:
+            for column in range(np.uint64(width)):
+                target[i, column] = source[j, column]
 
 
 @kernel
