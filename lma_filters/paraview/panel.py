@@ -111,20 +111,22 @@ def _number(root: Element, declared: Number) -> Element:
 def _block_list(root: Element, declared: BlockNames) -> Element:
     """Boxes to tick, one for each of the input's boundary blocks."""
     offered = {"name": declared.camel + "Info", "information_only": 1}
-    _add(root, "StringVectorProperty", command="GetBoundaryNames", **offered)
+    pairs = {"number_of_elements_per_command": 2, "element_types": "2 0"}  # (name, ticked)
+    _add(root, "StringVectorProperty", command="GetBoundaryNames", **offered, **pairs)
     element = _add(
         root,
         "StringVectorProperty",
         name=declared.camel,
         label=declared.label,
-        command="Add" + declared.camel,
+        command="Select" + declared.camel,
         clean_command="Clear" + declared.camel,
         repeat_command=1,
         number_of_elements=0,
-        number_of_elements_per_command=1,
+        information_property=offered["name"],
+        **pairs,
     )
     _add(element, "Documentation").text = declared.help
-    required = _add(_add(element, "StringListDomain", name="list"), "RequiredProperties")
+    required = _add(_add(element, "ArraySelectionDomain", name="list"), "RequiredProperties")
     _add(required, "Property", name=offered["name"], function="ArrayList")
     _add(_hints(element), "NoDefault")
     _add(_hints(element), "WidgetHeight", number_of_rows=4)

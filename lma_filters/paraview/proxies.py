@@ -68,8 +68,8 @@ def _commands(declared: Property) -> dict[str, Any]:
     if isinstance(declared, BlockNames):
         return {
             "Clear" + camel: lambda self: setattr(self, name, ()),
-            "Add" + camel: lambda self, block: setattr(
-                self, name, (*getattr(self, name), *filter(None, [block]))
+            "Select" + camel: lambda self, block, ticked: setattr(
+                self, name, (*getattr(self, name), *[block] * bool(block and ticked))
             ),
             "GetBoundaryNames": _boundary_names,
         }
@@ -89,8 +89,9 @@ def _commands(declared: Property) -> dict[str, Any]:
 
 
 def _boundary_names(self: Any) -> list[str]:
+    """Each is followed by the state that its box starts in."""
     data = self.GetInputDataObject(0, 0) if self.GetNumberOfInputConnections(0) else None
-    return [*boundary_names(data), "all"]
+    return [entry for name in (*boundary_names(data), "all") for entry in (name, "0")]
 
 
 def _show_note(self: Any, text: str) -> None:

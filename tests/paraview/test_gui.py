@@ -71,6 +71,8 @@ def session(user, tmp_path_factory):
     ]
     for name in ("LagrangianTracer", "FTLE", "LPOD", "LDMD"):
         events += add_filter(name)
+        if name == "FTLE":
+            events += [(f"{FIELDS}/Walls/ArraySelectionWidget", "setCheckState", "0.0,2")]
         if name == "LDMD":
             events += [(f"{FIELDS}/Modes/LineEdit0", "set_string", "3")]
             events += [(f"{FIELDS}/StartTime/StartTime", "set_string", "2.5")]
@@ -116,6 +118,10 @@ def test_the_macro_lays_out_the_figure(session):
 def test_the_saved_state_reopens_as_it_was(session):
     before, after = ({json.dumps(seen) for seen in look} for look in session[1][4:])
     assert after == before
+
+
+def test_walls_are_boxes_to_tick(session):
+    assert "fTLE1.Walls = ['all']" in (session[0] / "trace.py").read_text()
 
 
 def test_python_trace_records_a_script_that_runs(session, user):
