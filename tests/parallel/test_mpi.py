@@ -74,8 +74,11 @@ def unmatched():
 
 
 def sliding_rings(t):
+    """No particle rides on a node of the interface, where round-off would choose its cell."""
     inner, outer = np.linspace(0.4, 0.7, 4), np.linspace(0.7, 1, 4)
-    rings = meshes.multiblock(meshes.annulus(inner, 40, turned=t), meshes.annulus(outer, 40))
+    rings = meshes.multiblock(
+        meshes.annulus(inner, 40, turned=0.03 + 0.8 * t), meshes.annulus(outer, 40)
+    )
     return snapshot(rings, t, U=rotation)
 
 
