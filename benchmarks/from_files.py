@@ -15,8 +15,7 @@ from large_meshes import Pipe
 from measure import measure, resident_mib
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
-from lma_filters import FTLE, LDMD
-from lma_filters.io.readers import open_input
+from lma_filters import FTLE, LDMD, open_series
 from lma_filters.io.writers import write_index
 
 ACROSS, TIMES = 76, np.linspace(0, 1, 50).tolist()
@@ -44,7 +43,7 @@ def _write(folder: Path, across: int) -> Path:
 
 
 def _read(path: Path) -> None:
-    reader = open_input([str(path)], None, print)
+    reader = open_series(path)
     for time in TIMES:
         reader.UpdateTimeStep(time)
 
@@ -52,7 +51,7 @@ def _read(path: Path) -> None:
 def _filter(make: Callable[[], Any], path: Path) -> None:
     made = make()
     made.AddObserver("WarningEvent", lambda *_: None)
-    made.run(open_input([str(path)], None, print))
+    made.run(open_series(path))
 
 
 def _measured(title: str, work: Callable[[Path], None], small: Path, large: Path) -> Any:

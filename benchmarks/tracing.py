@@ -15,12 +15,11 @@ from scipy.interpolate import CubicSpline
 from vtkmodules.vtkCommonCore import vtkSMPTools
 from vtkmodules.vtkFiltersFlowPaths import vtkParticleTracer
 
-from lma_filters import FTLE, LagrangianTracer
+from lma_filters import FTLE, LagrangianTracer, open_series
 from lma_filters.arrays import Array
 from lma_filters.datasets.blocks import as_numpy, as_vtk, blocks
 from lma_filters.datasets.output import skeleton
 from lma_filters.datasets.points import block_points
-from lma_filters.io.readers import open_file
 from lma_filters.pipeline.upstream import Upstream
 
 DATA = Path(os.environ.get("LMA_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -106,7 +105,7 @@ def linear_vtk() -> Row:
 
 def cylinder() -> tuple[cases.Held, Array]:
     """The series in memory, and 200,000 seeds around the cylinder and in its near wake."""
-    reader, steps = open_file(CYLINDER), []
+    reader, steps = open_series(CYLINDER), []
     upstream = Upstream(reader.GetOutputPort())
     for time in upstream.times(2):
         (block,) = blocks(upstream.fetch(time))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .filters.ridges import Ridges
     from .filters.tracer import LagrangianTracer
     from .pipeline.result import Result
+    from .pipeline.time_series import TimeSeries, open_series
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,6 +33,8 @@ __all__ = [
     "ModalReconstruction",
     "Result",
     "Ridges",
+    "TimeSeries",
+    "open_series",
 ]
 
 # Imported on first use, so that the array layers and the installer need no VTK.
@@ -46,11 +49,12 @@ _ALGORITHMS = {
     "Ridges": "ridges",
     "LAVD": "lavd",
 }
+_OTHERS = {"Result": "result", "TimeSeries": "time_series", "open_series": "time_series"}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "Result":
-        return import_module(".pipeline.result", __name__).Result
+    if name in _OTHERS:
+        return getattr(import_module(f".pipeline.{_OTHERS[name]}", __name__), name)
     if name not in _ALGORITHMS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".filters.{_ALGORITHMS[name]}", __name__), name)
@@ -62,4 +66,4 @@ def algorithms() -> list[Any]:
 
 
 def __dir__() -> list[str]:
-    return [*globals(), *_ALGORITHMS, "Result"]
+    return [*globals(), *_ALGORITHMS, *_OTHERS]

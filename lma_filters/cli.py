@@ -52,6 +52,7 @@ def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
         flag = "-" + re.sub("([A-Z])", r"-\1", port).lower()
         add(flag, dest=port.lower(), metavar="FILE", nargs=1, help=f"the {port} input")
     add("--time-step", type=float, metavar="DT", help="the time between the files of a series")
+    add("--level", type=float, help="the depth, height or pressure to take from NetCDF files")
     add("-q", "--quiet", action="store_true", help="show no progress bar and no notes")
     groups: dict[str, Any] = {}
     for name, declared in properties(algorithm).items():
@@ -103,7 +104,7 @@ def _run_filter(options: argparse.Namespace) -> None:
     if options.time_step is not None and not 0 < options.time_step < float("inf"):
         raise LMAError(f"--time-step is {options.time_step}. Give a positive number.")
     inputs = [options.input, *(given[port.lower()] for port in algorithm.input_ports[1:])]
-    job = (options.command, inputs, options.output, options.time_step, options.quiet)
+    job = (options.command, inputs, options.output, options.time_step, options.level, options.quiet)
     for path in run_job(algorithm, *job):
         print(path)
 

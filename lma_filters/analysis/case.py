@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
+from ..series.cycle import repeated
 from ..series.resolution import CrossFlow, TimeResolution
 from ..series.series import Series
 from ..series.source import Inputs, Wanted
@@ -24,6 +25,7 @@ from ..tracing.method import TOLERANCE, Method
 from ..tracing.ownership import MakeOwnership, Ownership
 from .coordinates import flow_space, space_entries
 from .footprint import Footprint
+from .gaps import Dropouts, suspected_fill
 from .output import Columns, Output
 from .reference import Reference
 from .reporter import Reporter
@@ -68,16 +70,30 @@ class Case:
             self._with_halo = Halos(sharing=traces).around
             self._ownership = partial(HandOver, self.comm)
         self._space: Space | None = None
+        self._told_of_gaps = False
         self._steady_step: Step | None = None
         seeds = inputs.seeds.reader(Wanted(), self.footprint.add_seeds) if inputs.seeds else None
-        self._reference = Reference(self.reader, seeds, self._steady)
+        self._dropouts = Dropouts() if s.gaps == "fill" else None
+        if self._dropouts and self.comm.size > 1:
+            raise LMAError("Gaps can be filled on one process only. Use one, or set Gaps to Keep.")
 
         # The tracer's reference configuration is at the start of its own direction.
         sign = min(-1 if s.direction == "backward" else 1, self.traced.sign if self.traced else 1)
         duration = None if needs.sliding and not self._steady else s.duration
-        self.use(
-            choose_window(self._times, s.start_time, duration, sign, s.snapshots, self._steady_span)
-        )
+        start, self._repeats = s.start_time, dict[float, float]()
+        if s.cycle and not self._steady:
+            if self.traced:
+                raise LMAError(
+                    "Particles do not repeat with the flow. Set Cycle on the tracer instead."
+                )
+            start = self._times[min(sign, 0)] if start is None else start
+            # A sliding window starts at each step of one period.
+            duration = (s.duration or s.cycle) + s.cycle * needs.sliding
+            ends = start, start + sign * duration
+            self._repeats = repeated(self._times, s.cycle, min(ends), max(ends))
+        self._reference = Reference(self.reader, seeds, self._steady, self._repeats)
+        times = list(self._repeats) or self._times
+        self.use(choose_window(times, start, duration, sign, s.snapshots, self._steady_span))
 
     def _wanted(self) -> Wanted:
         s, velocity, arrays = self.s, self.s.velocity, self._needs.arrays
@@ -148,8 +164,16 @@ class Case:
     def _read(self, time: float) -> Step:
         if self._steady_step is not None:
             return self._steady_step
-        step = self.reader.read(time, exact=not self._steady)
+        own = self._repeats.get(time, time)
+        step = self.reader.read(own, exact=not self._steady)
+        if self._dropouts is not None:
+            step = self._dropouts.filled(own, step)
         if self._first_geometry is None:
+            if step.velocity is not None and (fill := suspected_fill(step.velocity)) is not None:
+                self.reporter.warn(
+                    f"The velocity repeats the value {fill:.7g}, far beyond all others. If that "
+                    "marks missing data, such as land, set Fill Value to it."
+                )
             self._first_geometry = weakref.ref(step.geometry)
         elif self._first_geometry() is not step.geometry:
             self.footprint.add_motion()
@@ -198,6 +222,11 @@ class Case:
         tables: Sequence[Columns] = (),
     ) -> Output:
         """Results on the reference mesh, with the window among their facts."""
+        if self._dropouts is not None and not self._told_of_gaps:
+            self._told_of_gaps = (
+                self._needs.arrays is None
+            )  # not again at each of a tracer's frames
+            self.reporter.note(self._dropouts.report())
         start, duration = self.window.time_at(self.begin), self.end - self.begin
         own = {"LMA_StartTime": start, "LMA_Duration": duration, **space_entries(self.space)}
         return Output(

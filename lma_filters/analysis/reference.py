@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from ..series.series import Series
 from ..series.source import Reader
 from .output import InputMesh
 
 
 class Reference:
-    def __init__(self, flow: Reader, seeds: Reader | None, steady: bool) -> None:
+    def __init__(
+        self, flow: Reader, seeds: Reader | None, steady: bool, repeats: Mapping[float, float]
+    ) -> None:
+        """`repeats` has the input's own time for each step of a cycle."""
+        self._repeats = repeats
         self._flow, self._seeds, self._steady = flow, seeds, steady
         self._mesh: InputMesh | None = None
         self._elapsed: float | None = None
@@ -19,7 +25,8 @@ class Reference:
         self._series = series
         if self._seeds is None and not self._steady:
             index, theta = series.interval(elapsed)
-            self._flow.keep_mesh(float(series.window.steps[index + (theta >= 0.5)]))
+            time = float(series.window.steps[index + (theta >= 0.5)])
+            self._flow.keep_mesh(self._repeats.get(time, time))
         if elapsed != self._elapsed:
             self._mesh, self._elapsed = None, elapsed
 

@@ -17,9 +17,11 @@ class FlowSettings:
     time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
     displacement: str | None
     fill_value: float | None
+    gaps: Literal["keep", "fill"]
     period: tuple[float, ...]
     start_time: float | None
     duration: float | None
+    cycle: float | None
     direction: Literal["forward", "backward"]
     snapshots: int | None
     interpolation: Literal["auto", "linear", "cubic"]

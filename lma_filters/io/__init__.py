@@ -1,1 +1,1 @@
-"""Files in and files out, for the command line."""
+"""Jobs, written results and pictures, for the command line."""

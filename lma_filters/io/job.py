@@ -7,6 +7,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from tqdm import tqdm
 from vtkmodules.vtkCommonCore import VTK_STRING, vtkLogger
 
 from ..errors import listing
+from ..pipeline.time_series import files_of, open_files, request_for
 from ..pipeline.upstream import Upstream
+from ..readers.entries import Request
 from .foam_patches import with_patches
 from .picture import save_summary
-from .readers import open_input
 from .writers import VTK_SUFFIXES, staged, write_index, write_mesh, write_table
 
 
@@ -27,6 +29,7 @@ def run_job(
     inputs: Sequence[Sequence[str] | None],
     output: Path,
     time_step: float | None,
+    level: float | None,
     quiet: bool,
 ) -> list[Path]:
     """`inputs` has the file names of each input port. Returns the files written."""
@@ -45,13 +48,16 @@ def run_job(
     algorithm.AddObserver("WarningEvent", hear)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # Readers' errors reach ours.
     series_port = int("MovingMesh" in algorithm.input_ports)
-    sources = [
-        open_input(names, time_step if port == series_port else None, warn) if names else None
-        for port, names in enumerate(inputs)
+    notes: list[str] = []
+    requests = [Request(warn=warn, note=notes.append)] * len(inputs)
+    requests[series_port] = replace(
+        request_for(algorithm), time_step=time_step, level=level, warn=warn, note=notes.append
+    )
+    sources: list[Any] = [
+        names and open_files(names, r) for names, r in zip(inputs, requests, strict=True)
     ]
     read = [Path(file) for names in inputs for file in names or ()]
-    read += [path for s in sources for paths in getattr(s, "files", {}).values() for path in paths]
-    notes = []
+    read += [path for source in sources for path in files_of(source)]
     if hasattr(algorithm, "walls") and sources[0] and sources[0].IsA("vtkOpenFOAMReader"):
         s = algorithm.settings()
         sources[0], walls = with_patches(sources[0], s.outlets)
@@ -77,7 +83,11 @@ def run_job(
             write_mesh(result.mesh, scratch / stem)
         for table_name, table in result.tables.items():
             write_table(table, scratch / f"{stem}_{table_name}.csv")
-        save_summary(result, scratch / f"{stem}.png")
+        try:
+            save_summary(result, scratch / f"{stem}.png")
+        except Exception as error:  # The results are worth more than their picture.
+            (scratch / f"{stem}.png").unlink(missing_ok=True)
+            warn(f"No picture could be drawn: {error!r}. Open the results in ParaView.")
         bar.update(1 - bar.n)
         written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
     for message in () if quiet else (*notes, *result.notes):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkPlane
 from vtkmodules.vtkFiltersCore import vtkCutter
@@ -109,6 +110,8 @@ def draw_spectrum(axes: Any, result: Result) -> None:
     axes.semilogy(
         columns[x][shown], columns[y][shown], "o-" if y == "Energy" else "o", markersize=4
     )
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
     axes.set(xlabel=x, ylabel=y.replace("Fraction", " fraction"), title="Spectrum")
     axes.grid(alpha=0.3)
 
@@ -138,6 +141,7 @@ def new_figure(panels: int) -> tuple[Figure, list[Any]]:
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
 
 
+@rc_context({"text.parse_math": False})  # Names are text, whatever signs they hold.
 def save_summary(result: Result, path: Path) -> None:
     """One picture of whatever the result holds."""
     modes = list(filter(is_mode, result.keys()))

@@ -19,7 +19,7 @@ from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from ..datasets.blocks import as_numpy, as_vtk, blocks, map_blocks, numeric_arrays
 from ..errors import LMAError
-from ..pipeline.listening import collecting_errors
+from ..readers.listening import collecting_errors
 
 VTK_SUFFIXES = (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtm", ".vtpd", ".vtpc", ".pvd", ".vtk")
 

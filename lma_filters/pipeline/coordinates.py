@@ -9,7 +9,8 @@ def coordinates(group: str) -> Choice:
     return Choice(
         "auto",
         "Geographic takes x and y as longitude and latitude in degrees, and velocities as eastward "
-        "and northward in m/s. Auto is Cartesian, except on the results of a geographic filter.",
+        "and northward in m/s. Auto is Cartesian, except on the results of a geographic filter, "
+        "and on NetCDF files that `lma` or `open_series` find to be on the globe.",
         others=("cartesian", "geographic"),
         group=group,
     )

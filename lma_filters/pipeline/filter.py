@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -13,9 +14,11 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..analysis.output import Output
 from ..datasets.output import empty_like
 from ..errors import Aborted, LMAError
+from ..readers.entries import Request
 from .algorithm import Algorithm, S
 from .properties import properties
 from .result import Result
+from .time_series import open_files, request_for
 from .upstream import Upstream, ask_for_share
 
 if TYPE_CHECKING:
@@ -158,10 +161,15 @@ class Filter(Algorithm[S]):
             self.SetInputConnection(port, source.GetOutputPort())
         elif isinstance(source, Result):
             self.SetInputDataObject(port, source.mesh)
+        elif isinstance(source, (str, os.PathLike)) or (
+            isinstance(source, (list, tuple))
+            and all(isinstance(s, (str, os.PathLike)) for s in source)
+        ):
+            self.connect(port, open_files(source, Request() if port else request_for(self)))
         else:
             raise LMAError(
                 f"{self.input_ports[port]} is a {type(source).__name__}. "
-                "Give a VTK algorithm, output port or dataset."
+                "Give a path, a TimeSeries, or a VTK algorithm, output port or dataset."
             )
 
     def connect_all(self, *sources: Any) -> None:

@@ -51,6 +51,14 @@ class FlowFilter(Filter[S]):
         group="Flow",
         advanced=True,
     )
+    gaps = Choice(
+        "keep",
+        "Fill bridges scattered missing values on points, such as rejected PIV vectors, from the "
+        "points around. Larger gaps, such as masks and land, stay.",
+        others=("fill",),
+        group="Flow",
+        advanced=True,
+    )
     period = Numbers(
         (0.0, 0.0, 0.0),
         "The domain's period along x, y and z; 0 where it is not periodic. An image or "
@@ -72,6 +80,14 @@ class FlowFilter(Filter[S]):
         "the mesh's size over the top speed.",
         positive=True,
         group="Time",
+    )
+    cycle = Number(
+        None,
+        "The period of a periodic flow, such as a heartbeat. The input's last period then repeats "
+        "for as long as Duration asks, which is by default one period.",
+        positive=True,
+        group="Time",
+        advanced=True,
     )
     direction = Choice(
         "forward",
@@ -149,7 +165,7 @@ class FlowFilter(Filter[S]):
         return bool(self.displacement) and not self.GetNumberOfInputConnections(1)
 
     def run(self, source: Any = None, seeds: Any = None) -> Result:
-        """Run on a VTK algorithm, output port or dataset. Raises LMAError on a failure.
+        """Run on files, a TimeSeries, or a VTK algorithm or dataset. Raises LMAError on a failure.
 
         An input that is not given stays as it is connected.
         """

@@ -16,7 +16,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..communicator import SERIAL, Communicator
 from ..datasets.blocks import blocks
 from ..errors import Aborted, LMAError, Unreadable
-from .listening import collecting_errors, producers, watching
+from ..readers.listening import collecting_errors, producers, watching
 
 
 class Upstream:

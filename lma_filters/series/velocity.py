@@ -15,7 +15,7 @@ _NOT_VELOCITY = (
     r"normal|vortic|curl|displ|grad|coord|force|stress|shear|momentum|rho|direction|tangent|accel"
     r"|colou?r|rgb|centre|center|position|texture|mesh|grid|motion"
 )
-_UNITS = r"\s*[\[(][^\])]*[a-z/][^\])]*[\])]$|[ _][cmk]?m[_/]s$"
+_UNITS = r"\s*[\[(][^\])]*[a-z/][^\])]*[\])]$|[ _][cmk]?m[_/]s$|[ _](?:px|pixels?)(?:/\w+)?$"
 _AXIS = {"u": 0, "v": 1, "w": 2, "x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2, "3": 3}
 
 
@@ -47,6 +47,8 @@ def _component(name: str) -> tuple[str, int] | None:
     patterns = (
         r"(?P<stem>rho|)(?P<axis>[uvw])(?P<tail>|o|wnd|wind|vel|velocity|10|100)",
         rf"(?P<stem>{stems})(?P<axis>[xyz0-3])(?P<tail>)",
+        r"(?P<stem>vel|velocity)(?P<axis>[uvw])(?P<tail>)",
+        r"(?P<stem>)(?P<axis>[uvw])(?P<tail>component)",
         rf"(?P<tail>)(?P<axis>[xyz])(?P<stem>{stems})",
     )
     for pattern in patterns:

@@ -10,8 +10,15 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import VTK_POLYGON
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 
-from lma_filters import LDMD, LPOD, LSPOD, LagrangianTracer, LMAError, ModalReconstruction
-from lma_filters.io.readers import open_file, open_input
+from lma_filters import (
+    LDMD,
+    LPOD,
+    LSPOD,
+    LagrangianTracer,
+    LMAError,
+    ModalReconstruction,
+    open_series,
+)
 from lma_filters.io.writers import write_mesh
 
 TIMES = np.linspace(0, 5, 21)
@@ -137,13 +144,13 @@ def test_complex_modes_in_cells(make, tmp_path):
     )
     assert np.allclose(mode, np.exp(-1j * np.arange(64)))
     if make is LDMD:
-        saved = open_input([str(write_mesh(result.mesh, tmp_path / "modes"))], None, print)
+        saved = open_series(write_mesh(result.mesh, tmp_path / "modes"))
         assert np.allclose(ModalReconstruction().run(saved).in_cells("f"), np.cos(np.arange(64)))
 
 
 @pytest.mark.real_data
 def test_the_cylinders_cells(real_data):
-    reader = open_file(real_data / "oscillating_cylinder" / "case.foam")
+    reader = open_series(real_data / "oscillating_cylinder" / "case.foam")
     values = LPOD(frame="mesh", subtract_mean=True).run(reader).spectrum["Eigenvalue"]
     assert values[:3] == pytest.approx([1.78501e-3, 1.69632e-3, 5.2163e-5], rel=1e-5)
 

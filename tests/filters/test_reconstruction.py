@@ -5,9 +5,8 @@ from flows import exact_map, listen, series, snapshot, vortex, wobble
 from meshes import cloud
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from lma_filters import LDMD, LPOD, LagrangianTracer, LMAError, ModalReconstruction
+from lma_filters import LDMD, LPOD, LagrangianTracer, LMAError, ModalReconstruction, open_series
 from lma_filters.cli import main
-from lma_filters.io.readers import open_input
 from lma_filters.io.writers import write_index, write_mesh
 from lma_filters.pipeline.upstream import Upstream
 
@@ -114,7 +113,7 @@ def test_from_modes_saved_to_a_file(mesh, command, tmp_path):
     modes = next(tmp_path.glob(f"{command}.vt?"))
     moving = ["--moving-mesh", f"{tmp_path}/in.pvd"]
     assert main(["reconstruct", str(modes), *moving, "--refinement=2", "-qo", str(tmp_path)]) == 0
-    written = open_input([f"{tmp_path}/reconstruct.pvd"], None, print)
+    written = open_series(tmp_path / "reconstruct.pvd")
     for block in meshes.leaves(Upstream(written.GetOutputPort()).fetch(3.1)):
         values = meshes.vtk_to_numpy(block.GetPointData().GetArray("f"))
         assert np.allclose(values, both(meshes.points_of(block), 3.1), atol=1e-4)

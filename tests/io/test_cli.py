@@ -11,11 +11,11 @@ from flows import saddle, snapshot
 from matplotlib.image import imread
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
-from lma_filters import DoubleGyre
+from lma_filters import DoubleGyre, open_series
 from lma_filters.cli import main
-from lma_filters.io.readers import open_input
 from lma_filters.io.writers import write_index, write_mesh
 from lma_filters.pipeline.result import Result
+from lma_filters.pipeline.time_series import files_of
 from lma_filters.pipeline.upstream import Upstream
 
 TIMES = np.linspace(0, 2, 11).tolist()
@@ -40,7 +40,7 @@ def lma(*arguments):
 
 
 def read(path, time=0.0):
-    reader = open_input([str(path)], None, print)
+    reader = open_series(path)
     return Result(Upstream(reader.GetOutputPort()).fetch(time), {}, (), ())
 
 
@@ -208,8 +208,7 @@ def test_other_formats(real_data, tmp_path, name):
 )
 def test_files_are_played_in_the_order_of_their_numbers(names, tmp_path):
     paths = [write_mesh(step(0), tmp_path / name) for name in names]
-    played = open_input([str(tmp_path / "*.vtu")], 1.0, print).files.values()
-    assert [path for (path,) in played] == paths
+    assert files_of(open_series(tmp_path / "*.vtu", 1.0)) == paths
 
 
 def test_sliding_ftle_and_then_its_ridges(tmp_path):

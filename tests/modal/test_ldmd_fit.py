@@ -124,9 +124,9 @@ def test_too_few_modes_are_a_note():
 
 @pytest.mark.real_data
 def test_the_cylinder_in_the_material_frame(real_data):
-    from lma_filters.io.readers import open_file
+    from lma_filters import open_series
 
-    reader = open_file(real_data / "oscillating_cylinder" / "case.foam")
+    reader = open_series(real_data / "oscillating_cylinder" / "case.foam")
     result, beyond_first = LDMD().run(reader), 1 - LPOD().run(reader).spectrum["EnergyFraction"][0]
     # The modes are not orthogonal, so a slow one takes a little of the mean's energy too.
     assert result.spectrum["EnergyFraction"][1] < 1.5 * beyond_first

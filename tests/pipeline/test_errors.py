@@ -10,8 +10,7 @@ from meshes import cloud, multiblock, points_of
 from vtkmodules.vtkCommonDataModel import VTK_TETRA, vtkDataObject, vtkTable, vtkUnstructuredGrid
 from vtkmodules.vtkFiltersGeneral import vtkGradientFilter
 
-from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, LMAError
-from lma_filters.io.readers import open_input
+from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, LMAError, open_series
 from lma_filters.io.writers import write_index, write_mesh
 
 FILTERS = [LagrangianTracer, LPOD, LDMD, LSPOD, FTLE]
@@ -219,7 +218,7 @@ def test_an_unreadable_file_in_mid_series(make, damage, tmp_path, vtk_output):
     file.unlink()
     if damage != "removed":
         file.write_bytes(whole[: -len(whole) // 3] if damage == "cut short" else b"\0garbage")
-    algorithm, reader = make(), open_input([str(tmp_path / "flow.pvd")], None, print)
+    algorithm, reader = make(), open_series(tmp_path / "flow.pvd")
     fails_once(algorithm, reader, r"cannot be read at time 1:.*Mend")
     vtk_output.clear()  # The reader's own complaints.
     algorithm.duration = 0.75

@@ -16,3 +16,9 @@ def test_the_reference_page_is_current():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_example_of_a_series_runs():
+    (code,) = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/files.md").read_text("utf-8"))
+    exec(code, names := {})
+    assert names["mesh"]["FTLE"] == pytest.approx(-0.5, abs=1e-3)

@@ -24,7 +24,17 @@ WITHOUT_VTK = [
 ]
 ORDER = [
     *WITHOUT_VTK,
-    *("datasets", "pipeline", "filters", "", "warm_up", "io", "paraview", "installation"),
+    *(
+        "datasets",
+        "readers",
+        "pipeline",
+        "filters",
+        "",
+        "warm_up",
+        "io",
+        "paraview",
+        "installation",
+    ),
     *("cli", "__main__"),
 ]
 

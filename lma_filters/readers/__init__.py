@@ -1,0 +1,1 @@
+"""Files and arrays as VTK data, step by step."""

@@ -1,0 +1,142 @@
+"""Chooses each file's reader, and the time of each step."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
+
+from ..datasets.output import field_data
+from ..errors import LMAError
+from . import vtk_files
+from .columns import read_columns
+from .entries import Entry, Request
+from .names import LISTS, in_order, listed_files
+from .netcdf import netcdf_entries
+from .tecplot import has_polyhedra, is_tecplot, tecplot_entries
+
+T = TypeVar("T")
+Steps = dict[float, Callable[[], Any]]
+
+NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
+TEXT = (".tec", ".tp", ".dat", ".vec", ".txt", ".csv", ".tsv")
+KNOWN = tuple(dict.fromkeys((*LISTS, *vtk_files.BY_SUFFIX, *NETCDF, *TEXT)))
+
+
+def _suffix(path: Path) -> str:
+    if not path.is_file():
+        raise LMAError(f"There is no file '{path}'. Check the path.")
+    if path.suffix.lower() not in KNOWN:
+        raise LMAError(f"'{path}' has no known ending. These are read: {' '.join(KNOWN)}")
+    return path.suffix.lower()
+
+
+def is_for_vtk(path: Path) -> bool:
+    """Whether one of VTK's readers gives the file as it is meant."""
+    if (suffix := _suffix(path)) in (".xdmf", ".xmf"):
+        return not vtk_files.repeats_its_mesh(path)
+    return suffix in vtk_files.BY_SUFFIX and (suffix not in TEXT or has_polyhedra(path))
+
+
+def _naming(path: Path, work: Callable[[], T]) -> T:
+    """With the file's name in any error."""
+    try:
+        return work()
+    except LMAError as error:
+        if f"'{path}'" in str(error):
+            raise
+        raise LMAError(f"'{path}' cannot be read: {str(error).rstrip('.')}.") from None
+    except (ValueError, OSError, RecursionError) as error:
+        raise LMAError(f"'{path}' cannot be read: {error}. Check that it is whole.") from None
+
+
+def _entries(path: Path, request: Request, timed: bool = True) -> list[Entry]:
+    """Unless they are to be `timed`, a file of one step need not be read for its time."""
+
+    def of_vtk(reader: Any, time: float | None) -> Any:
+        data = vtk_files.read_whole(reader or vtk_files.open_reader(path, request.displaces), time)
+        return data if plain else vtk_files.merged(data)
+
+    def found() -> list[Entry]:
+        if (suffix := _suffix(path)) in NETCDF:
+            return netcdf_entries([path], request)
+        if suffix in TEXT and not plain:
+            if is_tecplot(path):
+                return tecplot_entries(path, request)
+            return [Entry(None, partial(read_columns, path, request))]
+        if suffix in LISTS:
+            raise LMAError("it is a list of files, and must be given alone")
+        if not timed:
+            return [Entry(None, partial(of_vtk, None, None))]
+        reader = vtk_files.open_reader(path, request.displaces)
+        if len(times := vtk_files.times_of(reader)) > 1:
+            return [Entry(time, partial(of_vtk, reader, time)) for time in times]
+        data = vtk_files.read_whole(reader)
+        own = field_data(data, "TimeValue") or field_data(data, "TIME") or times
+        return [Entry(float(own[0]) if own else None, partial(of_vtk, None, None))]
+
+    plain = _naming(path, partial(is_for_vtk, path))
+    return [Entry(time, partial(_naming, path, read)) for time, read in _naming(path, found)]
+
+
+def _step(paths: Sequence[Path], request: Request) -> Any:
+    """Several files become its blocks."""
+    parts = [_entries(path, request, timed=False)[0].read() for path in paths]
+    if len(parts) == 1:
+        return parts[0]
+    data = vtkMultiBlockDataSet()
+    for index, part in enumerate(parts):
+        data.SetBlock(index, part)
+    return data
+
+
+def file_steps(paths: Sequence[Path], request: Request) -> tuple[Steps, list[Path]]:
+    """(what reads each time's data, the files that it reads)."""
+    suffixes = set(map(_suffix, paths))
+    if request.level is not None and not suffixes <= {*NETCDF, *LISTS}:
+        raise LMAError("Only NetCDF files have levels to choose from. Omit the level.")
+    if len(paths) == 1 and suffixes <= set(LISTS):
+        files: dict[float, list[Path]] = {}
+        for time, path in listed_files(paths[0]):
+            files.setdefault(time, []).append(path)
+        steps: Steps = {time: partial(_step, some, request) for time, some in files.items()}
+        return _spaced(steps, request), [path for some in files.values() for path in some]
+
+    jumps: list[str] = []
+    numbered = in_order(paths, jumps.append)
+    paths = [path for _, path in numbered]
+    if suffixes <= set(NETCDF):
+        entries = netcdf_entries(paths, request)
+    else:
+        entries = [entry for path in paths[:2] for entry in _entries(path, request)]
+        times = [entry.time for entry in entries]
+        timed = None not in times and len(set(times)) > 1
+        timed &= not request.time_step or len(entries) > 2
+        entries += [entry for path in paths[2:] for entry in _entries(path, request, timed)]
+    times = [entry.time for entry in entries]
+    if not all(time is None or math.isfinite(time) for time in times):
+        raise LMAError("A file's time is not a finite number. Mend it.")
+    if None not in times and (len(set(times)) > 1 or len(times) == 1):
+        return _spaced({time or 0.0: read for time, read in entries}, request), paths
+    counts = [count for count, _ in numbered]
+    if len(entries) != len(paths):
+        counts, jumps = list(range(len(entries))), []
+    if len(entries) > 1 and not request.time_step:
+        jumps.append(
+            "The files hold no times, so they are taken as 1 apart. Set --time-step, which is "
+            "time_step in Python."
+        )
+    for message in jumps:
+        request.warn(message)
+    spacing = request.time_step or 1.0
+    return {n * spacing: entry.read for n, entry in zip(counts, entries, strict=True)}, paths
+
+
+def _spaced(steps: Steps, request: Request) -> Steps:
+    if not request.time_step:
+        return steps
+    return {index * request.time_step: steps[time] for index, time in enumerate(sorted(steps))}

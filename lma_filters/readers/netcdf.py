@@ -1,0 +1,96 @@
+"""NetCDF files and xarray's datasets, as variables that `cf` can read."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from .cf import cf_entries
+from .cf_grid import Variable
+from .entries import Entry, Request
+
+_DEFAULT_FILL = 9.969209968386869e36  # of values that were never written, which xarray leaves
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of NumPy's sizes, and of attributes that do not apply
+        import netCDF4
+
+        try:
+            with netCDF4.Dataset(path) as file:
+                yield file
+        except (OSError, RuntimeError) as error:
+            raise LMAError(f"'{path}' cannot be read: {error}. Check that it is whole.") from None
+
+
+def _floats(values: Any) -> Array:
+    values = np.ma.asarray(values)
+    return values.astype(np.float32 if values.dtype == np.float32 else float).filled(np.nan)
+
+
+def _read(path: Path, name: str, index: Any) -> Array:
+    """The library unpacks the values, and masks fill values and those out of range."""
+    with _opened(path) as file:
+        return _floats(file[name][index or ...])
+
+
+def _variables(path: Path) -> dict[str, Variable]:
+    with _opened(path) as file:
+        numeric = {
+            n: v for n, v in file.variables.items() if getattr(v.dtype, "kind", "S") in "fiu"
+        }
+        # The classic format reads as zeros beyond its end.
+        least = sum(int(v.size) * v.dtype.itemsize for v in numeric.values())
+        if file.data_model.startswith("NETCDF3") and path.stat().st_size < least + 32 * len(
+            numeric
+        ):
+            raise OSError("it is shorter than its variables")
+        return {
+            name: Variable(
+                name, v.dimensions, v.shape, dict(v.__dict__), partial(_read, path, name)
+            )
+            for name, v in numeric.items()
+        }
+
+
+def netcdf_entries(paths: Sequence[Path], request: Request) -> list[Entry]:
+    return cf_entries(list(map(_variables, paths)), request)
+
+
+def xarray_entries(dataset: Any, request: Request) -> list[Entry]:
+    """Values are read as they are needed. Decoded times become numbers again."""
+    import xarray
+
+    def read(variable: Any, index: Any) -> Array:
+        values, given = _floats(variable[index].values), variable.attrs
+        values = np.where(np.abs(values / _DEFAULT_FILL - 1) < 1e-6, np.nan, values)
+        if not {"scale_factor", "add_offset"} & set(variable.encoding):
+            low, high = given.get("valid_range", (-np.inf, np.inf))
+            outside = (values < given.get("valid_min", low)) | (
+                values > given.get("valid_max", high)
+            )
+            values = np.where(outside, np.nan, values)
+        return values
+
+    variables = {}
+    for name, variable in xarray.decode_cf(dataset, decode_times=False).variables.items():
+        if variable.dtype.kind in "MmO" and variable.ndim <= 1:
+            variable = xarray.conventions.encode_cf_variable(variable, name=name)
+        if variable.dtype.kind in "fiub":
+            known = {
+                k: v for k, v in variable.encoding.items() if k == "coordinates"
+            } | variable.attrs
+            variables[str(name)] = Variable(
+                str(name), variable.dims, variable.shape, known, partial(read, variable)
+            )
+    return cf_entries([variables], request)

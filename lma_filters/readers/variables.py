@@ -1,0 +1,84 @@
+"""Tells the coordinates, the velocity and its flags among a text file's variables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError, listing
+from ..series.velocity import choose_velocity
+from . import units
+
+_AXIS = (
+    r"(?:coordinates?|coord|points?|position|pos)?([xyz012])(?:coordinates?|coord|position|pos)?"
+)
+# By a flag's name: where it rejects a vector. They are Insight's, DaVis's, PIVlab's and OpenPIV's.
+_REJECTS: dict[str, Callable[[Array], Array]] = {
+    "chc": lambda flag: flag <= 0,
+    "isvalid|valid|vectortype|typevector": lambda flag: flag == 0,
+    "mask|flags": lambda flag: flag != 0,
+}
+
+
+def _plain(title: str) -> str:
+    return re.sub(r"[\W_]", "", units.split_unit(title)[0].lower())
+
+
+def axis_of(title: str) -> int | None:
+    found = re.fullmatch(_AXIS, _plain(title))
+    return "xyz012".index(found[1]) % 3 if found and not _plain(title).isdigit() else None
+
+
+def coordinates_and_arrays(
+    variables: Mapping[str, Array], note: Callable[[str], None]
+) -> tuple[list[Array], dict[str, Array]]:
+    """(x, y and z in the velocity's unit of length; the rest, with rejected vectors as NaN)."""
+    titles = {axis_of(title): title for title in reversed(list(variables))}
+    titles.pop(None, None)
+    if len(titles) < 2:
+        raise LMAError(
+            f"no two coordinates are among its variables, {listing(variables)}. Name them x and y"
+        )
+    arrays = {title: values for title, values in variables.items() if title not in titles.values()}
+    velocity: tuple[str, ...] = ()
+    with suppress(LMAError):
+        velocity = choose_velocity(None, dict.fromkeys(arrays, 1)).names
+    for title, flag in list(arrays.items()):
+        for pattern, rejects in _REJECTS.items():
+            for name in velocity if re.fullmatch(pattern, _plain(title)) else ():
+                if flag.shape == arrays[name].shape and rejects(flag).any():
+                    arrays[name] = np.where(rejects(flag), np.nan, arrays[name])
+                    note(f"Vectors that '{title}' rejects are missing data.")
+    speeds = {units.split_unit(name)[1] for name in velocity} - {""}
+    if len({units.speed(unit) for unit in speeds}) > 1:
+        raise LMAError(
+            f"its velocity's components differ in unit, {listing(velocity)}. Convert them"
+        )
+    unit, zeros = min(speeds, default=""), np.zeros_like(variables[next(iter(titles.values()))])
+    return [
+        variables[titles[axis]] * _factor(units.split_unit(titles[axis])[1], unit, note)
+        if axis in titles
+        else zeros
+        for axis in range(3)
+    ], arrays
+
+
+def _factor(length: str, speed: str, note: Callable[[str], None]) -> float:
+    travel = speed.partition("/")[0]
+    own, wanted = units.metres(length), (units.speed(speed) or [units.metres(travel)])[0]
+    if any(
+        size and re.fullmatch(units.PIXELS, other.lower())
+        for size, other in ((own, travel), (wanted, length))
+    ):
+        raise LMAError(
+            f"its coordinates are in {length} and its velocity in {speed}. Export both calibrated, "
+            "or both in pixels"
+        )
+    if not (own and wanted) or own == wanted:
+        return 1.0
+    note(f"Coordinates in {length} are converted to suit a velocity in {speed}.")
+    return own / wanted
