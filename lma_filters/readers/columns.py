@@ -23,6 +23,10 @@ _PLAIN = {2: ["x", "y", "u", "v"], 3: ["x", "y", "z", "u", "v", "w"]}
 def read_columns(path: Path, request: Request) -> Any:
     lines = text_of(path).replace("\u2212", "-").split("\n")
     first, delimiter = _first_row(lines)
+    before = _fields(lines[first - 1].replace("\0", "?")[:10_000], delimiter) if first else []
+    numbers = sum(bool(re.fullmatch(_NUMBER, field, re.I)) for field in before)
+    if 2 * numbers > len(before) == len(_fields(lines[first], delimiter)) and before[0][:1] != "#":
+        raise LMAError(f"line {first}, '{lines[first - 1][:60]}', is not all numbers. Mend it")
     rows = _numbers(lines, first, delimiter)
     titles = _titles(lines[:first], delimiter, rows, request)
     if len(set(titles)) < len(titles):
@@ -61,7 +65,7 @@ def _numbers(lines: list[str], first: int, delimiter: str | None) -> Array:
     """[row, column]. An empty field is NaN."""
     text = "\n".join(lines[first:]).lower().replace("d", "e")
     if delimiter == ",":
-        text = re.sub(r'"([^",\n]*),([^",\n]*)"', r"\1.\2", text)
+        text = re.sub(r'"[^"\n]*"', lambda quoted: quoted[0].replace(",", "."), text)
     else:
         text = text.replace(",", ".")
     text = re.sub(r"(?m)^[ \t;,|]*(?:#.*)?$", "", text.replace('"', ""))

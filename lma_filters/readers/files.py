@@ -59,7 +59,7 @@ def _entries(path: Path, request: Request, timed: bool = True) -> list[Entry]:
 
     def of_vtk(reader: Any, time: float | None) -> Any:
         data = vtk_files.read_whole(reader or vtk_files.open_reader(path, request.displaces), time)
-        return data if plain else vtk_files.merged(data)
+        return data if plain else vtk_files.merged(data, path)
 
     def found() -> list[Entry]:
         if (suffix := _suffix(path)) in NETCDF:

@@ -138,19 +138,28 @@ def _check_avs(path: Path) -> None:
         )
 
 
+def _xdmf_grids(path: Path) -> list[Any]:
+    try:
+        return ElementTree.parse(path).getroot().findall("Domain/Grid")
+    except ElementTree.ParseError:
+        return []
+
+
 def repeats_its_mesh(path: Path) -> bool:
     """Whether an XDMF file has other grids beside a series, as dolfinx and meshio write it."""
-    try:
-        grids = ElementTree.parse(path).getroot().findall("Domain/Grid")
-    except ElementTree.ParseError:
-        return False
+    grids = _xdmf_grids(path)
     return len(grids) > 1 and any(g.get("CollectionType", "").lower() == "temporal" for g in grids)
 
 
-def merged(data: Any) -> Any:
-    """Blocks that have the same points and cells, as one with the arrays of all."""
+def merged(data: Any, path: Path) -> Any:
+    """Its blocks that have the same points and cells, as one with the arrays of all."""
+    # The reader gives the other grids the first one's arrays too, as they are at its first step.
+    declared = [{a.get("Name") for a in grid.iter("Attribute")} for grid in _xdmf_grids(path)]
+    parts = [(data, set().union(*declared))]
+    if data.IsA("vtkMultiBlockDataSet") and data.GetNumberOfBlocks() == len(declared):
+        parts = [(data.GetBlock(index), names) for index, names in enumerate(declared) if names]
     found: dict[Any, Any] = {}
-    for block in blocks(data):
+    for block, names in ((block, names) for part, names in parts for block in blocks(part)):
         points = (
             as_numpy(block.GetPoints().GetData()).tobytes() if block.IsA("vtkPointSet") else b""
         )
@@ -163,7 +172,8 @@ def merged(data: Any) -> Any:
             (found[key].GetCellData(), block.GetCellData()),
         ):
             for index in range(other.GetNumberOfArrays()):
-                own.AddArray(other.GetAbstractArray(index))
+                if other.GetArrayName(index) in names or None in names:
+                    own.AddArray(other.GetAbstractArray(index))
     result = vtkMultiBlockDataSet()
     for index, block in enumerate(found.values()):
         result.SetBlock(index, block)

@@ -122,7 +122,8 @@ def test_order_and_spacing_from_names(names, steps, tmp_path, caplog):
     assert ("numbers jump" in caplog.text) == (steps[-1] == 4)
 
 
-def test_xdmf_with_its_mesh_beside_two_series(tmp_path):
+@pytest.mark.parametrize("mesh_first", [True, False])
+def test_xdmf_with_its_mesh_beside_two_series(mesh_first, tmp_path):
     x = meshes.points_of(meshes.image(3))
 
     def item(values, kind="Float"):
@@ -143,10 +144,9 @@ def test_xdmf_with_its_mesh_beside_two_series(tmp_path):
     grids = series("u", "Vector", lambda t: x * [-t, -3 * t, 0]) + series(
         "p", "Scalar", lambda t: t + 0 * x[:, 0]
     )
-    path = tmp_path / "a.xdmf"
-    path.write_text(
-        f'<Xdmf Version="3.0"><Domain><Grid Name="mesh">{mesh}</Grid>{grids}</Domain></Xdmf>'
-    )
+    path, bare = tmp_path / "a.xdmf", f'<Grid Name="mesh">{mesh}</Grid>'
+    grids = bare + grids if mesh_first else grids + bare
+    path.write_text(f'<Xdmf Version="3.0"><Domain>{grids}</Domain></Xdmf>')
     assert is_the_sink(path, 9)
     assert LagrangianTracer().run(path)["p"] == pytest.approx([1] * 9)
 

@@ -34,6 +34,7 @@ FILES = {
     "german.csv": "x;y;u;v\n" + rows(X, Y, U, V, between=";").replace(".", ","),
     "quoted.csv": '"x","y","u","v"\n'
     + rows(X, Y, U, V, form='"{}"', between=",").replace(".", ","),
+    "all quoted.csv": rows(X, Y, U, V, form='"{}"', between=","),
     "by columns.txt": rows(*(a.reshape(5, 7).T.ravel() for a in (X, Y, U, V))),
     "openpiv.txt": "# x\ty\tu\tv\tflags\tmask\n" + rows(X, Y, U, V, 0 * X, 0 * X, between="\t"),
     "pivlab.txt": "PIVlab, ASCII chart output\nFRAME: 1, conversion factor xy (px -> m): 1\n"
@@ -109,6 +110,7 @@ def test_solution_times(apart, tmp_path):
         (rows(X, Y, U, V)[:-15], "line 35.*is not 4 numbers"),
         (2 * rows(X, Y, U, V), "each time in a file of its own"),
         ("x [mm],y [mm],u [px/frame],v [px/frame]\n" + rows(X, Y, U, V, between=","), "calibrated"),
+        ("x y u v\nn/a" + rows(X, Y, U, V)[9:], "line 2.*not all numbers"),
         ("nothing", "no rows of numbers"),
     ],
     ids=lambda text: text[:20],
