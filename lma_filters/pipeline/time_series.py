@@ -14,7 +14,7 @@ import numpy as np
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..arrays import Array
-from ..errors import LMAError, log
+from ..errors import LMAError
 from ..readers import grids
 from ..readers.entries import Request
 from .algorithm import Algorithm, set_time_steps
@@ -153,7 +153,7 @@ def _filled(values: Any) -> Array:
     values = np.ma.asarray(values)
     if values.dtype.kind not in "fiub":
         raise LMAError(f"An array holds {values.dtype}. Give real numbers.")
-    return values.astype(np.float32 if values.dtype == np.float32 else float).filled(np.nan)
+    return grids.floats(values)
 
 
 def _request(
@@ -164,7 +164,7 @@ def _request(
     if coordinates not in ("auto", "cartesian", "geographic"):
         raise LMAError(f"coordinates is '{coordinates}'. Choose auto, cartesian or geographic.")
     names = (arrays,) if isinstance(arrays, str) else tuple(arrays)
-    return Request(time_step, level, coordinates, names, warn=log.warning)
+    return Request(time_step, level, coordinates, names)
 
 
 def open_series(

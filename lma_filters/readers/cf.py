@@ -139,6 +139,7 @@ class _Grid:
         plane = next((f for f in on_centres if f.on_globe is not None), main)
         self._targets = {"X": plane if self._curved else second, "Y": plane, "Z": main}
         self._is_staggered = False
+        self._placed: dict[Field, dict[int, Array]] = {}
         self.fields = {
             n: f for n, f in fields.items() if self._fits(f, n in (*self.needed, *asked))
         }
@@ -190,9 +191,11 @@ class _Grid:
         return True
 
     def _places(self, field: Field) -> dict[int, Array]:
-        axes = list(enumerate("ZYX"))[not self._solid :]
-        found = {k: places_in(field, axis, self._targets[axis]) for k, axis in axes}
-        return {k: places for k, places in found.items() if places is not None}
+        if field not in self._placed:
+            axes = list(enumerate("ZYX"))[not self._solid :]
+            found = {k: places_in(field, axis, self._targets[axis]) for k, axis in axes}
+            self._placed[field] = {k: places for k, places in found.items() if places is not None}
+        return self._placed[field]
 
     def _factors(self) -> tuple[list[float], float]:
         """For x, y and z, and for time, that bring them to the velocity's own units."""

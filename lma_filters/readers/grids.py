@@ -13,12 +13,18 @@ from ..arrays import Array
 from ..datasets.blocks import as_vtk
 
 
-def lattice(axes: Sequence[Array], rounding: float | None = None) -> Any:
+def floats(values: Any) -> Array:
+    """Single precision is kept, and masked values become NaN."""
+    values = np.ma.asarray(values)
+    return values.astype(np.float32 if values.dtype == np.float32 else float).filled(np.nan)
+
+
+def lattice(axes: Sequence[Array], rounding: float) -> Any:
     """An image, if the axes ascend evenly within a `rounding`; else a rectilinear grid."""
     axes = [np.asarray(axis, float) for axis in (*axes, *[[0.0]] * (3 - len(axes)))]
     even = [np.linspace(axis[0], axis[-1], len(axis)) for axis in axes]
     steps = [axis[1] - axis[0] if len(axis) > 1 else 1.0 for axis in even]
-    is_image = rounding is not None and all(
+    is_image = all(
         step > 0 and np.abs(axis - own).max() <= min(rounding, 0.02 * step)
         for axis, own, step in zip(axes, even, steps, strict=True)
     )

@@ -16,6 +16,7 @@ from ..errors import LMAError
 from .cf import cf_entries
 from .cf_grid import Variable
 from .entries import Entry, Request
+from .grids import floats
 
 _DEFAULT_FILL = 9.969209968386869e36  # of values that were never written, which xarray leaves
 
@@ -33,15 +34,10 @@ def _opened(path: Path) -> Iterator[Any]:
             raise LMAError(f"'{path}' cannot be read: {error}. Check that it is whole.") from None
 
 
-def _floats(values: Any) -> Array:
-    values = np.ma.asarray(values)
-    return values.astype(np.float32 if values.dtype == np.float32 else float).filled(np.nan)
-
-
 def _read(path: Path, name: str, index: Any) -> Array:
     """The library unpacks the values, and masks fill values and those out of range."""
     with _opened(path) as file:
-        return _floats(file[name][index or ...])
+        return floats(file[name][index or ...])
 
 
 def _variables(path: Path) -> dict[str, Variable]:
@@ -72,7 +68,7 @@ def xarray_entries(dataset: Any, request: Request) -> list[Entry]:
     import xarray
 
     def read(variable: Any, index: Any) -> Array:
-        values, given = _floats(variable[index].values), variable.attrs
+        values, given = floats(variable[index].values), variable.attrs
         values = np.where(np.abs(values / _DEFAULT_FILL - 1) < 1e-6, np.nan, values)
         if not {"scale_factor", "add_offset"} & set(variable.encoding):
             low, high = given.get("valid_range", (-np.inf, np.inf))
