@@ -94,6 +94,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
 
 
 def _run_filter(options: argparse.Namespace) -> None:
+    from .io.crashes import reporting_a_crash
     from .io.job import run_job
     from .pipeline.properties import properties
 
@@ -105,8 +106,8 @@ def _run_filter(options: argparse.Namespace) -> None:
         raise LMAError(f"--time-step is {options.time_step}. Give a positive number.")
     inputs = [options.input, *(given[port.lower()] for port in algorithm.input_ports[1:])]
     job = (options.command, inputs, options.output, options.time_step, options.level, options.quiet)
-    for path in run_job(algorithm, *job):
-        print(path)
+    with reporting_a_crash(options.input[0]) as on_scratch:
+        print(*run_job(algorithm, *job, on_scratch), sep="\n")
 
 
 def _manage(options: argparse.Namespace) -> None:

@@ -27,6 +27,12 @@ def _walk(data: Any) -> Any:
         iterator.GoToNextItem()
 
 
+def is_tree(data: Any) -> bool:
+    """Whether it has blocks, and they may be any mesh. Those of AMR are uniform grids."""
+    is_amr = data.IsA("vtkUniformGridAMR") or data.IsA("vtkAMRDataObject")
+    return bool(data.IsA("vtkDataObjectTree") and not is_amr)
+
+
 def _has_points(data: Any) -> bool:
     shown = data.IsA("vtkDataSet") and not data.GetFieldData().HasArray(PATCH_ONLY)
     return bool(shown and data.GetNumberOfPoints())
@@ -76,7 +82,7 @@ def map_blocks(data: Any, convert: Callable[[Any], Any]) -> Any:
     """A data object of the same block structure, with each of `blocks(data)` converted."""
     if not data.IsA("vtkCompositeDataSet"):
         return convert(data)
-    if not data.IsA("vtkDataObjectTree"):  # AMR can hold nothing but uniform grids.
+    if not is_tree(data):
         flat = vtkMultiBlockDataSet()
         for index, block in enumerate(blocks(data)):
             flat.SetBlock(index, convert(block))

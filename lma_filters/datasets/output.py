@@ -16,7 +16,7 @@ from vtkmodules.vtkCommonDataModel import (
 )
 
 from ..arrays import Array
-from .blocks import GHOSTS, as_numpy, as_vtk, blocks, map_blocks
+from .blocks import GHOSTS, as_numpy, as_vtk, blocks, is_tree, map_blocks
 
 
 def _bare(block: Any, movable: bool = False) -> Any:
@@ -57,7 +57,7 @@ def skeleton(data: Any, share_cells: bool = False) -> Any:
 
 def empty_like(data: Any, movable: bool) -> Any:
     """An empty data object of the type that `with_arrays` gives."""
-    if data.IsA("vtkDataObjectTree") or data.IsA("vtkPointSet"):
+    if is_tree(data) or data.IsA("vtkPointSet"):
         return data.NewInstance()
     if data.IsA("vtkDataSet"):
         return vtkStructuredGrid() if movable else data.NewInstance()

@@ -41,6 +41,7 @@ _LEAST = {
     "threadpoolctl": (3, 0),
     "psutil": (5, 8),
     "pyamg": (5, 0),
+    "netCDF4": (1, 6),
 }
 _ALIAS = "import inspect; vars(inspect).setdefault('getargspec', inspect.getfullargspec)"
 # A .pth file runs in each of the user's Pythons of that version, so it asks whose it is.
@@ -224,6 +225,8 @@ def _pip_install(paraview: ParaView, requirements: list[str], target: Path) -> N
     else:
         raise LMAError("This Python has no pip to fetch numba with. Run `python -m ensurepip`.")
     options = ["--only-binary=:all:", "--python-version", paraview.python, "--target", str(target)]
+    if "-m" in pip and release(paraview.python) > sys.version_info[:2]:
+        options.append("--ignore-requires-python")  # Older pips hold wheels to their own Python.
     done = subprocess.run([*pip, *options, *requirements], capture_output=True, text=True)
     if done.returncode:
         last_lines = "\n".join(done.stderr.strip().splitlines()[-4:])

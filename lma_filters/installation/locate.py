@@ -28,6 +28,7 @@ def version(name):
         return importlib.import_module(name).__version__
     except Exception:
         return None
+libraries = 'numpy scipy numba threadpoolctl psutil pyamg netCDF4'.split()
 numbers = manager.GetVersionMajor(), manager.GetVersionMinor(), manager.GetVersionPatch()
 loader = paraview.__path__[0] + '/detail/pythonalgorithm.py'
 try:
@@ -38,7 +39,7 @@ print('\\nLMA ' + json.dumps(dict(
     version='.'.join(map(str, numbers)),
     python='%d.%d' % sys.version_info[:2],
     machine=platform.machine(),
-    packages={n: version(n) for n in 'numpy scipy numba threadpoolctl psutil pyamg'.split()},
+    packages={n: version(n) for n in libraries},
     needs_alias=old_loader and sys.version_info >= (3, 11),
     user_site=site.getusersitepackages(),
 )))

@@ -31,6 +31,7 @@ def run_job(
     time_step: float | None,
     level: float | None,
     quiet: bool,
+    on_scratch: Callable[[Path], None],
 ) -> list[Path]:
     """`inputs` has the file names of each input port. Returns the files written."""
 
@@ -73,6 +74,7 @@ def run_job(
         staged(folder, read) as scratch,
         tqdm(total=1, bar_format=layout, disable=quiet) as bar,
     ):
+        on_scratch(scratch)
         algorithm.connect_all(*sources)
         algorithm.UpdateInformation()
         if times := Upstream(algorithm.GetOutputPort()).times(2):

@@ -12,6 +12,7 @@ from ..pipeline.properties import (
     BlockNames,
     Choice,
     Component,
+    FileNames,
     Flag,
     Folder,
     Number,
@@ -19,6 +20,7 @@ from ..pipeline.properties import (
     Property,
     VelocityNames,
     Weights,
+    Words,
     properties,
 )
 
@@ -133,6 +135,14 @@ def _block_list(root: Element, declared: BlockNames) -> Element:
     return element
 
 
+def _file_list(root: Element, declared: FileNames) -> Element:
+    element = _vector(root, "String", declared)
+    element.attrib.pop("default_values")
+    element.attrib.update(command="AddFileName", clean_command="ClearFileNames", repeat_command="1")
+    _add(element, "FileListDomain", name="files")
+    return element
+
+
 def further_lists(declared: Property) -> list[tuple[str, str]]:
     """(label, help) of the drop-down lists for a property's further arrays."""
     if isinstance(declared, VelocityNames):
@@ -149,6 +159,8 @@ def _widgets(root: Element, declared: Property) -> list[Element]:
         return [_number(root, declared)]
     if isinstance(declared, BlockNames):
         return [_block_list(root, declared)]
+    if isinstance(declared, FileNames):
+        return [_file_list(root, declared)]
     if isinstance(declared, ArrayName):
         widgets = [_array_list(root, declared.label, declared.unset, declared.help)]
         widgets += [
@@ -171,6 +183,8 @@ def _widgets(root: Element, declared: Property) -> list[Element]:
             _add(domain, "String", value=choice_label(choice))
     else:
         element = _vector(root, "String", declared, "")
+    if isinstance(declared, Words):
+        _add(_hints(element), "PlaceholderText").text = declared.unset
     if isinstance(declared, Folder):
         _add(element, "FileListDomain", name="files", optional=1)
         _add(_hints(element), "UseDirectoryName")
@@ -223,6 +237,8 @@ def body_xml(algorithm: Any) -> str:
         for prop in sorted(sections[section], key=lambda prop: prop.advanced):
             for index, widget in enumerate(_widgets(root, prop)):
                 widget.set("panel_visibility", "advanced" if prop.advanced or index else "default")
+                if isinstance(prop, FileNames):
+                    widget.set("panel_visibility", "never")
                 if prop.shown_when and prop.shown_when[0] in declared:
                     _show_when(widget, declared[prop.shown_when[0]], prop.shown_when[1])
                 widgets.append(widget)

@@ -12,10 +12,12 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 import lma_filters
 
 from ..datasets.blocks import boundary_names
+from ..pipeline.file_reader import CFNetCDFReader, FileReader, PIVReader
 from ..pipeline.properties import (
     ArrayName,
     BlockNames,
     Component,
+    FileNames,
     Property,
     VelocityNames,
     Weights,
@@ -73,6 +75,11 @@ def _commands(declared: Property) -> dict[str, Any]:
             ),
             "GetBoundaryNames": _boundary_names,
         }
+    if isinstance(declared, FileNames):
+        return {
+            "ClearFileNames": lambda self: setattr(self, name, ()),
+            "AddFileName": lambda self, path: setattr(self, name, (*getattr(self, name), path)),
+        }
     if isinstance(declared, Weights):
 
         def apply_weights(self: Any, chosen: dict[str, Any]) -> None:
@@ -109,14 +116,20 @@ def _proxy(algorithm: Any) -> Any:
     for declared in properties(algorithm).values():
         members.update(_commands(declared))
     proxy = type(algorithm.__name__, (algorithm,), members)
-    proxy = smproperty.xml(body_xml(algorithm))(smhint.xml(hints_xml(algorithm))(proxy))
+    proxy = smproperty.xml(body_xml(algorithm))(proxy)
+    options = {"label": algorithm.label, "support_reload": False}
+    if issubclass(algorithm, FileReader):
+        # OpenDataFile takes the first reader by name, which must stay ParaView's own.
+        options |= {"name": "user" + algorithm.__name__, "extensions": algorithm.endings}
+        return smproxy.reader(file_description=algorithm.description, **options)(proxy)
     register = smproxy.filter if algorithm.input_ports else smproxy.source
-    return register(label=algorithm.label, support_reload=False)(proxy)
+    return register(**options)(smhint.xml(hints_xml(algorithm))(proxy))
 
 
-globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in lma_filters.algorithms()})
+_ALGORITHMS = [*lma_filters.algorithms(), CFNetCDFReader, PIVReader]
+globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in _ALGORITHMS})
 scripting.extend_properties()
 charts.style_new_charts()
 
 __all__ = ["paraview_plugin_name", "paraview_plugin_version"]
-__all__ += [algorithm.__name__ for algorithm in lma_filters.algorithms()]
+__all__ += [algorithm.__name__ for algorithm in _ALGORITHMS]

@@ -157,6 +157,20 @@ class Folder(Property):
         return os.path.expanduser(os.fsdecode(value))
 
 
+class Words(Property):
+    expected = "names, with spaces between them"
+
+    def convert(self, value: Any) -> tuple[str, ...]:
+        return tuple(value.replace(",", " ").split() if isinstance(value, str) else value)
+
+
+class FileNames(Property):
+    expected = "the paths of files"
+
+    def convert(self, value: Any) -> tuple[str, ...]:
+        return tuple(map(os.fsdecode, value))
+
+
 class ArrayName(Property):
     expected = "an array's name"
 

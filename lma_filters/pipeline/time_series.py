@@ -183,16 +183,30 @@ def open_series(
     return open_files(paths, _request(time_step, level, coordinates, arrays))
 
 
-def open_files(paths: Paths, request: Request) -> Any:
-    from ..readers import files, names, vtk_files
+def _found(paths: Paths) -> list[Path]:
+    from ..readers.names import matching
 
     given = [paths] if isinstance(paths, (str, os.PathLike)) else list(paths)
-    if not (found := names.matching(os.fspath(path) for path in given)):
+    if not (found := matching(os.fspath(path) for path in given)):
         raise LMAError("No file was given. Check the paths.")
+    return found
+
+
+def open_files(paths: Paths, request: Request) -> Any:
+    """VTK's own reader where that serves."""
+    from ..readers import files, vtk_files
+
+    found = _found(paths)
     if len(found) == 1 and request.level is None and files.is_for_vtk(found[0]):
         if request.time_step:
             raise LMAError("--time-step is for a list of files, and there is one file. Omit it.")
         return vtk_files.open_reader(found[0], request.displaces)
+    return series_of(found, request)
+
+
+def series_of(paths: Paths, request: Request) -> TimeSeries:
+    from ..readers.files import file_steps
+
     told: set[str] = set()
 
     def once(tell: Callable[[str], None], message: str) -> None:
@@ -201,7 +215,7 @@ def open_files(paths: Paths, request: Request) -> Any:
             tell(message)
 
     request = replace(request, warn=partial(once, request.warn), note=partial(once, request.note))
-    steps, read = files.file_steps(found, request)
+    steps, read = file_steps(_found(paths), request)
     series = TimeSeries(steps, lambda time: steps[time]())
     series._files = read
     return series

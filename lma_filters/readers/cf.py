@@ -160,8 +160,8 @@ class _Grid:
         if level is None or (len(levels) > 1 and self._index(field, level) is None):
             shown = ", ".join(f"{own:.6g}" for own in levels[:60])
             raise LMAError(
-                f"'{field.variable.name}' has the levels {shown}. Choose one with --level, which "
-                "is level in Python."
+                f"'{field.variable.name}' has the levels {shown}. Choose one with --level, or "
+                "with the reader's Level in Python and ParaView."
             )
         return level
 

@@ -127,8 +127,8 @@ def file_steps(paths: Sequence[Path], request: Request) -> tuple[Steps, list[Pat
         counts, jumps = list(range(len(entries))), []
     if len(entries) > 1 and not request.time_step:
         jumps.append(
-            "The files hold no times, so they are taken as 1 apart. Set --time-step, which is "
-            "time_step in Python."
+            "The files hold no times, so they are taken as 1 apart. Set --time-step, or the "
+            "reader's Time Step in Python and ParaView."
         )
     for message in jumps:
         request.warn(message)

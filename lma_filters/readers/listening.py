@@ -14,6 +14,9 @@ from typing import Any
 
 from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
 
+# MSVC prints an address without its 0x.
+_ORIGIN = r"(?s)^(?:.*?\((?:(?:0x)?[0-9a-fA-F]{6,}|nullptr)\):|[^\n]*, line \d+)\s*"
+
 
 class Heard(str):
     """An error's text."""
@@ -33,11 +36,17 @@ _ears = _Ears()
 
 def _hear(caller: Any, event: str, message: Any) -> None:
     """Keeps an error without its source location and object address."""
-    reason = re.sub(r"(?s)^.*?\(0x[0-9a-fA-F]+\):\s*", "", str(message), count=1)
+    reason = re.sub(_ORIGIN, "", str(message), count=1)
     heard = Heard(" ".join(reason.split()).rstrip(".")[:300])
     heard.filter = _ears.running[-1] if _ears.running else None
     for errors in _ears.collections:
         errors.append(heard)
+
+
+def _hear_warning(caller: Any, event: str, message: Any) -> None:
+    """The legacy readers only warn of a file that is cut short, and leave the rest unset."""
+    if re.search(r"Error reading (ascii|binary) data", str(message)):
+        _hear(caller, event, message)
 
 
 def _follow(algorithm: Any, event: str) -> None:
@@ -48,7 +57,7 @@ def _follow(algorithm: Any, event: str) -> None:
         _ears.running.append(algorithm.GetClassName() if is_filter else None)
 
 
-_hear.CallDataType = VTK_STRING  # type: ignore[attr-defined]
+_hear.CallDataType = _hear_warning.CallDataType = VTK_STRING  # type: ignore[attr-defined]
 
 
 def producers(algorithm: Any) -> Iterator[Any]:
@@ -74,6 +83,9 @@ def watching(producer: Any) -> Iterator[None]:
                 _ears.watched.add(address)
                 for event in ("StartEvent", "EndEvent") if source.IsA("vtkAlgorithm") else ():
                     stack.callback(source.RemoveObserver, source.AddObserver(event, _follow))
+                if source.IsA("vtkOutputWindow"):
+                    tag = source.AddObserver("WarningEvent", _hear_warning)
+                    stack.callback(source.RemoveObserver, tag)
         yield
 
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
+import os
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +25,26 @@ from .grids import floats
 _DEFAULT_FILL = 9.969209968386869e36  # of values that were never written, which xarray leaves
 
 
+@cache
+def _library() -> Any:
+    """A wheel brings its own C libraries, and crashes if it is bound to those of ParaView."""
+    loaded = ctypes.CDLL(None) if hasattr(os, "RTLD_DEEPBIND") else None
+    if not (hasattr(loaded, "nc_open") or hasattr(loaded, "H5open")):
+        return import_module("netCDF4")
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
+    try:
+        return import_module("netCDF4")
+    finally:
+        sys.setdlopenflags(flags)
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of NumPy's sizes, and of attributes that do not apply
-        import netCDF4
-
         try:
-            with netCDF4.Dataset(path) as file:
+            with _library().Dataset(path) as file:
                 yield file
         except (OSError, RuntimeError) as error:
             raise LMAError(f"'{path}' cannot be read: {error}. Check that it is whole.") from None
@@ -40,7 +56,8 @@ def _read(path: Path, name: str, index: Any) -> Array:
         return floats(file[name][index or ...])
 
 
-def _variables(path: Path) -> dict[str, Variable]:
+def variables_of(path: Path) -> dict[str, Variable]:
+    """Refuses a file that is cut short."""
     with _opened(path) as file:
         numeric = {
             n: v for n, v in file.variables.items() if getattr(v.dtype, "kind", "S") in "fiu"
@@ -60,7 +77,7 @@ def _variables(path: Path) -> dict[str, Variable]:
 
 
 def netcdf_entries(paths: Sequence[Path], request: Request) -> list[Entry]:
-    return cf_entries(list(map(_variables, paths)), request)
+    return cf_entries(list(map(variables_of, paths)), request)
 
 
 def xarray_entries(dataset: Any, request: Request) -> list[Entry]:

@@ -15,6 +15,7 @@ from ..datasets.blocks import as_numpy, blocks
 from ..errors import LMAError
 from .entries import text_of
 from .listening import collecting_errors
+from .netcdf import variables_of
 
 _READERS = {
     "IOXML.vtkXMLGenericDataObjectReader": ".vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
@@ -54,6 +55,10 @@ def open_reader(path: Path, displaces: bool = True) -> Any:
         reader = _foam_reader(reader, path)
     elif "AVS" in name:
         _check_avs(path)
+    elif "Legacy" in module:
+        _check_legacy(path)
+    elif "Exodus" in name:
+        variables_of(path)
     with collecting_errors(reader) as errors:
         reader.UpdateInformation()
     if errors:
@@ -135,6 +140,30 @@ def _check_avs(path: Path) -> None:
         raise LMAError(
             f"'{path}' holds NaN or an infinity, which cannot be read from AVS. Write a number "
             "such as -999 there, and give it as Fill Value."
+        )
+
+
+def _check_legacy(path: Path) -> None:
+    """Where a text file ends within an array, the reader leaves the rest of that unset."""
+    with path.open("rb") as file:
+        if [file.readline(300) for _ in range(3)][2].strip().upper() != b"ASCII":
+            return
+        text = b"\n" + file.read().upper()
+    start = max(text.rfind(b"\nPOINT_DATA"), text.rfind(b"\nCELL_DATA"))
+    headers = list(re.finditer(rb"\n(?!NAN|INF)[A-Z_].*", text[max(start, 0) :]))
+    lines = [header[0].split() for header in headers if b"\nLOOKUP_TABLE" not in header[0]]
+    if start < 0 or len(lines) < 2 or len(lines[0]) < 2 or not lines[0][1].isdigit():
+        return
+    (kind, *words), rows = lines[-1], int(lines[0][1])
+    widths = {b"SCALARS": 1, b"VECTORS": 3, b"NORMALS": 3, b"TENSORS": 9}
+    numbers = [int(word) for word in words if word.isdigit()]
+    if kind in widths:
+        count = rows * (numbers[-1] if numbers and len(words) == 3 else widths[kind])
+    else:  # A field's array is listed by its name, components, rows and type.
+        count = numbers[0] * numbers[1] if len(numbers) == len(words) - 1 == 2 else 0
+    if len(text[start + headers[-1].end() :].split()) < count:
+        raise LMAError(
+            f"'{path}' cannot be read: its last array is cut short. Check that it is whole."
         )
 
 

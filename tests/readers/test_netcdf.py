@@ -275,3 +275,29 @@ def test_global_wind_in_two_files(real_data):
             stored.append(np.asarray(file[path.name[:4]][:]).reshape(12, -1).mean(axis=0))
     assert result["Mean"][:, :2] == pytest.approx(np.transpose(stored), abs=0.3)
     assert FTLE(duration=2).run(paths)["Valid"].all()
+
+
+@pytest.mark.paraview
+def test_our_readers_in_paraview(user, tmp_path):
+    """Packed currents at two depths in two files, and a saddle in millimetres with a dropout."""
+    for name, speeds in (("uo", [100, 50]), ("vo", [0, 0])):
+        stored = np.ones((3, 2, len(LAT), len(LON)), np.int16) * np.int16(speeds)[:, None, None]
+        write(
+            tmp_path / f"{name}.nc",
+            time=("time", [0, 1, 2], {"units": "hours since 2020-01-01"}),
+            depth=("depth", [0, 50], {"axis": "Z"}),
+            lat=("lat", LAT, NORTH),
+            lon=("lon", LON, EAST),
+            **{name: ("time depth lat lon", stored, SPEED | {"scale_factor": 0.01})},
+        )
+    x, y = (part.ravel() for part in np.meshgrid(X, X))
+    rows = np.column_stack([1000 * x, 1000 * y, -x, -3 * y])
+    for step in range(5):
+        header = "x [mm],y [mm],u [m/s],v [m/s]"
+        np.savetxt(tmp_path / f"piv{step}.csv", np.delete(rows, 60, 0), "%g", ",", header=header)
+    found = user.script("our_readers.py", tmp_path)
+    assert len(found["errors"]) == 1 and "levels 0, 50" in found["errors"][0]
+    assert found["times"] == [[0, 1, 2], [0, 0.25, 0.5, 0.75, 1]]
+    assert np.median(found["drift"], axis=0) * DEGREE == pytest.approx([3600, 0, 0], abs=2)
+    assert np.array(found["ftle"]) == pytest.approx(np.full((3, 121), -1), abs=1e-3)
+    assert not any("user" in name for name in found["usual"])

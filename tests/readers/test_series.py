@@ -1,13 +1,26 @@
 """Series from memory and from lists of files, and what solvers' files hide."""
 
+import sys
+import warnings
+
+import hangs
 import meshes
 import numpy as np
 import pytest
 from flows import linear, snapshot
+from vtkmodules.vtkFiltersAMR import vtkAMRGaussianPulseSource
+from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, TimeSeries, open_series
 from lma_filters.cli import main
+from lma_filters.datasets.blocks import as_vtk, blocks
+from lma_filters.datasets.points import block_points
+from lma_filters.io.picture import save_summary
 from lma_filters.io.writers import write_mesh
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # It may be built for another NumPy.
+    import netCDF4
 
 TIMES = np.linspace(0, 1, 6).round(3).tolist()
 
@@ -218,3 +231,93 @@ def test_a_name_with_dollar_signs_is_drawn_as_text(tmp_path, capsys):
     )
     assert main(["ridges", str(file), "--array", name, "-o", str(tmp_path)]) == 0
     assert (tmp_path / "ridges.png").exists() and "No picture" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "Binary"])
+def test_a_cut_legacy_file_is_refused(kind, tmp_path, vtk_output):
+    writer, path = vtkDataSetWriter(), tmp_path / "a.vtk"
+    writer.SetInputData(snapshot(meshes.curvilinear(7), U=linear([[-1, 0], [0, -3]])))
+    writer.SetFileName(str(path))
+    getattr(writer, "SetFileTypeTo" + kind)()
+    writer.Write()
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(LMAError, match=r"cannot be read.*(cut short|Error reading binary data)"):
+        FTLE().run(path)
+    vtk_output.clear()
+
+
+def exodus(path):
+    """The sink on one cell that stretches along x, which is stored as a displacement."""
+    x, y = np.array([[-1.0, 1, 1, -1], [-1, -1, 1, 1]])
+    t = np.array(TIMES)[:, None]
+    arrays = {"DISPLX": t * x, "DISPLY": 0 * t * y, "VELX": -t * (1 + t) * x, "VELY": -3 * t * y}
+    with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as file:
+        file.setncatts({"api_version": np.float32(5), "version": np.float32(5), "title": "a"})
+        file.setncatts({"floating_point_word_size": np.int32(8), "file_size": np.int32(1)})
+        sizes = {"len_string": 33, "len_name": 33, "time_step": None, "num_dim": 2, "num_nodes": 4}
+        sizes |= {"num_elem": 1, "num_el_blk": 1, "num_el_in_blk1": 1, "num_nod_per_el1": 4}
+        for name, size in (sizes | {"num_nod_var": 4}).items():
+            file.createDimension(name, size)
+
+        def put(name, kind, dimensions, values):
+            file.createVariable(name, kind, dimensions.split())[:] = values
+
+        put("time_whole", "f8", "time_step", TIMES)
+        put("eb_status", "i4", "num_el_blk", 1)
+        put("eb_prop1", "i4", "num_el_blk", 1)
+        put("connect1", "i4", "num_el_in_blk1 num_nod_per_el1", [[1, 2, 3, 4]])
+        put("coordx", "f8", "num_nodes", x)
+        put("coordy", "f8", "num_nodes", y)
+        put(
+            "name_nod_var",
+            "S1",
+            "num_nod_var len_name",
+            np.array([*arrays], "S33")[:, None].view("S1"),
+        )
+        for index, values in enumerate(arrays.values()):
+            put(f"vals_nod_var{index + 1}", "f8", "time_step num_nodes", values)
+        file["connect1"].elem_type = "QUAD4"
+        file["eb_prop1"].setncattr("name", "ID")
+    return path
+
+
+@pytest.mark.parametrize("displacement", [None, "DISPL"])
+def test_exodus_is_displaced_once(displacement, tmp_path):
+    lpod = LPOD(frame="mesh", start_time=0.4, velocity="VEL", displacement=displacement)
+    assert np.abs(lpod.run(exodus(tmp_path / "a.e")).points[:, 0]) == pytest.approx([1.4] * 4)
+
+
+def test_a_cut_exodus_file_is_refused(tmp_path):
+    path = exodus(tmp_path / "a.e")
+    path.write_bytes(path.read_bytes()[:-1000])
+    with pytest.raises(LMAError, match="Check that it is whole"):
+        open_series(path)
+
+
+def test_results_on_amr_can_be_drawn_and_written(tmp_path):
+    pulse = vtkAMRGaussianPulseSource()
+    pulse.SetDimension(2)
+    pulse.Update()
+    grids = blocks(pulse.GetOutput())
+    for grid in grids:
+        grid.GetPointData().AddArray(as_vtk(block_points(grid) * [1.0, -1, 0], "U"))
+    result = FTLE(velocity="U", duration=0.01).run(pulse.GetOutput())
+    assert np.nanmedian(result["FTLE"]) == pytest.approx(1, rel=1e-4)
+    save_summary(result, tmp_path / "a.png")
+    written = open_series(write_mesh(result.mesh, tmp_path / "a"))
+    written.Update()
+    assert [b.GetNumberOfPoints() for b in blocks(written.GetOutputDataObject(0))] == [
+        grid.GetNumberOfPoints() for grid in grids
+    ]
+
+
+def test_a_crash_leaves_a_message_and_no_files(tmp_path):
+    steps = [(t, write_mesh(sink(t), tmp_path / f"step{i}")) for i, t in enumerate(TIMES)]
+    index, out = pvd(tmp_path / "a.pvd", steps), tmp_path / "out"
+    code = (
+        "import os, sys; from lma_filters import cli, FTLE; "
+        "FTLE.compute = lambda *_: os.abort(); cli.main(sys.argv[1:])"
+    )
+    done = hangs.run([sys.executable, "-c", code, "ftle", "-q", index, "-o", out])
+    assert done.returncode and f"'{index}' crashed or was killed" in done.stdout
+    assert not list(out.iterdir())
