@@ -1,5 +1,6 @@
 """The runs of OpenFOAM's rhoPimpleFoam. Each starts from the end of the one before it."""
 
+import shutil
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from openfoam import mesh_points, run, uniform, write, write_list
 
 SUTHERLAND, SPONGE_RATE = 0.37, 0.2
 FLOOR_FREQUENCY = 1
+SHAKE_FREQUENCY, SHAKE_AMPLITUDE = 0.25, 0.2
 
 
 @dataclass(frozen=True)
@@ -20,32 +22,52 @@ class Run:
     scheme: str = "backward"  # Euler damps the transients on the way to a steady flow.
     write_every: float | None = None
     waving: bool = False
+    shaken: bool = False  # The cylinder moves from side to side.
     spin: float = 0  # of the cylinder, which starts the shedding
 
 
-CAVITY, CYLINDER = cavity(128), cylinder(160, 120)
+CAVITY, FINE_CAVITY, CYLINDER = cavity(128), cavity(192), cylinder(160, 120)
 RUNS = {
     "cavity_coarse": Run(cavity(64), 7000, 300, 0.0125, scheme="Euler"),
     "cavity_re7000": Run(CAVITY, 7000, 300, 0.00625, "cavity_coarse", "Euler", write_every=10),
     "cavity_settling": Run(CAVITY, 15000, 150, 0.005, "cavity_coarse", write_every=5),
     "cavity_re15000": Run(CAVITY, 15000, 25, 0.005, "cavity_settling", write_every=0.01),
+    "fine_settling": Run(FINE_CAVITY, 15000, 100, 0.01 / 3, "cavity_settling", write_every=0.5),
+    "cavity_fine": Run(FINE_CAVITY, 15000, 25, 0.01 / 3, "fine_settling", write_every=0.02),
     "floor_settling": Run(CAVITY, 15000, 15, 0.005, "cavity_re15000", waving=True),
     "waving_floor": Run(CAVITY, 15000, 25, 0.005, "floor_settling", write_every=0.01, waving=True),
     "cylinder_re40": Run(CYLINDER, 40, 250, 0.025, scheme="Euler", write_every=10),
     "cylinder_spun": Run(CYLINDER, 100, 4, 0.02, "cylinder_re40", spin=1),
     "cylinder_settling": Run(CYLINDER, 100, 150, 0.02, "cylinder_spun", write_every=0.5),
     "cylinder_re100": Run(CYLINDER, 100, 5, 0.01, "cylinder_settling", write_every=0.01),
+    "wake_settling": Run(CYLINDER, 100, 40, 0.02, "cylinder_settling", shaken=True),
+    "wake": Run(CYLINDER, 100, 40, 0.02, "wake_settling", write_every=0.4, shaken=True),
 }
 
 
 def simulate(name, folder):
-    """The case's folder, with its results. Runs that have finished are not repeated."""
+    """The case's folder, with its results. A run that was stopped goes on from its last step."""
     case, spec = folder / name, RUNS[name]
-    marker = case / "case.foam"
-    if marker.exists():
-        return case
-    start = spec.after and simulate(spec.after, folder)
-    print(f"Simulating {name} in {case}", flush=True)
+    if not (case / "case.foam").exists():
+        start = spec.after and simulate(spec.after, folder)
+        print(f"Simulating {name} in {case}", flush=True)
+        if (case / "log.rhoPimpleFoam").exists():
+            _drop_last_step(case)
+        else:
+            _prepare(case, spec, start)
+        run(case, "rhoPimpleFoam")
+        (case / "case.foam").touch()
+    return case
+
+
+def _drop_last_step(case):
+    """It may be half written."""
+    last = max(case.glob("[0-9]*"), key=lambda path: float(path.name))
+    if last.name != "0":
+        shutil.rmtree(last)
+
+
+def _prepare(case, spec, start):
     _write_numerics(case / "system", spec)
     _write_gas(case / "constant", spec)
     _write_fields(case / "0", spec)
@@ -59,15 +81,14 @@ def simulate(name, folder):
         _write_sponge(case, spec.domain.sponge)
     if spec.waving:
         _write_motion(case, spec)
-    run(case, "rhoPimpleFoam")
-    marker.touch()
-    return case
+    if spec.shaken:
+        _write_shaking(case)
 
 
 def _write_numerics(system, spec):
     write(system / "blockMeshDict", spec.domain.mesh)
     control = {
-        "startFrom": "startTime",
+        "startFrom": "latestTime",
         "startTime": 0,
         "stopAt": "endTime",
         "endTime": spec.duration,
@@ -149,6 +170,8 @@ def _write_fields(folder, spec):
         if spec.spin and name == "U":
             axis = {"origin": (0, 0, 0), "axis": (0, 0, 1), "omega": spec.spin}
             conditions["cylinder"] = {**fixed((0, 0, 0), "rotatingWallVelocity"), **axis}
+        if spec.shaken and name == "U":
+            conditions["cylinder"] = fixed((0, 0, 0), "movingWallVelocity")
         _write_field(folder / name, kind, units, value, conditions)
 
 
@@ -171,15 +194,28 @@ def _write_sponge(case, radius):
     write(case / "constant" / "fvOptions", {"sponge": sponge})
 
 
-def _write_motion(case, spec):
-    """Diffusing along y alone makes the displacement fall linearly from the floor to the lid."""
+def _write_mesh_solver(case, diffusivity):
     motion = {
         "dynamicFvMesh": "dynamicMotionSolverFvMesh",
         "motionSolverLibs": ['"libfvMotionSolvers.so"'],
         "motionSolver": "displacementLaplacian",
-        "diffusivity": "directional (1e-6 1 0)",
+        "diffusivity": diffusivity,
     }
     write(case / "constant" / "dynamicMeshDict", motion)
+
+
+def _write_shaking(case):
+    _write_mesh_solver(case, "uniform")
+    shaking = {"amplitude": (0, SHAKE_AMPLITUDE, 0), "omega": 2 * np.pi * SHAKE_FREQUENCY}
+    body = {**fixed((0, 0, 0), "oscillatingDisplacement"), **shaking}
+    conditions = {"cylinder": body, "far": fixed((0, 0, 0))}
+    path = case / "0" / "pointDisplacement"
+    _write_field(path, "pointVectorField", "0 1 0 0", (0, 0, 0), conditions)
+
+
+def _write_motion(case, spec):
+    """Diffusing along y alone makes the displacement fall linearly from the floor to the lid."""
+    _write_mesh_solver(case, "directional (1e-6 1 0)")
     still = fixed((0, 0, 0))
     floor = {**fixed((0, 0, 0), "timeVaryingMappedFixedValue"), "mapMethod": "nearest"}
     conditions = {"lid": still, "sides": still, "floor": floor}
