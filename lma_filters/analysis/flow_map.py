@@ -30,13 +30,19 @@ class FlowGradient:
         self._whole: Tracer | None = None  # one that went through the whole stretch
         self._composer: Composer | None = None
         self._stencil: Neighbourhoods | None = None
+        # Frames beyond the ends of a sliding window's range all ask for the same.
+        self._last: tuple[tuple[float, float, bool], Stretching] | None = None
         self._plane: list[Array | None] = []  # its normal, once known
 
     def stretching(self, directions: bool) -> Stretching:
         """Over the case's stretch of time."""
-        case = self.case
-        found = (self._of_traced_input if case.traced else self._of_flow)(directions)
-        return found._replace(directions=case.space.components(case.seeds.points, found.directions))
+        case, asked = self.case, (self.case.begin, self.case.end, directions)
+        if self._last is None or self._last[0] != asked:
+            self._last = None
+            found = (self._of_traced_input if case.traced else self._of_flow)(directions)
+            turned = case.space.components(case.seeds.points, found.directions)
+            self._last = asked, found._replace(directions=turned)
+        return self._last[1]
 
     def _neighbourhoods(self, flatten: bool) -> Neighbourhoods:
         case = self.case
@@ -103,7 +109,7 @@ class FlowGradient:
         relied = reliance(case, status[:count], squares, "FTLE's mean square")
         self._trajectories.warn(status[:count], relied)
         for topic, message in (at_walls or {}).items():
-            case.reporter.warn_anew(topic, message)
+            case.reporter.tell_anew(topic, message)
         return found
 
     def _seeds_lie_along(self, normal: Array) -> bool:

@@ -14,7 +14,7 @@ from ..tracing.particles import IN_FLOW, SEEDED_OUTSIDE
 from ..tracing.probes import Probes
 from .case import Case
 from .settings import FrameName
-from .trajectories import Trajectories, losses, require_seeds_inside
+from .trajectories import Reliance, Trajectories, require_seeds_inside, tell_of_losses
 
 # Picks an array from a step.
 Of = Callable[[Step], Array]
@@ -36,16 +36,16 @@ class Frame:
         """[seed, component]; NaN where there is no data."""
         raise NotImplementedError
 
-    def warn(self, missing: Array, reliance: str) -> None:
-        """Tell of the points that have no valid result. `reliance` is about those that left."""
+    def warn(self, missing: Array, reliance: Reliance | None) -> None:
+        """Tell of the points that have no valid result."""
         if reliance:
-            self._case.reporter.warn(f"{losses(self._case, self.status)} {reliance}")
+            tell_of_losses(self._case, self.status, reliance)
         count, lacking = map(int, self._case.comm.sum([len(missing), missing.sum()]))
-        if lacking:
-            self._case.reporter.warn(
-                f"Of {count:,} points, {lacking:,} have no data at some "
-                "time. They take no part: their modes are NaN, and Valid is 0."
-            )
+        message = (
+            f"Of {count:,} points, {lacking:,} have no data at some "
+            "time. They take no part: their modes are NaN, and Valid is 0."
+        )
+        self._case.reporter.tell_anew("gaps", message if lacking else None, 2 * lacking > count)
 
 
 class MaterialFrame(Frame):
@@ -62,10 +62,10 @@ class MaterialFrame(Frame):
         self._tracer.advance(elapsed)
         return self._tracer.sample(of)
 
-    def warn(self, missing: Array, reliance: str) -> None:
+    def warn(self, missing: Array, reliance: Reliance | None) -> None:
         self._trajectories.warn(self.status, reliance)
         self._trajectories.warn_of_boundary(self._tracer)
-        super().warn(missing & (self.status == IN_FLOW), "")
+        super().warn(missing & (self.status == IN_FLOW), None)
 
 
 class MeshFrame(Frame):

@@ -23,10 +23,10 @@ class Reporter:
 
     def reset(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> None:
         self.notes, self.warnings = notes, warnings
-        self._topics: dict[str, str] = {}
+        self._topics: dict[tuple[str, str], str] = {}
 
     def note(self, message: str) -> None:
-        """Tell of a choice that was made for the user."""
+        """Tell of a choice that was made for the user, or of what is to be expected."""
         if message not in self.notes:
             self.notes += (message,)
             if self.display is not None:
@@ -38,15 +38,18 @@ class Reporter:
             if self.display is not None:
                 self.display.show_warning(message)
 
-    def warn_anew(self, topic: str, message: str | None) -> None:
-        """Replace the last warning on a topic. Only the first is shown, not one for each frame."""
-        self.warnings = tuple(w for w in self.warnings if w != self._topics.get(topic))
+    def tell_anew(self, topic: str, message: str | None, warns: bool = True) -> None:
+        """Replace the last message on a topic. Only the first is shown, not one for each frame."""
+        kind = "warnings" if warns else "notes"
+        last = self._topics.get(("notes", topic)), self._topics.get(("warnings", topic))
+        self.notes = tuple(note for note in self.notes if note not in last)
+        self.warnings = tuple(warning for warning in self.warnings if warning not in last)
         if message is None:
             return
-        if topic in self._topics:
-            self.warnings += (message,)
-        self.warn(message)
-        self._topics[topic] = message
+        if (kind, topic) in self._topics:
+            setattr(self, kind, (*getattr(self, kind), message))
+        (self.warn if warns else self.note)(message)
+        self._topics[kind, topic] = message
 
     def progress(self, share: float, text: str | None = None) -> None:
         if self.display is not None:

@@ -31,6 +31,8 @@ class FlowSettings:
     walls: tuple[str, ...]
     outlets: tuple[str, ...]
     incompressible: bool
+    seed_resolution: int | None
+    seed_bounds: tuple[float, ...]
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
@@ -14,6 +16,13 @@ _MUCH = 0.1  # of a result
 # Particles this close to a wall, as a share of their cell, are on it. Spread evenly, under a
 # tenth of this share of them would be.
 _ON_A_WALL = 0.01
+
+
+class Reliance(NamedTuple):
+    """How much of a result comes from particles that left."""
+
+    share: float
+    what: str
 
 
 class Trajectories:
@@ -58,7 +67,7 @@ class Trajectories:
 
     def warn_of_boundary(self, tracer: Tracer) -> None:
         for topic, message in self.at_boundary(tracer).items():
-            self._case.reporter.warn_anew(topic, message)
+            self._case.reporter.tell_anew(topic, message)
 
     def at_boundary(self, tracer: Tracer) -> dict[str, str | None]:
         """Any warning on each topic, for one that is watched."""
@@ -92,19 +101,19 @@ class Trajectories:
     def warn(
         self,
         status: Array,
-        reliance: str = "",
+        reliance: Reliance | None = None,
         advice: str = "Valid is 0 where a result rests on them.",
     ) -> None:
         """In an animation, losses are shown once. The result has each frame's own counts."""
-        case, lost = self._case, losses(self._case, status)
-        case.reporter.warn_anew("losses", lost and f"{lost} {advice} {reliance}".strip())
+        case = self._case
+        tell_of_losses(case, status, reliance, advice)
         across = 0 if self._normal is None else case.cross_flow.share(self._normal, case.comm)
         message = (
             f"The mesh is 2D, but {across:.0%} of the velocity's square is across its plane, as "
             "swirl or through a slice, and moves no particle. The result is that of the flow "
             "within the plane. For the whole of it, use a 3D mesh."
         )
-        case.reporter.warn_anew("cross flow", message if across > 0.5 else None)
+        case.reporter.tell_anew("cross flow", message if across > 0.5 else None)
         if case.resolution.is_coarse(case.comm):
             case.reporter.warn(
                 "The input's time steps are too far apart to trace well: the velocity changes "
@@ -135,13 +144,25 @@ def losses(case: Case, status: Array) -> str | None:
     return f"Of {counts.sum():,} particles, {', '.join(parts)}." if parts else None
 
 
-def reliance(case: Case, status: Array, squares: Array, what: str) -> str:
-    """What to say if particles that left give much of a result, whose `squares` are by seed."""
+def reliance(case: Case, status: Array, squares: Array, what: str) -> Reliance:
+    """For a result whose `squares` are by seed."""
     squares = np.nan_to_num(squares)
     left, total = case.comm.sum([squares[status == LEFT].sum(), squares.sum()])
-    if not left > _MUCH * total:
-        return ""
-    return (
-        f"Those that left give {left / total:.0%} of {what}, and go on with the values at the "
-        "place where they left. Shorten Duration, or set Outflow to Stop to leave them out."
-    )
+    return Reliance(float(left / (total or 1)), what)
+
+
+def tell_of_losses(case: Case, status: Array, relied: Reliance | None, advice: str = "") -> None:
+    """An open flow loses particles, so that is a note unless most of the result is affected."""
+    counts, share = case.comm.sum(np.bincount(status, minlength=4)), relied.share if relied else 0
+    half = (counts.sum() - counts[SEEDED_OUTSIDE]) / 2
+    parts = [lost := losses(case, status), advice]
+    if relied and share > _MUCH:
+        parts.append(
+            f"Those that left give {share:.0%} of {relied.what}, and go on with the values at the "
+            "place where they left. Outflow set to Stop leaves them out."
+        )
+    if share > _MUCH or counts[LEFT] > half:
+        has_frames = hasattr(case.s, "frame") and not (case.window.steady or case.traced)
+        parts.append("Shorten Duration" + ", or set Frame to Mesh" * has_frames + ".")
+    warns = share > 0.5 or counts[MET_MISSING_DATA] > half
+    case.reporter.tell_anew("losses", lost and " ".join(filter(None, parts)), warns)

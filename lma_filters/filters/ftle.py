@@ -104,6 +104,13 @@ class FTLE(FlowFilter[FTLESettings]):
             self.let_go()
         else:
             case.slide(*window.stretch_from(window.start if time is None else time, s.duration))
+            start = window.time_at(case.begin)
+            beyond = time is not None and abs(time - start) > 1e-6 * window.duration
+            message = (
+                f"The window cannot start at every time, so it stays at {start:.6g}. To play only "
+                "the times that it fits, switch off the other sources of time."
+            )
+            self.reporter.tell_anew("beyond", message if beyond else None, warns=False)
             if s.duration is None:
                 self.reporter.note(f"Duration is {case.end - case.begin:.6g}, half of the data.")
         found = gradient.stretching(s.stretching_directions)

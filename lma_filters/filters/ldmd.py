@@ -50,6 +50,7 @@ class LDMD(Decomposition[LDMDSettings]):
         None,
         "How many POD modes the operator is fitted on; a conjugate pair takes two. By default "
         "the rank at which the modes on the mesh fit the snapshots best.",
+        unset="the best fit",
         least=1,
         whole=True,
         group="Decomposition",

@@ -65,6 +65,7 @@ class LSPOD(Decomposition[LSPODSettings]):
         None,
         "The number of snapshots in a block. Longer blocks give finer bins and noisier modes. By "
         "default a quarter of the snapshots.",
+        unset="a quarter of the snapshots",
         least=_LEAST_BLOCK,
         whole=True,
         group="Decomposition",

@@ -62,6 +62,7 @@ class ModalReconstruction(Filter[ReconstructionSettings]):
     duration = Number(
         None,
         "The length of the series; by default the window's. Only LDMD can go beyond that.",
+        unset="the window's",
         positive=True,
         group="Time",
     )

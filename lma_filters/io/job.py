@@ -94,7 +94,7 @@ def run_job(
         written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
     for message in () if quiet else (*notes, *result.notes):
         print(message, file=sys.stderr)
-    for message in result.warnings if times else ():
+    for message in result.warnings if times else ():  # Only their first form was shown.
         if message.startswith("Of "):
             print(f"At the end: {message}", file=sys.stderr)
     return written

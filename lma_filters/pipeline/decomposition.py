@@ -109,6 +109,7 @@ class Decomposition(FlowFilter[S]):
         None,
         "The MiB that snapshots may take before they go to disk. By default half of the memory "
         "that the rest of the run leaves free.",
+        unset="half of what is free",
         positive=True,
         group="Storage",
         advanced=True,
@@ -116,6 +117,7 @@ class Decomposition(FlowFilter[S]):
     scratch_folder = Folder(
         None,
         "Where snapshots go beyond the memory limit. By default the system's temporary folder.",
+        unset="the temporary folder",
         group="Storage",
         advanced=True,
     )

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from ..analysis.settings import FlowSettings
-from ..series.source import Inputs
+from ..datasets.output import empty_like
+from ..errors import LMAError
+from ..series.source import Inputs, Wanted
 from .coordinates import coordinates, time_unit
 from .filter import Filter
 from .properties import ArrayName, BlockNames, Choice, Flag, Number, Numbers, VelocityNames
 from .result import Result
+
+if TYPE_CHECKING:
+    from .seed_grid import SeedGrid
 
 _TRACED = ("frame", "material")
 
@@ -71,7 +79,7 @@ class FlowFilter(Filter[S]):
         None,
         "The time of the reference configuration. Empty for the first step, or the last one "
         "going backward.",
-        unset="where the data starts",
+        unset="the first step; backward, the last",
         group="Time",
     )
     duration = Number(
@@ -79,6 +87,7 @@ class FlowFilter(Filter[S]):
         "The length of the window. By default all that is left or, for steady input, three times "
         "the mesh's size over the top speed.",
         positive=True,
+        unset="all that is left",
         group="Time",
     )
     cycle = Number(
@@ -86,6 +95,7 @@ class FlowFilter(Filter[S]):
         "The period of a periodic flow, such as a heartbeat. The input's last period then repeats "
         "for as long as Duration asks, which is by default one period.",
         positive=True,
+        unset="no repeats",
         group="Time",
         advanced=True,
     )
@@ -101,7 +111,25 @@ class FlowFilter(Filter[S]):
         "steps, or 101 for steady input.",
         least=2,
         whole=True,
+        unset="the input's steps",
         group="Time",
+    )
+    seed_resolution = Number(
+        None,
+        "The number of seeds along the longest side of an even grid, which is a plane in a 2D "
+        "flow. By default the seeds are the mesh's own points, or the Seeds input.",
+        least=2,
+        whole=True,
+        unset="the mesh's own points",
+        group="Seeds",
+    )
+    seed_bounds = Numbers(
+        (),
+        "The grid's box: the lowest and highest x, y and z, or the four along a 2D flow. By "
+        "default the mesh's. Without Seed Resolution it gets about as many seeds as the mesh has "
+        "points.",
+        unset="the whole mesh",
+        group="Seeds",
     )
     interpolation = Choice(
         "auto",
@@ -125,6 +153,7 @@ class FlowFilter(Filter[S]):
         "The error that RK4 may make, as a share of the distance that a particle covers. By "
         "default 5e-6, or 1e-6 for steady input. The data's own error comes on top.",
         positive=True,
+        unset="automatic",
         group="Tracing",
         advanced=True,
         shown_when=_TRACED,
@@ -158,11 +187,55 @@ class FlowFilter(Filter[S]):
         shown_when=_TRACED,
     )
 
+    _grid: tuple[Any, SeedGrid] | None = None  # with what it was made for
+
+    def _wants_grid(self) -> bool:
+        kinds = type(self).seed_resolution, type(self).seed_bounds
+        try:
+            return any(kind.checked(getattr(self, kind.name)) for kind in kinds)
+        except LMAError:  # `execute` reports it.
+            return False
+
+    def _seed_grid(self) -> SeedGrid:
+        """Over the mesh as it is at the start."""
+        from .seed_grid import SeedGrid
+
+        s, upstream = self.settings(), self.upstreams()[0]
+        if self.upstream(1):
+            raise LMAError(
+                "There is a Seeds input, and Seed Resolution or Seed Bounds is set too. Empty "
+                "those, or take the input away."
+            )
+        ends: list[float | None] = [*sorted(upstream.times(2))] or [None]
+        start = ends[-(s.direction == "backward")] if s.start_time is None else s.start_time
+        asked = start, s.displacement, s.seed_resolution, s.seed_bounds
+        if self.comm.any(self._grid is None or self._grid[0] != (upstream.stamp, asked)):
+            reader = self.input(quiet=True).reader(Wanted(displacement=s.displacement))
+            mesh = reader.read(start, exact=False).geometry
+            self._grid = (upstream.stamp, asked), SeedGrid.over(mesh, *asked[2:])
+        assert self._grid is not None
+        return self._grid[1]
+
     def inputs(self) -> Inputs:
+        from .inputs import Input
+
+        if self._wants_grid():
+            return Inputs(self.input(), Input(self._seed_grid(), "seeds", self.reporter.warn))
         return Inputs(self.input(), self.input(1) if self.upstream(1) else None)
 
     def moves_points(self) -> bool:
-        return bool(self.displacement) and not self.GetNumberOfInputConnections(1)
+        seeded = self.GetNumberOfInputConnections(1) or self._wants_grid()
+        return bool(self.displacement) and not seeded
+
+    def new_mesh(self, inputs: Any) -> Any:
+        if self._wants_grid():
+            return empty_like(vtkImageData(), self.moves_points())
+        return super().new_mesh(inputs)
+
+    def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
+        super().describe(inputs, outputs)
+        if self._wants_grid():
+            self._seed_grid().describe(outputs[0])
 
     def run(self, source: Any = None, seeds: Any = None) -> Result:
         """Run on files, a TimeSeries, or a VTK algorithm or dataset. Raises LMAError on a failure.

@@ -15,13 +15,16 @@ from ..series.source import OnSize, Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity
 from .pieces import SteadyPieces
+from .seed_grid import SeedGrid
 from .upstream import Upstream
 
 
 class Input:
     """`what` is its name in messages."""
 
-    def __init__(self, upstream: Upstream, what: str, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, upstream: Upstream | SeedGrid, what: str, warn: Callable[[str], None]
+    ) -> None:
         self._upstream, self._what, self._warn = upstream, what, warn
         self.comm, self.times = upstream.comm, upstream.times
 
@@ -40,7 +43,9 @@ class Input:
 class InputReader:
     """It also keeps VTK's own mesh of one step, for the results to go on."""
 
-    def __init__(self, upstream: Upstream, steps: StepReader, pieces: SteadyPieces) -> None:
+    def __init__(
+        self, upstream: Upstream | SeedGrid, steps: StepReader, pieces: SteadyPieces
+    ) -> None:
         self._pieces = pieces
         self._upstream, self._steps, self.in_space = upstream, steps, steps.in_space
         self._keeps = False

@@ -141,7 +141,7 @@ def choose_window(
     if snapshots is not None and not 2 <= snapshots <= MOST_SNAPSHOTS:
         raise LMAError(
             f"Snapshots is {snapshots}, and must lie between 2 and {MOST_SNAPSHOTS:,}. "
-            "Set it to 0 (None in Python) to use the input's own steps."
+            "Leave it empty to use the input's own steps."
         )
     times = np.unique(np.asarray(steps, float))
     if not np.isfinite(times).all():
@@ -173,7 +173,7 @@ def choose_window(
     if end > knots[-1]:
         raise LMAError(
             f"Duration is {duration:.15g}, but only {knots[-1]:.15g} is left from Start Time "
-            f"{start:.15g}: {extent}. Shorten Duration, or set it to 0 (None in Python) for all."
+            f"{start:.15g}: {extent}. Shorten Duration, or leave it empty for all."
         )
     cover = slice(np.searchsorted(knots, 0, "right") - 1, np.searchsorted(knots, end) + 1)
     elapsed = np.concatenate([[0], knots[(knots > 0) & (knots < end)], [end]])

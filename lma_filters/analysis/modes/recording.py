@@ -204,7 +204,7 @@ def record(
     factors = dict(zip(variables.titles, 1 / (volumes * scales**2), strict=True))
     sizes = [part.span.stop - part.span.start for part in parts]
     snapshots.reduce(np.repeat([factors[part.title] for part in parts], sizes), progress)
-    status, relied = frame.status, ""
+    status, relied = frame.status, None
     if comm.any((status == LEFT).any()):
         variances = snapshots.variances()
         energy = sum(part.of(variances).sum(axis=1) for part in parts)

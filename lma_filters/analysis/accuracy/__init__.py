@@ -1,0 +1,1 @@
+"""Estimates of a result's error, from the data alone."""
