@@ -13,6 +13,8 @@ option(LMA_FETCH_LIBRARIES "Fetch a numba that suits ParaView's Python, if it ha
 
 install(DIRECTORY lma_filters plugin DESTINATION "${LMA_HOME}"
   FILES_MATCHING PATTERN "*.py" PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY example_states DESTINATION "${LMA_HOME}"
+  PATTERN "*.py" EXCLUDE PATTERN "paper" EXCLUDE PATTERN "__pycache__" EXCLUDE)
 
 if(LMA_FETCH_LIBRARIES)
   if(NOT LMA_PVPYTHON)

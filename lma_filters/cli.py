@@ -88,6 +88,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         if name == "install":
             text = "leave the kernels to be compiled at their first use"
             subparser.add_argument("--no-compile", action="store_true", help=text)
+    commands.add_parser("cancel", help="stop the filter that is running in ParaView's GUI")
     for name in _PROGRAMS:
         commands.add_parser(name, help=f"start {name} with the plugin; takes its arguments")
     return parser
@@ -116,11 +117,19 @@ def _manage(options: argparse.Namespace) -> None:
 
     if options.command == "doctor":
         launch.doctor(options.path, print)
+    elif options.command == "cancel":
+        launch.cancel()
     elif options.command == "uninstall":
         install.uninstall(options.path and find_pvpython(options.path), print)
     else:
         done = install.install(find_pvpython(options.path), _say, not options.no_compile)
-        print("Installed. The GUI loads the plugin at its next start, and so does `lma pvpython`.")
+        gui = (
+            "The GUI loads the plugin at its next start"
+            if done.autoload
+            else "`lma paraview` loads the plugin"
+        )
+        print(f"Installed. {gui}, and so does `lma pvpython`.")
+        print(f"The example states and the tutorial's data are in {done.examples}")
         print(f"In plain pvpython: LoadPlugin({os.fspath(done.plugin)!r}, ns=globals())")
 
 

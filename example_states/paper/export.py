@@ -2,6 +2,8 @@
 
 import numpy as np
 from paraview import simple as pv
+from scipy.interpolate import CloughTocher2DInterpolator
+from simulations import SHAKE_AMPLITUDE, SHAKE_FREQUENCY
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkStructuredGrid
@@ -77,4 +79,37 @@ def waving_floor(case, folder):
     write_index(steps, folder / "waving_floor.pvd")
 
 
-EXPORTS = {export.__name__: export for export in (cavity_re7000, cylinder_re40, waving_floor)}
+def _rings(around=145, outward=51):
+    """[j, i, 3]: from the cylinder to a box, with most rays in the wake; and each ring's share."""
+    even = np.linspace(-1, 1, around)
+    angles = np.pi * (0.27 * even + 0.73 * even * np.abs(even) ** 1.3)
+    corners = np.arctan2([-4, -4, 4, 4], [-3, 12, 12, -3])
+    angles[np.abs(angles[:, None] - corners).argmin(axis=0)] = corners
+    ways = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    reach = 1 / np.max([ways[:, 0] / 12, -ways[:, 0] / 3, np.abs(ways[:, 1]) / 4], axis=0)
+    shares = np.expm1(2.2 * np.linspace(0, 1, outward)) / np.expm1(2.2)
+    return (0.5 + np.outer(reach - 0.5, shares))[..., None] * ways[:, None], shares
+
+
+def wake(case, folder):
+    """The shaken cylinder, on a small mesh that deforms with it. Values keep three digits."""
+    reader, steps, (rest, shares) = reader_of(case), [], _rings()
+    rest[-1] = rest[0]
+    for index, time in enumerate(reader.TimestepValues):
+        phase, lift = 2 * np.pi * SHAKE_FREQUENCY * time, np.array([0, SHAKE_AMPLITUDE, 0])
+        moved = np.round((rest + np.sin(phase) * np.outer(1 - shares, lift)) * 2**12) / 2**12
+        points, velocity = _read(reader, time)
+        near = np.hypot(*points.T[:2]) < 15
+        sampled = CloughTocher2DInterpolator(points[near, :2], velocity[near])(moved[..., :2])
+        sampled[:, 0] = 2 * np.pi * SHAKE_FREQUENCY * np.cos(phase) * lift
+        arrays = (
+            a.reshape(-1, 3).astype(np.float32) for a in (moved, np.round(sampled * 2**11) / 2**11)
+        )
+        ids = np.arange(moved.size // 3).reshape(moved.shape[:2])
+        steps.append(
+            (round(time, 6), _write(folder / "wake" / f"wake_{index:03d}.vts", *arrays, ids))
+        )
+    write_index(steps, folder / "wake.pvd")
+
+
+EXPORTS = {e.__name__: e for e in (cavity_re7000, cylinder_re40, waving_floor, wake)}

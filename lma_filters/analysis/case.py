@@ -32,6 +32,8 @@ from .reporter import Reporter
 from .settings import FlowSettings, FrameName
 from .traced import Traced
 
+Read = Callable[[float], Step]
+
 _STEADY_CROSSINGS = 3
 _STEADY_TOLERANCE = 1e-6  # No intervals keep the steps short, and no error in time hides theirs.
 
@@ -48,7 +50,17 @@ class Needs(NamedTuple):
 
 
 class Case:
-    def __init__(self, inputs: Inputs, s: FlowSettings, reporter: Reporter, needs: Needs) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        s: FlowSettings,
+        reporter: Reporter,
+        needs: Needs,
+        correction: Callable[[Step, Space], Step] | None = None,
+    ) -> None:
+        """A `correction` is made to each step as it is read."""
+        self._inputs, self._correction = inputs, correction
+        self.moves = self.remeshed = False  # as far as the steps have been read
         self._flow, self.s, self.reporter, self._needs = inputs.flow, s, reporter, needs
         self.comm, self.separate_seeds = inputs.flow.comm, inputs.seeds is not None
         self.traced = Traced.on(inputs.flow)
@@ -95,6 +107,21 @@ class Case:
         times = list(self._repeats) or self._times
         self.use(choose_window(times, start, duration, sign, s.snapshots, self._steady_span))
 
+    def again(
+        self,
+        reporter: Reporter,
+        correction: Callable[[Step, Space], Step] | None = None,
+        tolerance: float | None = None,
+    ) -> Case:
+        """Another of the same inputs, which reads them by itself."""
+        s = replace(self.s, tolerance=tolerance or self.s.tolerance, estimate_error=False)
+        arrays = self._needs.arrays or ()
+        return Case(self._inputs, s, reporter, self._needs._replace(arrays=arrays), correction)
+
+    @property
+    def tolerance(self) -> float:
+        return self.s.tolerance or (_STEADY_TOLERANCE if self._steady else TOLERANCE)
+
     def _wanted(self) -> Wanted:
         s, velocity, arrays = self.s, self.s.velocity, self._needs.arrays
         if self.traced:
@@ -114,9 +141,11 @@ class Case:
             return replace(wanted, renumber=True)
         return replace(wanted, cell_values=not self.separate_seeds)
 
-    def use(self, window: Window) -> None:
-        self.window = window
-        self.series = Series(window, self._read, cubic=self.s.interpolation != "linear")
+    def use(self, window: Window, through: Callable[[Window, Read], Read] | None = None) -> None:
+        """`through` wraps the reading of the window's steps."""
+        self.window, self._through = window, through
+        read = through(window, self._read) if through else self._read
+        self.series = Series(window, read, cubic=self.s.interpolation != "linear")
         vars(self).pop("intervals", None)
         self.slide(0.0, window.duration)
 
@@ -128,7 +157,7 @@ class Case:
     def stop_tracing(self) -> None:
         """Let go of the steps and regions."""
         self._steady_step = None
-        self.use(self.window)
+        self.use(self.window, self._through)
 
     def release(self) -> None:
         """And of the cells, keeping only what `output` needs."""
@@ -152,8 +181,7 @@ class Case:
                 "the reader, or give the points cells with Delaunay 2D or Delaunay 3D."
             )
         incompressible = self.s.incompressible and self._needs.frame == "material"
-        tolerance = self.s.tolerance or (_STEADY_TOLERANCE if self._steady else TOLERANCE)
-        method = Method(self.s.interpolation, tolerance, incompressible)
+        method = Method(self.s.interpolation, self.tolerance, incompressible)
         return Intervals(self.series, self.space, self._ownership, method)
 
     @property
@@ -175,8 +203,11 @@ class Case:
                     "marks missing data, such as land, set Fill Value to it."
                 )
             self._first_geometry = weakref.ref(step.geometry)
+            self._family = step.geometry.topology.family
         elif self._first_geometry() is not step.geometry:
             self.footprint.add_motion()
+            self.moves = True
+            self.remeshed |= step.geometry.topology.family is not self._family
         if (velocity := self.reader.velocity) and (self.s.velocity is None or velocity.density):
             self.reporter.note(f"The velocity is {velocity}.")
         if self._space is None:
@@ -187,6 +218,8 @@ class Case:
         self.resolution.add(time, step)
         self.cross_flow.add(step)
         if step.geometry.topology.dimension > 1:
+            if self._correction is not None:
+                step = self._correction(step, self._space)
             step = self._with_halo(step, self._space)
         if self._steady:
             self._steady_step = step

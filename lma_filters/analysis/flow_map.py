@@ -32,6 +32,7 @@ class FlowGradient:
         self._stencil: Neighbourhoods | None = None
         # Frames beyond the ends of a sliding window's range all ask for the same.
         self._last: tuple[tuple[float, float, bool], Stretching] | None = None
+        self._on_mesh: tuple[Array, Array] | None = None  # the flow map and its quality
         self._plane: list[Array | None] = []  # its normal, once known
 
     def stretching(self, directions: bool) -> Stretching:
@@ -43,6 +44,26 @@ class FlowGradient:
             turned = case.space.components(case.seeds.points, found.directions)
             self._last = asked, found._replace(directions=turned)
         return self._last[1]
+
+    def largest(self) -> Array:
+        """FTLE itself."""
+        return self.stretching(bool(self._last and self._last[0][2])).exponents[:, 0]
+
+    def neighbourhoods(self) -> Neighbourhoods:
+        assert self._stencil is not None
+        return self._stencil
+
+    def gradient_error(self) -> Array:
+        """How the last FTLE changes with a gradient of higher order between the seeds."""
+        if self._on_mesh is None:
+            return 0 * self.largest()
+        case, mesh, (moved, quality) = self.case, self.neighbourhoods(), self._on_mesh
+        seeds, known = case.seeds.points, np.where(quality[:, None] == UNKNOWN, np.nan, moved)
+        moved = moved - mesh.second_differences(seeds, known) / 6
+        found = mesh.stretching(seeds, moved, quality, case.end - case.begin, False)
+        change = found.exponents[:, 0] - self.largest()
+        change[mesh.on_boundary] *= 3  # A one-sided difference lacks a half, and got a sixth.
+        return change
 
     def _neighbourhoods(self, flatten: bool) -> Neighbourhoods:
         case = self.case
@@ -96,6 +117,7 @@ class FlowGradient:
         quality = _quality(status, case.s.outflow == "extend")
         if spans:
             found = mesh.stretching(seeds, moved[:count], quality[:count], duration, directions)
+            self._on_mesh = (moved[:count], quality[:count]) if case.s.estimate_error else None
         if len(alone) or not spans:
             nodes = np.concatenate([alone, np.arange(count, len(points))])
             stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(-1, 2 * len(axes)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,10 +26,12 @@ class Playback:
         self.case, self._trajectories = case, Trajectories(case)
         self._states: dict[int, Tracer] = {}  # by snapshot
         self._newest = 0
+        # Gives PositionError, from the elapsed time, the displacement and the status.
+        self.error: Callable[[float, Array, Array], Array] | None = None
 
     def output(self, elapsed: float) -> Output:
         """The particles, with every array of the input sampled on them."""
-        case, window, tracer = self.case, self.case.window, self._tracer_at(elapsed)
+        case, window, tracer = self.case, self.case.window, self.tracer_at(elapsed)
         arrays = {}
         for name, values in case.series.nearest(tracer.elapsed).arrays.items():
             sampled = tracer.sample(partial(_array, name)).astype(values.dtype, copy=False)
@@ -41,6 +44,11 @@ class Playback:
         self._trajectories.warn(status, advice="The array Status tells which.")
         self._trajectories.warn_of_boundary(tracer)
 
+        if self.error is not None:
+            if "PositionError" in arrays:
+                arrays["PositionError_Input"] = arrays["PositionError"]
+            arrays["PositionError"] = self.error(elapsed, moved, status)
+
         velocity = case.reader.velocity
         assert velocity is not None
         traced = Traced(window.sign, case.s.outflow == "extend", velocity.names)
@@ -52,7 +60,7 @@ class Playback:
         self._boundary_at_start = tracer.at_boundary()
         return tracer
 
-    def _tracer_at(self, elapsed: float) -> Tracer:
+    def tracer_at(self, elapsed: float) -> Tracer:
         snapshots = self.case.window.elapsed
         goal = int(np.searchsorted(snapshots, elapsed, "right")) - 1
         # Going against the tracing, as a backward trace's animation does, each frame starts from

@@ -31,6 +31,7 @@ class FlowSettings:
     walls: tuple[str, ...]
     outlets: tuple[str, ...]
     incompressible: bool
+    estimate_error: bool
     seed_resolution: int | None
     seed_bounds: tuple[float, ...]
 

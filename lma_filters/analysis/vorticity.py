@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,20 +16,34 @@ from .case import Case
 from .frames import MaterialFrame
 from .trajectories import reliance
 
+Watch = Callable[[int, Array], None]  # hears of each snapshot's deviation
 
-def averaged_deviation(case: Case) -> tuple[Array, Array]:
-    """(LAVD, whether it is valid), by the trapezoidal rule over the snapshots."""
-    frame, vorticity, elapsed = MaterialFrame(case, (0, 1)), _Vorticity(case), case.window.elapsed
-    total = np.zeros(len(case.seeds.points))
-    for now, width in zip(elapsed, np.convolve(np.diff(elapsed), [0.5, 0.5]), strict=True):
-        total += width * np.linalg.norm(frame.values(float(now), vorticity.deviation), axis=1)
+
+def averaged_deviation(case: Case, watch: Watch | None) -> tuple[Array, Array]:
+    """(LAVD, whether it is valid)"""
+    total, frame = deviations(case, watch)
     status = frame.status
     frame.warn(np.zeros(len(total), bool), reliance(case, status, total**2, "LAVD's mean square"))
     return total, (status == IN_FLOW) & np.isfinite(total)
 
 
+def deviations(
+    case: Case, watch: Watch | None = None, refined: bool = False
+) -> tuple[Array, MaterialFrame]:
+    """Their integral, by the trapezoidal rule. If it is `refined`, the curl is of higher order."""
+    frame, vorticity = MaterialFrame(case, (0, 1)), _Vorticity(case, refined)
+    total, elapsed = np.zeros(len(case.seeds.points)), case.window.elapsed
+    for index, width in enumerate(np.convolve(np.diff(elapsed), [0.5, 0.5])):
+        size = np.linalg.norm(frame.values(float(elapsed[index]), vorticity.deviation), axis=1)
+        total += width * size
+        if watch is not None:
+            watch(index, size)
+    return total, frame
+
+
 class _Vorticity:
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, refined: bool) -> None:
+        self._refined = refined
         self._case, self._normal = case, case.intervals.at(0.0).region.normal
         self._known: WeakKeyDictionary[Step, Array] = WeakKeyDictionary()
         self._stencil: Neighbourhoods | None = None
@@ -51,7 +66,10 @@ class _Vorticity:
         assert step.velocity is not None
         if self._stencil is None or not self._stencil.serves(mesh):
             self._stencil = Neighbourhoods(mesh, space, flatten=self._normal is not None)
-        curl = space.seconds * self._stencil.curl(mesh.points, step.velocity)
+        velocity = step.velocity
+        if self._refined:
+            velocity = velocity - self._stencil.second_differences(mesh.points, velocity) / 6
+        curl = space.seconds * self._stencil.curl(mesh.points, velocity)
         if self._normal is None:
             return curl
         return (curl * space.normals(mesh.points, self._normal)).sum(axis=1, keepdims=True)

@@ -17,6 +17,7 @@ from ..pipeline.properties import Flag
 from ..pipeline.result import Result
 
 if TYPE_CHECKING:
+    from ..analysis.accuracy.fields import FTLEError
     from ..analysis.flow_map import FlowGradient
 
 
@@ -40,6 +41,7 @@ class FTLE(FlowFilter[FTLESettings]):
             "ln(σ₁) / Duration, for the flow map's largest stretch σ₁. It can be negative.",
         ),
         (0, "FTLE_Spectrum FTLE_Direction_1 ...", "On request."),
+        (0, "FTLE_Error", "With `estimate_error`: from the time steps, the mesh and the seeds."),
         (0, "Valid", "0 where the result rests on a particle that was lost."),
     )
     has_time_steps = True
@@ -73,9 +75,10 @@ class FTLE(FlowFilter[FTLESettings]):
         return self._result(time)
 
     def default_time(self) -> float | None:
-        return self._kept and self._kept.case.window.start
+        return self._kept and self._kept[0].case.window.start
 
-    def _gradient(self, s: FTLESettings) -> FlowGradient:
+    def _gradient(self, s: FTLESettings) -> tuple[FlowGradient, FTLEError | None]:
+        from ..analysis.accuracy.fields import FTLEError
         from ..analysis.case import Case, Needs
         from ..analysis.flow_map import FlowGradient
 
@@ -86,19 +89,22 @@ class FTLE(FlowFilter[FTLESettings]):
             per_seed=600 if s.sliding else 30,
             sliding=s.sliding,
         )
-        return FlowGradient(Case(self.inputs(), s, self.reporter, needs), s.sliding)
+        case = Case(self.inputs(), s, self.reporter, needs)
+        return FlowGradient(case, s.sliding), FTLEError(
+            case, s.sliding
+        ) if s.estimate_error else None
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
         if (s := self.settings()).sliding:
-            window = self.kept(s, lambda: self._gradient(s)).case.window
+            window = self.kept(s, lambda: self._gradient(s))[0].case.window
             if not window.steady:
                 set_time_steps(outputs[0], np.sort(window.sliding_starts(s.duration)))
 
     def compute(self, s: FTLESettings, time: float | None) -> Output:
         from ..stretching.exponents import TRACED
 
-        gradient = self.kept(s, lambda: self._gradient(s))
+        gradient, error = self.kept(s, lambda: self._gradient(s))
         case, window = gradient.case, gradient.case.window
         if not s.sliding or window.steady:
             self.let_go()
@@ -119,5 +125,7 @@ class FTLE(FlowFilter[FTLESettings]):
             arrays["FTLE_Spectrum"] = found.exponents
         for index in range(found.directions.shape[1]):
             arrays[f"FTLE_Direction_{index + 1}"] = found.directions[:, index]
+        if error is not None:
+            arrays["FTLE_Error"] = error.of(gradient)
         arrays["Valid"] = (found.quality == TRACED).astype(np.uint8)
         return case.output(arrays, active="FTLE")

@@ -26,10 +26,12 @@ class LAVD(FlowFilter[FlowSettings]):
     ports = ("LAVD",)
     outputs = (
         (0, "LAVD", "The integral over the window of ‖ω − the mesh's mean ω‖, along the path."),
+        (0, "LAVD_Error", "With `estimate_error`: from the time steps and the mesh."),
         (0, "Valid", "0 where the particle was lost, or the vorticity is missing on its way."),
     )
 
     def compute(self, s: FlowSettings, time: float | None) -> Output:
+        from ..analysis.accuracy.fields import LAVDError
         from ..analysis.case import Case, Needs
         from ..analysis.vorticity import averaged_deviation
 
@@ -40,5 +42,10 @@ class LAVD(FlowFilter[FlowSettings]):
                 "the vorticity. Connect LAVD to the tracer's input."
             )
         case = Case(self.inputs(), s, self.reporter, Needs(per_seed=400))
-        total, valid = averaged_deviation(case)
-        return case.output({"LAVD": total, "Valid": valid.astype(np.uint8)}, active="LAVD")
+        error = LAVDError(case) if s.estimate_error else None
+        total, valid = averaged_deviation(case, error.watch if error else None)
+        arrays = {"LAVD": total, "Valid": valid.astype(np.uint8)}
+        if error is not None:
+            case.stop_tracing()
+            arrays["LAVD_Error"] = error.of(total)
+        return case.output(arrays, active="LAVD")

@@ -43,6 +43,8 @@ class LDMD(Decomposition[LDMDSettings]):
         (1, "Amplitude", "The coefficient's modulus at the window's start."),
         (1, "EnergyFraction", "The squared misfit that it removes, as a share of that for all."),
         (1, "Residual", "‖c′ − κc‖ / ‖c‖ for the mode's share c of each snapshot. Small is good."),
+        (1, "FrequencySpread GrowthRateSpread", "How far they move with the rank and the window."),
+        (1, "Robust", "1 if they hardly move, and the window holds a whole period."),
         (2, "Time LDMD_001_Re _Im ...", "A snapshot is the sum of Re(coefficient × mode)."),
     )
 
@@ -103,6 +105,9 @@ class LDMD(Decomposition[LDMDSettings]):
             "Amplitude": np.abs(found.coefficients[0]),
             "EnergyFraction": removed / removed.sum(),
             "Residual": found.residuals,
+            "FrequencySpread": found.spread.frequency,
+            "GrowthRateSpread": found.spread.growth_rate,
+            "Robust": found.spread.robust.astype(np.uint8),
         }
         shown = slice(s.modes)
         expansion = Expansion(

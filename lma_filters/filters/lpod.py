@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.modes.expansion import Expansion, mode_name
 from ..analysis.output import Output
 from ..analysis.settings import DecompositionSettings
-from ..modal.pod import pod
+from ..modal.pod import degenerate, pod
 from ..pipeline.decomposition import Decomposition
 
 if TYPE_CHECKING:
@@ -34,6 +34,8 @@ class LPOD(Decomposition[DecompositionSettings]):
         *Decomposition.outputs,
         (1, "Mode Eigenvalue", "Each mode's mean square. They sum to that of the snapshots."),
         (1, "EnergyFraction CumulativeEnergy", "Its share of that sum, and the running total."),
+        (1, "Degenerate", "1 if a neighbour's eigenvalue is too close to tell their modes apart."),
+        (1, "EigenvalueError", "With `estimate_error`: from the time steps and the mesh."),
         (2, "Time LPOD_001 ...", "A snapshot is the sum of coefficient × mode."),
     )
 
@@ -57,6 +59,7 @@ class LPOD(Decomposition[DecompositionSettings]):
             "Eigenvalue": found.eigenvalues,
             "EnergyFraction": fractions,
             "CumulativeEnergy": np.cumsum(fractions),
+            "Degenerate": degenerate(found.eigenvalues, len(coordinates)).astype(np.uint8),
         }
         expansion = Expansion(
             recording.variables.titles, window.times, found.coefficients[:, :count]

@@ -41,7 +41,9 @@ class LSPOD(Decomposition[LSPODSettings]):
         *Decomposition.outputs,
         (1, "Frequency Energy", "The mean square in each bin. The mean's own is all at 0."),
         (1, "Eigenvalue_001 ...", "Each mode's part of it; as many as there are blocks."),
+        (1, "LowerBound UpperBound", "The 95 % confidence bounds of the first eigenvalue."),
         (2, "Mode Frequency Order Eigenvalue", "For each mode on the mesh: its bin and its place."),
+        (2, "LowerBound UpperBound", "Those of its eigenvalue."),
     )
 
     modes = Number(
@@ -141,10 +143,15 @@ class LSPOD(Decomposition[LSPODSettings]):
         vectors = np.vstack([found.vectors(b)[: len(orders)] for b in chosen])
         spectrum = {"Frequency": found.frequencies, "Energy": found.eigenvalues.sum(axis=1)}
         spectrum |= {f"Eigenvalue_{i + 1:03d}": e for i, e in enumerate(found.eigenvalues.T)}
+        lower, upper = found.bounds()
+        spectrum |= {"LowerBound": lower * found.eigenvalues[:, 0]}
+        spectrum |= {"UpperBound": upper * found.eigenvalues[:, 0]}
         listing = {
             "Mode": np.arange(1, len(bins) + 1, dtype=np.int32),
             "Frequency": found.frequencies[bins],
             "Order": places.astype(np.int32) + 1,
             "Eigenvalue": found.eigenvalues[bins, places],
+            "LowerBound": lower[bins] * found.eigenvalues[bins, places],
+            "UpperBound": upper[bins] * found.eigenvalues[bins, places],
         }
         return spectrum, listing, vectors

@@ -42,6 +42,7 @@ class LagrangianTracer(FlowFilter[FlowSettings]):
         (0, "Displacement", "From the seed. It is not wrapped in a periodic direction."),
         (0, "Status", "0: in the flow. 1: left. 2: met missing data. 3: seeded outside."),
         (0, "ExitTime", "When the particle was lost; NaN while it is in the flow."),
+        (0, "PositionError", "With `estimate_error`: the likely distance from the true place."),
         (0, "Boundary", "Where the seed is. 0: inside. 1: on a wall. 2: on an open boundary."),
     )
     has_time_steps = True
@@ -64,11 +65,18 @@ class LagrangianTracer(FlowFilter[FlowSettings]):
         return self._kept.case.window.start
 
     def _playback(self, s: FlowSettings) -> Playback:
+        from ..analysis.accuracy.fields import PositionError
         from ..analysis.case import Case, Needs
         from ..analysis.playback import Playback
 
-        needs = Needs(arrays=None, per_seed=200)
-        return self.kept(s, lambda: Playback(Case(self.inputs(), s, self.reporter, needs)))
+        def build() -> Playback:
+            playback = Playback(
+                Case(self.inputs(), s, self.reporter, Needs(arrays=None, per_seed=200))
+            )
+            playback.error = PositionError(playback.case).at if s.estimate_error else None
+            return playback
+
+        return self.kept(s, build)
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import quote
 from xml.etree import ElementTree
 
-from .locate import ParaView
+from .locate import ParaView, release
 
 PLUGIN = "LagrangianModalAnalysis"
 _SECTION = "[PluginsList]"
@@ -24,7 +24,8 @@ def settings_folder() -> Path:
 
 
 def settings_file(paraview: ParaView) -> Path:
-    return settings_folder() / f"ParaView{paraview.version}.ini"
+    version = paraview.version if release(paraview.version) < (6, 0) else ""
+    return settings_folder() / f"ParaView{version}.ini"
 
 
 def _key(program: str) -> str:

@@ -2,6 +2,7 @@
 
 <home>/plugin/LagrangianModalAnalysis.py
 <home>/lma_filters/
+<home>/example_states/ the states and their data
 <home>/libraries/      numba, SciPy and the other libraries that ParaView lacks
 <home>/startup/        only for a ParaView whose plugin loader needs mending
 <home>/manifest.json   written last
@@ -23,7 +24,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ..errors import LMAError
-from ..folders import data_folder
+from ..folders import cancel_file, data_folder, hides_appdata
 from .autoload import PLUGIN, set_autoload, settings_file, settings_folder
 from .locate import (
     ParaView,
@@ -35,6 +36,7 @@ from .locate import (
 )
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_EXAMPLES = "example_states"
 _LEAST = {
     "numba": (0, 58),
     "scipy": (1, 8),
@@ -69,8 +71,18 @@ def plugin_source() -> Path:
     return inside if inside.exists() else _PACKAGE.parent / "plugin" / f"{PLUGIN}.py"
 
 
+def _examples() -> Path:
+    inside = _PACKAGE / _EXAMPLES
+    return inside if inside.exists() else _PACKAGE.parent / _EXAMPLES
+
+
+def _sources(package: Path) -> list[Path]:
+    apart = ("plugin", _EXAMPLES)
+    return sorted(p for p in package.rglob("*.py") if p.relative_to(package).parts[0] not in apart)
+
+
 def _digest(package: Path) -> str:
-    files = sorted(path for path in package.rglob("*.py") if path.parent.name != "plugin")
+    files = _sources(package)
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
@@ -108,6 +120,10 @@ class Installation:
     def plugin(self) -> Path:
         return self.home / "plugin" / f"{PLUGIN}.py"
 
+    @property
+    def examples(self) -> Path:
+        return self.home / _EXAMPLES
+
     def is_current(self) -> bool:
         same_code = _digest(self.home / "lma_filters") == _digest(_PACKAGE)
         return same_code and self.plugin.exists() and self.stamp == _stamp(self.paraview.pvpython)
@@ -144,16 +160,17 @@ def _write(paraview: ParaView, home: Path, say: Say) -> Installation:
     home.mkdir(parents=True, exist_ok=True)
     if _digest(home / "lma_filters") != _digest(_PACKAGE):
         shutil.rmtree(home / "lma_filters", ignore_errors=True)
-        for source in _PACKAGE.rglob("*.py"):
-            if source.parent.name != "plugin":
-                _put(home / "lma_filters" / source.relative_to(_PACKAGE), source.read_bytes())
+        for source in _sources(_PACKAGE):
+            _put(home / "lma_filters" / source.relative_to(_PACKAGE), source.read_bytes())
+    for source in (*_examples().glob("*.pvsm"), *_examples().glob("data/**/*.*")):
+        _put(home / _EXAMPLES / source.relative_to(_examples()), source.read_bytes())
     complete_home(paraview, home, say)
     if old is not None:
         _undo_outside(old)
     installation = Installation(home, paraview, _stamp(paraview.pvpython), [], [])
     _put(installation.plugin, plugin_source().read_bytes())
 
-    outside = {settings_folder() / "Macros" / "LMA Figure.py": _MACRO}
+    outside = {} if hides_appdata() else {settings_folder() / "Macros" / "LMA Figure.py": _MACRO}
     if paraview.needs_alias:
         outside[Path(paraview.user_site) / "lma-filters-paraview.pth"] = _ALIAS_IN_PARAVIEW
     for path, text in outside.items():
@@ -164,8 +181,9 @@ def _write(paraview: ParaView, home: Path, say: Say) -> Installation:
     except LMAError:
         pass  # A build for servers has no GUI.
     else:
-        set_autoload(settings_file(paraview), gui, installation.plugin)
-        installation.autoload = [str(settings_file(paraview)), gui]
+        if not hides_appdata():
+            set_autoload(settings_file(paraview), gui, installation.plugin)
+            installation.autoload = [str(settings_file(paraview)), gui]
     _put(remembered_choice(), paraview.pvpython.encode())
     installation.save()
     return installation
@@ -260,5 +278,6 @@ def uninstall(pvpython: str | None, say: Say) -> None:
         say(f"Removed {home}")
     if not installations():
         remembered_choice().unlink(missing_ok=True)
+        cancel_file().unlink(missing_ok=True)
     if not homes:
         say("Nothing is installed.")

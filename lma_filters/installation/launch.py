@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import LMAError
+from ..folders import cancel_file
 from .install import Installation, Say, install
 from .locate import ask, examine, find_pvpython, own_environment
 
@@ -20,6 +23,12 @@ import numba
 from lma_filters import FTLE, DoubleGyre
 assert FTLE(duration=1).run(DoubleGyre(resolution=(9, 5)))['Valid'].all()
 print('LMA ' + numba.__version__)
+"""
+# It leaves without saving any settings.
+_IN_GUI = """
+import os, pathlib, paraview.simple
+pathlib.Path({answer!a}).write_text(str(hasattr(paraview.simple, 'DoubleGyre')))
+os._exit(0)
 """
 
 
@@ -68,7 +77,37 @@ def doctor(path: str | None, say: Say) -> None:
         ) from None
     say("ok  Plain pvpython can load it.")
     if installation.autoload:
-        settings = Path(installation.autoload[0])
-        if not settings.exists() or installation.plugin.stem.encode() not in settings.read_bytes():
-            raise LMAError("The GUI does not load it by itself. Close it, and run `lma install`.")
-        say("ok  The GUI loads it at its start.")
+        _ask_the_gui(installation.autoload[1], say)
+    else:
+        say("--  No GUI is set to load it by itself. Start one with `lma paraview`.")
+
+
+def _ask_the_gui(program: str, say: Say) -> None:
+    environment = own_environment()
+    environment.pop("PV_PLUGIN_PATH", None)
+    if sys.platform == "linux" and not any(map(environment.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
+        say("--  The GUI was not tried, because there is no display.")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        script, answer = Path(folder) / "ask.py", Path(folder) / "answer"
+        script.write_text(_IN_GUI.format(answer=str(answer)), "ascii")
+        with suppress(OSError, subprocess.TimeoutExpired):
+            command = [program, f"--script={script}"]
+            subprocess.run(command, env=environment, capture_output=True, timeout=300)
+        if not answer.exists():
+            raise LMAError(f"The GUI did not start. Run {program} to see why.")
+        if answer.read_text() != "True":
+            raise LMAError(
+                "The GUI does not load it by itself. Close it and run `lma install`, or start it "
+                "with `lma paraview`."
+            )
+    say("ok  The GUI loads it at its start.")
+
+
+def cancel() -> None:
+    try:
+        cancel_file().touch()
+    except OSError as error:
+        raise LMAError(
+            f"Cannot write '{cancel_file()}': {error.strerror}. Run `lma install`."
+        ) from None

@@ -110,6 +110,19 @@ def draw_spectrum(axes: Any, result: Result) -> None:
     axes.semilogy(
         columns[x][shown], columns[y][shown], "o-" if y == "Energy" else "o", markersize=4
     )
+    if "Robust" in columns:
+        doubtful = shown & (columns["Robust"] == 0)
+        places, limits = (columns[x][doubtful], columns[y][doubtful]), axes.get_xlim()
+        style = {"fmt": "o", "color": "0.6", "mfc": "white", "markersize": 5, "elinewidth": 0.7}
+        axes.errorbar(
+            *places, xerr=columns["FrequencySpread"][doubtful], label="not robust", **style
+        )
+        axes.set_xlim(limits)
+        axes.legend(fontsize="small")
+    if "LowerBound" in columns:
+        bounds = (columns[name][shown] for name in (x, "LowerBound", "UpperBound"))
+        axes.fill_between(*bounds, alpha=0.2, label="first eigenvalue, 95 % bounds")
+        axes.legend(fontsize="small")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")
     axes.set(xlabel=x, ylabel=y.replace("Fraction", " fraction"), title="Spectrum")

@@ -15,6 +15,7 @@ from .operators import SnapshotPairs, delayed
 from .phase import unit_phases
 from .rank import ranks_as_good, ranks_to_try, spectral_ranks
 from .resampling import spline
+from .spread import Spread, directions_needed, spread
 from .variable_projection import evolution, highest_optimised_rank, optimised_rates
 
 _MOST_DELAYED_COORDINATES = 6000
@@ -62,6 +63,7 @@ class Modes(NamedTuple):
     residuals: Array  # [mode]
     quality: Quality
     least_misfit: float  # with all of the modes, delivered or not
+    spread: Spread
 
 
 class _Eigenpairs(NamedTuple):
@@ -140,7 +142,10 @@ class DMD:
         )
         left = quality.misfit**2 - removed[delivered:].sum() / self._spread**2
         ranked = (found.rates[order], vectors, coefficients, removed, residuals[order])
-        return Modes(rank, *ranked, quality, float(np.sqrt(max(left, 0))))
+        basis = self._pairs.leading(directions_needed(rank))
+        fit = rank, algorithm, found.rates[order], found.stacked[order] @ basis
+        spreads = spread(self._stacked @ basis, self._grid[1], *fit, poll)
+        return Modes(rank, *ranked, quality, float(np.sqrt(max(left, 0))), spreads)
 
     def _projected(self, rows: Array) -> Array:
         return rows if self._basis is None else rows @ self._basis.T

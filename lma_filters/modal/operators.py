@@ -26,6 +26,10 @@ class SnapshotPairs:
         self.usable = int(np.count_nonzero(self.singular > 1e-13 * self.singular.max(initial=0)))
         self._image = self._after @ vh[: self.usable].conj().T / self.singular[: self.usable]
 
+    def leading(self, count: int) -> Array:
+        """[coordinate, mode]: the POD modes of X."""
+        return self._u[:, : min(count, self.usable)]
+
     @cached_property
     def _joint(self) -> tuple[Array, Array]:
         """X and Y along the right singular vectors of [X; Y]."""

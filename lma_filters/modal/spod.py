@@ -17,6 +17,13 @@ class SPOD(NamedTuple):
     eigenvalues: Array  # [frequency, mode], descending
     transforms: Array  # [frequency, block, coordinate]
     fluctuating: Array  # [frequency]: the energy, without the mean's
+    freedom: Array  # [frequency]: the degrees of freedom of an eigenvalue
+
+    def bounds(self) -> Array:
+        """[lower or upper, frequency]: the factors to an eigenvalue's 95 % confidence bounds."""
+        from scipy.special import chdtri  # Slow to import.
+
+        return self.freedom / chdtri(self.freedom, [[0.025], [0.975]])
 
     def vectors(self, frequency: int) -> Array:
         """[mode, coordinate]: the orthonormal modes at one frequency."""
@@ -52,4 +59,8 @@ def spod(fluctuations: Array, mean: Array, step: float, size: int, overlap: floa
     fluctuating = np.linalg.norm(transforms, axis=(1, 2)) ** 2
     transforms[0] += mean / np.sqrt(len(starts))
     eigenvalues = np.linalg.svd(transforms, compute_uv=False) ** 2
-    return SPOD(bins / (size * step), eigenvalues, transforms, fluctuating)
+    # Blocks that overlap are not independent (Welch, 1967).
+    lags = starts[(starts > 0) & (starts < size)]
+    shared = np.correlate(window[:, 0], window[:, 0], "full")[size - 1 + lags] / np.sum(window**2)
+    blocks = len(starts) / (1 + 2 * (1 - np.arange(1, len(lags) + 1) / len(starts)) @ shared**2)
+    return SPOD(bins / (size * step), eigenvalues, transforms, fluctuating, sides * blocks)

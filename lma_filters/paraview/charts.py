@@ -1,18 +1,14 @@
-"""Makes the tables open as charts that mean something.
-
-A proxy's XML can choose a port's view but not the series in it, so new charts are styled as
-ParaView registers them. That sets ordinary properties, which states and traces then keep.
-"""
+"""Makes the tables open as charts that mean something."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-# Loaded first, or VTK would for ever wrap views as the nearest base class that it knew.
-import paraview.modules.vtkRemotingViews  # noqa: F401
-from paraview.modules.vtkRemotingServerManager import vtkSMPropertyHelper, vtkSMProxyManager
-
-from .panel import VIEWS
+import numpy as np
+from paraview.modules.vtkRemotingServerManager import vtkSMPropertyHelper
+from paraview.modules.vtkRemotingViews import vtkSMViewLayoutProxy
+from vtkmodules.vtkChartsCore import vtkAxis
+from vtkmodules.vtkRenderingContext2D import vtkTooltipItem
 
 
 class Chart(NamedTuple):
@@ -29,7 +25,6 @@ SPECTRA = {
     "LSPOD": Chart("Frequency", "Energy", "Frequency", "Energy", line=True),
 }
 _COLOURS = ((0.0, 0.45, 0.7), (0.84, 0.37, 0.0), (0.0, 0.62, 0.45), (0.8, 0.47, 0.65))
-_STYLED = "lma.styled"
 
 
 def _set(proxy: Any, name: str, values: Any) -> None:
@@ -73,51 +68,89 @@ def label_axes(view: Any, x: str, y: str, log: bool, legend: bool) -> None:
     view.UpdateVTKObjects()
 
 
-def _style(display: Any, view: Any) -> None:
-    connection = vtkSMPropertyHelper(display, "Input")
-    source, port = connection.GetAsProxy(), connection.GetOutputPort()
-    if source is None or not (source.GetVTKClassName() or "").startswith(__package__):
-        return
+def style(display: Any, view: Any, source: Any, port: int) -> bool:
+    """Whether the table had its columns, which it lacks after a failure."""
     chart = SPECTRA.get(source.GetXMLName())
-    if chart is None or port == 0:
-        return
+    if chart is None or port == 0 or display.GetProperty("XArrayName") is None:
+        return True
+    if not _series(display):
+        return False
     if port == 1:
         show_series(display, chart.x, [chart.y], chart.line, markers=True)
         axes = (chart.x_title, chart.y_title, True, False)
     elif "Time" not in _series(display):
-        return
+        return True
     else:
         names = sorted(n for n in _series(display) if n != "Time" and not n.endswith("_Im"))
         show_series(display, "Time", names[: len(_COLOURS)], line=True, markers=False)
         axes = ("Time", "Coefficient", False, True)
     if vtkSMPropertyHelper(view, "Representations").GetNumberOfElements() == 1:
         label_axes(view, *axes)
+    return True
 
 
-def _on_new_display(representations: Any, event: str) -> None:
-    view = representations.GetParent()
-    loading = view.GetSessionProxyManager().GetInLoadXMLState()
-    for index in range(representations.GetNumberOfProxies()):
-        display = representations.GetProxy(index)
-        if display is not None and not display.HasAnnotation(_STYLED):
-            display.SetAnnotation(_STYLED, "1")
-            if not loading and display.GetProperty("XArrayName") is not None:
-                _style(display, view)
+def make_room(view: Any, count: int) -> None:
+    """Empty cells below a view, which new charts take. Otherwise each would halve the picture."""
+    if (layout := vtkSMViewLayoutProxy.FindLayout(view)) is not None:
+        below = layout.SplitVertical(layout.GetViewLocation(view), 0.62) + 1
+        if count > 1:
+            layout.SplitHorizontal(below, 0.5)
 
 
-def _on_registration(manager: Any, event: str) -> None:
-    session = manager.GetActiveSessionProxyManager()
-    for index in range(session.GetNumberOfProxies("views") if session else 0):
-        view = session.GetProxy("views", session.GetProxyName("views", index))
-        if view is not None and view.GetXMLName() in VIEWS[1:]:
-            key = view.GetAddressAsString(""), view.GetGlobalID()
-            if key not in _watched:
-                _watched.add(key)
-                view.GetProperty("Representations").AddObserver("ModifiedEvent", _on_new_display)
+def is_spectrum(display: Any, source: Any, port: int) -> bool:
+    """Whether it still plots what `style` chose."""
+    chart = SPECTRA.get(source.GetXMLName())
+    if chart is None or port != 1 or display.GetProperty("XArrayName").GetElement(0) != chart.x:
+        return False
+    series = display.GetProperty("SeriesVisibility")
+    words = [series.GetElement(i) for i in range(series.GetNumberOfElements())]
+    return (chart.y, "1") in zip(words[::2], words[1::2], strict=True)
 
 
-_watched: set[tuple[str, int]] = set()
+def number_points(view: Any, points: list[tuple[float, float, str]]) -> None:
+    """Charts have no labels for points, so these are drawn over them and follow their axes."""
+    chart = view.GetClientSideObject().GetChart()
+    scene = chart.GetScene()
+    items = [scene.GetItem(index) for index in range(scene.GetNumberOfItems())]
+    old = [item for item in items if item.IsA("vtkTooltipItem")]
+    if [item.place for item in old] == points:
+        return
+    for item in old:
+        scene.RemoveItem(item)
+    for point in points:
+        item = vtkTooltipItem()
+        item.place = point
+        item.SetText(point[2])
+        item.SetInteractive(False)
+        item.GetPen().SetOpacity(0)
+        item.GetBrush().SetOpacity(0)
+        scene.AddItem(item)
+    axes = [chart.GetAxis(side) for side in (vtkAxis.BOTTOM, vtkAxis.LEFT)]
+    if not hasattr(chart, "numbered"):
+        chart.numbered = True
+        for axis in axes:
+            axis.AddObserver("ModifiedEvent", _place_numbers)
+    _place_numbers(axes[0], "")
 
 
-def style_new_charts() -> None:
-    vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _on_registration)
+def _place_numbers(axis: Any, event: str) -> None:
+    chart, scene = axis.GetParent(), axis.GetScene()
+    if chart is None or scene is None:
+        return
+    axes = [chart.GetAxis(side) for side in (vtkAxis.BOTTOM, vtkAxis.LEFT)]
+    for item in map(scene.GetItem, range(scene.GetNumberOfItems())):
+        if item.IsA("vtkTooltipItem"):
+            shares = [_share(*pair) for pair in zip(axes, item.place[:2], strict=True)]
+            ends = [(a.GetPoint1()[i], a.GetPoint2()[i]) for i, a in enumerate(axes)]
+            item.SetVisible(all(-1e-6 <= share <= 1 + 1e-6 for share in shares))
+            if item.GetVisible():
+                item.SetPosition(
+                    *(a + s * (b - a) + 1 for s, (a, b) in zip(shares, ends, strict=True))
+                )
+
+
+def _share(axis: Any, value: float) -> float:
+    """How far along the axis a value lies."""
+    with np.errstate(all="ignore"):
+        scaled = np.log10(value) if axis.GetLogScaleActive() else np.float64(value)
+        return float((scaled - axis.GetMinimum()) / (axis.GetMaximum() - axis.GetMinimum()))

@@ -9,14 +9,27 @@ from paraview import simple
 
 from ..analysis.modes.expansion import is_mode
 from ..errors import LMAError
+from . import colours
 from .charts import SPECTRA, label_axes, show_series
+from .observers import legend_on
+from .running import in_gui
+
+_CAMERA = (
+    "CameraPosition",
+    "CameraFocalPoint",
+    "CameraViewUp",
+    "CameraParallelScale",
+    "CameraParallelProjection",
+    "InteractionMode",
+)
 
 
 def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 900)) -> Any:
     """Show an LPOD, LDMD or LSPOD filter, by default the active one, in a new layout. Returns it.
 
     Modes are on a diverging colour map centred on zero. Below them are the energy spectrum and,
-    for LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients.
+    for LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients. The views share one
+    camera. In the GUI the figure fills the window, whatever its `size`.
     """
     source = source or simple.GetActiveSource()
     if source is None or source.GetXMLName() not in SPECTRA:
@@ -26,7 +39,7 @@ def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 9
     names = sorted(filter(is_mode, source.PointData.keys()))
     if not names:
         raise LMAError("The filter has no result. Mend its error, and apply it again.")
-    names = names[:modes]
+    names, seen = names[:modes], simple.GetActiveView() if in_gui() else None
 
     views = [show_field(source, name, diverging=True) for name in names]
     kind, charts = source.GetXMLName(), [_chart(source, 1)]
@@ -35,9 +48,22 @@ def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 9
     layout = grid_layout([*views, *charts], 2, f"{kind} figure", size)
     for view in views:
         fit_camera(view, source)
+    if seen is not None and _shows(seen, source):  # The user has chosen where to look.
+        for name in _CAMERA:
+            setattr(views[0], name, getattr(seen, name))
+    for view in views[1:]:
+        for name in _CAMERA:
+            setattr(view, name, getattr(views[0], name))
+        simple.AddCameraLink(views[0], view, f"{kind} figure {view.GetGlobalIDAsString()}")
     simple.SetActiveView(views[0])
     simple.SetActiveSource(source)
     return layout
+
+
+def _shows(view: Any, source: Any) -> bool:
+    displays = view.Representations if view.GetXMLName() == "RenderView" else ()
+    inputs = [getattr(display, "Input", None) for display in displays if display.Visibility]
+    return any(shown is not None and shown.SMProxy == source.SMProxy for shown in inputs)
 
 
 def grid_layout(views: list[Any], columns: int, name: str, size: tuple[int, int]) -> Any:
@@ -46,7 +72,8 @@ def grid_layout(views: list[Any], columns: int, name: str, size: tuple[int, int]
     for row in _split(layout, 0, -(-len(views) // columns), vertical=True):
         for cell in _split(layout, row, len(waiting) % columns or columns, vertical=False):
             simple.AssignViewToLayout(waiting.pop(0), layout, cell)
-    layout.SetSize(*size)
+    if not in_gui():  # There the picture would be stretched to the window.
+        layout.SetSize(*size)
     return layout
 
 
@@ -61,31 +88,29 @@ def _split(layout: Any, cell: int, count: int, vertical: bool) -> list[int]:
 
 
 def show_field(source: Any, name: str, diverging: bool) -> Any:
-    """A new render view of a point array's first component, with a colour map of its own."""
+    """A new render view of one component of a point array, with a colour map of its own."""
     source.UpdatePipeline(simple.GetTimeKeeper().Time)
     view = simple.CreateView("RenderView")
     view.OrientationAxesVisibility = 0
     view.UseColorPaletteForBackground, view.Background = 0, [1, 1, 1]
     display = simple.Show(source, view)
     display.SetRepresentationType("Surface")
-    display.Ambient, display.Diffuse = (1.0, 0.0) if _flat_axis(source) is not None else (0.3, 0.7)
-    array = source.PointData[name]
-    display.UseSeparateColorMap = 1
-    display.ColorArrayName = ("POINTS", name)
-    colours = simple.GetColorTransferFunction(name, display, separate=True)
-    colours.ApplyPreset("Cool to Warm" if diverging else "Inferno (matplotlib)", True)
-    colours.VectorMode, colours.VectorComponent = "Component", 0
-    colours.NanColor, colours.AutomaticRescaleRangeMode = [0.6, 0.6, 0.6], "Never"
-    low, high = array.GetRange(0)
-    peak = max(-low, high) or 1.0
-    colours.RescaleTransferFunction(*((-peak, peak) if diverging else (low, high)))
-    display.LookupTable = colours
-    display.SetScalarBarVisibility(view, True)
-    bar = simple.GetScalarBar(colours, view)
-    bar.Title, bar.TitleColor, bar.LabelColor = name, [0, 0, 0], [0, 0, 0]
-    bar.ComponentTitle = "" if array.GetNumberOfComponents() == 1 else "X"
-    bar.ScalarBarLength, bar.RangeLabelFormat = 0.7, "%.3g"
-    bar.TitleFontSize = bar.LabelFontSize = 14
+    colours.light(display, source)
+    has_legend = source.SMProxy.GetProperty("Legend") is not None
+    legend = legend_on(source.SMProxy) if has_legend else None
+    field = legend["fields"].get(name) if legend else None
+    if field is not None and diverging == bool(field["mode"]):
+        colours.follow(display, view, name)
+        colours.apply_legend(display, view, field)
+        bar = simple.GetScalarBar(display.LookupTable, view)
+    else:
+        table, array = colours.colour_by(display, view, name), source.PointData[name]
+        bar, (low, high) = simple.GetScalarBar(table, view), array.GetRange(0)
+        colours.style(table, bar, diverging, 0)
+        peak = max(-low, high) or 1.0
+        table.RescaleTransferFunction(*((-peak, peak) if diverging else (low, high)))
+        bar.Title, bar.ComponentTitle = name, "(X)" * (array.GetNumberOfComponents() > 1)
+    bar.TitleColor = bar.LabelColor = [0, 0, 0]
     return view
 
 
@@ -93,23 +118,19 @@ def _bounds(source: Any) -> Any:
     return np.reshape(source.GetDataInformation().GetBounds(), (3, 2))
 
 
-def _flat_axis(source: Any) -> int | None:
-    sides = np.ptp(_bounds(source), axis=1)
-    return int(np.argmin(sides)) if sides.min() < 0.1 * np.median(sides) else None
-
-
 def fit_camera(view: Any, source: Any, bounds: Any = None) -> None:
     """Face a flat mesh, or the part of it within `bounds`, leaving room for the colour bar."""
     simple.Render(view)  # The first render resets the camera.
     view.ResetCamera()
-    if (normal := _flat_axis(source)) is None:
+    if (normal := colours.flat_axis(source)) is None:
         return
     box = _bounds(source) if bounds is None else np.reshape(bounds, (3, 2))
     across, up = np.delete(np.eye(3), normal, axis=0)
     width, height = (np.ptp(box, axis=1) @ axis for axis in (across, up))
     aspect = view.ViewSize[0] / view.ViewSize[1]
-    scale = 0.53 * max(height, width / (0.8 * aspect))
-    middle = box.mean(axis=1) + 0.18 * scale * aspect * across
+    room = min(70 / view.ViewSize[1], 0.4)
+    scale = 0.53 * max(height / (1 - room), width / aspect)
+    middle = box.mean(axis=1) + room * scale * up
     distance = 3 * np.ptp(_bounds(source), axis=1).max()
     view.InteractionMode, view.CameraParallelProjection = "2D", 1
     view.CameraFocalPoint, view.CameraViewUp = middle.tolist(), up.tolist()

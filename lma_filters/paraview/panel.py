@@ -6,6 +6,7 @@ import inspect
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from ..pipeline.decomposition import Decomposition
 from ..pipeline.properties import (
     ArrayName,
     ArrayNames,
@@ -27,6 +28,7 @@ from ..pipeline.properties import (
 CATEGORY = "Lagrangian Modal Analysis"
 NUMBER_HINT = "LMANumber"  # Marks a text field that holds a number or nothing.
 ARRAY_HINT = "LMAArray"  # Marks a list of the input's arrays.
+ZERO_HINT = "LMAZero"  # Marks such a field that scripts read as a number, and as 0 if it is empty.
 COMPONENTS = {"All": -2, "Magnitude": -1, "X": 0, "Y": 1, "Z": 2} | {str(i): i for i in range(3, 9)}
 VIEWS = ("RenderView", "XYPointChartView", "XYChartView")  # by port
 _CAPITALS = {"rk4": "RK4", "tls": "TLS"}
@@ -97,17 +99,15 @@ def _array_list(root: Element, label: str, unset: str, help_text: str) -> Elemen
 
 
 def _number(root: Element, declared: Number) -> Element:
-    if (declared.default is None and not declared.zero_is_none) or declared.default == ():
+    if declared.default is None or declared.default == ():
         element = _vector(root, "String", declared, "")
         _add(_hints(element), NUMBER_HINT)
         _add(_hints(element), "PlaceholderText").text = declared.unset
+        if declared.zero_is_none:
+            _add(_hints(element), ZERO_HINT, whole=int(declared.whole))
         return element
-    kind = "Int" if declared.whole else "Double"
-    defaults = declared.default if isinstance(declared, Numbers) else [declared.default or 0]
-    element = _vector(root, kind, declared, *defaults)
-    if declared.zero_is_none:
-        element[0].text = f"{declared.help} 0 stands for the default."
-    return element
+    defaults = declared.default if isinstance(declared, Numbers) else [declared.default]
+    return _vector(root, "Int" if declared.whole else "Double", declared, *defaults)
 
 
 def _block_list(root: Element, declared: BlockNames) -> Element:
@@ -183,11 +183,9 @@ def _widgets(root: Element, declared: Property) -> list[Element]:
             _add(domain, "String", value=choice_label(choice))
     else:
         element = _vector(root, "String", declared, "")
-    if isinstance(declared, Words):
+    # A folder is plain text, or each state would ask where its data files are.
+    if isinstance(declared, (Words, Folder)):
         _add(_hints(element), "PlaceholderText").text = declared.unset
-    if isinstance(declared, Folder):
-        _add(element, "FileListDomain", name="files", optional=1)
-        _add(_hints(element), "UseDirectoryName")
     if isinstance(declared, Weights):
         text = "An array that multiplies the volumes, such as the density."
         return [element, _array_list(root, "Weight Array", "None", text)]
@@ -198,6 +196,37 @@ def _show_when(element: Element, other: Property, value: Any) -> None:
     shown = choice_label(value) if isinstance(value, str) else int(value)
     rule = {"mode": "visibility", "property": other.camel, "value": shown}
     _add(_hints(element), "PropertyWidgetDecorator", type="GenericDecorator", **rule)
+
+
+def _information(root: Element, kind: str, name: str, **attributes: Any) -> Element:
+    tag = kind + "VectorProperty"
+    return _add(root, tag, name=name, command="Get" + name, information_only=1, **attributes)
+
+
+def _mode_slider(root: Element) -> None:
+    """It has no command, so the filter never hears of it."""
+    _information(root, "Int", "ModeRange", number_of_elements=2, default_values="1 1")
+    element = _add(root, "IntVectorProperty", name="Mode", number_of_elements=1, default_values=0)
+    _add(element, "Documentation").text = "The mode to show. A change computes nothing again."
+    required = _add(
+        _add(element, "IntRangeDomain", name="range", min=1, max=1), "RequiredProperties"
+    )
+    _add(required, "Property", name="ModeRange", function="RangeInfo")
+    _add(_hints(element), "NoDefault")
+    _add(_add(root, "PropertyGroup", label="View"), "Property", name="Mode")
+
+
+def _seed_box(root: Element) -> None:
+    """A widget that `widgets.py` ties to Seed Bounds. It shows once Seed Resolution is set."""
+    parts = {"Position": ("SeedBoxPosition", "0 0 0"), "Scale": ("SeedBoxLength", "1 1 1")}
+    for name, default in parts.values():
+        _add(root, "DoubleVectorProperty", name=name, number_of_elements=3, default_values=default)
+    group = _add(root, "PropertyGroup", label="Seed Box", panel_widget="InteractiveBox")
+    for function, (name, _) in parts.items():
+        _add(group, "Property", name=name, function=function)
+    _add(group, "Property", name="Input", function="Input")
+    rule = {"mode": "visibility", "property": "SeedResolution", "value": "", "inverse": 1}
+    _add(_hints(group), "PropertyWidgetDecorator", type="GenericDecorator", **rule)
 
 
 def body_xml(algorithm: Any) -> str:
@@ -228,6 +257,10 @@ def body_xml(algorithm: Any) -> str:
     for port, name in enumerate(algorithm.ports):
         _add(root, "OutputPort", name=name, index=port, id=f"port{port}")
 
+    if algorithm.input_ports:
+        _information(root, "String", "Legend", number_of_elements=1, default_values="null")
+    if issubclass(algorithm, Decomposition):
+        _mode_slider(root)
     declared = properties(algorithm)
     sections: dict[str, list[Property]] = {}
     for prop in declared.values():
@@ -245,7 +278,11 @@ def body_xml(algorithm: Any) -> str:
         members = _add(root, "PropertyGroup", label=section)
         for widget in widgets:
             _add(members, "Property", name=widget.get("name"))
-    if algorithm.has_time_steps:
+        if section == "Seeds":
+            _seed_box(root)
+    if algorithm.has_time_steps and algorithm.input_ports:
+        _information(root, "Double", "TimestepValues", repeatable=1)
+    elif algorithm.has_time_steps:
         times = _add(root, "DoubleVectorProperty", name="TimestepValues", information_only=1)
         times.set("repeatable", "1")
         _add(times, "TimeStepsInformationHelper")
@@ -255,6 +292,8 @@ def body_xml(algorithm: Any) -> str:
 def hints_xml(algorithm: Any) -> str:
     root = Element("root")
     _add(root, "ShowInMenu", category=CATEGORY)
+    if algorithm.label == "Ridges":
+        _add(root, "Visibility", replace_input=0)
     # ParaView reuses the active view if it is of the type asked for, so each table has its own.
     for port, view in zip(range(len(algorithm.ports)), VIEWS, strict=False):
         _add(root, "View", type="None" if algorithm.ports[port] == "Listing" else view, port=port)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from typing import Any
 
 from paraview.util.vtkAlgorithm import smhint, smproperty, smproxy
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 import lma_filters
 
 from ..datasets.blocks import boundary_names
 from ..pipeline.file_reader import CFNetCDFReader, FileReader, PIVReader
+from ..pipeline.filter import Filter
 from ..pipeline.properties import (
     ArrayName,
     BlockNames,
@@ -23,10 +26,13 @@ from ..pipeline.properties import (
     Weights,
     properties,
 )
+from ..readers.listening import producers
 from ..series.source import CellArrayName, PointArrayName
-from . import charts, scripting
+from . import observers, scripting
+from .legend import Legend, legend_of
 from .panel import COMPONENTS, body_xml, further_lists, hints_xml
 from .processes import paraview_communicator
+from .running import last_cancel, own_progress
 
 paraview_plugin_name = "LagrangianModalAnalysis"
 paraview_plugin_version = lma_filters.__version__
@@ -105,17 +111,67 @@ def _show_note(self: Any, text: str) -> None:
     vtkOutputWindow.GetInstance().DisplayText(text + "\n")
 
 
+class _InParaView:
+    """What a filter does besides, as a proxy."""
+
+    _legend: Legend | None = None
+    _ranges_for: Any = None
+    _cancelled_before: int | None = None  # while it runs
+
+    @property
+    def comm(self) -> Any:
+        return paraview_communicator()
+
+    def execute(self: Any, time: float | None) -> Any:
+        self._cancelled_before = last_cancel()
+        try:
+            with own_progress(self):
+                return super().execute(time)  # type: ignore[misc]
+        finally:
+            self._cancelled_before = None
+
+    def show_progress(self: Any, share: float, text: str | None) -> None:
+        if self._cancelled_before not in (None, last_cancel()):
+            self.SetAbortExecute(1)
+        super().show_progress(share, text)  # type: ignore[misc]
+
+    def compute(self: Any, s: Any, time: float | None) -> Any:
+        output, before = super().compute(s, time), self._legend  # type: ignore[misc]
+        self._legend = legend_of(output, getattr(s, "direction", "") == "backward", self.comm)
+        if getattr(s, "sliding", False):  # The frames of an animation share their colours.
+            if self._ranges_for == self._fingerprint(s):
+                for name, field in self._legend["fields"].items():
+                    field["ranges"] = before["fields"][name]["ranges"]
+            self._ranges_for = self._fingerprint(s)
+        else:
+            self._ranges_for = None
+        return output
+
+    def GetLegend(self: Any) -> str:
+        return json.dumps(None if self._failure else self._legend)
+
+    def GetModeRange(self) -> list[int]:
+        fields = self._legend["fields"].values() if self._legend else ()
+        return [1, max([1, *(field["mode"] for field in fields)])]
+
+    def GetTimestepValues(self: Any) -> list[float] | None:
+        """ParaView drops the input of a filter that has this from its sources of time. So where
+        the output has no steps, the input's stand in."""
+        infos = (source.GetOutputInformation(0) for source in producers(self))
+        steps = next(filter(None, (info.Get(Pipeline.TIME_STEPS()) for info in infos)), None)
+        return steps and list(steps)
+
+
 def _proxy(algorithm: Any) -> Any:
     members = {
         "__module__": __name__,
         "__doc__": algorithm.__doc__,
     }
     members |= {"print_note": _show_note, "show_delay": _show_note}
-    if algorithm.input_ports:
-        members["comm"] = property(lambda self: paraview_communicator())
     for declared in properties(algorithm).values():
         members.update(_commands(declared))
-    proxy = type(algorithm.__name__, (algorithm,), members)
+    bases = (_InParaView, algorithm) if issubclass(algorithm, Filter) else (algorithm,)
+    proxy = type(algorithm.__name__, bases, members)
     proxy = smproperty.xml(body_xml(algorithm))(proxy)
     options = {"label": algorithm.label, "support_reload": False}
     if issubclass(algorithm, FileReader):
@@ -129,7 +185,7 @@ def _proxy(algorithm: Any) -> Any:
 _ALGORITHMS = [*lma_filters.algorithms(), CFNetCDFReader, PIVReader]
 globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in _ALGORITHMS})
 scripting.extend_properties()
-charts.style_new_charts()
+observers.watch_proxies()
 
 __all__ = ["paraview_plugin_name", "paraview_plugin_version"]
 __all__ += [algorithm.__name__ for algorithm in _ALGORITHMS]

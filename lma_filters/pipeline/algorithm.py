@@ -180,7 +180,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
             info.Remove(Pipeline.TIME_RANGE())
         self._pending = None
         try:
-            with self.comm.collective(), self._reporting():
+            with np.errstate(all="ignore"), self.comm.collective(), self._reporting():
                 self.describe(inputs, infos)
         except (Unreadable, Aborted, KeyboardInterrupt) as error:
             self._pending = explained(error)

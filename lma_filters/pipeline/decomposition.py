@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
@@ -130,12 +131,15 @@ class Decomposition(FlowFilter[S]):
         raise NotImplementedError
 
     def compute(self, s: S, time: float | None) -> Output:
+        from ..analysis.accuracy.eigenvalues import EigenvalueError
         from ..analysis.modes.recording import record
 
         def build() -> _Kept:
             recording = record(
                 self.inputs(), s, self.reporter, partial(self.sampling, s=s), self.arrays_per_mode
             )
+            if s.estimate_error:
+                recording.eigenvalue_error = EigenvalueError(recording, s).of
             return recording, self.reporter.notes, self.reporter.warnings
 
         def serves(kept: _Kept) -> bool:
@@ -144,4 +148,13 @@ class Decomposition(FlowFilter[S]):
 
         recording, notes, warnings = self.kept(s, build, serves)
         self.reporter.reset(notes, warnings)
-        return self.decompose(recording, s)
+        output = self.decompose(recording, s)
+        if recording.eigenvalue_error is None:
+            return output
+        errors, spectrum = (
+            recording.eigenvalue_error(recording, s.subtract_mean, s.modes),
+            output.tables[0],
+        )
+        if "Eigenvalue" in spectrum:
+            spectrum = {**spectrum, "EigenvalueError": errors[: len(spectrum["Eigenvalue"])]}
+        return replace(output, tables=[spectrum, *output.tables[1:]])

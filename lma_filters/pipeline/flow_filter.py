@@ -186,6 +186,12 @@ class FlowFilter(Filter[S]):
         group="Tracing",
         shown_when=_TRACED,
     )
+    estimate_error = Flag(
+        False,
+        "Also estimate the error from the data alone, and say whether the time steps or the mesh "
+        "limit the result. It takes up to three times as long.",
+        group="Output",
+    )
 
     _grid: tuple[Any, SeedGrid] | None = None  # with what it was made for
 

@@ -67,6 +67,10 @@ class TimeResolution:
             self._change, self._size = self._change + change @ change, self._size + size @ size
         del self._recent[max(times, key=lambda t: abs(t - time))]
 
-    def is_coarse(self, comm: Communicator) -> bool:
+    def roughness(self, comm: Communicator) -> float:
+        """The highest difference in time, over the velocity."""
         change, size = comm.sum([self._change, self._size])
-        return math.sqrt(change) > _LIMIT * math.sqrt(size)
+        return math.sqrt(change / size) if size else math.inf if change else 0.0
+
+    def is_coarse(self, comm: Communicator) -> bool:
+        return self.roughness(comm) > _LIMIT

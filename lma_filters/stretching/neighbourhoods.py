@@ -13,6 +13,7 @@ from ..mesh.flatness import agreed_normal, thin_sides
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..mesh.weld import still_welded, weld
+from .differences import beyond_linear, local_mean
 from .exponents import EXTENDED, TRACED, Stretching, stretching
 from .gradients import gradients
 from .stencil import Stencil, grid_stencil
@@ -115,6 +116,42 @@ class Neighbourhoods:
         positions, values = map(self.on_nodes, arrays)
         slopes = gradients(positions, values, self.stencil, self.dimension)
         return (slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]])[self._own]
+
+    @cached_property
+    def on_boundary(self) -> Array:
+        """The points that have no neighbours on one side."""
+        if self._grid is not None:
+            table = self.stencil.neighbours.reshape(len(self.places), -1)
+            return np.flatnonzero(table.min(axis=1)[self._own] < 0)
+        cells, marks = self.mesh.cells, np.zeros(len(self.nodes), bool)
+        cell, face = cells.boundary
+        outer = slice(None) if self._sides is None else ~self._sides.hold(cell, face)
+        marks[self.nodes[cells.face_nodes(cell[outer], face[outer])]] = True
+        return np.flatnonzero(marks[self._own])
+
+    def second_differences(self, points: Array, values: Array) -> Array:
+        """[point, component]: their sum over the axes, on an even grid; 0 on the boundary."""
+        result = np.zeros(values.shape)
+        if self.dimension < 2:
+            return result
+        positions = self.on_nodes(self._space.embedded(points))
+        for first in range(0, values.shape[1], 3):
+            part = values[:, first : first + 3]
+            width = part.shape[1]
+            part = self.on_nodes(part if width == 3 else np.pad(part, [(0, 0), (0, 3 - width)]))
+            slopes = gradients(positions, part, self.stencil, self.dimension)
+            above = beyond_linear(positions, part, slopes, self.stencil)
+            result[:, first : first + 3] = 2 * self.dimension * above[self._own, :width]
+        result[self.on_boundary] = 0
+        return result
+
+    def local_rms(self, values: Array) -> Array:
+        """[point]: the root mean square over each point and its neighbours."""
+        if self.dimension == 0:
+            return np.abs(values)
+        return np.sqrt(
+            local_mean(self.on_nodes(values[:, None] ** 2)[:, 0], self.stencil)[self._own]
+        )
 
     def stretching(
         self, points: Array, moved: Array, quality: Array, duration: float, directions: bool

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from ...arrays import Array
 from ...modal.dmd import DMD, Modes
+from ...modal.spread import Spread
 from ..settings import LDMDSettings
 from .recording import Recording
 
@@ -44,7 +47,24 @@ def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
             f"The modes on the mesh miss {_missed(found):.0%} of the fluctuations' energy. "
             "Raise Modes to rebuild the flow from them."
         )
+    reporter.note(_which_hold(found.spread, s.modes))
     return found
+
+
+def _which_hold(spread: Spread, shown: int) -> str:
+    def modes(chosen: Array) -> str:
+        return ", ".join(map(str, np.flatnonzero(chosen[:shown]) + 1))
+
+    robust = "all" if spread.robust[:shown].all() else modes(spread.robust) or "none"
+    text = f"Robust modes on the mesh: {robust}."
+    if slow := modes(spread.slow):
+        text += f" The window holds less than one period of {slow}: lengthen Duration."
+    if moving := modes(spread.moves & ~spread.slow):
+        text += (
+            f" The rates of {moving} move with the rank or the part of the window, as those of "
+            "noise, a transient or a continuous spectrum do: do not quote them as tones."
+        )
+    return text
 
 
 def _missed(found: Modes) -> float:

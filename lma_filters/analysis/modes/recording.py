@@ -44,6 +44,7 @@ class Recording:
     variables: Variables
     valid: dict[bool, Array]  # uint8, by whether it is for the cells
     facts: dict[str, Any]
+    eigenvalue_error: Callable[[Recording, bool, int], Array] | None = None
     _memo: tuple[Any, Any] | None = None
 
     def memo(self, key: Any, build: Callable[[], T]) -> T:
@@ -150,9 +151,24 @@ def record(
     arrays = (*filter(None, names), *[s.weights] * weighted)
     needs = Needs(traces or None in names, arrays, s.frame, s.subtract_mesh_velocity)
     case = Case(inputs, s, reporter, needs)
-    asked, comm = case.window, case.comm
+    asked = case.window
     case.use(sampling(asked))
-    elapsed = case.window.elapsed
+    recording = record_case(case, s, arrays_per_mode)
+    recording.asked = asked
+    if case.window is not asked:
+        elapsed = case.window.elapsed
+        reporter.warn(
+            f"The snapshots are unevenly spaced in time, so they are resampled to {len(elapsed)} "
+            f"even ones, {elapsed[1]:.6g} apart. Set Snapshots to choose the count."
+        )
+    return recording
+
+
+def record_case(case: Case, s: DecompositionSettings, arrays_per_mode: int) -> Recording:
+    """At the snapshots of the case's window."""
+    comm, reporter, elapsed = case.comm, case.reporter, case.window.elapsed
+    traces = s.frame == "material" and not case.traced
+    names = s.array if isinstance(s.array, tuple) else (s.array,)
     check_size(len(elapsed), comm)
     frame = choose_frame(case, s.frame, (0, _READING))
     variables = Variables(case, names, s)
@@ -210,11 +226,6 @@ def record(
         energy = sum(part.of(variances).sum(axis=1) for part in parts)
         relied = reliance(case, status, np.asarray(energy), "the fluctuations' energy")
     frame.warn(missing[False], relied)
-    if case.window is not asked:
-        reporter.warn(
-            f"The snapshots are unevenly spaced in time, so they are resampled to {len(elapsed)} "
-            f"even ones, {elapsed[1]:.6g} apart. Set Snapshots to choose the count."
-        )
     case.release()
     missing[False] |= status != IN_FLOW
     valid = {in_cells: (~lacking).astype(np.uint8) for in_cells, lacking in missing.items()}
@@ -222,7 +233,7 @@ def record(
     turned = {part.title: None for part in parts if part.turns and part.component == "all"}
     if turned and s.vectors == "mesh" and s.frame == "mesh" and not case.separate_seeds:
         facts[TURNED] = list(turned)
-    return Recording(case, asked, snapshots, variables, valid, facts)
+    return Recording(case, case.window, snapshots, variables, valid, facts)
 
 
 def _missing(parts: Sequence[Part], marks: Array) -> dict[bool, Array]:

@@ -1,0 +1,75 @@
+"""Adds to a step's values what their interpolant lacks, on average over a cell.
+
+A run on such steps is one order more accurate, so it differs from the plain run by about that run's
+error in space. Values on the boundary stay, so that walls stay walls.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Array
+from ...mesh.cells import BOX
+from ...mesh.geometry import Geometry
+from ...mesh.grid import Grid
+from ...mesh.space import Space
+from ...series.step import Step
+from ...stretching.differences import add_differences, difference_weights
+from ...stretching.neighbourhoods import Neighbourhoods
+
+# The mean defect of an interpolant, as a multiple of the differences of its order.
+_MEAN_DEFECT = {2: -1 / 12, 4: 11 / 720}
+_IN_TETRAHEDRA = 0.6  # of that in boxes with edges as long
+_FROM_CELLS = -1 / 8  # Values on points that are means of cells lack this much more.
+
+
+class SpaceCorrection:
+    def __init__(self, cubic: bool) -> None:
+        """`cubic`: whether lattices at rest are interpolated so."""
+        self.order, self._cubic = 2, cubic
+        self._first: Geometry | None = None
+        self._stencil: Neighbourhoods | None = None
+
+    def __call__(self, step: Step, space: Space) -> Step:
+        mesh = step.geometry
+        self._first = self._first or mesh
+        if mesh.comm.any(mesh.grid is not None):
+            cubic = self._cubic and mesh is self._first
+            self.order = 4 if cubic and not step.from_cells else 2
+            factors = {2: _FROM_CELLS * step.from_cells, 4: 0.0}
+            factors[4 if cubic else 2] += _MEAN_DEFECT[4 if cubic else 2]
+            corrected = partial(_on_lattice, mesh.grid, factors)
+        else:
+            if self._stencil is None or not self._stencil.serves(mesh):
+                self._stencil = Neighbourhoods(mesh, space, flatten=True)
+            share = 1.0
+            if self._stencil.dimension == 3 and mesh.cells.count:
+                share -= (1 - _IN_TETRAHEDRA) * np.mean(mesh.cells.shapes != BOX)
+            factor = share * (_MEAN_DEFECT[2] + _FROM_CELLS * step.from_cells)
+            corrected = partial(_on_mesh, self._stencil, mesh, factor)
+        velocity = None if step.velocity is None else corrected(step.velocity)
+        arrays = {name: corrected(values) for name, values in step.arrays.items()}
+        return replace(step, velocity=velocity, arrays=arrays)
+
+
+def _on_mesh(stencil: Neighbourhoods, mesh: Geometry, factor: float, values: Array) -> Array:
+    return values + factor * stencil.second_differences(mesh.points, values)
+
+
+def _on_lattice(grid: Grid | None, factors: dict[int, float], values: Array) -> Array:
+    if grid is None:  # an empty piece
+        return values
+    block = np.ascontiguousarray(values, float).reshape(*grid.shape[::-1], -1)
+    total = block.copy()
+    for axis, x in enumerate(grid.axes[::-1]):
+        shape = int(np.prod(block.shape[:axis])), len(x), -1
+        for order, factor in factors.items():
+            if factor and len(x) > order:
+                first, weights = difference_weights(x, order)
+                add_differences(block.reshape(shape), first, factor * weights, total.reshape(shape))
+    for axis in range(len(grid.axes)):
+        np.moveaxis(total, axis, 0)[[0, -1]] = np.moveaxis(block, axis, 0)[[0, -1]]
+    return total.reshape(values.shape)

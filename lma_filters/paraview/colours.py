@@ -1,0 +1,127 @@
+"""Colours a result by its legend, and leaves alone what the user has changed since."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+from paraview.modules.vtkRemotingViews import vtkSMTransferFunctionPresets
+
+from .legend import Field, Legend
+
+_MODE = "lma.mode"  # on a display: the filter's Mode when it was last drawn
+_FOLLOWS = "lma.follows"  # on a display whose colours follow the legend
+_GIVEN = "lma.given"  # on a colour map: the caption, component and range that it was last given
+_RIDGES = [0.0, 0.9, 1.0]
+
+
+def present(
+    display: Any, view: Any, source: Any, legend: Legend, is_new: bool, alone: bool
+) -> None:
+    """All three are vtkSMProxy. Mode changes the active view, or the one that is `alone`."""
+    slider = source.GetProperty("Mode")
+    mode = 0 if slider is None else slider.GetUncheckedElement(0)
+    moved = mode != int(display.GetAnnotation(_MODE) or 0)
+    if not (is_new or moved or display.HasAnnotation(_FOLLOWS)):
+        return
+    from paraview import servermanager, simple  # Too early for them while plugins are loaded.
+
+    shown, view = map(servermanager._getPyProxy, (display, view))
+    fields = legend["fields"]
+    if is_new and source.GetXMLName() == "Ridges":
+        _bold_lines(shown, view)
+    elif is_new and not fields:
+        if not shown.ColorArrayName[1] and legend["first"]:
+            simple.ColorBy(shown, ("POINTS", legend["first"]))
+            shown.SetScalarBarVisibility(view, True)
+    elif is_new or (moved and (alone or view == simple.GetActiveView())):
+        lower = [name for name, field in fields.items() if 0 < field["mode"] <= mode]
+        name = max(lower, key=lambda name: fields[name]["mode"], default=legend["first"])
+        if is_new:
+            shown.SetRepresentationType("Surface")
+            light(shown, source)
+        if is_new and slider is not None:
+            slider.SetElement(0, mode := fields[name]["mode"])
+        follow(shown, view, name)
+    display.SetAnnotation(_MODE, str(mode))
+    if display.HasAnnotation(_FOLLOWS) and shown.ColorArrayName[1] in fields:
+        apply_legend(shown, view, fields[shown.ColorArrayName[1]])
+
+
+def flat_axis(source: Any) -> int | None:
+    sides = np.ptp(np.reshape(source.GetDataInformation().GetBounds(), (3, 2)), axis=1)
+    return int(np.argmin(sides)) if sides.min() < 0.1 * np.median(sides) else None
+
+
+def light(display: Any, source: Any) -> None:
+    """So that a flat mesh has the colours of its bar."""
+    display.Ambient, display.Diffuse = (0.3, 0.7) if flat_axis(source) is None else (1.0, 0.0)
+
+
+def _bold_lines(display: Any, view: Any) -> None:
+    _uncolour(display, view)
+    display.AmbientColor = display.DiffuseColor = _RIDGES
+    display.LineWidth = 3
+
+
+def _uncolour(display: Any, view: Any) -> None:
+    from paraview import simple
+
+    colours, display.ColorArrayName = display.LookupTable, ("POINTS", "")
+    if colours is not None:
+        simple.HideScalarBarIfNotNeeded(colours, view)
+
+
+def colour_by(display: Any, view: Any, name: str) -> Any:
+    """With a colour map of the display's own, which is returned."""
+    from paraview import simple
+
+    _uncolour(display, view)
+    simple.ColorBy(display, ("POINTS", name), separate=True)
+    display.SetScalarBarVisibility(view, True)
+    return display.LookupTable
+
+
+def follow(display: Any, view: Any, name: str) -> None:
+    colour_by(display, view, name)
+    display.SMProxy.SetAnnotation(_FOLLOWS, "1")
+    if (slider := display.Input.SMProxy.GetProperty("Mode")) is not None:
+        display.SMProxy.SetAnnotation(_MODE, str(slider.GetUncheckedElement(0)))
+
+
+def style(colours: Any, bar: Any, diverging: bool, component: int) -> None:
+    """The bar lies along the top, where its title is the picture's caption."""
+    presets = ("Cool to Warm",) if diverging else ("Inferno (matplotlib)", "Inferno")
+    colours.ApplyPreset(
+        next(filter(vtkSMTransferFunctionPresets.GetInstance().HasPreset, presets)), True
+    )
+    colours.VectorMode, colours.VectorComponent = "Component", component
+    colours.NanColor, colours.AutomaticRescaleRangeMode = [0.6, 0.6, 0.6], "Never"
+    bar.AutoOrient, bar.Orientation, bar.WindowLocation = 0, "Horizontal", "Upper Center"
+    bar.ScalarBarLength, bar.ScalarBarThickness, bar.AddRangeLabels = 0.5, 10, 0
+    bar.TitleFontSize, bar.LabelFontSize = 16, 12
+
+
+def apply_legend(display: Any, view: Any, field: Field) -> None:
+    from paraview import simple
+
+    colours = display.LookupTable
+    if colours is None:
+        return
+    bar, given = simple.GetScalarBar(colours, view), colours.SMProxy.GetAnnotation(_GIVEN)
+    if given is None:
+        style(colours, bar, bool(field["mode"]), field["component"])
+    ends, component = [colours.RGBPoints[0], colours.RGBPoints[-4]], colours.VectorComponent
+    caption, before, limits = json.loads(given) if given else (bar.Title, component, ends)
+    if bar.Title == caption:
+        bar.Title = caption = field["caption"]
+    signed = colours.VectorMode == "Component" and component < len(field["ranges"])
+    if signed and (component != before or np.allclose(ends, limits, 1e-6, 0)):
+        limits = field["ranges"][component]
+        if not np.allclose(ends, limits, 1e-9, 0):
+            colours.RescaleTransferFunction(*limits)
+    if signed:
+        width = len(field["ranges"])
+        bar.ComponentTitle = f"({'XYZ'[component] if width <= 3 else component})" * (width > 1)
+    colours.SMProxy.SetAnnotation(_GIVEN, json.dumps([caption, component, limits]))
