@@ -59,6 +59,8 @@ FIGURES = {
     "layers": ["layers.thread_pool", "layers.simd_in_a_cell", "layers.simd_on_a_lattice"],
     "growth": ["behaviour.growth"],
     "sliding": ["sliding.image", "sliding.moving_mesh"],
+    "errors": ["errors.cost"],
+    "calibration": ["errors.calibration"],
     "mpi": ["ranks.scaling"],
     "paraview": ["behaviour.in_paraview"],
     "out-of-core": ["out_of_core.lpod", "out_of_core.ldmd", "out_of_core.gram"],

@@ -10,6 +10,7 @@ import lma_filters
 from lma_filters.paraview.figure import fit_camera, grid_layout
 
 OURS = [algorithm.__name__ for algorithm in lma_filters.algorithms()]
+VERSIONED = ("ColorSpace", "RGBPoints")  # Their defaults differ from one ParaView to the next.
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -21,7 +22,7 @@ def arrange(views, columns, size=(1300, 700), bounds=None):
     """`views` are (view, what it shows, its caption)."""
     for view, _, caption in views:
         text = pv.Show(pv.Text(registrationName=caption, Text=caption), view)
-        text.Color, text.FontSize = [0, 0, 0], 16
+        text.Color, text.FontSize, text.WindowLocation = [0, 0, 0], 14, "Lower Left Corner"
     layout = grid_layout([view for view, _, _ in views], columns, "Example", size)
     for view, source, _ in views:
         fit_camera(view, source, bounds)
@@ -39,10 +40,12 @@ def prune(state):
                 if not domain.findall("Proxy"):
                     entry.remove(domain)
             plain = live.IsA("vtkSMVectorProperty") and proxy.GetXMLName() not in OURS
-            if plain and live.IsValueDefault():
+            if plain and live.IsValueDefault() and entry.get("name") not in VERSIONED:
                 saved.remove(entry)
-    for element in tree.iterfind(".//Element[@value]"):  # Data is found from the project's folder.
-        element.set("value", element.get("value").removeprefix(f"{ROOT}/"))
+    for element in tree.iterfind(".//Element[@value]"):  # The plugin sets the variable.
+        element.set(
+            "value", element.get("value").replace(f"{ROOT}/example_states", "$LMA_EXAMPLES")
+        )
     ElementTree.indent(tree, " ")
     tree.write(state, encoding="utf-8")
 

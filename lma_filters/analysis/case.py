@@ -68,7 +68,8 @@ class Case:
         self._steady = len(self._times) < 2
         locates = self.separate_seeds or not (self.traced or needs.frame == "mesh")
         traces = locates and needs.frame == "material"
-        self.footprint = Footprint(self.comm, locates, traces, needs.per_seed, self._steady)
+        runs = 3 if s.estimate_error and locates else 1
+        self.footprint = Footprint(self.comm, locates, traces, needs.per_seed, self._steady, runs)
         self.reader = inputs.flow.reader(self._wanted(), self.footprint.add_flow)
         self._first_geometry: weakref.ref[Geometry] | None = None
         self.resolution = TimeResolution(cubic=s.interpolation != "linear")

@@ -18,11 +18,17 @@ class Footprint:
     """It hears of the meshes and the motion as they are first read, before they are worked on."""
 
     def __init__(
-        self, comm: Communicator, locates: bool, traces: bool, per_seed: int, steady: bool
+        self,
+        comm: Communicator,
+        locates: bool,
+        traces: bool,
+        per_seed: int,
+        steady: bool,
+        runs: int,
     ) -> None:
-        """`per_seed` is the bytes that the analysis takes beyond tracing."""
+        """`per_seed` is the bytes that the analysis takes beyond tracing. `runs` are held at once."""
         self._comm, self._locates, self._traces = comm, locates, traces
-        self._per_seed, self._steady = per_seed, steady
+        self._per_seed, self._steady, self._runs = per_seed, steady, runs
         self._flow, self._moves = Size(), False
         self._seeds: Size | None = None
         self._free = 0  # the most that was seen, which is before the run took any
@@ -52,7 +58,7 @@ class Footprint:
         reading = self._steps() + self._cells() + self._levels() + per_seed * seeds.points
         if self._seeds is not None:
             reading += 60 * (seeds.boxes + seeds.tetrahedra)
-        return self._during + max(reading, self._after)
+        return self._during + max(self._runs * reading, self._after)
 
     @property
     def spare(self) -> float:
@@ -93,6 +99,8 @@ class Footprint:
         cure = "Switch off arrays and blocks that are not needed, or extract part of the mesh"
         if self._after + self._during == need:
             cure = "Lower Modes, take one Component, or give fewer Seeds"
+        elif self._runs > 1:
+            cure = "Switch off Estimate Error, extract part of the mesh"
         elif self._locates:
             cure = "Give fewer Seeds, extract part of the mesh"
         together = max(need, comm.sum(need) * comm.on_machine / comm.size)

@@ -90,9 +90,8 @@ class FTLE(FlowFilter[FTLESettings]):
             sliding=s.sliding,
         )
         case = Case(self.inputs(), s, self.reporter, needs)
-        return FlowGradient(case, s.sliding), FTLEError(
-            case, s.sliding
-        ) if s.estimate_error else None
+        gradient = FlowGradient(case, s.sliding)
+        return gradient, FTLEError(case, s.sliding) if s.estimate_error else None
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)

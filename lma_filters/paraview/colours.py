@@ -41,6 +41,7 @@ def present(
         if is_new:
             shown.SetRepresentationType("Surface")
             light(shown, source)
+            _hide_other_results(view)
         if is_new and slider is not None:
             slider.SetElement(0, mode := fields[name]["mode"])
         follow(shown, view, name)
@@ -57,6 +58,14 @@ def flat_axis(source: Any) -> int | None:
 def light(display: Any, source: Any) -> None:
     """So that a flat mesh has the colours of its bar."""
     display.Ambient, display.Diffuse = (0.3, 0.7) if flat_axis(source) is None else (1.0, 0.0)
+
+
+def _hide_other_results(view: Any) -> None:
+    """They would lie on the new one, and so would their captions."""
+    for other in view.Representations:
+        if other.SMProxy.HasAnnotation(_FOLLOWS) and other.Visibility:
+            other.SetScalarBarVisibility(view, False)
+            other.Visibility = 0
 
 
 def _bold_lines(display: Any, view: Any) -> None:

@@ -14,15 +14,6 @@ from .charts import SPECTRA, label_axes, show_series
 from .observers import legend_on
 from .running import in_gui
 
-_CAMERA = (
-    "CameraPosition",
-    "CameraFocalPoint",
-    "CameraViewUp",
-    "CameraParallelScale",
-    "CameraParallelProjection",
-    "InteractionMode",
-)
-
 
 def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 900)) -> Any:
     """Show an LPOD, LDMD or LSPOD filter, by default the active one, in a new layout. Returns it.
@@ -39,7 +30,7 @@ def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 9
     names = sorted(filter(is_mode, source.PointData.keys()))
     if not names:
         raise LMAError("The filter has no result. Mend its error, and apply it again.")
-    names, seen = names[:modes], simple.GetActiveView() if in_gui() else None
+    names = names[:modes]
 
     views = [show_field(source, name, diverging=True) for name in names]
     kind, charts = source.GetXMLName(), [_chart(source, 1)]
@@ -48,22 +39,11 @@ def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 9
     layout = grid_layout([*views, *charts], 2, f"{kind} figure", size)
     for view in views:
         fit_camera(view, source)
-    if seen is not None and _shows(seen, source):  # The user has chosen where to look.
-        for name in _CAMERA:
-            setattr(views[0], name, getattr(seen, name))
     for view in views[1:]:
-        for name in _CAMERA:
-            setattr(view, name, getattr(views[0], name))
         simple.AddCameraLink(views[0], view, f"{kind} figure {view.GetGlobalIDAsString()}")
     simple.SetActiveView(views[0])
     simple.SetActiveSource(source)
     return layout
-
-
-def _shows(view: Any, source: Any) -> bool:
-    displays = view.Representations if view.GetXMLName() == "RenderView" else ()
-    inputs = [getattr(display, "Input", None) for display in displays if display.Visibility]
-    return any(shown is not None and shown.SMProxy == source.SMProxy for shown in inputs)
 
 
 def grid_layout(views: list[Any], columns: int, name: str, size: tuple[int, int]) -> Any:

@@ -224,7 +224,6 @@ def _seed_box(root: Element) -> None:
     group = _add(root, "PropertyGroup", label="Seed Box", panel_widget="InteractiveBox")
     for function, (name, _) in parts.items():
         _add(group, "Property", name=name, function=function)
-    _add(group, "Property", name="Input", function="Input")
     rule = {"mode": "visibility", "property": "SeedResolution", "value": "", "inverse": 1}
     _add(_hints(group), "PropertyWidgetDecorator", type="GenericDecorator", **rule)
 

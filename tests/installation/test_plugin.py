@@ -48,6 +48,7 @@ def test_the_install_brings_no_second_vtk_or_numpy(user):
 def test_doctor(user):
     done = user.lma("doctor")
     assert done.returncode == 0 and "Plain pvpython can load it" in done.stdout, done.stdout
+    assert "ok  The GUI loads it" in done.stdout
 
 
 def test_over_a_server_on_loopback(user):
@@ -119,7 +120,7 @@ def test_a_wheel_installs_twice_and_uninstalls(tmp_path):
 
 
 def copy_project(folder):
-    for name in ("lma_filters", "plugin"):
+    for name in ("lma_filters", "plugin", "example_states"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)

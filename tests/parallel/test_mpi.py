@@ -185,6 +185,9 @@ SETTINGS = {
         ["Ridges", {}],
     ],
     "FTLE of seeds": [MOVING_GYRE, ["FTLE", {"Seeds": SEEDS}]],
+    "seed grid": [MOVING_GYRE, ["FTLE", {"SeedResolution": 40, "SeedBounds": [0.2, 1.7, 0, 1]}]],
+    "FTLE's error": [MOVING_GYRE, ["FTLE", {"EstimateError": 1, "Duration": 2}]],
+    "LPOD's error": [GYRE, ["LPOD", {"EstimateError": 1, "Duration": 2}]],
     "FTLE after the tracer": [GYRE, ["LagrangianTracer", {}], ["FTLE", {}]],
 }
 # Where three pieces meet, a halo has two owners. It is slow on two cores, so each kind runs once.

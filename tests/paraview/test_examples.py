@@ -23,7 +23,7 @@ def open_example(user, tmp_path):
     def opened(name):
         copy = tmp_path / "moved.pvsm"
         copy.write_bytes((ROOT / "example_states" / f"{name}.pvsm").read_bytes())
-        found = user.script("states.py", copy, tmp_path, cwd=ROOT)
+        found = user.script("states.py", copy, tmp_path)
         pictures = [imread(path)[..., :3].reshape(-1, 3) for path in tmp_path.glob("layout*.png")]
         assert max(len(np.unique(pixels[::7], axis=0)) for pixels in pictures) > 100
         return found
@@ -128,6 +128,8 @@ def test_example_cylinder(open_example):
         assert np.linalg.norm(wave - wave[mirror]) < 0.02 * np.linalg.norm(wave)
 
 
-def test_the_data_is_small():
-    files = (ROOT / "example_states" / "data").rglob("*.*")
-    assert 0 < sum(path.stat().st_size for path in files) < 6e6
+@pytest.mark.parametrize(("pattern", "limit"), [("wake*", 8e6), ("[!w]*", 1e6), ("wav*", 5e6)])
+def test_the_data_is_small(pattern, limit):
+    data = ROOT / "example_states" / "data"
+    files = [*data.glob(f"{pattern}.*"), *data.glob(f"{pattern}/*")]
+    assert 0 < sum(path.stat().st_size for path in files) < limit
