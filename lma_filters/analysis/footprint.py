@@ -26,7 +26,7 @@ class Footprint:
         steady: bool,
         runs: int,
     ) -> None:
-        """`per_seed` is the bytes that the analysis takes beyond tracing. `runs` are held at once."""
+        """`per_seed` is the bytes taken beyond those of tracing. `runs` are held at once."""
         self._comm, self._locates, self._traces = comm, locates, traces
         self._per_seed, self._steady, self._runs = per_seed, steady, runs
         self._flow, self._moves = Size(), False

@@ -41,7 +41,7 @@ def present(
         if is_new:
             shown.SetRepresentationType("Surface")
             light(shown, source)
-            _hide_other_results(view)
+            _hide_other_results(view, source)
         if is_new and slider is not None:
             slider.SetElement(0, mode := fields[name]["mode"])
         follow(shown, view, name)
@@ -60,11 +60,13 @@ def light(display: Any, source: Any) -> None:
     display.Ambient, display.Diffuse = (0.3, 0.7) if flat_axis(source) is None else (1.0, 0.0)
 
 
-def _hide_other_results(view: Any) -> None:
+def _hide_other_results(view: Any, source: Any) -> None:
     """They would lie on the new one, and so would their captions."""
     for other in view.Representations:
-        if other.SMProxy.HasAnnotation(_FOLLOWS) and other.Visibility:
-            other.SetScalarBarVisibility(view, False)
+        own = getattr(other, "Input", None) if other.Visibility else None
+        if own is not None and own.SMProxy != source and own.SMProxy.GetProperty("Legend"):
+            if other.LookupTable is not None:
+                other.SetScalarBarVisibility(view, False)
             other.Visibility = 0
 
 
