@@ -42,8 +42,8 @@ def test_the_advice_gains_what_it_says(flow, kind, before, after):
         position_errors(series(meshes.ALL[kind](n), np.linspace(0, 4, steps), U=flow), flow)
         for n, steps in (before, after)
     )
-    promised = int(re.search(r"about (\d+)-fold", " ".join(notes))[1])
-    assert 0.5 < coarse / fine / promised < 2
+    promised, or_more = re.search(r"about (\d+)-fold( or more)?", " ".join(notes)).groups()
+    assert 0.5 < coarse / fine / int(promised) < (np.inf if or_more else 2)
 
 
 def steady(x, t):

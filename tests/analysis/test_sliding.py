@@ -3,7 +3,7 @@
 import meshes
 import numpy as np
 import pytest
-from flows import linear, listen, saddle, series, uniform, vortex, wobble
+from flows import linear, saddle, series, uniform, vortex, wobble
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from lma_filters import FTLE, DoubleGyre, LagrangianTracer, LMAError
@@ -78,17 +78,17 @@ def test_a_mesh_too_coarse_for_its_maps_is_traced_on():
 
 
 @pytest.mark.parametrize("outflow", ["extend", "stop"])
-def test_no_particle_that_leaves_is_valid_and_one_warning_is_shown(outflow):
+def test_no_particle_that_leaves_is_valid_and_the_loss_is_told_once(outflow, caplog):
     source = series(meshes.image(41), TIMES, U=uniform(0.25, 0))
     ftle = FTLE(sliding=True, duration=3, outflow=outflow)
-    warnings = listen(ftle, "WarningEvent")
+    caplog.set_level("INFO", "lma_filters")
     for time in (0, 0.1, 0.2):
         result = ftle.run(source, time=time)
         x, valid = result.points[:, 0], result["Valid"] == 1
         assert not valid[x > 0.251].any() and valid[x < 0.05].all()
         assert np.abs(result["FTLE"][valid]).max() < 1e-9
         assert np.isnan(result["FTLE"][x > 0.35]).all() == (outflow == "stop")
-    assert len(warnings) == 1
+    assert caplog.text.count("left through an open boundary") == 1
 
 
 def test_missing_data_spreads_to_no_valid_value():
@@ -155,3 +155,15 @@ def test_a_composed_frame_in_which_every_particle_leaves_early():
     result = FTLE(sliding=True, duration=2.9).run(source, time=0.35)
     assert not result["Valid"].any() and np.isfinite(result["FTLE"]).all()
     assert "441 left" in result.warnings[0]
+
+
+def test_times_beyond_the_last_window_are_not_computed_again():
+    source, reads = series(meshes.image(), TIMES, U=vortex), []
+    source.AddObserver("StartEvent", lambda *_: reads.append(1))
+    ftle = FTLE(sliding=True, duration=1)
+    last = ftle.run(source, time=5)["FTLE"]
+    reads.clear()
+    for time in (5.2, 5.5, 6):
+        ftle.UpdateTimeStep(time)
+        assert np.array_equal(ftle.GetOutputDataObject(0).GetPointData().GetArray("FTLE"), last)
+    assert len(reads) <= 3  # The executive itself may ask for each time.

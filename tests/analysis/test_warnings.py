@@ -105,5 +105,6 @@ def test_the_share_of_the_energy_on_particles_that_left(traced):
 
 def test_particles_that_left_and_give_little_are_only_counted():
     source = series(meshes.image(41), TIMES, U=uniform(0.01, 0), f=lambda x, t: np.cos(t) + x[:, 0])
-    (warning,) = LPOD(array="f").run(source).warnings
-    assert re.fullmatch(r"Of 1,681 particles, 41 left[^%]*", warning)
+    result = LPOD(array="f").run(source)
+    (note,) = [note for note in result.notes if "particles" in note]
+    assert re.fullmatch(r"Of 1,681 particles, 41 left[^%]*", note) and not result.warnings

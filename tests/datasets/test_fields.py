@@ -126,7 +126,7 @@ def test_missing_data_stops_only_the_particles_that_meet_it(kind, mark, fill):
     assert result["ExitTime"][0] == pytest.approx(x[hole - 1, 0] + 0.5, abs=2e-3)
     assert result["Displacement"][1] == pytest.approx([1.4, 0, 0])
     assert np.isnan(result["U"][0]).all()
-    assert "1 met missing data" in result.warnings[0]
+    assert "1 met missing data" in result.notes[-1]
 
 
 def test_data_missing_at_one_step_spares_particles_that_pass_at_another():
@@ -148,7 +148,7 @@ def test_nan_does_not_spread_through_a_mode(make, name):
     result = make(frame="mesh", array="f").run(series(meshes.image(), range(6), f=holed))
     assert np.flatnonzero(result["Valid"] == 0).tolist() == [40]
     assert np.isnan(result[name][40]) and np.allclose(np.delete(result[name], 40), 1)
-    assert len(result.warnings) == 1
+    assert "Of 81 points, 1 have no data" in " ".join(result.notes) and not result.warnings
 
 
 def test_ftle_is_nan_only_where_a_particle_met_missing_data():

@@ -68,6 +68,12 @@ def test_a_bad_file_in_mid_series_gives_one_error(user, tmp_path, kept):
         assert "at time 1" in error and (points_when_broken, points_when_mended) == (0, 81)
 
 
+def test_paraview_still_imports_from_a_zip_file(user, tmp_path):
+    home, archive = user.plugin.parents[1], tmp_path / "paraview.zip"
+    found = user.script("zipped.py", home, archive, launcher=["pvpython"])
+    assert found["extended"] and all(file.startswith(str(archive)) for file in found["files"])
+
+
 def test_a_missing_numba_gives_advice(user):
     found = user.script("without_numba.py", user.plugin, launcher=["pvpython"])
     (error,) = found["errors"]

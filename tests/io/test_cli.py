@@ -241,3 +241,11 @@ def test_walls_come_from_the_patch_types(real_data, tmp_path, capsys):
         assert len(result.points) == 10_944  # The patches are not in the result.
         body = np.hypot(*result.points.T[:2]) < 0.505
         assert body.sum() == 192 and (result["Boundary"][body] == on_the_body).all()
+
+
+def test_seeds_and_their_error_from_flags(flow, tmp_path):
+    flags = ["--seed-resolution", 9, "--seed-bounds", -0.2, 0.2, -0.1, 0.1, "--estimate-error"]
+    assert lma("ftle", flow, "-o", tmp_path, *flags, "-q") == 0
+    result = read(tmp_path / "ftle.vti")
+    assert result["FTLE"] == pytest.approx([0.5] * 45, abs=1e-5)
+    assert result["FTLE_Error"].max() < 1e-5

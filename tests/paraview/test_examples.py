@@ -104,6 +104,11 @@ def test_example_globe(open_example):
         assert np.quantile(np.abs(image - ftle[:, :360]), 0.99) < 1e-3
 
 
+def test_example_wake(open_example):
+    """The cylinder is shaken at 0.25."""
+    assert open_example("wake")["LDMD"][2] == pytest.approx(0.25, abs=1e-3)
+
+
 def test_example_cavity(open_example):
     assert 0.12 <= open_example("cavity_re7000")["LDMD"][0] <= 0.15
 

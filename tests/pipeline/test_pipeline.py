@@ -8,7 +8,7 @@ import meshes
 import numba
 import numpy as np
 import pytest
-from flows import listen, series, snapshot, vortex, wobble
+from flows import series, snapshot, vortex, wobble
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPassThrough
 
@@ -169,13 +169,13 @@ def test_progress_rises_to_the_end(source):
     assert np.diff(shares).min() > -0.02
 
 
-def test_losses_are_reported_once_in_an_animation():
+def test_losses_are_reported_once_in_an_animation(caplog):
     source = series(meshes.image(), TIMES, U=lambda x, t: 0.2 * x)
     tracer = connected(LagrangianTracer(), source)
-    warnings = listen(tracer, "WarningEvent")
+    caplog.set_level("INFO", "lma_filters")
     for time in TIMES:
         tracer.UpdateTimeStep(time)
-    assert len(warnings) == 1
+    assert caplog.text.count("left through an open boundary") == 1
 
 
 @pytest.mark.parametrize("make", [LagrangianTracer, FTLE])

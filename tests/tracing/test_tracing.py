@@ -129,7 +129,7 @@ def test_outflow(kind, direction):
     assert result["ExitTime"][1] == pytest.approx(sign * np.sqrt(1 + 2 * 0.8), abs=1e-6)
     assert result.points[:, 0] == pytest.approx(start + np.array([travel, travel, 0]), abs=1e-6)
     assert result["f"] == pytest.approx([0.6 * sign, sign, np.nan], abs=1e-6, nan_ok=True)
-    assert result.warnings == (
+    assert not result.warnings and result.notes[1:] == (
         "Of 3 particles, 1 left through an open boundary, 1 started outside the mesh. "
         "The array Status tells which.",
     )

@@ -13,6 +13,8 @@ from ..modes.recording import Recording, record_case
 from ..settings import DecompositionSettings
 from .reruns import Reruns, advice, every_second, total
 
+_VARIANCE = 0.2  # of ξ(1 − ξ) across a cell, over its squared mean
+
 
 class EigenvalueError:
     """Of the further runs it keeps only the snapshots' coordinates."""
@@ -57,9 +59,8 @@ class EigenvalueError:
                 change = spectrum(self._in_time, some) - spectrum(own[reruns.snapshots], some)
                 parts.append(reruns.time_part(change))
             if self._in_space is not None:
-                parts.append(
-                    reruns.space_part(spectrum(self._in_space, window.time_weights()) - found)
-                )
+                better = spectrum(self._in_space, window.time_weights())
+                parts.append(reruns.space_part(np.hypot(better - found, _noise(found, better))))
             # One eigenvalue's change may vanish by chance, where its neighbours' do not.
             known = found > 1e-12 * found[0]
             shares = np.pad(total(parts)[known] / found[known], 1, "edge")
@@ -80,6 +81,14 @@ class EigenvalueError:
             message += " That leaves out the tracer's own error."
         case.reporter.note(message)
         return error
+
+
+def _noise(found: Array, better: Array) -> Array:
+    """[mode]: what the rest of the interpolant's defect adds. It varies as a particle crosses a
+    cell, so it fills the tail of the spectrum, and may raise any eigenvalue by the tail's first."""
+    energy = _VARIANCE * ((np.sqrt(better) - np.sqrt(found)) ** 2).sum()
+    tail = found[np.cumsum(found[::-1])[::-1] <= energy]
+    return np.minimum(found, tail.max(initial=0))
 
 
 def _eigenvalues(coordinates: Array, weights: Array, subtract_mean: bool, size: int) -> Array:

@@ -140,7 +140,8 @@ def advice(parts: list[Part], sizes: list[float]) -> str:
     cure = min((part.cure for part in parts), key=left)
     gain = whole / left(cure)
     words = f"about {gain:.0f}-fold" if gain >= 1.75 else f"by about {round(1 - 1 / gain, 1):.0%}"
-    return f" {cure} would cut it {words}."
+    # Where steps or cells are barely enough, the error falls faster than the order says.
+    return f" {cure} would cut it {words}{' or more' * (gain > 9.5)}."
 
 
 def on_points(case: Case, name: str, parts: list[Part], known: Array) -> Array:
