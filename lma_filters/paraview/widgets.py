@@ -96,7 +96,9 @@ def _place_box(source: Any) -> None:
 
 def _take_bounds(source: Any) -> None:
     box, typed = _widget_bounds(source), _typed_bounds(source)
-    if typed is None or np.abs(box - typed).max() > 1e-5 * np.ptp(typed, axis=0).max():
+    if typed is not None:
+        box = np.where(np.abs(box - typed) > 1e-5 * np.ptp(typed, axis=0).max(), box, typed)
+    if not np.array_equal(box, typed):
         digits = 4 + max(
             int(np.log10(np.abs(box).max() / (np.ptp(box, axis=0).max() or 1) or 1)), 0
         )

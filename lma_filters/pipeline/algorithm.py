@@ -52,6 +52,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         self.SetPythonObject(store := _Store())
         self._store: Any = weakref.proxy(store)
         self._failure: BaseException | None = None
+        self._failed_for: Any = None
         self._pending: LMAError | None = None  # from `describe`, where `execute` would not meet it
         self._raising = False
         self.reporter = Reporter()
@@ -194,6 +195,9 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         asking = infos[max(request.Get(Pipeline.FROM_OUTPUT_PORT()), 0)]
         timed = asking.Has(Pipeline.UPDATE_TIME_STEP())
         time = asking.Get(Pipeline.UPDATE_TIME_STEP()) if timed else None
+        # An empty grid lacks the extent that was asked for, so each update comes here again.
+        if self._failure is not None and self.comm.all(self._failed_for == self._asked(time)):
+            return 1
         self._failure, self._executed = None, True
         try:
             if self._pending is not None:
@@ -215,8 +219,13 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
                 self._report("Error", str(self._failure))
         if self.GetAbortExecute():
             self.SetAbortExecute(0)
+        self._failed_for = self._failure and self._asked(time)
         # Success, even after a failure: the executive would otherwise add an error of its own.
         return 1
+
+    def _asked(self, time: float | None) -> Any:
+        """Equal for as long as a failure would come again. A source's files may change unseen."""
+        return object()
 
     def Update(self, *arguments: Any) -> Any:
         if self.was_aborted:

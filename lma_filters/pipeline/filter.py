@@ -67,6 +67,10 @@ class Filter(Algorithm[S]):
         values = [getattr(s, name) for name, p in declared if not p.keeps_snapshots]
         return [up.stamp for up in self.upstreams()], repr(values)
 
+    def _asked(self, time: float | None) -> Any:
+        stamps = [up.stamp for up in self.upstreams()]
+        return self.GetMTime(), stamps, None if self.was_aborted else time
+
     def kept(self, s: S, build: Callable[[], T], serves: Callable[[T], bool] = bool) -> T:
         """What `build` gives. It is built again when the inputs or the settings have changed."""
         current = self._kept is not None and self._kept_for == self._fingerprint(s)

@@ -251,6 +251,19 @@ def test_an_abort_leaves_the_filter_usable_and_no_file(make, tmp_path):
     works(algorithm)
 
 
+@pytest.mark.parametrize("make", FILTERS)
+def test_a_failure_on_a_grid_is_not_met_again_at_each_update(make):
+    algorithm, source = make(velocity="absent"), good()
+    algorithm.SetInputConnection(source.GetOutputPort())
+    errors = listen(algorithm, "ErrorEvent")
+    for _ in range(3):
+        algorithm.UpdateExtent([0, 8, 0, 8, 0, 0])
+    assert len(errors) == 1
+    source.Modified()
+    algorithm.Update()
+    assert len(errors) == 2
+
+
 class Unreliable(Series):
     """At time 1.5 it claims success, but complains or gives the step before."""
 
