@@ -26,6 +26,7 @@ def arrange(views, columns, size=(1300, 700), bounds=None):
     layout = grid_layout([view for view, _, _ in views], columns, "Example", size)
     for view, source, _ in views:
         fit_camera(view, source, bounds)
+        view.CameraParallelScale *= 1 + 30 / view.ViewSize[1]  # Room for the caption.
     return layout
 
 

@@ -22,4 +22,4 @@ views = [
     (show_field(ftle, "FTLE", diverging=False), ftle, "Where dye would gather"),
     (show_field(ldmd, "LDMD_003_Re", diverging=True), ldmd, "Response to the shaking"),
 ]
-save(arrange(views, columns=2, size=(1300, 720), bounds=[-2, 11, -2.7, 2.7, 0, 0]))
+save(arrange(views, columns=2, size=(1300, 860)))

@@ -48,8 +48,9 @@ def legend_of(output: Output, backward: bool, comm: Communicator) -> Legend:
     ):
         start = output.facts["LMA_StartTime"]
         end = round(start + (-1 if backward else 1) * output.facts["LMA_Duration"], 12) + 0.0
-        caption = f"{output.active} from t = {start:.6g} {'back ' * backward}to {end:.6g}"
-        fields[output.active] = _field(output.arrays[output.active], 0, caption, comm)
+        for name in sorted({output.active, f"{output.active}_Error"} & set(output.arrays)):
+            caption = f"{name} from t = {start:.6g} {'back ' * backward}to {end:.6g}"
+            fields[name] = _field(output.arrays[name], 0, caption, comm)
     return Legend(first=output.active, fields=fields, points=[])
 
 

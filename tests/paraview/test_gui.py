@@ -8,7 +8,7 @@ import meshes
 import numpy as np
 import pytest
 from flows import snapshot, vortex, wobble
-from paraview_runner import SCRIPTS, TROUBLE
+from paraview_runner import ROOT, SCRIPTS, TROUBLE
 
 from lma_filters.io.writers import write_index, write_mesh
 
@@ -18,6 +18,7 @@ PANEL = "propertiesDock/propertiesPanel"
 FIELDS = (
     f"{PANEL}/scrollArea/qt_scrollarea_viewport/scrollAreaWidgetContents/PropertiesFrame/ProxyPanel"
 )
+BROWSER = "pipelineBrowserDock/pipelineBrowser"
 APPLY = [(f"{PANEL}/Accept", "activate", "")]
 
 
@@ -33,9 +34,9 @@ def with_file(action, dialog, path):
     return [*menu("menu_File", action), (dialog, "filesSelected", str(path))]
 
 
-def add_filter(name):
-    select_reader = ("pipelineBrowserDock/pipelineBrowser", "currentChanged", "/0/0|0")
-    return [select_reader, *menu("menuFilters", name, "/Lagrangian Modal Analysis")]
+def add_filter(name, on_reader=True):
+    selection = [(BROWSER, "currentChanged", "/0/0|0")] * on_reader
+    return selection + menu("menuFilters", name, "/Lagrangian Modal Analysis")
 
 
 def play(user, folder, events, *options):
@@ -49,15 +50,33 @@ def play(user, folder, events, *options):
     done = user.run("paraview", *arguments, LMA_LOOKS=str(folder))
     assert done.returncode == 0, done.stdout
     assert not any(word in done.stdout for word in (*TROUBLE, "warning: In")), done.stdout
+    return done.stdout
+
+
+def typed(name, text, widget=""):
+    return [(f"{FIELDS}/{name}/{widget or name}", "set_string", text)]
+
+
+def chosen(name, text):
+    return [(f"{FIELDS}/{name}/ComboBox", "activated", text)]
+
+
+def ticked(name):
+    return [(f"{FIELDS}/{name}/CheckBox", "set_boolean", "true")]
 
 
 @pytest.fixture(scope="module")
-def session(user, tmp_path_factory):
-    folder, settings = tmp_path_factory.mktemp("gui"), user.home / "config" / "ParaView"
+def macros(user):
+    settings = user.home / "config" / "ParaView"
     for name in ("look.py", "record.py"):
         shutil.copy(SCRIPTS / name, settings / "Macros")
     (ini,) = settings.glob("ParaView*.ini")
     ini.write_text("[General]\nGeneralSettings.ShowWelcomeDialog=false\n" + ini.read_text())
+
+
+@pytest.fixture(scope="module")
+def session(user, macros, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("gui")
     steps = [
         (t, write_mesh(snapshot(meshes.curvilinear(41), t, wobble, U=vortex), folder / f"step{i}"))
         for i, t in enumerate(np.linspace(0, 10, 41).tolist())
@@ -74,8 +93,7 @@ def session(user, tmp_path_factory):
         if name == "FTLE":
             events += [(f"{FIELDS}/Walls/ArraySelectionWidget", "setCheckState", "0.0,2")]
         if name == "LDMD":
-            events += [(f"{FIELDS}/Modes/LineEdit0", "set_string", "3")]
-            events += [(f"{FIELDS}/StartTime/StartTime", "set_string", "2.5")]
+            events += typed("Modes", "3", "LineEdit0") + typed("StartTime", "2.5")
         events += APPLY + macro("look")
     events += macro("record") + macro("LMA Figure") + macro("look")
     events += with_file(
@@ -91,11 +109,12 @@ def session(user, tmp_path_factory):
     [
         (0, "LagrangianTracer", "U"),
         (1, "FTLE", "FTLE"),
-        (2, "LPOD", "LPOD_001"),
-        (3, "LDMD", "LDMD_001_Re"),
+        (2, "LPOD", "LPOD_002"),
+        (3, "LDMD", "LDMD_002_Re"),
     ],
 )
 def test_apply_colours_the_mesh_by_the_leading_result(session, look, source, colour):
+    """The vortex never turns round, so its first mode is the mean."""
     assert {"source": source, "port": 0, "colour": colour, "points": 41**2} in session[1][look]
 
 
@@ -128,3 +147,49 @@ def test_python_trace_records_a_script_that_runs(session, user):
     made = user.script("recorded.py", session[0] / "trace.py")["made"]
     assert made["FTLE"] == ["FTLE", "Valid"] and "Displacement" in made["LagrangianTracer"]
     assert "LDMD_003_Re" in made["LDMD"] and "LDMD_004_Re" not in made["LDMD"]
+
+
+def test_the_tutorial(user, macros, tmp_path):
+    wake, look = ROOT / "example_states" / "data" / "wake.pvd", macro("look")
+    tabs = "centralwidget/MultiViewWidget/CoreWidget/qt_tabwidget_tabbar"
+    first_tab = [(tabs, "set_tab_with_text", "Layout #1")]
+    select_ftle = [(BROWSER, "currentChanged", "/0/0/1|0")]
+    to_the_end = [("VCRToolbar/actionVCRLastFrame", "activate", "")]
+    colour = [("variableToolbar/displayColor/Variables", "activated", "FTLE_Error")]
+    window = typed("Duration", "5") + chosen("Direction", "Backward")
+    ridges = add_filter("Ridges", False) + typed("MinimumValue", "0.35")
+    steps = [
+        with_file("actionFileOpen", "FileOpenDialog", wake) + APPLY,
+        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY,
+        typed("Mode", "3", "IntRangeWidget/LineEdit"),
+        macro("LMA Figure"),
+        first_tab + add_filter("ModalReconstruction", False) + typed("Modes", "2") + APPLY,
+        add_filter("FTLE") + window + typed("SeedResolution", "600") + APPLY,
+        ticked("Sliding") + APPLY + ridges + APPLY,
+        to_the_end + select_ftle + ticked("EstimateError") + APPLY + colour,
+    ]
+    output = play(user, tmp_path, [event for step in steps for event in step + look])
+    seen = [json.loads((tmp_path / f"look{i}.active").read_text()) for i in range(len(steps))]
+    assert [view["steps"] for view in seen] == [100] * 8
+    assert [view["captions"] for view in seen[1:]] == [
+        ["Mode 2, f = 0.149, 3.7 %"],
+        ["Mode 3, f = 0.25, 0.57 %"],
+        ["Mode 1, f = 0, 95.1 %"],
+        ["U"],
+        ["FTLE from t = 40 back to 35"],
+        ["FTLE from t = 5.6 back to 0.6"],
+        ["FTLE_Error from t = 40 back to 35"],
+    ]
+    assert seen[6]["sources"] == ["FTLE", "Ridges"] and "The mesh limits it" in output
+
+
+def test_a_good_apply_after_a_failed_one_gives_the_same_picture(user, macros, tmp_path):
+    wake = ROOT / "example_states" / "data" / "wake.pvd"
+    events = with_file("actionFileOpen", "FileOpenDialog", wake) + APPLY + add_filter("LDMD")
+    events += chosen("Frame", "Mesh") + typed("Duration", "1000") + APPLY
+    output = play(user, tmp_path, events + typed("Duration", "") + APPLY + macro("look"))
+    seen = json.loads((tmp_path / "look0.json").read_text())
+    mesh, spectrum, coefficients = sorted(seen, key=lambda entry: entry["port"])
+    assert output.count("LDMD: Duration is 1000") == 1 and mesh["colour"] == "LDMD_002_Re"
+    assert (spectrum["x"], spectrum["y"]) == ("Frequency", ["EnergyFraction"])
+    assert coefficients["x"] == "Time"

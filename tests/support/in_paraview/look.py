@@ -11,6 +11,7 @@ from paraview import simple as pv
 folder = Path(os.environ["LMA_LOOKS"])
 stem = folder / f"look{len(list(folder.glob('look*.json')))}"
 seen = []
+active = {"captions": [], "sources": [], "steps": len(pv.GetTimeKeeper().TimestepValues)}
 for view in pv.GetViews():
     for display in view.Representations:
         source = getattr(display, "Input", None)
@@ -26,6 +27,12 @@ for view in pv.GetViews():
             entry["colour"] = display.ColorArrayName[1]
             entry["points"] = source.GetDataInformation().GetNumberOfPoints()
         seen.append(entry)
+        if view == pv.GetActiveView() and getattr(display, "LookupTable", None) and entry["colour"]:
+            bar = pv.GetScalarBar(display.LookupTable, view)
+            active["captions"] += [bar.Title] * bar.Visibility
+        if view == pv.GetActiveView():
+            active["sources"].append(entry["source"])
 stem.with_suffix(".json").write_text(json.dumps(seen))
+stem.with_suffix(".active").write_text(json.dumps(active))
 if shutil.which("import"):  # ImageMagick's screenshot, for people to look at.
     subprocess.run(["import", "-window", "root", stem.with_suffix(".png")], check=False)
