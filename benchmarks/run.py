@@ -60,7 +60,7 @@ FIGURES = {
     "growth": ["behaviour.growth"],
     "sliding": ["sliding.image", "sliding.moving_mesh"],
     "errors": ["errors.cost"],
-    "calibration": ["errors.calibration"],
+    "calibration": ["errors.calibration", "errors.tones"],
     "mpi": ["ranks.scaling"],
     "paraview": ["behaviour.in_paraview"],
     "out-of-core": ["out_of_core.lpod", "out_of_core.ldmd", "out_of_core.gram"],

@@ -7,6 +7,7 @@ from paraview import simple as pv
 from scene import arrange
 from scipy.linalg import subspace_angles
 from scipy.spatial import KDTree
+from simulations import SHAKE_FREQUENCY
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from lma_filters.datasets.steps import StepReader
@@ -34,24 +35,24 @@ def nearest(result, frequency):
     return np.argmin(np.abs(result.spectrum["Frequency"] - frequency)) + 1
 
 
-def describe(title, ldmd, paper, ranks=(10, 20, 50, 100)):
-    """At the default rank and at others: the leading frequencies, and those nearest the paper's."""
-    print(f"{title}; the paper has {paper}")
-    for rank in (*ranks, 0):
-        ldmd.Rank = rank
-        result = result_of(ldmd)
-        frequencies, shares = result.spectrum["Frequency"], result.spectrum["EnergyFraction"]
-        used = int(result.mesh.GetFieldData().GetArray("LMA_Rank").GetValue(0))
-        leading = ", ".join(
-            f"{frequencies[m - 1]:.3f} ({shares[m - 1]:.1e})" for m in waves(result)[:4]
-        )
-        closest = ", ".join(
-            f"{frequencies[m - 1]:.3f} (mode {m})" for m in (nearest(result, f) for f in paper)
-        )
-        print(
-            f"  rank {used}{'' if rank else ', the default'}: {leading}; nearest {closest}",
-            flush=True,
-        )
+def quoted(result, mode):
+    row = {name: column[mode - 1] for name, column in result.spectrum.items()}
+    verdict = "robust" if row["Robust"] else "not robust"
+    return (
+        f"{row['Frequency']:.4f} ± {row['FrequencySpread']:.2g} "
+        f"(mode {mode}, {row['EnergyFraction']:.1e}, {verdict})"
+    )
+
+
+def describe(title, ldmd, paper):
+    """The leading frequencies at the default rank, and those nearest the paper's."""
+    result = result_of(ldmd)
+    rank = int(result.mesh.GetFieldData().GetArray("LMA_Rank").GetValue(0))
+    print(f"{title}, at rank {rank}")
+    for mode in waves(result)[:4]:
+        print(f"  leading: {quoted(result, mode)}")
+    for frequency in paper:
+        print(f"  nearest {frequency}: {quoted(result, nearest(result, frequency))}", flush=True)
     return result
 
 
@@ -61,13 +62,12 @@ def share(result, mode, where):
     return energy[where(*result.points.T[:2])].sum() / energy.sum()
 
 
-def mode_view(ldmd, result, mode, caption):
-    frequency = result.spectrum["Frequency"][mode - 1]
-    return show_field(ldmd, f"LDMD_{mode:03d}_Re", True), ldmd, f"{caption}, St {frequency:.3f}"
+def mode_view(ldmd, mode, caption):
+    return show_field(ldmd, f"LDMD_{mode:03d}_Re", True), ldmd, caption
 
 
-def pod_view(lpod, mode, caption=""):
-    return show_field(lpod, f"LPOD_{mode:03d}", True), lpod, f"{caption}LPOD {mode}"
+def pod_view(lpod, mode):
+    return show_field(lpod, f"LPOD_{mode:03d}", True), lpod, "LPOD"
 
 
 def render(picture, views, columns, size, bounds=None):
@@ -79,8 +79,8 @@ def double_gyre(folder, picture):
     lpod, ldmd = (make(Input=gyre, Component="Magnitude") for make in (pv.LPOD, pv.LDMD))
     first, second = result_of(lpod).spectrum["Eigenvalue"][:2]
     print(f"LPOD: the second eigenvalue is {second / first:.5f} of the first; the paper has 0.01")
-    result = describe("LDMD of the speed", ldmd, [0.05, 0.11, 0.18], ranks=(11, 21, 41))
-    views = [pod_view(lpod, 2), *(mode_view(ldmd, result, m, "LDMD") for m in waves(result)[:3])]
+    result = describe("LDMD of the speed", ldmd, [0.05, 0.11, 0.18])
+    views = [pod_view(lpod, 2), *(mode_view(ldmd, m, "LDMD") for m in waves(result)[:3])]
     render(picture, views, 2, (1300, 640))
 
 
@@ -89,7 +89,7 @@ def cavity_re7000(folder, picture):
     paper, settings = [0.133, 0.28, 0.41], {"Input": flow, "Component": "X", "Modes": 30}
     for duration in (12.5, 50):
         ldmd = pv.LDMD(Duration=duration, Snapshots=round(20 * duration), **settings)
-        describe(f"LDMD of u, T = {duration}", ldmd, paper, ranks=())
+        describe(f"LDMD of u, T = {duration}", ldmd, paper)
     lpod, ldmd = (make(Duration=25, Snapshots=2500, **settings) for make in (pv.LPOD, pv.LDMD))
     result, modes = describe("LDMD of u, T = 25", ldmd, paper), result_of(lpod)
     first, root = waves(result)[0], np.sqrt(weights_of(result))
@@ -98,8 +98,8 @@ def cavity_re7000(folder, picture):
     cosines = np.cos(subspace_angles(np.transpose(pair), np.transpose(parts)))
     print(f"Cosines between the first LPOD pair's plane and that mode's: {cosines.round(4)}")
     views = [pod_view(lpod, 1), pod_view(lpod, 2)]
-    views += [mode_view(ldmd, result, m, "LDMD") for m in (first, nearest(result, paper[1]))]
-    render(picture, views, 4, (1600, 340))
+    views += [mode_view(ldmd, m, "LDMD") for m in (first, nearest(result, paper[1]))]
+    render(picture, views, 4, (1600, 420))
 
 
 def cavity_re15000(folder, picture):
@@ -111,13 +111,34 @@ def cavity_re15000(folder, picture):
     refined = pv.ModalReconstruction(Input=basis, Refinement=4)
     material = pv.LDMD(Input=refined, Component="X", Snapshots=2500, Modes=30)
     moving = describe(f"Material, refined from 60 modes that miss {missed:.0e}", material, paper)
-    describe("Material, not refined", pv.LDMD(Input=flow, Component="X"), paper, ranks=(20,))
-    views = [mode_view(eulerian, fixed, m, "Eulerian") for m in waves(fixed)[:2]]
+    describe("Material, not refined", pv.LDMD(Input=flow, Component="X"), paper)
+    views = [mode_view(eulerian, m, "Eulerian") for m in waves(fixed)[:2]]
     views += [
-        mode_view(material, moving, m, "Material")
-        for m in (waves(moving)[0], nearest(moving, paper[1]))
+        mode_view(material, m, "Material") for m in (waves(moving)[0], nearest(moving, paper[1]))
     ]
-    render(picture, views, 4, (1600, 340))
+    render(picture, views, 4, (1600, 420))
+
+
+def cavity_fine(folder, picture):
+    """The same cavity with half as many cells again each way."""
+    settling = reader_of(folder / "fine_settling")
+    before = pv.LDMD(Input=settling, Frame="Mesh", Component="X", StartTime=50)
+    describe("Eulerian LDMD of u over the 50 units before", before, [0.13, 0.24, 0.37])
+    flow = reader_of(folder / "cavity_fine")
+    eulerian = pv.LDMD(Input=flow, Frame="Mesh", Component="X", Modes=30)
+    fixed = describe("Eulerian LDMD of u", eulerian, [0.13, 0.24, 0.37])
+    material = pv.LDMD(Input=flow, Component="X", Modes=30)
+    moving = describe("Material", material, [0.125, 0.267, 0.375])
+    views = [mode_view(eulerian, m, "Eulerian") for m in waves(fixed)[:3]]
+    render(picture, [*views, mode_view(material, waves(moving)[0], "Material")], 4, (1600, 420))
+
+
+def wake(folder, picture):
+    ldmd = pv.LDMD(Input=reader_of(folder / "wake"), Frame="Mesh")
+    result = describe("Mesh-frame LDMD", ldmd, [SHAKE_FREQUENCY])
+    render(
+        picture, [mode_view(ldmd, m, "Mesh frame") for m in waves(result)[:2]], 2, (1300, 340), WAKE
+    )
 
 
 def waving_floor(folder, picture):
@@ -131,8 +152,8 @@ def waving_floor(folder, picture):
             share(result, mode, lambda x, y: y < 0.1),
         )
         print(f"Mode {mode}, at {frequency:.5f}, has {low:.0%} of its square below y = 0.1")
-    views = [mode_view(ldmd, result, m, "Mesh frame") for m in (*waves(result)[:2], forced)]
-    render(picture, views, 3, (1350, 380))
+    views = [mode_view(ldmd, m, "Mesh frame") for m in (*waves(result)[:2], forced)]
+    render(picture, views, 3, (1350, 450))
 
 
 def cylinder_re40(folder, picture):
@@ -147,10 +168,9 @@ def cylinder_re40(folder, picture):
             f"{direction}, T = {other}",
             pv.LDMD(Duration=other, Snapshots=200, **settings),
             paper,
-            (),
         )
         ldmd = pv.LDMD(Duration=duration, Snapshots=1000, **settings)
-        result = describe(f"{direction}, T = {duration}", ldmd, paper, ranks=(5, 10, 20))
+        result = describe(f"{direction}, T = {duration}", ldmd, paper)
         mirror = KDTree(result.points).query(result.points * [1, -1, 1])[1]
         for mode in waves(result)[:2]:
             values = result[f"LDMD_{mode:03d}_Re"]
@@ -159,18 +179,18 @@ def cylinder_re40(folder, picture):
             print(
                 f"  Mode {mode}: {upstream:.0%} of its square is upstream; asymmetry {lopsided:.0e}"
             )
-            views.append(mode_view(ldmd, result, mode, direction))
+            views.append(mode_view(ldmd, mode, direction))
     render(picture, views, 2, (1300, 560), WAKE)
 
 
 def cylinder_re100(folder, picture):
     before = pv.LDMD(Input=reader_of(folder / "cylinder_settling"), Frame="Mesh", StartTime=100)
-    describe("Shedding: Eulerian LDMD over the 50 units before", before, [0.16], ranks=())
+    describe("Shedding: Eulerian LDMD over the 50 units before", before, [0.16])
     flow, views = reader_of(folder / "cylinder_re100"), []
     for name, settings in (("Speed", {"Component": "Magnitude"}), ("Temperature", {"Array": "T"})):
         ldmd = pv.LDMD(Input=flow, **settings)
-        result = describe(name, ldmd, [0.13, 0.33], ranks=(5, 10, 20))
-        views += [mode_view(ldmd, result, mode, name) for mode in waves(result)[:2]]
+        result = describe(name, ldmd, [0.13, 0.33])
+        views += [mode_view(ldmd, mode, name) for mode in waves(result)[:2]]
     render(picture, views, 2, (1300, 560), WAKE)
 
 
@@ -237,9 +257,11 @@ ANALYSES = {
         double_gyre,
         cavity_re7000,
         cavity_re15000,
+        cavity_fine,
         waving_floor,
         cylinder_re40,
         cylinder_re100,
+        wake,
         vessel,
     )
 }

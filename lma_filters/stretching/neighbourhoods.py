@@ -126,7 +126,11 @@ class Neighbourhoods:
         cells, marks = self.mesh.cells, np.zeros(len(self.nodes), bool)
         cell, face = cells.boundary
         outer = slice(None) if self._sides is None else ~self._sides.hold(cell, face)
-        marks[self.nodes[cells.face_nodes(cell[outer], face[outer])]] = True
+        faces = np.sort(self.nodes[cells.face_nodes(cell[outer], face[outer])], axis=1)
+        # Either side of a seam has the same nodes, though a triangle may repeat another of them.
+        keys = np.sort(np.where(np.diff(faces, axis=1, prepend=-1) > 0, faces, -1), axis=1)
+        _, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+        marks[faces[firsts[counts == 1]]] = True
         return np.flatnonzero(marks[self._own])
 
     def second_differences(self, points: Array, values: Array) -> Array:

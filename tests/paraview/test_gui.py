@@ -152,6 +152,7 @@ def test_python_trace_records_a_script_that_runs(session, user):
 def test_the_tutorial(user, macros, tmp_path):
     wake, look = ROOT / "example_states" / "data" / "wake.pvd", macro("look")
     tabs = "centralwidget/MultiViewWidget/CoreWidget/qt_tabwidget_tabbar"
+    pause = [("menubar", "pause", "1500")]  # A timer makes the picture the active view again.
     first_tab = [(tabs, "set_tab_with_text", "Layout #1")]
     select_ftle = [(BROWSER, "currentChanged", "/0/0/1|0")]
     to_the_end = [("VCRToolbar/actionVCRLastFrame", "activate", "")]
@@ -160,7 +161,7 @@ def test_the_tutorial(user, macros, tmp_path):
     ridges = add_filter("Ridges", False) + typed("MinimumValue", "0.35")
     steps = [
         with_file("actionFileOpen", "FileOpenDialog", wake) + APPLY,
-        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY,
+        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY + pause,
         typed("Mode", "3", "IntRangeWidget/LineEdit"),
         macro("LMA Figure"),
         first_tab + add_filter("ModalReconstruction", False) + typed("Modes", "2") + APPLY,

@@ -40,6 +40,7 @@ class EigenvalueError:
         case, own, reruns = recording.case, recording.snapshots.coordinates, self._reruns
         window, size = case.window, len(case.window.elapsed)
         spectrum = partial(_eigenvalues, subtract_mean=subtract_mean, size=size)
+        per_change = reruns.time_part(np.ones(1))  # All processes take part, unlike in `work`.
 
         def weights(kept: Array) -> Array:
             return replace(window, elapsed=window.elapsed[kept]).time_weights()
@@ -57,7 +58,7 @@ class EigenvalueError:
             if self._in_time is not None:
                 some = weights(reruns.snapshots)
                 change = spectrum(self._in_time, some) - spectrum(own[reruns.snapshots], some)
-                parts.append(reruns.time_part(change))
+                parts.append(per_change._replace(error=per_change.error * np.abs(change)))
             if self._in_space is not None:
                 better = spectrum(self._in_space, window.time_weights())
                 parts.append(reruns.space_part(np.hypot(better - found, _noise(found, better))))

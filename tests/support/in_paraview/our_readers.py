@@ -11,6 +11,7 @@ ocean = pv.CFNetCDFReader(FileNames=sorted(glob(f"{folder}/*.nc")))
 errors = messages(ocean, "ErrorEvent")
 ocean.UpdatePipeline()
 ocean.Level = 50
+ocean.UpdatePipelineInformation()
 drift = array(pv.LagrangianTracer(Input=ocean), "Displacement", 2)
 
 piv = pv.PIVReader(FileNames=sorted(glob(f"{folder}/*.csv")), TimeStep=0.25)
