@@ -43,6 +43,8 @@ def prune(state):
             plain = live.IsA("vtkSMVectorProperty") and proxy.GetXMLName() not in OURS
             if plain and live.IsValueDefault() and entry.get("name") not in VERSIONED:
                 saved.remove(entry)
+    for links in tree.iterfind("*/Links"):  # ParaView 6 warns of each camera link of 5.11's.
+        links.clear()
     for element in tree.iterfind(".//Element[@value]"):  # The plugin sets the variable.
         element.set(
             "value", element.get("value").replace(f"{ROOT}/example_states", "$LMA_EXAMPLES")

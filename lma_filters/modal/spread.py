@@ -66,15 +66,18 @@ def spread(
         return shifts[np.arange(len(rates)), best]
 
     how = "projected" if algorithm in ("projected", "exact") else "tls"
-    whole, shifts = SnapshotPairs(snapshots), []
-    for part in _halves(len(snapshots)):
-        if algorithm == "optimised":
+    whole, shifts, parts = SnapshotPairs(snapshots), [], list(_halves(len(snapshots)))
+    present = np.array([energy[part].sum(axis=0) > _FAINT * energy.sum(axis=0) for part in parts])
+    # Exponentials fit a half at any rates, unless its snapshots well outnumber them.
+    projects = algorithm == "optimised" and 1.5 * rank <= parts[0].stop
+    for part, seen in zip(parts, present, strict=True):
+        if projects:
             own = optimised_rates(snapshots[part], elapsed[: part.stop - part.start], rates, poll)
             moved = own - rates
         else:
             moved = shift(SnapshotPairs(snapshots[part]), rank, how)
-        shifts.append(moved * (energy[part].sum(axis=0) > _FAINT * energy.sum(axis=0)))
-    if algorithm != "optimised":
+        shifts.append(moved * seen)
+    if not projects:
         higher = {
             min(rank + more, whole.usable)
             for more in (2, min(rank, 40) // 2 + 3, snapshots.shape[1])
@@ -88,6 +91,8 @@ def spread(
     # A tone's growth rate is far less certain than its frequency, and may be all noise.
     allowed = 2 * np.pi * _DRIFT / duration
     holds = (across <= allowed) & (along <= allowed * np.where(rates.imag == 0, 1, 2 * np.pi))
+    if projects:  # A half that holds all of a mode gives the same fit again, which proves nothing.
+        holds &= present.sum(axis=0) > 1
     turns = np.abs(rates.imag) * duration / (2 * np.pi)
     return Spread(frequency / (2 * np.pi), growth_rate, ~holds, (turns > 0) & (turns < 1))
 

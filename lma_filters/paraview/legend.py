@@ -75,22 +75,22 @@ def _field(values: Array, mode: int, caption: str, comm: Communicator) -> Field:
 
 
 def _mode_caption(table: Columns, mode: int) -> str:
-    row: dict[str, Any] = {name: column[mode - 1] for name, column in table.items()}
+    row: dict[str, Any] = {name: column[mode - 1].item() for name, column in table.items()}
     parts = [f"Mode {mode}"]
     if "Frequency" in row:
         parts.append(f"f = {row['Frequency']:.3g}")
-    if (
-        row.get("FrequencySpread", 0) >= 0.005 * row.get("Frequency", 1) > 0
-    ):  # It shows in the digits.
+    shows_in_digits = row.get("FrequencySpread", 0) >= 0.005 * row.get("Frequency", 1) > 0
+    if shows_in_digits:
         parts[-1] += f" ± {row['FrequencySpread']:.2g}"
     if "EnergyFraction" in row:
         share = 100 * row["EnergyFraction"]
         parts.append(f"{share:.{2 + (share >= 10)}g} %")
     if "Order" in row:
         parts.append(f"order {row['Order']}")
-    parts += ["not robust"] * (row.get("Robust") == 0) + ["degenerate"] * (
-        row.get("Degenerate") == 1
-    )
+    if row.get("Robust") == 0:
+        parts.append("not robust")
+    if row.get("Degenerate"):
+        parts.append("degenerate")
     return ", ".join(parts)
 
 

@@ -122,7 +122,9 @@ def test_a_wheel_installs_twice_and_uninstalls(tmp_path):
     assert user.lma("uninstall").returncode == 0
     assert "mine=kept" in ini.read_text() and "<Plugin" not in ini.read_text()
     left = [path for name in ("data", "python", "config") for path in (tmp_path / name).rglob("*")]
-    assert [path for path in left if path.is_file()] == [ini]
+    assert {path for path in left if path.is_file()} - {
+        settings / "ParaView-UserSettings.json"
+    } == {ini}
 
 
 def copy_project(folder):

@@ -41,8 +41,9 @@ def test_tones_in_noise_are_robust_with_the_truth_in_their_spread(algorithm, noi
     assert found["FrequencySpread"][rows].max() < 1e-6 + 0.1 * noise
 
 
-def test_the_modes_of_the_noise_are_not_robust():
-    result = LDMD(rank=20, **SETTINGS).run(series(MESH, TIMES, f=tones(0.1)))
+@pytest.mark.parametrize(("algorithm", "noise"), [("projected", 0.1), ("optimised", 0.5)])
+def test_the_modes_of_the_noise_are_not_robust(algorithm, noise):
+    result = LDMD(rank=20, algorithm=algorithm, **SETTINGS).run(series(MESH, TIMES, f=tones(noise)))
     assert set(np.flatnonzero(result.spectrum["Robust"])) == set(planted(result.spectrum))
     assert "Robust modes on the mesh: 1, 2, 3." in " ".join(result.notes)
 

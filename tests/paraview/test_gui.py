@@ -140,7 +140,7 @@ def test_the_saved_state_reopens_as_it_was(session):
 
 
 def test_walls_are_boxes_to_tick(session):
-    assert "fTLE1.Walls = ['all']" in (session[0] / "trace.py").read_text()
+    assert "Walls=['all']" in (session[0] / "trace.py").read_text().replace(" ", "")
 
 
 def test_python_trace_records_a_script_that_runs(session, user):

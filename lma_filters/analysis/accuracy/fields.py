@@ -80,11 +80,12 @@ class LAVDError:
 
     def __init__(self, case: Case) -> None:
         self._case, self._reruns, elapsed = case, Reruns(case), case.window.elapsed
-        rules = self._reruns.snapshots, every_second(len(elapsed))
-        self._widths = np.zeros((len(elapsed), 2))
+        thirds = np.unique(np.r_[0 : len(elapsed) : 3, len(elapsed) - 1])
+        rules = self._reruns.snapshots, every_second(len(elapsed)), thirds
+        self._widths = np.zeros((len(elapsed), 3))
         for column, kept in enumerate(rules):
             self._widths[kept, column] = np.convolve(np.diff(elapsed[kept]), [0.5, 0.5])
-        self._sums = np.zeros((2, len(case.seeds.points)))
+        self._sums = np.zeros((3, len(case.seeds.points)))
 
     def watch(self, index: int, deviation: Array) -> None:
         self._sums += np.outer(self._widths[index], deviation)
@@ -95,6 +96,7 @@ class LAVDError:
         time = around.local_rms(deviations(reruns.in_time())[0] - self._sums[0])
         space = around.local_rms(deviations(reruns.in_space(), refined=True)[0] - lavd)
         parts = [reruns.time_part(time), reruns.space_part(space, order=2)]
-        # A norm has kinks, so the trapezoidal rule's error falls less regularly than fourfold.
-        parts.append(reruns.snapshots_part(around.local_rms(self._sums[1] - lavd) / 2, 4))
+        # A norm has kinks, so the trapezoidal rule's error falls irregularly, and about threefold.
+        coarser = (self._sums[1:] - lavd).T / [2, 3 ** np.log2(3) - 1]
+        parts.append(reruns.snapshots_part(around.local_rms(np.sqrt((coarser**2).mean(axis=1))), 4))
         return on_points(case, "LAVD_Error", parts, np.isfinite(lavd))

@@ -38,7 +38,7 @@ class _Quiet(Reporter):
         self._parent = parent
 
     def progress(self, share: float, text: str | None = None) -> None:
-        self._parent.progress(share, "Estimating the error")
+        self._parent.progress(share, "Error estimate")
 
 
 def every_second(count: int, first: int = 0) -> Array:

@@ -70,7 +70,7 @@ class Variables:
         if decomposed := [part.title for part in self.parts if part.in_cells]:
             case.reporter.note(
                 f"The cells' own values of {listing(decomposed)} are decomposed, with the cells' "
-                "weights. For the values on the points, set Association to Points."
+                "weights. If the input has values on points too, Association can choose those."
             )
         self._start, self._snapshots = case.series.geometry(0.0).piece, 0
         self._watches = s.frame == "mesh" and not case.traced and any(p.turns for p in self.parts)

@@ -9,7 +9,7 @@ from probing import array, column, count_events, points, report
 from lma_filters.paraview.figure import fit_camera, lay_out, show_field
 
 case, folder = sys.argv[1:]
-reader = pv.OpenFOAMReader(FileName=case)
+reader = pv.OpenFOAMReader(FileName=case, Createcelltopointfiltereddata=1)
 reader.UpdatePipeline(100)
 reads = count_events(reader, "StartEvent")
 facts = {}
