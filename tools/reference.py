@@ -23,11 +23,12 @@ A setting has one name in four spellings: the keyword and attribute `start_time`
 choices are capitalised (`"Backward"`), and an empty field stands for `None`, as does 0 where 0 is
 no valid value. ParaView has some more drop-down lists: `VelocityX`, `VelocityY` and `VelocityZ`
 give a velocity as scalars while `Velocity` is Automatic, `Array2` to `Array4` add arrays to
-`Array`, and `WeightArray` picks an array as `weights`.
+`Array`, and `WeightArray` picks an array as `weights`. Its `Mode` only chooses what is shown.
 
 Results are point arrays on the reference mesh, in the type and block structure of the Seeds input
-or else of the input. A missing result is NaN. The field data holds `LMA_StartTime` and
-`LMA_Duration`; see [the stored formats](development.md#stored-formats) for the rest.
+or else of the input. With `seed_resolution` or `seed_bounds` they are on an image. A missing result
+is NaN. The field data holds `LMA_StartTime` and `LMA_Duration`; see
+[the stored formats](development.md#stored-formats) for the rest.
 """
 
 
