@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, trapezoidal_weights
 from ..mesh.geometry import Geometry
 from ..series.step import Step
 from ..stretching.neighbourhoods import Neighbourhoods
@@ -33,7 +33,7 @@ def deviations(
     """Their integral, by the trapezoidal rule. If it is `refined`, the curl is of higher order."""
     frame, vorticity = MaterialFrame(case, (0, 1)), _Vorticity(case, refined)
     total, elapsed = np.zeros(len(case.seeds.points)), case.window.elapsed
-    for index, width in enumerate(np.convolve(np.diff(elapsed), [0.5, 0.5])):
+    for index, width in enumerate(trapezoidal_weights(elapsed)):
         size = np.linalg.norm(frame.values(float(elapsed[index]), vorticity.deviation), axis=1)
         total += width * size
         if watch is not None:

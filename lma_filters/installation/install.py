@@ -65,15 +65,13 @@ lay_out()
 Say = Callable[[str], None]
 
 
+def _shipped(name: str) -> Path:
+    """A wheel has it inside the package, and a source tree beside it."""
+    return _PACKAGE / name if (_PACKAGE / name).exists() else _PACKAGE.parent / name
+
+
 def plugin_source() -> Path:
-    """The plugin file: inside an installed package, or beside it in a checkout."""
-    inside = _PACKAGE / "plugin" / f"{PLUGIN}.py"
-    return inside if inside.exists() else _PACKAGE.parent / "plugin" / f"{PLUGIN}.py"
-
-
-def _examples() -> Path:
-    inside = _PACKAGE / _EXAMPLES
-    return inside if inside.exists() else _PACKAGE.parent / _EXAMPLES
+    return _shipped(f"plugin/{PLUGIN}.py")
 
 
 def _sources(package: Path) -> list[Path]:
@@ -162,8 +160,9 @@ def _write(paraview: ParaView, home: Path, say: Say) -> Installation:
         shutil.rmtree(home / "lma_filters", ignore_errors=True)
         for source in _sources(_PACKAGE):
             _put(home / "lma_filters" / source.relative_to(_PACKAGE), source.read_bytes())
-    for source in (*_examples().glob("*.pvsm"), *_examples().glob("data/**/*.*")):
-        _put(home / _EXAMPLES / source.relative_to(_examples()), source.read_bytes())
+    examples = _shipped(_EXAMPLES)
+    for source in (*examples.glob("*.pvsm"), *examples.glob("data/**/*.*")):
+        _put(home / _EXAMPLES / source.relative_to(examples), source.read_bytes())
     complete_home(paraview, home, say)
     if old is not None:
         _undo_outside(old)

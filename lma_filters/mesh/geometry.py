@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, trapezoidal_weights
 from ..communicator import SERIAL, Communicator
 from .cells import Cells, box_cells
 from .connectivity.lists import Lists
@@ -159,7 +159,7 @@ class Geometry:
             gram = self.grid.directions @ self.grid.directions.T
             volumes = np.sqrt(np.linalg.det(gram))
             for axis in self.grid.axes:
-                volumes = np.multiply.outer(np.convolve(np.diff(axis), [0.5, 0.5]), volumes)
+                volumes = np.multiply.outer(trapezoidal_weights(axis), volumes)
             return np.ravel(volumes)
         return point_volumes(self.cells, self.nodes())
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, is_even
 from ..errors import LMAError
 from .amplitudes import select
-from .operators import SnapshotPairs, delayed
+from .operators import SnapshotPairs, delayed, rates_of
 from .phase import unit_phases
 from .rank import ranks_as_good, ranks_to_try, spectral_ranks
 from .resampling import spline
@@ -154,7 +154,7 @@ class DMD:
         optimised = algorithm == "optimised"
         values, stacked = self._pairs.ritz_pairs(rank, "tls" if optimised else algorithm)
         values, stacked = values[values.imag >= 0], stacked[values.imag >= 0]
-        rates = np.log(np.where(values == 0, 1e-300, values)) / self._grid[1]
+        rates = rates_of(values, self._grid[1])
         if optimised:
             rates = optimised_rates(self._snapshots, self._elapsed, rates, poll)
             vectors = _modes_for(self._snapshots, evolution(rates, self._elapsed))

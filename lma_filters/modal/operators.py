@@ -55,3 +55,8 @@ class SnapshotPairs:
         if algorithm == "exact":  # It has no mode for κ = 0, which keeps the projected one.
             modes = np.where(np.abs(values) > 1e-12, image @ vectors, modes)
         return values.astype(complex), modes.T.astype(complex)
+
+
+def rates_of(values: Array, step: float) -> Array:
+    """The complex rates that have these Ritz values."""
+    return np.log(np.where(values == 0, 1e-300, values)) / step

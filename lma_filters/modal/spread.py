@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .operators import SnapshotPairs
+from .operators import SnapshotPairs, rates_of
 from .variable_projection import evolution, optimised_rates
 
 _DRIFT = 0.1  # of a turn over the window: the most for a robust mode
@@ -57,7 +57,7 @@ def spread(
         if not pairs.usable:
             return np.full(len(rates), (1 + 1j) * np.pi / step)
         values, vectors = pairs.ritz_pairs(min(rank, pairs.usable), how)
-        others = np.log(np.where(values == 0, 1e-300, values)) / step
+        others = rates_of(values, step)
         shifts = others.real + 1j * np.abs(others.imag) - rates[:, None]
         unlike = 1 - np.abs(modes.conj() @ vectors.T) / np.linalg.norm(vectors, axis=1)
         best = np.argmin(
@@ -69,15 +69,15 @@ def spread(
     whole, shifts, parts = SnapshotPairs(snapshots), [], list(_halves(len(snapshots)))
     present = np.array([energy[part].sum(axis=0) > _FAINT * energy.sum(axis=0) for part in parts])
     # Exponentials fit a half at any rates, unless its snapshots well outnumber them.
-    projects = algorithm == "optimised" and 1.5 * rank <= parts[0].stop
+    optimises = algorithm == "optimised" and 1.5 * rank <= parts[0].stop
     for part, seen in zip(parts, present, strict=True):
-        if projects:
+        if optimises:
             own = optimised_rates(snapshots[part], elapsed[: part.stop - part.start], rates, poll)
             moved = own - rates
         else:
             moved = shift(SnapshotPairs(snapshots[part]), rank, how)
         shifts.append(moved * seen)
-    if not projects:
+    if not optimises:
         higher = {
             min(rank + more, whole.usable)
             for more in (2, min(rank, 40) // 2 + 3, snapshots.shape[1])
@@ -91,7 +91,7 @@ def spread(
     # A tone's growth rate is far less certain than its frequency, and may be all noise.
     allowed = 2 * np.pi * _DRIFT / duration
     holds = (across <= allowed) & (along <= allowed * np.where(rates.imag == 0, 1, 2 * np.pi))
-    if projects:  # A half that holds all of a mode gives the same fit again, which proves nothing.
+    if optimises:  # A half that holds all of a mode only gives the same fit again.
         holds &= present.sum(axis=0) > 1
     turns = np.abs(rates.imag) * duration / (2 * np.pi)
     return Spread(frequency / (2 * np.pi), growth_rate, ~holds, (turns > 0) & (turns < 1))

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, trapezoidal_weights
 from ..case import Case
 from ..modes.recording import Recording, record_case
 from ..settings import DecompositionSettings
-from .reruns import Reruns, advice, every_second, total
+from .reruns import Reruns, advice, every, total
 
 _VARIANCE = 0.2  # of ξ(1 − ξ) across a cell, over its squared mean
 
@@ -46,12 +46,12 @@ class EigenvalueError:
             return replace(window, elapsed=window.elapsed[kept]).time_weights()
 
         def trapezoidal(kept: Array) -> Array:
-            widths = np.convolve(np.diff(window.elapsed[kept]), [0.5, 0.5])
+            widths = trapezoidal_weights(window.elapsed[kept])
             return spectrum(own[kept], widths / widths.sum())
 
         def work() -> tuple[Array, str]:
             found = spectrum(own, window.time_weights())
-            fine, coarse = trapezoidal(np.arange(size)), trapezoidal(every_second(size))
+            fine, coarse = trapezoidal(np.arange(size)), trapezoidal(every(2, size))
             # The first and last snapshots count in full, which is an error of first order.
             parts = [reruns.snapshots_part(found - fine, 2)]
             parts.append(reruns.snapshots_part((fine - coarse) / 3, 4))
@@ -64,8 +64,8 @@ class EigenvalueError:
                 parts.append(reruns.space_part(np.hypot(better - found, _noise(found, better))))
             # One eigenvalue's change may vanish by chance, where its neighbours' do not.
             known = found > 1e-12 * found[0]
-            shares = np.pad(total(parts)[known] / found[known], 1, "edge")
             error = total(parts)
+            shares = np.pad(error[known] / found[known], 1, "edge")
             error[known] = np.maximum(
                 error[known], np.minimum(shares[:-2], shares[2:]) * found[known]
             )

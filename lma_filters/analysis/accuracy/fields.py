@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, trapezoidal_weights
 from ...errors import LMAError
 from ...stretching.neighbourhoods import Neighbourhoods
 from ...tracing.particles import SEEDED_OUTSIDE
@@ -16,7 +16,7 @@ from ..case import Case
 from ..flow_map import FlowGradient
 from ..playback import Playback
 from ..vorticity import deviations
-from .reruns import Part, Reruns, every_second, on_points
+from .reruns import Part, Reruns, every, on_points
 
 # The mean defect leaves out the boundary, and what varies within a cell. From exact flows:
 _UNSEEN = 1.3
@@ -80,11 +80,10 @@ class LAVDError:
 
     def __init__(self, case: Case) -> None:
         self._case, self._reruns, elapsed = case, Reruns(case), case.window.elapsed
-        thirds = np.unique(np.r_[0 : len(elapsed) : 3, len(elapsed) - 1])
-        rules = self._reruns.snapshots, every_second(len(elapsed)), thirds
+        rules = self._reruns.snapshots, every(2, len(elapsed)), every(3, len(elapsed))
         self._widths = np.zeros((len(elapsed), 3))
         for column, kept in enumerate(rules):
-            self._widths[kept, column] = np.convolve(np.diff(elapsed[kept]), [0.5, 0.5])
+            self._widths[kept, column] = trapezoidal_weights(elapsed[kept])
         self._sums = np.zeros((3, len(case.seeds.points)))
 
     def watch(self, index: int, deviation: Array) -> None:

@@ -41,9 +41,9 @@ class _Quiet(Reporter):
         self._parent.progress(share, "Error estimate")
 
 
-def every_second(count: int, first: int = 0) -> Array:
+def every(stride: int, count: int, first: int = 0) -> Array:
     """Indices, with both ends and with `first`."""
-    return np.unique(np.r_[0, first:count:2, count - 1])
+    return np.unique(np.r_[0, first:count:stride, count - 1])
 
 
 class Reruns:
@@ -61,14 +61,14 @@ class Reruns:
         self._correction = SpaceCorrection(s.interpolation != "linear" and not s.incompressible)
         self._own_steps = bool(np.isin(window.elapsed[1:-1], window.knots).all())
         count = len(window.elapsed)
-        self._steps = every_second(len(window.steps), int(window.knots[0] < 0))
+        self._steps = every(2, len(window.steps), int(window.knots[0] < 0))
         # Where snapshots are the input's steps they are exact, which those between would not be.
         self.snapshots = np.arange(count)
         if self._own_steps:
             kept = np.isin(window.elapsed, [0, *window.knots[self._steps], window.duration])
             self.snapshots = np.flatnonzero(kept)
         elif self._euler:
-            self.snapshots = every_second(count)
+            self.snapshots = every(2, count)
         gaps, self._rough = np.diff(window.knots), False
         cubic = s.interpolation != "linear" and not self._euler
         if paths_only and cubic and len(gaps) >= LEVELS and gaps.max() < 3 * gaps.min():
@@ -147,14 +147,14 @@ def advice(parts: list[Part], sizes: list[float]) -> str:
 def on_points(case: Case, name: str, parts: list[Part], known: Array) -> Array:
     """The error of a result that is `known` at some seeds, with a note on it."""
     error = np.where(known, total(parts), np.nan)
-    every = np.column_stack([error, *(part.error for part in parts)])[:: len(error) // _SAMPLE | 1]
-    every = np.vstack(case.comm.gather(every[every[:, 0] > 0]))
+    rows = np.column_stack([error, *(part.error for part in parts)])[:: len(error) // _SAMPLE | 1]
+    rows = np.vstack(case.comm.gather(rows[rows[:, 0] > 0]))
     message = None
-    if len(every):
-        median, most = np.quantile(every[:, 0], [0.5, 0.9])
+    if len(rows):
+        median, most = np.quantile(rows[:, 0], [0.5, 0.9])
         message = (
             f"{name} is {median:.2g} at the median point, and under {most:.2g} at nine in ten."
         )
-        message += advice(parts, np.median(every[:, 1:], axis=0).tolist())
+        message += advice(parts, np.median(rows[:, 1:], axis=0).tolist())
     case.reporter.tell_anew("error", message, warns=False)
     return error
