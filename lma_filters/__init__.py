@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .pipeline.result import Result
     from .pipeline.time_series import TimeSeries, open_series
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "FTLE",
     "LAVD",

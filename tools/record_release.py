@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -28,6 +29,8 @@ RUNS = {
 # The words that `--help` does not list, because their settings take other values too.
 WORDS = {"component": ["all", "magnitude", "x", "y", "z"], "weights": ["volume", "uniform"]}
 IN_PARAVIEW = ["lma_filters.paraview.figure.lay_out"]
+FUNCTIONS = ["open_series", "TimeSeries", "TimeSeries.from_arrays", "TimeSeries.from_xarray"]
+READERS = ["CFNetCDFReader", "PIVReader"]
 
 # The results of these are kept. Those in the mesh frame hold the analytic flow exactly.
 EXACT = "--frame mesh --modes 3"
@@ -36,6 +39,7 @@ RESULTS = {
     "lpod_blocks": f"lpod blocks.pvd {EXACT} --array U p --subtract-mean --direction backward",
     "lpod_component": f"lpod unstructured.pvd {EXACT} --component 1",
     "lpod_material": "lpod image.pvd --modes 2 --component magnitude",
+    "lpod_cells": "lpod cells.pvd --frame mesh --modes 2 --vectors mesh",
     "ldmd_image": f"ldmd image.pvd {EXACT} --rank 3 --direction backward",
     "ldmd_blocks": f"ldmd blocks.pvd {EXACT} --rank 3 --array U p",
     "ldmd_mean": f"ldmd unstructured.pvd {EXACT} --rank 3 --array p --subtract-mean --delays 1",
@@ -48,6 +52,10 @@ OTHER_COMMANDS = {
     "ftle": "ftle image.pvd --all-exponents --stretching-directions -o ftle/named.vtk",
     "sliding": "ftle image.pvd --sliding --duration 1 -o sliding",
     "globe": "lavd image.pvd --coordinates geographic --time-unit seconds -o globe",
+    "trace_error": "trace image.pvd --estimate-error -o trace_error",
+    "lpod_error": "lpod image.pvd --estimate-error --modes 1 -o lpod_error",
+    "ftle_error": "ftle image.pvd --estimate-error --seed-resolution 5 -o ftle_error",
+    "lavd_error": "lavd image.pvd --estimate-error -o lavd_error",
     "ridges": "ridges fine_0.vti --array Length --minimum-strength 0 -o ridges",
 }
 
@@ -81,6 +89,7 @@ def python_names(package, releases, flags):
         "modules": {"lma_filters": [*package.__all__, "__version__", "algorithms"]}
         | ({} if exported else {kind.__module__: [kind.__name__]}),
         "classes": classes,
+        "functions": {name: releases.parameters(attrgetter(name)(package)) for name in FUNCTIONS},
         "result": dict.fromkeys(members)
         | {m: releases.parameters(getattr(kind, m)) for m in methods},
     }
@@ -127,7 +136,7 @@ def paraview_names(user, checkout, classes, folder):
     for name in states:
         prune(folder / name)
     return {
-        "proxies": ask("proxies", *classes),
+        "proxies": ask("proxies", *classes, *READERS),
         "functions in ParaView": ask("functions", *IN_PARAVIEW),
         "installed": {
             "plugin": [user.plugin.name],

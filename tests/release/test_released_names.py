@@ -2,6 +2,7 @@
 
 from importlib import import_module
 from importlib.metadata import entry_points
+from operator import attrgetter
 
 import pytest
 import releases
@@ -12,8 +13,21 @@ import lma_filters
 every_release = pytest.mark.parametrize("names", RELEASES.values(), ids=[f.name for f in RELEASES])
 
 
-def test_the_first_release_is_recorded():
-    assert "format_1" in [folder.name for folder in RELEASES]
+def test_every_release_is_recorded():
+    assert [names["commit"] for names in RELEASES.values()] == ["3098d30", "094e01b"]
+
+
+def test_the_version_is_later_than_every_release():
+    def numbers(version):
+        return tuple(map(int, version.split(".")))
+
+    latest = max(numbers(names["version"]) for names in RELEASES.values())
+    assert numbers(lma_filters.__version__) > latest
+
+
+@pytest.mark.parametrize(**each("functions"))
+def test_functions(folder, name, recorded):
+    assert takes_calls_to(recorded, releases.parameters(attrgetter(name)(lma_filters)))
 
 
 @pytest.mark.parametrize(**each("modules"))

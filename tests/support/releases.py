@@ -16,7 +16,7 @@ import hangs
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkMultiBlockDataSet
-from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkArrayCalculator
+from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkArrayCalculator, vtkPointDataToCellData
 from vtkmodules.vtkIOXML import (
     vtkXMLDataSetWriter,
     vtkXMLGenericDataObjectReader,
@@ -67,11 +67,19 @@ def _blocks():
     return mesh
 
 
+def _in_cells(mesh):
+    means = vtkPointDataToCellData()
+    means.SetInputData(mesh)
+    means.Update()
+    return means.GetOutput()
+
+
 MESHES = {
     "image": lambda: _image(0, 2, 6),
     "fine": lambda: _image(0, 2, 21),
     "unstructured": lambda: _unstructured(_image(0, 2, 6)),
     "blocks": _blocks,
+    "cells": lambda: _unstructured(_image(0, 2, 6)),
 }
 
 
@@ -80,7 +88,7 @@ def write_inputs(folder):
     for name, make in MESHES.items():
         root = ElementTree.Element("VTKFile", type="Collection")
         steps, mesh = ElementTree.SubElement(root, "Collection"), make()
-        ending = {"blocks": "vtm", "unstructured": "vtu"}.get(name, "vti")
+        ending = {"blocks": "vtm", "unstructured": "vtu", "cells": "vtu"}.get(name, "vti")
         for index, t in enumerate(TIMES.tolist()):
             for block in blocks(mesh):
                 # The last two are named like results, which makes filters rename them.
@@ -92,7 +100,7 @@ def write_inputs(folder):
                     block.GetPointData().AddArray(array)
             writer = vtkXMLMultiBlockDataWriter() if ending == "vtm" else vtkXMLDataSetWriter()
             writer.SetFileName(str(folder / (file := f"{name}_{index}.{ending}")))
-            writer.SetInputData(mesh)
+            writer.SetInputData(_in_cells(mesh) if name == "cells" else mesh)
             assert writer.Write()
             ElementTree.SubElement(steps, "DataSet", timestep=repr(t), file=file)
         ElementTree.ElementTree(root).write(folder / f"{name}.pvd")
@@ -128,6 +136,7 @@ def mesh_names(mesh):
     first = blocks(mesh)[0]
     return {
         "point arrays": array_names(first.GetPointData()),
+        "cell arrays": array_names(first.GetCellData()),
         "field data": array_names(mesh.GetFieldData()),
         "field data of blocks": [] if first is mesh else array_names(first.GetFieldData()),
     }
@@ -220,6 +229,8 @@ def takes_calls_to(old, new):
 
 def each(section):
     """Arguments for `parametrize`: (folder, name, what is recorded), over all releases."""
-    cases = [(f, *entry) for f, names in RELEASES.items() for entry in names[section].items()]
+    cases = [
+        (f, *entry) for f, names in RELEASES.items() for entry in names.get(section, {}).items()
+    ]
     ids = [f"{folder.name}-{name}" for folder, name, _ in cases]
     return {"argnames": ("folder", "name", "recorded"), "argvalues": cases, "ids": ids}
