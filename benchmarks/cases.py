@@ -13,8 +13,8 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkPolyData, vtkStructu
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from lma_filters import DoubleGyre
+from lma_filters.adapter.blocks import as_vtk
 from lma_filters.arrays import Array
-from lma_filters.datasets.blocks import as_vtk
 
 Flow = Callable[[Array, float], Array]
 

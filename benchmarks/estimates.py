@@ -14,9 +14,9 @@ from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPointDataToCellData
 
 from lma_filters import FTLE, LAVD, LDMD, LPOD, LagrangianTracer
+from lma_filters.adapter.blocks import as_vtk
+from lma_filters.adapter.points import block_points
 from lma_filters.analysis import footprint
-from lma_filters.datasets.blocks import as_vtk
-from lma_filters.datasets.points import block_points
 
 STEPS = 11
 # The snapshots go to disk, as they are weighed apart from the rest.

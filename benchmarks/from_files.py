@@ -16,7 +16,7 @@ from measure import measure, resident_mib
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from lma_filters import FTLE, LDMD, open_series
-from lma_filters.io.writers import write_index
+from lma_filters.jobs.writers import write_index
 
 ACROSS, TIMES = 76, np.linspace(0, 1, 50).tolist()
 JOBS = {"FTLE": FTLE, "LDMD": LDMD, "mesh-frame LDMD": partial(LDMD, frame="mesh")}

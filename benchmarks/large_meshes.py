@@ -14,8 +14,8 @@ from vtkmodules.vtkCommonDataModel import (
     vtkUnstructuredGrid,
 )
 
+from lma_filters.adapter.blocks import as_vtk
 from lma_filters.arrays import Array
-from lma_filters.datasets.blocks import as_vtk
 
 LENGTH = 8.0  # of the pipe, whose radius is 1 at rest
 

@@ -13,8 +13,8 @@ import numpy as np
 from measure import measure
 
 from lma_filters import LDMD, LPOD, DoubleGyre, LagrangianTracer
+from lma_filters.adapter.output import with_arrays
 from lma_filters.arrays import Array
-from lma_filters.datasets.output import with_arrays
 
 Row = dict[str, Any]
 TIMES = np.linspace(0, 15, 301)

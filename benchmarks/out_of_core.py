@@ -8,8 +8,8 @@ from measure import measure, resident_mib
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from lma_filters import LDMD, LPOD
-from lma_filters.datasets.blocks import as_vtk
-from lma_filters.datasets.points import block_points
+from lma_filters.adapter.blocks import as_vtk
+from lma_filters.adapter.points import block_points
 
 POINTS, SNAPSHOTS = 701, 2500
 

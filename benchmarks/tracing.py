@@ -16,10 +16,10 @@ from vtkmodules.vtkCommonCore import vtkSMPTools
 from vtkmodules.vtkFiltersFlowPaths import vtkParticleTracer
 
 from lma_filters import FTLE, LagrangianTracer, open_series
+from lma_filters.adapter.blocks import as_numpy, as_vtk, blocks
+from lma_filters.adapter.output import skeleton
+from lma_filters.adapter.points import block_points
 from lma_filters.arrays import Array
-from lma_filters.datasets.blocks import as_numpy, as_vtk, blocks
-from lma_filters.datasets.output import skeleton
-from lma_filters.datasets.points import block_points
 from lma_filters.pipeline.upstream import Upstream
 
 DATA = Path(os.environ.get("LMA_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -95,8 +95,8 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
 
 
 def _run_filter(options: argparse.Namespace) -> None:
-    from .io.crashes import reporting_a_crash
-    from .io.job import run_job
+    from .jobs.crashes import reporting_a_crash
+    from .jobs.job import run_job
     from .pipeline.properties import properties
 
     algorithm_class = getattr(lma_filters, FILTER_COMMANDS[options.command][0])

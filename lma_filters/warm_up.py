@@ -16,8 +16,8 @@ from vtkmodules.vtkCommonDataModel import (
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPointDataToCellData
 
 from . import FTLE, LAVD, LPOD, DoubleGyre, LagrangianTracer, Ridges
-from .datasets.blocks import as_vtk
-from .datasets.points import block_points
+from .adapter.blocks import as_vtk
+from .adapter.points import block_points
 
 
 def _flow(layers: int, curvilinear: bool, dtype: Any) -> Any:

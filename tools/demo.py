@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from lma_filters import FTLE, LDMD, LPOD, DoubleGyre, LagrangianTracer
-from lma_filters.io import picture
-from lma_filters.io.writers import staged, write_mesh, write_table
+from lma_filters.jobs import picture
+from lma_filters.jobs.writers import staged, write_mesh, write_table
 
 
 def main(folder: Path) -> None:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from simulations import SHAKE_FREQUENCY
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from lma_filters.datasets.steps import StepReader
+from lma_filters.adapter.steps import StepReader
 from lma_filters.paraview.figure import show_field
 from lma_filters.series.source import Wanted
 

@@ -21,7 +21,7 @@ from ..series.source import Inputs, Wanted
 from ..series.step import Step
 from ..series.window import STEADY_SNAPSHOTS, Window, choose_window
 from ..tracing.intervals import Intervals
-from ..tracing.method import TOLERANCE, Method
+from ..tracing.method import RK4_TOLERANCE, Method
 from ..tracing.ownership import MakeOwnership, Ownership
 from .coordinates import flow_space, space_entries
 from .footprint import Footprint
@@ -121,7 +121,7 @@ class Case:
 
     @property
     def tolerance(self) -> float:
-        return self.s.tolerance or (_STEADY_TOLERANCE if self._steady else TOLERANCE)
+        return self.s.tolerance or (_STEADY_TOLERANCE if self._steady else RK4_TOLERANCE)
 
     def _wanted(self) -> Wanted:
         s, velocity, arrays = self.s, self.s.velocity, self._needs.arrays

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import units
 from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from ..mesh.globe import Globe, looks_geographic
@@ -16,7 +17,6 @@ from .settings import Coordinates, FlowSettings
 
 TIME_UNIT = "LMA_TimeUnit"  # in seconds, or 0 if it is unknown; on geographic results only
 _NEARLY_GLOBAL = 345  # degrees of longitude
-_SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 
 
 def space_of(source: Source, coordinates: Coordinates) -> Space:
@@ -52,17 +52,18 @@ def flow_space(
 
 
 def _seconds(source: Source, unit: str, stored: Space, reporter: Reporter, timed: bool) -> float:
-    if unit == "auto" and not stored.seconds:
-        word = str((source.field_data("time_units") or [""])[0]).lower().split(" ")[0]
-        unit = next((name for name in _SECONDS if word and name.startswith(word)), "auto")
-        if unit != "auto":
-            reporter.note(f"The input's times are in {unit}.")
-        elif timed:
-            raise LMAError(
-                "The input does not say in what unit its times are, and speeds in m/s need it. "
-                "Set Time Unit."
-            )
-    return _SECONDS.get(unit, stored.seconds)
+    """Return the seconds in one unit of the input's times, or 0 if that is unknown."""
+    if seconds := units.seconds(unit) or stored.seconds:
+        return seconds
+    stated = str((source.field_data("time_units") or [""])[0]).strip()
+    if seconds := units.seconds(stated):
+        reporter.note(f"The input's times are in {stated.split()[0].lower()}.")
+    elif timed:
+        raise LMAError(
+            "The input does not say in what unit its times are, and speeds in m/s need it. "
+            "Set Time Unit."
+        )
+    return seconds or 0.0
 
 
 def space_entries(space: Space) -> dict[str, float]:

@@ -1,11 +1,12 @@
 """What every numba kernel stands on: compilation, caching, threads and SIMD vectors."""
 
 from .jit import by_type, index, inline, kernel, outline
-from .threads import Queue, in_parallel, must_pause, next_chunk, share_out
+from .threads import Queue, in_chunks, in_parallel, must_pause, next_chunk
 
 __all__ = [
     "Queue",
     "by_type",
+    "in_chunks",
     "in_parallel",
     "index",
     "inline",
@@ -13,5 +14,4 @@ __all__ = [
     "must_pause",
     "next_chunk",
     "outline",
-    "share_out",
 ]

@@ -62,7 +62,7 @@ def in_parallel(
     return results
 
 
-def share_out(
+def in_chunks(
     kernel: Callable[..., Any],
     count: int,
     *arguments: Any,

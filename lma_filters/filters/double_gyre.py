@@ -11,8 +11,8 @@ from vtkmodules.vtkCommonCore import vtkDoubleArray, vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkImageData, vtkStructuredGrid
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from ..adapter.blocks import as_numpy, as_vtk
 from ..arrays import Array
-from ..datasets.blocks import as_numpy, as_vtk
 from ..errors import LMAError
 from ..pipeline.algorithm import Algorithm, set_time_steps
 from ..pipeline.properties import Number, Numbers

@@ -9,9 +9,9 @@ import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from ..adapter.blocks import active_scalars, array_widths, blocks
 from ..analysis.output import Output
 from ..analysis.settings import RidgeSettings
-from ..datasets.blocks import active_scalars, array_widths, blocks
 from ..errors import LMAError
 from ..pipeline.coordinates import coordinates
 from ..pipeline.filter import Filter
@@ -91,9 +91,9 @@ class Ridges(Filter[RidgeSettings]):
             outputs[0].CopyEntry(inputs[0].GetInformationObject(0), key)
 
     def compute(self, s: RidgeSettings, time: float | None) -> Output:
+        from ..adapter.steps import StepReader
         from ..analysis.coordinates import space_of
         from ..analysis.ridges import choose_scalar, find_ridges
-        from ..datasets.steps import StepReader
 
         self.reporter.reset()
         data = self.upstreams()[0].fetch(time, exact=False)

@@ -28,7 +28,7 @@ _GRAZING, _STAGNANT = 0.1, 0.01  # as shares of the speed at a face, and of the 
 
 # A point this far beyond a cell, as a share of the cell, is inside it. Seeds get more room,
 # because they often come in single precision.
-TOLERANCE, SEED_TOLERANCE = 1e-7, 1e-3
+CELL_TOLERANCE, SEED_TOLERANCE = 1e-7, 1e-3
 
 
 @dataclass

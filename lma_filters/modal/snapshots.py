@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..communicator import Communicator
-from ..compiled import Queue, kernel, next_chunk, share_out
+from ..compiled import Queue, in_chunks, kernel, next_chunk
 from ..compiled.blas import by_tiles, factoring
 from ..errors import LMAError
 from ..memory import MIB, free_memory
@@ -63,7 +63,7 @@ class Snapshots:
         values = following()
         for index in range(self._count):
             arrays = (values, first, self._scale, self._store.row(index), self.missing)
-            values = share_out(_put_away, len(first), *arrays, grain=2**13, meanwhile=following)
+            values = in_chunks(_put_away, len(first), *arrays, grain=2**13, meanwhile=following)
             if index == 0:
                 first[:] = arrays[0]
             self._store.keep(index)

@@ -10,7 +10,7 @@ from ..tracing.integrate import Subinterval, no_pauses
 from ..tracing.ownership import Ownership
 from ..tracing.particles import LEFT, Particles
 from ..tracing.region import Meanwhile, Region
-from ..tracing.unstructured.region import MeshRegion
+from ..tracing.unstructured.mesh_region import MeshRegion
 from .search import find_elsewhere
 
 

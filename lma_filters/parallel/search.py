@@ -14,7 +14,7 @@ from ..mesh.geometry import Geometry, Topology
 from ..mesh.halo import boxes_around
 from ..mesh.space import Space
 from ..series.step import Step
-from ..tracing.unstructured.region import MeshRegion
+from ..tracing.unstructured.mesh_region import MeshRegion
 
 _LOOK_BEYOND = 0.2  # of a cell
 

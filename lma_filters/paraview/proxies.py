@@ -13,7 +13,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 import lma_filters
 
-from ..datasets.blocks import boundary_names
+from ..adapter.blocks import boundary_names
 from ..pipeline.file_reader import CFNetCDFReader, FileReader, PIVReader
 from ..pipeline.filter import Filter
 from ..pipeline.properties import (

@@ -11,8 +11,8 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkTable
 from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from ..adapter.output import empty_like
 from ..analysis.output import Output
-from ..datasets.output import empty_like
 from ..errors import Aborted, LMAError
 from ..readers.entries import Request
 from .algorithm import Algorithm, S

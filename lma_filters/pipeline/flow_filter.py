@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
+from ..adapter.output import empty_like
 from ..analysis.settings import FlowSettings
-from ..datasets.output import empty_like
 from ..errors import LMAError
 from ..series.source import Inputs, Wanted
 from .coordinates import coordinates, time_unit

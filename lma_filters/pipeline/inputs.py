@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ..datasets.blocks import array_widths, blocks
-from ..datasets.layout import layout
-from ..datasets.output import field_data, skeleton
-from ..datasets.steps import StepReader
+from ..adapter.blocks import array_widths, blocks
+from ..adapter.layout import layout
+from ..adapter.output import field_data, skeleton
+from ..adapter.steps import StepReader
 from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from ..series.source import OnSize, Wanted

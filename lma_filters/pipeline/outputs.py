@@ -6,9 +6,9 @@ from typing import Any
 
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
+from ..adapter.blocks import blocks
+from ..adapter.output import polydata, set_field_data, table, with_arrays
 from ..analysis.output import InputMesh, Output
-from ..datasets.blocks import blocks
-from ..datasets.output import polydata, set_field_data, table, with_arrays
 from .inputs import InputReader
 
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints
 
+from ..adapter.blocks import GHOSTS, as_numpy, as_vtk, named_blocks, numeric_arrays
+from ..adapter.layout import DUPLICATE_CELL, vtk_lists
+from ..adapter.output import skeleton
+from ..adapter.points import block_points
 from ..arrays import Array
 from ..communicator import Communicator
-from ..datasets.blocks import GHOSTS, as_numpy, as_vtk, named_blocks, numeric_arrays
-from ..datasets.layout import DUPLICATE_CELL, vtk_lists
-from ..datasets.output import skeleton
-from ..datasets.points import block_points
 
 Blocks = dict[tuple[str, ...], list[Any]]  # by the names that lead to them
 Rows = tuple[Array, Array]  # (rank, row there)

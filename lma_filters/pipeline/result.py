@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..adapter.blocks import as_numpy, blocks, numeric_arrays
 from ..arrays import Array
-from ..datasets.blocks import as_numpy, blocks, numeric_arrays
 from ..errors import listing
 
 
@@ -77,7 +77,7 @@ class Result:
     @property
     def points(self) -> Array:
         """[point, 3]"""
-        from ..datasets.points import block_points
+        from ..adapter.points import block_points
 
         return _joined([block_points(block) for block in self._blocks])
 

@@ -13,8 +13,8 @@ from typing import Any
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from ..adapter.blocks import blocks
 from ..communicator import SERIAL, Communicator
-from ..datasets.blocks import blocks
 from ..errors import Aborted, LMAError, Unreadable
 from ..readers.listening import collecting_errors, producers, watching
 

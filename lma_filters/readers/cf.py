@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import units
+from ..adapter.output import set_field_data
 from ..analysis.coordinates import TIME_UNIT
 from ..arrays import Array
-from ..datasets.output import set_field_data
 from ..errors import LMAError, listing
 from ..series.velocity import choose_velocity
-from . import units
 from .cf_grid import Field, Variable, heading, places_in, resampled
 from .entries import Entry, Request
 from .grids import curvilinear, lattice, with_values

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 
-from ..datasets.output import field_data
+from ..adapter.output import field_data
 from ..errors import LMAError
 from . import vtk_files
 from .columns import read_columns

@@ -9,8 +9,8 @@ import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkRectilinearGrid, vtkStructuredGrid
 
+from ..adapter.blocks import as_vtk
 from ..arrays import Array
-from ..datasets.blocks import as_vtk
 
 
 def floats(values: Any) -> Array:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from vtkmodules import vtkCommonDataModel as model
 
+from ..adapter.blocks import as_vtk
 from ..arrays import Array
-from ..datasets.blocks import as_vtk
 from ..errors import LMAError
 from .entries import Entry, Request, text_of
 from .grids import curvilinear, with_points

@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from .. import units
 from ..arrays import Array
 from ..errors import LMAError, listing
 from ..series.velocity import choose_velocity
-from . import units
 
 _AXIS = (
     r"(?:coordinates?|coord|points?|position|pos)?([xyz012])(?:coordinates?|coord|position|pos)?"

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..datasets.blocks import as_numpy, blocks
+from ..adapter.blocks import as_numpy, blocks
 from ..errors import LMAError
 from .entries import text_of
 from .listening import collecting_errors

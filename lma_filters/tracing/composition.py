@@ -21,19 +21,18 @@ from ..arrays import Array
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..series.step import Step
-from .intervals import Intervals
+from .intervals import Intervals, region_for
 from .method import Method
 from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from .probes import Probes
 from .region import Region
-from .regions import region_for
 
 # (points, their `own_points` as in Tracer, begin, end) -> (their displacement, their status)
 FlowMap = Callable[[Array, Array | None, float, float], tuple[Array, Array]]
 Span = tuple[float, float]
 
 _SHORTEST, _LEAST_INTERVALS = 4, 16  # Shorter blocks and windows are as quickly traced.
-_TOLERANCE = 0.02  # of a cell's shortest edge
+_MOST_MISS = 0.02  # of a cell's shortest edge
 _TEST_PLACE = (0.5, 0.25, 0.35)  # Not the centre, where the errors along two axes can cancel.
 
 
@@ -49,7 +48,7 @@ class _Mesh:
             weights = np.concatenate([(1 - share) * weights, share * weights])
         self.tests = weights @ cells.on_nodes(geometry.points)[cells.corners_of()]
         self.probes = Probes(self.region, 0.0, self.tests, np.arange(len(self.tests)))
-        self.allowed = _TOLERANCE * space.unit * self.probes.cell_sizes()
+        self.allowed = _MOST_MISS * space.unit * self.probes.cell_sizes()
 
 
 class _Block(NamedTuple):

@@ -13,13 +13,14 @@ from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..series.series import Series, blend
 from ..series.step import Step
+from .lattice.lattice_region import LatticeRegion
 from .method import Method
 from .ownership import MakeOwnership
 from .particles import Particles
 from .probes import Probes
 from .region import Region
-from .regions import region_for
-from .unstructured.region import MeshRegion
+from .unstructured.mesh_region import MeshRegion
+from .unstructured.projection import SolenoidalRegion
 
 
 @dataclass
@@ -171,6 +172,15 @@ class Intervals:
         middle = (begin + end) / 2
         first, last = (middle, end) if late else (begin, middle)
         return Interval(here, begin, end - begin, first, last, values, remeshed=True)
+
+
+def region_for(geometry: Geometry, space: Space, method: Method, at_rest: bool = True) -> Region:
+    """Choose how a mesh is traced on. A lattice has its own kernels only while it is at rest."""
+    if method.incompressible:
+        return SolenoidalRegion(geometry, space)
+    if at_rest and geometry.grid is not None:
+        return LatticeRegion(geometry, space, method)
+    return MeshRegion(geometry, space)
 
 
 def _velocity(step: Step) -> Array:

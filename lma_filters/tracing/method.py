@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-TOLERANCE = 5e-6
+RK4_TOLERANCE = 5e-6
 
 
 class Method(NamedTuple):
     interpolation: str = "auto"
-    tolerance: float = TOLERANCE  # RK4's error, over the distance covered
+    tolerance: float = RK4_TOLERANCE  # RK4's error, over the distance covered
     incompressible: bool = False
 
     @property

@@ -10,7 +10,7 @@ import pytest
 from flows import snapshot, vortex, wobble
 from paraview_runner import ROOT, SCRIPTS, TROUBLE
 
-from lma_filters.io.writers import write_index, write_mesh
+from lma_filters.jobs.writers import write_index, write_mesh
 
 pytestmark = pytest.mark.paraview("paraview")
 

@@ -19,19 +19,20 @@ from lma_filters.pipeline.properties import properties
 
 PACKAGE = Path(lma_filters.__file__).parent
 WITHOUT_VTK = [
-    *("arrays", "errors", "folders", "progress", "memory", "communicator"),
+    *("arrays", "errors", "units", "folders", "progress", "memory", "communicator"),
     *("compiled", "modal", "mesh", "series", "tracing", "parallel", "stretching", "analysis"),
 ]
 ORDER = [
     *WITHOUT_VTK,
     *(
+        "adapter",
         "datasets",
         "readers",
         "pipeline",
         "filters",
         "",
         "warm_up",
-        "io",
+        "jobs",
         "paraview",
         "installation",
     ),

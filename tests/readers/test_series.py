@@ -12,11 +12,11 @@ from vtkmodules.vtkFiltersAMR import vtkAMRGaussianPulseSource
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, TimeSeries, open_series
+from lma_filters.adapter.blocks import as_vtk, blocks
+from lma_filters.adapter.points import block_points
 from lma_filters.cli import main
-from lma_filters.datasets.blocks import as_vtk, blocks
-from lma_filters.datasets.points import block_points
-from lma_filters.io.picture import save_summary
-from lma_filters.io.writers import write_mesh
+from lma_filters.jobs.picture import save_summary
+from lma_filters.jobs.writers import write_mesh
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # It may be built for another NumPy.

@@ -6,7 +6,7 @@ from flows import series, vortex, wobble
 from scipy.integrate import solve_ivp
 
 from lma_filters import FTLE, LAVD, LPOD, LagrangianTracer
-from lma_filters.datasets.steps import StepReader
+from lma_filters.adapter.steps import StepReader
 from lma_filters.series.source import Wanted
 
 DURATION, STEP = 4.0, 1e-5

@@ -16,7 +16,7 @@ from ..case import Case
 from ..flow_map import FlowGradient
 from ..playback import Playback
 from ..vorticity import deviations
-from .reruns import Part, Reruns, every, on_points
+from .reruns import Contribution, Reruns, every, on_points
 
 # The mean defect leaves out the boundary, and what varies within a cell. From exact flows:
 _UNSEEN = 1.3
@@ -71,7 +71,7 @@ class FTLEError:
         time, space, seeds = map(around.local_rms, (*changes, gradient.gradient_error()))
         parts = [self._reruns.time_part(time), self._reruns.space_part(space)]
         cure = "The seeds limit it: a Seed Resolution with twice as many each way"
-        parts.append(Part(np.nan_to_num(seeds), 3, cure))
+        parts.append(Contribution(np.nan_to_num(seeds), 3, cure))
         return on_points(case, "FTLE_Error", parts, np.isfinite(ftle))
 
 

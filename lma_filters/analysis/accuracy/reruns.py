@@ -22,7 +22,7 @@ _TIME = "The time steps limit it: saving twice as often"
 _SPACE = "The mesh limits it: cells half as wide"
 
 
-class Part(NamedTuple):
+class Contribution(NamedTuple):
     """One cause's error."""
 
     error: Array
@@ -97,35 +97,37 @@ class Reruns:
         twin.use(self._case.window)
         return twin
 
-    def time_part(self, change: Array) -> Part:
+    def time_part(self, change: Array) -> Contribution:
         """From the change of a result in `in_time`."""
         case = self._case
         if self._euler:
-            return Part(np.abs(change), 2, "Euler's steps limit it: twice the Snapshots")
+            return Contribution(np.abs(change), 2, "Euler's steps limit it: twice the Snapshots")
         if case.window.steady:
-            return Part(np.abs(change) / 15, 10, "RK4 limits it: a tenth of the Tolerance")
+            return Contribution(np.abs(change) / 15, 10, "RK4 limits it: a tenth of the Tolerance")
         if not self.halves:
-            return Part(np.abs(change), 10, _TIME)
+            return Contribution(np.abs(change), 10, _TIME)
         gain = (
             4 if case.s.interpolation == "linear" or case.comm.any(case.remeshed) else _CUBIC_GAIN
         )
-        return Part(np.abs(change) / (gain - 1), min(gain, 10), _TIME)
+        return Contribution(np.abs(change) / (gain - 1), min(gain, 10), _TIME)
 
-    def space_part(self, change: Array, order: int = 4) -> Part:
+    def space_part(self, change: Array, order: int = 4) -> Contribution:
         """Likewise. The result may be of a lower `order` than the interpolant."""
-        return Part(np.abs(change), 4 if min(order, self._correction.order) == 2 else 10, _SPACE)
+        return Contribution(
+            np.abs(change), 4 if min(order, self._correction.order) == 2 else 10, _SPACE
+        )
 
-    def snapshots_part(self, error: Array, gain: float) -> Part:
+    def snapshots_part(self, error: Array, gain: float) -> Contribution:
         """That of a sum over the snapshots."""
         cure = _TIME if self._own_steps else "The snapshots limit it: twice as many"
-        return Part(np.abs(error), gain, cure)
+        return Contribution(np.abs(error), gain, cure)
 
 
-def total(parts: list[Part]) -> Array:
+def total(parts: list[Contribution]) -> Array:
     return np.sqrt(sum(part.error**2 for part in parts))
 
 
-def advice(parts: list[Part], sizes: list[float]) -> str:
+def advice(parts: list[Contribution], sizes: list[float]) -> str:
     """What would help most, given one size for each part."""
     whole = float(np.linalg.norm(sizes))
     if not whole > 0:
@@ -144,7 +146,7 @@ def advice(parts: list[Part], sizes: list[float]) -> str:
     return f" {cure} would cut it {words}{' or more' * (gain > 9.5)}."
 
 
-def on_points(case: Case, name: str, parts: list[Part], known: Array) -> Array:
+def on_points(case: Case, name: str, parts: list[Contribution], known: Array) -> Array:
     """The error of a result that is `known` at some seeds, with a note on it."""
     error = np.where(known, total(parts), np.nan)
     rows = np.column_stack([error, *(part.error for part in parts)])[:: len(error) // _SAMPLE | 1]

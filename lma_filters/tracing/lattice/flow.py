@@ -30,7 +30,7 @@ from ...compiled.simd import (
     vector,
     zero,
 )
-from ...mesh.boundary import INSIDE, SEED_TOLERANCE, TOLERANCE, WALL
+from ...mesh.boundary import CELL_TOLERANCE, INSIDE, SEED_TOLERANCE, WALL
 from ...mesh.shape import OUTWARD
 from ...mesh.time_levels import (
     FULL,
@@ -96,7 +96,7 @@ def _boundary_kind(flow: LatticeFlow, beyond: Vec, xi: Vec) -> int:
             if other != axis:
                 face += count * min(int(xi[other]), flow.shape[other] - 2)
                 count *= flow.shape[other] - 1
-        if abs(beyond[axis]) > TOLERANCE:
+        if abs(beyond[axis]) > CELL_TOLERANCE:
             kind = max(kind, flow.faces[first + face + count * (beyond[axis] > 0)])
         first += 2 * count
     return kind
@@ -104,7 +104,7 @@ def _boundary_kind(flow: LatticeFlow, beyond: Vec, xi: Vec) -> int:
 
 def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
     free, xi, inward = _to_indices(flow, x)
-    if largest(absolute(free - xi)) > TOLERANCE:
+    if largest(absolute(free - xi)) > CELL_TOLERANCE:
         kind = _boundary_kind(flow, free - xi, xi)
         return kind, 0, xi, (x if kind == INSIDE else x + inward)
     return INSIDE, 0, xi, x
@@ -121,7 +121,7 @@ def share_inside(
 
 
 def is_in_halo(flow: LatticeFlow, cell: int, xi: Vec) -> bool:
-    return largest(maximum(row(flow.owned, 0) - xi, xi - row(flow.owned, 1))) > TOLERANCE
+    return largest(maximum(row(flow.owned, 0) - xi, xi - row(flow.owned, 1))) > CELL_TOLERANCE
 
 
 def place_of(flow: LatticeFlow, particles: Particles, i: int) -> Vec:

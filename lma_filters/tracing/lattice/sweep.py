@@ -35,7 +35,7 @@ from ...compiled.simd import (
     vector,
     zero,
 )
-from ...mesh.boundary import TOLERANCE
+from ...mesh.boundary import CELL_TOLERANCE
 from ..integrate import Subinterval, stiffness
 from ..particles import IN_FLOW, Particles
 from .flow import (
@@ -179,7 +179,7 @@ def _combine(flow: LatticeFlow, count: int, work: Any, h: float, longest: float)
         begin = load(work, _X + i, last)
         x = begin + (h / 6) * (k1 + 2 * (k2 + k3) + k4)
         too_far = abs(h) * maximum(absolute(k1), 0.5 * absolute(k4)) - flow.reach
-        outside = maximum(0.0 - minimum(x, begin), maximum(x, begin) - last) - TOLERANCE
+        outside = maximum(0.0 - minimum(x, begin), maximum(x, begin) - last) - CELL_TOLERANCE
         store(work, _X + i, x)
         store(work, _FIRST + i, stiffness(k1, k2, k3, longest))
         store(work, _OFFSET + i, maximum(maximum(too_far, outside), 0.0) + (x - x))

@@ -23,7 +23,7 @@ from ...compiled.simd import (
     vec,
     zero,
 )
-from ...mesh.boundary import OPEN, TOLERANCE, WALL
+from ...mesh.boundary import CELL_TOLERANCE, OPEN, WALL
 from ...mesh.cells import BOX
 from ...mesh.connectivity.table import (
     NO_FACE,
@@ -153,7 +153,7 @@ def through_tetrahedron(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec,
     face, least = 0, xi[0]
     for other, weight in ((1, 1 - xi[0] - xi[1] - xi[2]), (2, xi[1]), (4, xi[2])):
         face, least = face + (weight < least) * (other - face), min(least, weight)
-    return xi, (cell if least >= -TOLERANCE else across_face(flow.neighbours, cell, face))
+    return xi, (cell if least >= -CELL_TOLERANCE else across_face(flow.neighbours, cell, face))
 
 
 @inline
@@ -173,7 +173,7 @@ def through_pyramid(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec, int
     face, least = 0, r0
     for other, height in ((1, r1), (2, s0), (3, s1)):
         face, least = face + (height < least) * (other - face), min(least, height)
-    across = across_face(flow.neighbours, cell, face) if least < -TOLERANCE else cell
+    across = across_face(flow.neighbours, cell, face) if least < -CELL_TOLERANCE else cell
     if least > 0:
         return vec(r0 / (r0 + r1), s0 / (s0 + s1), 1 - 0.5 * (r0 + r1 + s0 + s1)), across
     return centre(BOX, 3), across
@@ -192,8 +192,8 @@ def share_inside(
     for face in range(2 * dim):
         across = across_face(flow.neighbours, cell, face)
         start, stop = excess(shape, before, face), excess(shape, after, face)
-        if NO_FACE < across < 0 and flow.faces[~across] == OPEN and stop > TOLERANCE >= start:
-            share = min(share, (2 * TOLERANCE - start) / (stop - start))
+        if NO_FACE < across < 0 and flow.faces[~across] == OPEN and stop > CELL_TOLERANCE >= start:
+            share = min(share, (2 * CELL_TOLERANCE - start) / (stop - start))
     return min(share, 1.0) if share < np.inf else np.nan
 
 

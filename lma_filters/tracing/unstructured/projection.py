@@ -24,7 +24,7 @@ from ...progress import poll
 from ...series.step import Step
 from ..integrate import Flow
 from .fluxes import FluxFlow, correct_fluxes, elements, measure_fluxes
-from .region import MeshRegion
+from .mesh_region import MeshRegion
 
 _BYTES_PER_CELL = 2500  # five levels of fluxes at the corners, and the multigrid's matrices
 _MOST_DIRECT = {2: 200_000, 3: 20_000}  # cells up to which a sparse factorisation is the faster

@@ -22,7 +22,7 @@ from ...compiled.simd import (
     vec,
     vector,
 )
-from ...mesh.boundary import SEED_TOLERANCE, TOLERANCE
+from ...mesh.boundary import CELL_TOLERANCE, SEED_TOLERANCE
 from ...mesh.cells import TETRAHEDRON
 from ...mesh.connectivity.table import (
     NO_FACE,
@@ -70,7 +70,7 @@ def search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int,
         for i in range(first, min(first + flow.leaf_cells, len(flow.shapes))):
             cell = cell_in_order(flow.order, i)
             outside, xi = _try_cell(flow, x, theta, cell)
-            if outside <= TOLERANCE:
+            if outside <= CELL_TOLERANCE:
                 return cell, xi
             if outside <= tolerance:
                 best, best_xi, tolerance = cell, xi, outside
@@ -81,7 +81,7 @@ def search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int,
 def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
     if cell >= 0:
         outside, xi = _try_cell(flow, x, theta, cell)
-        if outside <= TOLERANCE:
+        if outside <= CELL_TOLERANCE:
             return cell, xi
     return search(flow, x, theta, SEED_TOLERANCE)
 
@@ -96,11 +96,11 @@ def _cell_beside(flow: MeshFlow, x: Vec, theta: float, cell: int) -> int:
             _, across = through_tetrahedron(flow, m, x, cell)
         else:
             xi, converged = invert(m, shape, x, centre(shape, dim), dim, False)
-            across, farthest = cell if converged else -1, TOLERANCE
+            across, farthest = cell if converged else -1, CELL_TOLERANCE
             for face in range(2 * dim):
                 if excess(shape, xi, face) > farthest:
                     across = across_face(flow.neighbours, cell, face)
-                    farthest = TOLERANCE if across == NO_FACE else excess(shape, xi, face)
+                    farthest = CELL_TOLERANCE if across == NO_FACE else excess(shape, xi, face)
         if across == cell:
             return cell
         if across < 0:
@@ -121,7 +121,7 @@ def face_downstream(
     for i in range(start, stop):
         cell, x, xi = index(particles.cell[i]), row(particles.x, i), row(particles.xi, i)
         bits = floor(xi + 0.5)
-        if cell < 0 or largest(absolute(xi - bits)) > TOLERANCE:
+        if cell < 0 or largest(absolute(xi - bits)) > CELL_TOLERANCE:
             continue
         node = corner_of(flow.corners, cell, int(dot(bits, vec(1.0, 2.0, 4.0))))
         way = sign * node_value(flow.velocity, node, theta)
@@ -132,6 +132,6 @@ def face_downstream(
         ahead = _cell_beside(flow, x + (1e-3 / cells) * way, theta, cell)
         if ahead >= 0:
             outside, xi = _try_cell(flow, x, theta, ahead)
-            if outside <= TOLERANCE:
+            if outside <= CELL_TOLERANCE:
                 particles.cell[i] = ahead
                 set_row(particles.xi, i, xi)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...compiled import index, inline, outline
 from ...compiled.simd import Vec, cross, dot, prefetch, row, vec
-from ...mesh.boundary import CUT, INSIDE, OPEN, SIDE, TOLERANCE, UNCLASSIFIED, WALL
+from ...mesh.boundary import CELL_TOLERANCE, CUT, INSIDE, OPEN, SIDE, UNCLASSIFIED, WALL
 from ...mesh.cells import BOX, TETRAHEDRON
 from ...mesh.connectivity.table import (
     FACE_CORNERS,
@@ -73,7 +73,7 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
         if across == NO_FACE:
             continue
         kind = INSIDE if across >= 0 else flow.faces[~across]
-        if beyond > TOLERANCE:
+        if beyond > CELL_TOLERANCE:
             onward = 1.5 if circling else 4 + beyond
             rank = np.inf if kind == SIDE else onward if kind == INSIDE else 2.0 + (kind == OPEN)
         else:
@@ -110,7 +110,7 @@ def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) ->
     near = evaluate(m, clamp(shape, xi), dim)
     for inward, distance in ((0.05, 0.2), (0.8, 0.2), (0.05, 0.8)):
         found, _ = search(
-            flow, near + inward * (middle - near) + distance * outward, theta, TOLERANCE
+            flow, near + inward * (middle - near) + distance * outward, theta, CELL_TOLERANCE
         )
         if found >= 0:
             return found
@@ -122,7 +122,7 @@ def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
     """Whether ξ is beyond a face that is on the boundary, and is no side."""
     across = across_face(flow.neighbours, cell, face)
     exposed = NO_FACE < across < 0 and flow.faces[~across] != SIDE
-    return exposed and excess(flow.shapes[cell], xi, face) > TOLERANCE
+    return exposed and excess(flow.shapes[cell], xi, face) > CELL_TOLERANCE
 
 
 @outline
@@ -130,7 +130,7 @@ def _at_boundary(
     flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face: int, is_stage: bool
 ) -> Any:
     """`locate` for a walk that ended at a boundary face, or (face -1) lost its way."""
-    found, found_xi = search(flow, x, theta, TOLERANCE)
+    found, found_xi = search(flow, x, theta, CELL_TOLERANCE)
     if found >= 0:
         return INSIDE, found, found_xi, x
     dim, crossed = len(flow.dimension), 0
@@ -195,7 +195,7 @@ def _likely_cell(flow: MeshFlow, cell: int, xi: Vec) -> tuple[int, Vec]:
     """Follow a ξ that lies outside its cell through inner faces, without reading any node."""
     for _ in range(_HOPS):
         shape = flow.shapes[np.uint64(cell)]
-        if overshoot(shape, xi) <= TOLERANCE:
+        if overshoot(shape, xi) <= CELL_TOLERANCE:
             return cell, xi
         way, farthest = 0, -np.inf
         for face in range(2 * len(flow.dimension)):
@@ -226,11 +226,11 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
                 cell, xi = across, centre(flow.shapes[np.uint64(across)], dim)
                 continue
         xi, converged = invert(m, shape, near, xi, dim, hasty)
-        if converged and overshoot(shape, xi) <= TOLERANCE:
+        if converged and overshoot(shape, xi) <= CELL_TOLERANCE:
             return INSIDE, cell, xi, x
         if not hasty and shape == BOX and (not converged or is_folded(m, xi, dim)):
             xi, converged = invert_by_faces(m, near, xi, dim)
-            if converged and overshoot(shape, xi) <= TOLERANCE:
+            if converged and overshoot(shape, xi) <= CELL_TOLERANCE:
                 return INSIDE, cell, xi, x
         face = _way_out(flow, cell, xi, attempt > _LONGEST_WALK - 12)
         if face < 0 or attempt == _LONGEST_WALK - 1:

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkPlane
 from vtkmodules.vtkFiltersCore import vtkCutter
 
+from ..adapter.blocks import blocks
+from ..adapter.steps import StepReader
 from ..analysis.modes.expansion import is_mode
 from ..arrays import Array
-from ..datasets.blocks import blocks
-from ..datasets.steps import StepReader
 from ..mesh.flatness import plane_axes, plane_normal, thin_sides
 from ..pipeline.result import Result
 from ..series.source import Wanted

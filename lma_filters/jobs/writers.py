@@ -17,7 +17,7 @@ import numpy as np
 from vtkmodules import vtkIOParallelXML, vtkIOXML
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-from ..datasets.blocks import as_numpy, as_vtk, blocks, map_blocks, numeric_arrays
+from ..adapter.blocks import as_numpy, as_vtk, blocks, map_blocks, numeric_arrays
 from ..errors import LMAError
 from ..readers.listening import collecting_errors
 

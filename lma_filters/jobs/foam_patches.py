@@ -13,7 +13,7 @@ import numpy as np
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
-from ..datasets.blocks import PATCH_ONLY, as_vtk, named_blocks
+from ..adapter.blocks import PATCH_ONLY, as_vtk, named_blocks
 
 # The type `patch` says nothing: it may be an outlet or a slip wall, and is judged by the flow.
 _WALLS = ("wall", "mappedWall", "symmetry", "symmetryPlane")

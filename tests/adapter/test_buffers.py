@@ -1,6 +1,6 @@
 import numpy as np
 
-from lma_filters.datasets.buffers import Buffers
+from lma_filters.adapter.buffers import Buffers
 
 
 def test_memory_is_reused_only_once_its_last_view_is_gone():

@@ -1,1 +1,0 @@
-"""VTK data objects to arrays, and back."""

@@ -1,1 +1,0 @@
-"""Jobs, written results and pictures, for the command line."""

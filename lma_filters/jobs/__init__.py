@@ -1,0 +1,1 @@
+"""The command line's jobs, which run a filter from files to files and a picture."""
