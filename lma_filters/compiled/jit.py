@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
-import os
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import overload
 
-from ..folders import cache_folder
 from ..progress import announce_compiling
+from .cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,11 +20,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 _HELPER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-# Widens an id or a constant, so that a helper is compiled for one integer type only.
+# This widens an id or a constant, so that a helper is compiled for one integer type only.
 index: Callable[[Any], int] = numba.int64
 
 
 class _CompileListener(event.Listener):
+    """Tells the running filter whenever one of this package's kernels is compiled."""
+
     def on_start(self, started: Any) -> None:
         if str(started.data["dispatcher"].py_func.__module__).startswith("lma_filters."):
             announce_compiling()
@@ -40,32 +38,11 @@ class _CompileListener(event.Listener):
 event.register("numba:compile", _CompileListener())
 
 
-@cache
-def _kernel_cache() -> str:
-    """A cache folder for this version of the kernels.
-
-    numba notices a change only in a kernel's own file, not in the helpers that it inlines.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if b"compiled" in source or path.parent.name == "compiled":
-            digest.update(source)
-    root = getattr(numba.config, "CACHE_DIR", "") or cache_folder()
-    return os.path.join(root, "kernels-" + digest.hexdigest()[:16])
-
-
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    settings = vars(numba.config)
-    users_choice, settings["CACHE_DIR"] = settings["CACHE_DIR"], _kernel_cache()
-    try:
-        compiled.enable_caching()
-    except RuntimeError:
-        pass  # No folder is writable: compile in each process.
-    finally:
-        settings["CACHE_DIR"] = users_choice
+    if KernelCache.covers(function):
+        compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
 
@@ -80,7 +57,7 @@ def outline(function: F) -> F:
 
 
 def by_type(implementations: dict[type, Any]) -> Callable[..., Any]:
-    """A helper that is chosen at compile time by the named-tuple class of its first argument."""
+    """Make a helper that is chosen at compile time, by the class of its first argument."""
 
     def generic(*arguments: Any) -> Any:
         raise TypeError("only compiled code can call this")
