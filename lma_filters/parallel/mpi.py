@@ -108,6 +108,8 @@ class MPICommunicator(Communicator):
         self.barrier("room")  # Making room for the arrivals may have failed.
         for source, target in zip(leaving, arriving, strict=True):
             size = source.itemsize * int(np.prod(source.shape[1:]))
+            if size == 0:  # The array has no columns, and MPI has no empty rows.
+                continue
             row = MPI.BYTE.Create_contiguous(size).Commit()
             self._all.Alltoallv([source, sent, row], [target, received, row])
             row.Free()

@@ -17,38 +17,46 @@ IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE = 0, 1, 2, 3
 
 
 class Particles(NamedTuple):
-    """Positions are in the coordinates of the region that the particles are in."""
+    """One array for each property, with a row for each particle.
 
-    x: Array  # [particle, 4]
-    xi: Array  # [particle, 4]: the place in the cell; after an outflow, where it left
-    cell: Array  # int32; -1 where unknown
-    status: Array  # uint8
-    lost_at: Array  # time since the window's start; NaN while in the flow
-    seed: Array  # int64: which seed each is. They are kept sorted by place, for the cache's sake.
+    The rows are sorted by place from time to time, so that neighbours find the mesh in the
+    processor's cache. Under MPI they also move between processes. Either way a row stays whole.
+    """
+
+    x: Array  # [particle, 4]: the position, in the coordinates of the region that it is in
+    xi: Array  # [particle, 4]: the place in its cell or, after an outflow, where it left
+    cell: Array  # int32: the cell that it is in, or -1 if that is unknown
+    status: Array  # uint8: one of the values above
+    lost_at: Array  # the elapsed time at which it was lost, or NaN while it is in the flow
+    seed: Array  # int64: the number of the seed that it started from
+    carried: Array  # [particle, column]: further state of an analysis, such as a path integral
 
     @classmethod
-    def empty(cls, count: int) -> Particles:
+    def empty(cls, count: int, columns: int = 0) -> Particles:
+        """Make particles that are in no cell, and whose positions are yet to be set."""
         x, xi = aligned_empty((count, 4)), aligned_empty((count, 4))
         cell, status = np.full(count, -1, np.int32), np.zeros(count, np.uint8)
-        return cls(x, xi, cell, status, np.full(count, np.nan), np.arange(count))
+        lost_at, carried = np.full(count, np.nan), np.zeros((count, columns))
+        return cls(x, xi, cell, status, lost_at, np.arange(count), carried)
 
     def copy(self) -> Particles:
-        twin = Particles.empty(len(self.x))
+        twin = Particles.empty(*self.carried.shape)
         for target, source in zip(twin, self, strict=True):
             target[:] = source
         return twin
 
     def reordered(self, order: Array) -> Particles:
-        """The particles that `order` lists."""
+        """Return copies of the particles that `order` lists."""
         rows = (aligned_empty((len(order), 4)) for _ in self[:2])
-        result = Particles(*rows, *(np.empty(len(order), part.dtype) for part in self[2:]))
+        rest = (np.empty((len(order), *part.shape[1:]), part.dtype) for part in self[2:])
+        result = Particles(*rows, *rest)
         in_parallel(_reorder, len(order), self, order, result)
         return result
 
     def reorder(self, order: Array) -> Particles:
-        """In place, part by part, which takes less memory."""
-        room = np.empty(self.x.nbytes, np.uint8)
-        for part in self if len(order) else ():
+        """Permute the particles in place, one array at a time, which takes less memory."""
+        room = np.empty(max(part.nbytes for part in self), np.uint8)
+        for part in (part for part in self if part.size):
             rows = part.reshape(len(part), -1)
             before = room[: part.nbytes].view(part.dtype).reshape(rows.shape)
             before[:] = rows
@@ -56,7 +64,7 @@ class Particles(NamedTuple):
         return self
 
     def numbered(self) -> Particles:
-        """The same particles, as if they were seeded in the order that they have now."""
+        """Return the same particles, as if they were seeded in the order that they have now."""
         return self._replace(seed=np.arange(len(self.x)))
 
 
@@ -68,10 +76,15 @@ def _reorder(start: int, stop: int, source: Particles, order: Array, target: Par
         set_row(target.xi, i, row(source.xi, j))
         target.cell[i], target.status[i] = source.cell[j], source.status[j]
         target.lost_at[i], target.seed[i] = source.lost_at[j], source.seed[j]
+        for column in range(source.carried.shape[1]):
+            target.carried[i, column] = source.carried[j, column]
 
 
 def displacements(particles: Particles, starts: Array, axes: Array) -> Array:
-    """[seed, 3]: in space, from the local positions `starts` [seed, 4], whose units are `axes`."""
+    """Return how far each particle has moved in space, as [seed, 3].
+
+    `starts` [seed, 4] are in local coordinates, whose unit vectors are the rows of `axes`.
+    """
     result, rows = np.empty((len(starts), 3)), np.zeros((3, 4))
     rows[: len(axes), :3] = axes
     in_parallel(_displace, len(result), particles, starts, rows, result)

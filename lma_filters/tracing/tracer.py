@@ -22,12 +22,15 @@ _SUBSTEPS_PER_CROSSING = (
 
 
 class Tracer:
-    """Particles that start at `seeds` [seed, 3].
+    """Moves the particles that start at `seeds` [seed, 3], over the elapsed times of `stretch`.
 
     `own_points` gives, for each seed, the point of the flow's mesh that it is, or -1. Without it
     the particles are under way already, and any outside the mesh are moved onto its boundary.
-    They are traced between the two elapsed times of `stretch`. `poll` is called with the elapsed
+    `euler` and `extend` are the settings Integrator and Outflow. `poll` is called with the elapsed
     time between pieces of work, and may raise to stop it.
+
+    `carried` [seed, column] is further state that each particle starts with and takes along, also
+    to another process. An analysis may change `particles.carried` in place as they move.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class Tracer:
         euler: bool,
         extend: bool,
         poll: Callable[[float], None],
+        carried: Array | None = None,
     ) -> None:
         begin, end = stretch
         self.intervals, self.seeds, self.elapsed, self._end = intervals, seeds, begin, end
@@ -53,7 +57,10 @@ class Tracer:
         self.region = region = interval.region
         self._owners = owners = intervals.ownership(len(seeds))
         hints = None if own_points is None else region.hints(own_points)
-        particles = region.sorted(owners.seeded(region, seeds, hints))
+        particles = owners.seeded(region, seeds, hints)
+        if carried is not None:
+            particles = particles._replace(carried=np.array(carried, float, order="C"))
+        particles = region.sorted(particles)
         self.particles = particles = owners.settled(region, particles, interval.theta(begin))
         if own_points is None:
             region.pull_in(particles, interval.theta(begin))
@@ -151,9 +158,12 @@ class Tracer:
         if not keep_positions:
             self.particles.x[which] = some.x
 
-    def advance(self, elapsed: float) -> None:
-        """Move on to a later time."""
-        while self.elapsed < elapsed:
+    def advance(self, elapsed: float, pause: float = np.inf) -> None:
+        """Move on to a later time, or only until the time `pause` has been reached or passed.
+
+        A pause falls between two subintervals, so it leaves the paths exactly as they are.
+        """
+        while self.elapsed < min(elapsed, pause):
             interval = self._enter(ahead=True)
             self._check_work(interval)
             if self.elapsed == interval.begin and not self._euler:
@@ -207,6 +217,11 @@ class Tracer:
     def lost_at(self) -> Array:
         """The elapsed time at which each was lost, or NaN."""
         return self._owners.by_seed(self.particles, self.particles.lost_at)
+
+    @property
+    def carried(self) -> Array:
+        """The further state of each seed's particle, as [seed, column]."""
+        return self._owners.by_seed(self.particles, self.particles.carried)
 
     def wall_depths(self) -> Array:
         """[seed]: the distance from a wall, as a share of the cell; at most 1."""
