@@ -1,20 +1,15 @@
-"""What the hand-made thread pool and SIMD vectors gain over what Python and numba have."""
+"""What the SIMD vectors gain over plain numba."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
-import cases
-import numba
 import numpy as np
 from measure import in_turn
 
-from lma_filters import FTLE, DoubleGyre
 from lma_filters.arrays import Array
-from lma_filters.compiled import inline, kernel, threads
+from lma_filters.compiled import inline, kernel
 from lma_filters.compiled.simd import row, set_row, vec
 from lma_filters.mesh.cells import BOX, box_corners
 from lma_filters.mesh.connectivity.table import Table
@@ -22,43 +17,7 @@ from lma_filters.mesh.shape import cell_map, corner_values, evaluate, to_paramet
 from lma_filters.mesh.time_levels import FULL, LevelBuffer, lagrange_weights
 from lma_filters.tracing.lattice.flow import cubic_at, cubic_weights, stencil_sum
 
-_GYRES = {
-    "small image": ((201, 101), 301, 0),
-    "image": ((601, 301), 301, 0),
-    "moving mesh": ((101, 51), 301, 0.1),
-}
 _SIDE, _THETAS, _THETA, _NEWTON = 20, (0.0, 1.0, -1.0, 2.0), 0.3, 3
-
-
-def thread_pool() -> dict[str, float]:
-    """The FTLE of the gyre from memory, with the pool of the standard library in its place."""
-    own, pool = threads.helped, ThreadPoolExecutor(numba.get_num_threads())
-
-    @contextmanager
-    def standard(work: Callable[[], Any], helpers: int, cancel: Any) -> Iterator[None]:
-        futures = [pool.submit(work) for _ in range(helpers)]
-        yield
-        for future in futures:
-            if not future.cancel():
-                future.result()
-
-    def ftle(helped: Any, source: Any) -> Callable[[], None]:
-        def work() -> None:
-            threads.helped = helped
-            FTLE().run(source)
-
-        return work
-
-    figures = {}
-    for name, (resolution, steps, deformation) in _GYRES.items():
-        gyre, times = (
-            DoubleGyre(resolution=resolution, mesh_deformation=deformation),
-            np.linspace(0, 15, steps),
-        )
-        source = cases.Held(times, [gyre.run(time).mesh for time in times])
-        ours, theirs = in_turn(ftle(own, source), ftle(standard, source), rounds=9)[1:].T
-        figures[f"{name}: ThreadPoolExecutor's time over ours"] = float(np.median(theirs / ours))
-    return figures
 
 
 def _with_vectors(levels: Any, corners: Table, x: Array, found: Array) -> None:

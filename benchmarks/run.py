@@ -56,7 +56,7 @@ FIGURES = {
     "estimates": ["estimates.ratios"],
     "start-up": ["behaviour.start_up"],
     "threads": ["behaviour.threads"],
-    "layers": ["layers.thread_pool", "layers.simd_in_a_cell", "layers.simd_on_a_lattice"],
+    "layers": ["layers.simd_in_a_cell", "layers.simd_on_a_lattice"],
     "growth": ["behaviour.growth"],
     "sliding": ["sliding.image", "sliding.moving_mesh"],
     "errors": ["errors.cost"],

@@ -1,12 +1,12 @@
 """What every numba kernel stands on: compilation, caching, threads and SIMD vectors."""
 
 from .jit import by_type, index, inline, kernel, outline
-from .threads import Queue, in_chunks, in_parallel, must_pause, next_chunk
+from .threads import Queue, QueuedKernel, in_parallel, must_pause, next_chunk
 
 __all__ = [
     "Queue",
+    "QueuedKernel",
     "by_type",
-    "in_chunks",
     "in_parallel",
     "index",
     "inline",

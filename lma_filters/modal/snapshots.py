@@ -11,7 +11,7 @@ pressure, the store holds the first snapshot and then each snapshot's difference
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..communicator import Communicator
-from ..compiled import Queue, in_chunks, kernel, next_chunk
+from ..compiled import Queue, QueuedKernel, kernel, next_chunk
 from ..compiled.blas import by_tiles, factoring
 from ..errors import LMAError
 from ..memory import MIB, free_memory
@@ -45,32 +45,43 @@ def check_size(count: int, comm: Communicator) -> None:
 
 
 class Snapshots:
-    """`take` the snapshots, then `reduce`. Values that are ever NaN take no part.
+    """Takes the snapshots one by one with `add`, and then reduces them with `reduce`.
 
-    Each process has some of the values. Only sums over them pass between processes.
+    Values that are ever NaN take no part. Under MPI each process has some of the values, and only
+    sums over them pass between processes.
     """
 
     def __init__(self, store: Store, weights: Array, comm: Communicator) -> None:
         """`weights` has one entry for each value of a snapshot, and is at most 1."""
         self._store, self._weights, self.comm = store, weights, comm
         self._scale = np.sqrt(np.where(weights > 0, weights, 1))
-        self._count = store.shape[0]
+        self._count, self._added = store.shape[0], 0
+        self._first = np.zeros(len(weights))
+        self._storing: QueuedKernel | None = None
         self.missing = np.zeros(len(weights), bool)
 
-    def take(self, snapshots: Iterator[Array]) -> None:
-        """One for each row of the store. Other threads put each away while the next is made."""
-        following, first = partial(next, snapshots, None), np.zeros(len(self._weights))
-        values = following()
-        for index in range(self._count):
-            arrays = (values, first, self._scale, self._store.row(index), self.missing)
-            values = in_chunks(_put_away, len(first), *arrays, grain=2**13, meanwhile=following)
-            if index == 0:
-                first[:] = arrays[0]
-            self._store.keep(index)
+    def add(self, values: Array) -> None:
+        """Store the next snapshot [value]. Other threads do so while the caller makes the next."""
+        self._finish_storing()
+        arrays = (values, self._first, self._scale, self._store.row(self._added), self.missing)
+        self._storing = QueuedKernel(_put_away, len(values), *arrays, grain=2**13)
+        self._storing.leave_running()
+        if self._added == 0:
+            self._first = np.array(values, float)
+        self._added += 1
+        if self._added == self._count:
+            self._finish_storing()
+            del self._first
+
+    def _finish_storing(self) -> None:
+        if self._storing is not None:
+            self._storing.finish()
+            self._store.keep(self._added - 1)
+            self._storing = None
 
     @cached_property
     def _moments(self) -> Array:
-        """[variance in time or first square, value], times the weights."""
+        """Each value's variance in time and its first square, as [2, value], times its weight."""
         moments = np.zeros((2, len(self._weights)))
         for span, block in self._store.blocks():
             changes = block[1:]
@@ -81,12 +92,15 @@ class Snapshots:
         return moments
 
     def variances(self) -> Array:
-        """[value]: its share of the fluctuations' energy, up to a factor."""
+        """Return each value's share of the fluctuations' energy, up to a common factor."""
         return np.where(self.weights > 0, self._moments[0] * self.weights / self._scale**2, 0)
 
     def spreads(self, parts: Sequence[slice], weight: Array) -> Array:
-        """For each range of values: its root mean square about the mean in time or, if it does
-        not vary, about zero. Its weights are divided by its `weight`."""
+        """Return the root mean square of each range of values about its mean in time.
+
+        For a range that does not vary it is taken about zero. `weight` [range] is what the weights
+        of each range are divided by.
+        """
         counted = ~self.missing & (self._weights > 0)
         sums = [[each[part] @ counted[part] for part in parts] for each in self._moments]
         varying, whole = np.sqrt(np.abs(self.comm.sum(sums)) / weight)
@@ -103,7 +117,7 @@ class Snapshots:
             progress(span.stop / len(self.weights))
         gram = self.comm.sum(gram)
         self.coordinates, self._to_rows = self.solve(lambda: _factors(gram))
-        self.changes = self.coordinates.copy()  # from the first snapshot, without its round-off
+        self.changes = self.coordinates.copy()  # These are from the first snapshot.
         self.changes[0] = 0
         self.coordinates[1:] += self.coordinates[0]
 
@@ -113,7 +127,7 @@ class Snapshots:
             return self.comm.on_root(work)
 
     def fields(self, vectors: Array, progress: Progress = lambda share: None) -> list[Array]:
-        """Q v for each row v of `vectors`; NaN where values are missing."""
+        """Return the field Q v for each row v of `vectors`. It is NaN where values are missing."""
         mix = vectors @ self._to_rows.T
         fields = [np.empty(len(self.weights)) for _ in mix]
         units = np.where(self.missing, np.nan, 1 / self._scale)
@@ -124,7 +138,7 @@ class Snapshots:
         return fields
 
     def centred(self, time_weights: Array) -> tuple[Array, Array]:
-        """(the coordinates less their mean, the mean's coordinates)."""
+        """Return the coordinates less their mean in time, and the coordinates of that mean."""
         drift = time_weights @ self.changes
         return self.changes - drift, self.coordinates[0] + drift
 
@@ -147,7 +161,7 @@ class Snapshots:
 
 
 def _gram(rows: Array, factors: Array, tile: slice) -> Array:
-    """Of some columns, each times its factor. Those whose factor is 0 may hold anything."""
+    """Return the weighted Gram matrix of a tile's columns. Those of factor 0 may hold anything."""
     rows, factors = rows[:, tile], factors[tile]
     if factors.any() and np.ptp(factors) == 0:
         product = rows @ rows.T
@@ -164,7 +178,7 @@ def _mix(mix: Array, rows: Array, units: Array, fields: Sequence[Array], tile: s
 
 
 def _factors(gram: Array) -> tuple[Array, Array]:
-    """(the coordinates of the store's rows, the mix of rows that gives each coordinate's field)."""
+    """Return the coordinates of the store's rows, and the mix of rows for each column of Q."""
     sizes = np.sqrt(np.diag(gram))
     sizes[1:] = sizes[1:].max(initial=0)
     # Differences at the level of the first snapshot's own round-off are no signal.

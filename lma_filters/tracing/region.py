@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import in_chunks, in_parallel
+from ..compiled import QueuedKernel, in_parallel
 from ..mesh.boundary import Boundary
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
@@ -185,7 +185,7 @@ class Region(ABC):
         """Move those that are `left`, and unmark them."""
         which = np.flatnonzero(left)
         arguments = (self.traced_flow, subinterval, particles, pauses, which, left)
-        in_chunks(integrate.advance, len(which), *arguments, grain=128, meanwhile=meanwhile)
+        QueuedKernel(integrate.advance, len(which), *arguments, grain=128).finish(meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
         """[seed, component]: point values, interpolated to the particles."""

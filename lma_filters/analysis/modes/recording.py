@@ -192,7 +192,8 @@ def record_case(case: Case, s: DecompositionSettings, arrays_per_mode: int) -> R
             share = _READING * (index + 1) / len(elapsed)
             reporter.progress(share, "Tracing" if traces else "Reading")
 
-    snapshots.take(each_snapshot())
+    for values in each_snapshot():
+        snapshots.add(values)
     missing = _missing(parts, snapshots.missing)
     totals = {
         in_cells: comm.sum(own[~missing[in_cells]].sum()) for in_cells, own in weights.items()

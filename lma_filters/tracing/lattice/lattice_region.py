@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import in_chunks, in_parallel
+from ...compiled import QueuedKernel, in_parallel
 from ...mesh.boundary import CUT, INSIDE, Boundary
 from ...mesh.cells import box_corners
 from ...mesh.flatness import plane_normal
@@ -190,7 +190,7 @@ class LatticeRegion(Region):
         slots = tuple(self._slot_at(self._steps, self._thetas, theta) for theta in thetas)
         left = np.empty(count, bool)
         arguments = (self.flow, subinterval, slots, particles, left)
-        in_chunks(sweep.sweep, count, *arguments, grain=2048, meanwhile=meanwhile)
+        QueuedKernel(sweep.sweep, count, *arguments, grain=2048).finish(meanwhile)
         if left.any():
             self.advance_some(particles, subinterval, pauses, left)
 
