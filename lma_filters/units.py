@@ -30,16 +30,20 @@ def _size(unit: str, sizes: dict[float, str]) -> float | None:
 
 
 def metres(unit: str) -> float | None:
+    """Return the metres in a unit of length, or None if it is not known."""
     return _size(unit.strip(), _LENGTHS)
 
 
 def seconds(unit: str) -> float | None:
-    """Also of `hours since ...`."""
+    """Return the seconds in a unit of time, such as `h` or `hours since ...`; None if unknown."""
     return _size(unit.strip().partition(" ")[0], _TIMES)
 
 
 def speed(unit: str) -> tuple[float, float] | None:
-    """(metres, seconds)."""
+    """Return the metres in a speed's unit of length and the seconds in its unit of time.
+
+    It reads forms such as `m/s`, `m per s`, `m s-1` and `knots`, and returns None for any other.
+    """
     unit = re.sub(r"^(?:knots?|kts?)$", "nmi/h", unit.strip().lower())
     found = re.fullmatch(
         r"(\w+) *(?:/| per ) *(\w+)|(\w+)[ .*]+([a-z]+)(?:\^|\*\*)?[{(]?-1[})]?", unit
@@ -51,7 +55,10 @@ def speed(unit: str) -> tuple[float, float] | None:
 
 
 def split_unit(title: str) -> tuple[str, str]:
-    """(name, unit) of `x [mm]`, `x (mm)`, `X mm`, `x/mm` or `u_m/s`. The unit may be empty."""
+    """Split a title such as `x [mm]`, `x (mm)`, `X mm`, `x/mm` or `u_m/s` into name and unit.
+
+    The unit is empty if the title has none.
+    """
     if found := re.fullmatch(r"(.+?) *[\[(]([^\])]*)[\])]", title := title.strip()):
         return found[1], found[2].strip()
     found = re.fullmatch(r"(.+?)[ _]+([^ _]+)", title) or re.fullmatch(r"(\w)/(\w+)", title)

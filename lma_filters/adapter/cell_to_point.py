@@ -29,32 +29,39 @@ from ..stretching.gradients import orthogonalise, point
 from .decomposed import Decomposed, find_decomposed
 from .patches import Patches
 
-# What a patch has. Where patches meet the last wins, so that a wall at rest is so up to its edge.
+# The kinds of values that a patch can have. Where patches meet, the later kind in this list wins,
+# so that a wall at rest has zero velocity up to its edge.
 _NOTHING, _VARYING, _UNIFORM, _ZERO = range(4)
-# A gradient is used over this many times the stencil's own extent, and so not across one layer.
+# A gradient extrapolates over at most this many times the stencil's own extent in that direction.
+# So none is used across a single layer of cells. The value is empirical.
 _FURTHEST = 5.0
-_OVERSHOOT = (
-    4.0  # times the data's change from one ring of cells to the next; enough for a growth of 3
-)
-_LINEAR = 1e-3  # of the range of the values around; single precision leaves less
+# A point's value may pass those of its cells by this many times the data's change from one ring of
+# cells to the next. That is enough for a slope on cells that each grow by a factor of 3.
+_OVERSHOOT = 4.0
+# A field counts as linear, and is not limited, if it departs from that by under this share of the
+# range of the values around. Rounding to single precision leaves less.
+_LINEAR = 1e-3
 
 
 class _Fit(NamedTuple):
-    """What depends on the mesh and on which patches have values."""
+    """The part of the reconstruction that depends only on the mesh and the patches' kinds."""
 
     patch_sums: Array | None  # sparse [point, patch cell], whose rows sum to 1 over all processes
-    on_patch: Array  # bool [point]
-    places: Array  # [point, 3]: of the first estimates
-    levers: Array  # [point, 3]: a neighbour at d adds lever · d times its difference
+    on_patch: Array  # bool [point]: whether a patch gives its first estimate
+    places: Array  # [point, 3]: the place that each first estimate belongs to
+    levers: Array  # [point, 3]: a neighbour at an offset d adds lever · d times its difference
 
 
 class CellToPoint:
-    """For the steps that share a topology. Points at one place are one, by their first number."""
+    """Reconstructs cell values at the points, for the steps that share a topology.
+
+    Points at the same place are treated as one, under the number of the first of them.
+    """
 
     def __init__(
         self, geometry: Geometry, patches: Patches, joined: Decomposed | None = None
     ) -> None:
-        """With `joined`, the cells are its whole ones."""
+        """With `joined`, work on its whole polyhedra in place of their parts."""
         self._joined, self._decomposed = joined, None
         self._of_polyhedra: CellToPoint | None = None
         if joined is None and geometry.comm.any(
@@ -75,7 +82,10 @@ class CellToPoint:
         self._move_to(geometry)
 
     def holds_for(self, geometry: Geometry) -> bool:
-        """Not if a zone has slid. Otherwise it now stands for that geometry."""
+        """Switch to another geometry of the same topology, and return whether that was possible.
+
+        It is not if points that coincided have parted, as they do when a zone slides.
+        """
         if geometry is not self._geometry:
             if not still_welded(geometry, self._first):
                 return False
@@ -85,7 +95,7 @@ class CellToPoint:
         return True
 
     def __call__(self, values: Array, on_patches: Array) -> Array:
-        """[point, component], from values [cell, component] and [patch cell, component]."""
+        """Return [point, component], from values [cell, component] and [patch cell, component]."""
         split, geometry = self._decomposed, self._geometry
         if split is None or geometry.comm.any(not split.fits(values)):
             return self._reconstruct(values, on_patches)
@@ -110,10 +120,15 @@ class CellToPoint:
         return np.clip(result, low, high)[self._first].astype(values.dtype, copy=False)
 
     def _total(self, values: Array, how: np.ufunc = np.add) -> Array:
+        """Combine values [point, ...] over the processes that share each point."""
         return values if self._seams is None else self._seams.total(values, self._first, how)
 
     def _find_boundary(self, geometry: Geometry) -> None:
-        """Where blocks or pieces meet, their faces' normals cancel."""
+        """Mark the points on the true boundary in `_outer`, and pair them with patch cells.
+
+        Where blocks or pieces meet, the normals of their faces cancel, so those points count as
+        inner ones. `_pairs` is [point or patch cell, pair].
+        """
         cells, normals = geometry.cells, geometry.outward_normals()
         if (sides := thin_sides(geometry)) is not None:
             normals[sides.hold(*cells.boundary)] = 0
@@ -133,6 +148,7 @@ class CellToPoint:
             self._pairs = np.array([points.ids, rows])[:, used[rows] & (points.ids >= 0)]
 
     def _move_to(self, geometry: Geometry) -> None:
+        """Weight the cells by 1 / volume in this geometry, and forget the fits of the last one."""
         self._geometry = geometry
         self._fits: dict[tuple[int, ...], _Fit] = {}
         self._weights = np.ones(len(self._points.sizes))
@@ -146,7 +162,7 @@ class CellToPoint:
         self._weight, self._outer_weight = np.hsplit(self._total(totals), 2)
 
     def _kinds(self, on_patches: Array) -> tuple[int, ...]:
-        """By patch. One that is split between processes counts as a whole."""
+        """Return each patch's kind of values. One that is split between processes counts whole."""
         names, kinds = self._patches.names, {}
         for name in set(names):
             own = on_patches[np.array([each == name for each in names])[self._patches.patch_of]]
@@ -161,15 +177,23 @@ class CellToPoint:
     def _estimate(
         self, cells: Array, on_patches: Array, sums: Array | None, on_patch: Array
     ) -> Array:
+        """Return the first estimate [point, component], which is step 1 of the module's method."""
         means = self._total(self._cells.sums(cells, self._weights)) / self._weight
+        # This is what a cell's boundary points must sum to, for it to be the mean of its points.
         rest = self._points.sizes[:, None] * cells - self._points.sums(means, ~self._outer)
         outer = self._total(self._cells.sums(rest, self._weights)) / self._outer_weight
         means = np.where(self._outer[:, None] & np.isfinite(outer), outer, means)
         if sums is not None:
+            # Adding `0 * means` keeps the NaN of a point whose cells have no data.
             means[on_patch] = self._total(sums @ on_patches)[on_patch] + 0 * means[on_patch]
         return means
 
     def _fit(self, kinds: tuple[int, ...]) -> _Fit:
+        """Compute the weights of the patch cells, and the places and levers of step 2.
+
+        A point takes the mean of the patch cells of the winning kind at it, weighted by 1 /
+        distance.
+        """
         x, count = self._geometry.points.astype(float), len(self._first)
         sums, centres, best = None, np.zeros((0, 3)), np.zeros(count)
         if any(kinds):
@@ -199,11 +223,17 @@ class CellToPoint:
         return _Fit(sums, best > 0, places, levers)
 
     def _bounds(self, cells: Array, on_patches: Array, defects: Array) -> tuple[Array, Array]:
-        """At a jump between two plateaus, one of two rings of cells adds no new value.
+        """Return the lowest and highest value that the limiter allows, each [point, component].
 
-        Nor does it on a mesh of few cells, but a linear field has no `defects` from the means of
-        each cell's points.
+        The range of a point's own cells and patch is widened where the data goes on sloping through
+        both of the next two rings of cells. At a jump between two plateaus, one of those rings adds
+        no new value, so nothing may overshoot.
+
+        On a mesh of few cells, a ring may add nothing even to a linear field. Such a field is left
+        unlimited. It is told by its small `defects`: the differences between each cell's value and
+        the mean of its points.
         """
+        # The greatest of `-cells` is minus the least value, so one pass finds both extremes.
         rings = [self._total(self._cells.greatest(np.hstack([cells, -cells, defects])), np.maximum)]
         for _ in range(2):
             wider = self._cells.greatest(self._points.greatest(rings[-1]))
@@ -221,10 +251,11 @@ class CellToPoint:
 def _moments(
     start: int, stop: int, cells: Lists, points: Lists, places: Array, result: Array
 ) -> None:
-    """Σ d dᵀ over the points of the cells around each point.
+    """Fill `result` [point, 3, 3] with Σ d dᵀ, the matrix of the least-squares gradient.
 
-    The d keep their lengths. In a thin curved layer the bend along it then outweighs the distance
-    across it, so that the layer's shear is not applied to the offset that the bend causes.
+    The d are the offsets from a point's place to those of the points of the cells around it. They
+    are not normalised. In a thin curved layer the bend along it then outweighs the distance across
+    it, so that the layer's shear is not applied to the offset that the bend causes.
     """
     for node in range(start, stop):
         here, x, y, z = point(places, node), zero(), zero(), zero()
@@ -240,6 +271,11 @@ def _moments(
 def _levers(
     start: int, stop: int, moments: Array, offsets: Array, noise: float, result: Array
 ) -> None:
+    """Fill `result` [point, 3] with M⁻¹ offset, where M is the point's matrix of `moments`.
+
+    `offsets` lead from the first estimates' places to the points. A principal direction of M is
+    left out if its extent is within the coordinates' `noise`, or too small for the offset along it.
+    """
     columns, basis = scratch(12), scratch(12)
     for node in range(start, stop):
         offset, lever = point(offsets, node), zero()
@@ -270,6 +306,7 @@ def _corrections(
     values: Array,
     result: Array,
 ) -> None:
+    """Add to `result` each point's least-squares gradient of `values`, times its offset."""
     for node in range(start, stop):
         here, lever = point(places, node), point(levers, node)
         if dot(lever, lever) == 0:

@@ -20,17 +20,20 @@ from .splitting import Builder, is_split
 
 
 class BlockCells(NamedTuple):
-    """A copy that the reader cannot overwrite, with the points as the layout numbers them."""
+    """A copy of a block's cells that the reader cannot overwrite, in the layout's point numbers.
+
+    A structured or inactive block has only its layout.
+    """
 
     layout: Layout
     active: bool = True
-    types: Array | None = None
-    points: Lists | None = None
-    faces: tuple[Array, Lists] | None = None  # of polyhedra: each one's cell, and its points
+    types: Array | None = None  # [cell]: the VTK type
+    points: Lists | None = None  # the points of each cell
+    faces: tuple[Array, Lists] | None = None  # for polyhedra: each face's cell, and its points
 
 
 def is_curved(layout: Layout) -> bool:
-    """Whether the block has cells of second or higher order."""
+    """Return whether the block has cells of second or higher order."""
     cell = model.vtkGenericCell()
     return any(cell.SetCellType(kind) or not cell.IsLinear() for kind in layout.kinds)
 
@@ -47,7 +50,10 @@ def block_cells(block: Any, layout: Layout, active: bool = True) -> BlockCells:
 
 
 def _renamed(offsets: Array, ids: Array, names: Array) -> Lists:
-    """The kernels check no bounds, so this does."""
+    """Return a copy of VTK's lists with each id replaced by `names[id]`.
+
+    Raise an LMAError if they are damaged, since later kernels check no bounds.
+    """
     if offsets[0] < 0 or offsets[-1] > len(ids) or (offsets[1:] < offsets[:-1]).any():
         raise damaged_cells()
     renamed = np.empty(offsets[-1], np.int32)
@@ -57,6 +63,7 @@ def _renamed(offsets: Array, ids: Array, names: Array) -> Lists:
 
 
 def _faces(lists: VTKLists, names: Array) -> tuple[Array, Lists]:
+    """Return the cell and the points of each polyhedron's face, from either of VTK's formats."""
     if len(lists.faces) == 4:
         cells = _renamed(*lists.faces[:2], np.arange(len(lists.faces[2]) - 1, dtype=np.int32))
         owners = np.repeat(np.arange(len(cells.offsets) - 1, dtype=np.int32), cells.sizes)
@@ -71,7 +78,7 @@ def _faces(lists: VTKLists, names: Array) -> tuple[Array, Lists]:
 
 
 def cell_groups(block: BlockCells, dimension: int) -> Iterator[tuple[int, Array, Array]]:
-    """(VTK type, cells, points [cell, point]) for the cells in use, grouped by type and size."""
+    """Yield (VTK type, cells, points [cell, point]) for each type and size of the cells in use."""
     layout = block.layout
     hidden = None if layout.hidden_points is None else layout.in_order(layout.hidden_points)
     for kind, cells, points in _by_type(block, dimension) if block.active else ():
@@ -96,7 +103,7 @@ def _by_type(block: BlockCells, dimension: int) -> Iterator[tuple[int, Array, Ar
 
 
 def _by_size(lists: Lists, rows: Array, least: int) -> Iterator[tuple[Array, Array]]:
-    """(rows, their ids [row, id]) for each size from the `least` on."""
+    """Yield (rows, their ids [row, id]) for each length of row that is at least `least`."""
     sizes = lists.sizes
     if len(rows) == len(sizes) > 0 and sizes.min() == sizes.max() >= least:
         yield rows, lists.ids[lists.offsets[0] :].reshape(len(rows), -1)
@@ -110,7 +117,10 @@ def _by_size(lists: Lists, rows: Array, least: int) -> Iterator[tuple[Array, Arr
 def _active_groups(
     blocks: Sequence[BlockCells], dimension: int
 ) -> Iterator[tuple[BlockCells, int, int, int, Array, Array]]:
-    """Each of `cell_groups`, after its block and the points and the cells before that."""
+    """Yield (block, its first point, its first cell, *group) for each block's `cell_groups`.
+
+    The first point and cell are numbered through all the blocks.
+    """
     points = cells = 0
     for block in blocks:
         for group in cell_groups(block, dimension):
@@ -119,7 +129,7 @@ def _active_groups(
 
 
 def source_cells(blocks: Sequence[BlockCells], dimension: int) -> Lists:
-    """The points of each cell of all blocks. Cells that are not in use have none."""
+    """Return the points of each cell of all blocks. Cells that are not in use have none."""
     groups = list(_active_groups(blocks, dimension))
     sizes = np.zeros(sum(block.layout.cell_count for block in blocks), np.int64)
     for _, _, before, _, cells, points in groups:
@@ -133,7 +143,10 @@ def source_cells(blocks: Sequence[BlockCells], dimension: int) -> Lists:
 
 
 def linear_cells(blocks: Sequence[BlockCells], dimension: int, with_sources: bool = False) -> Cells:
-    """The cells of the active blocks, over the points of all blocks."""
+    """Split the cells of the active blocks into linear ones, over the points of all blocks.
+
+    With `with_sources`, the result records which of the input's cells each is part of.
+    """
     layouts = [block.layout for block in blocks]
     builder = Builder(sum(layout.point_count for layout in layouts), with_sources)
     for block, first, before, kind, cells, points in (
@@ -154,7 +167,10 @@ def linear_cells(blocks: Sequence[BlockCells], dimension: int, with_sources: boo
 def size_of(
     datasets: Sequence[Any], blocks: Sequence[BlockCells], dimension: int, arrays: Mapping[str, int]
 ) -> Size:
-    """`arrays` are those to be read, with their widths."""
+    """Count what the estimate of memory needs to know, without splitting any cell.
+
+    `arrays` maps the name of each array to be read to its number of components.
+    """
     counts = np.zeros(6, int)
     for block in blocks:
         layout, lists = block.layout, [block.points, block.faces and block.faces[1]]
@@ -170,7 +186,7 @@ def size_of(
 
 
 def _split_counts(block: BlockCells, dimension: int) -> tuple[int, int, int]:
-    """About how many (boxes, tetrahedra, centres) its cells make."""
+    """Estimate how many boxes, tetrahedra and added centres the block's cells are split into."""
     if block.types is None or block.points is None:
         return block.layout.cell_count * block.active, 0, 0
     boxes = tetrahedra = centres = 0
@@ -189,7 +205,11 @@ def _split_counts(block: BlockCells, dimension: int) -> tuple[int, int, int]:
 
 
 def _faces_of(block: BlockCells, cells: Array, first: int) -> Iterator[tuple[Array, Array]]:
-    """(position in `cells`, points [face, point]) for their faces, grouped by size."""
+    """Yield the faces of some polyhedra, grouped by size.
+
+    Each group is (the index in `cells` of each face's cell, points [face, point]). `first` is added
+    to the points' numbers.
+    """
     assert block.faces is not None
     owners, faces = block.faces
     mine = np.flatnonzero(np.isin(owners, cells, kind="table"))
@@ -199,6 +219,7 @@ def _faces_of(block: BlockCells, cells: Array, first: int) -> Iterator[tuple[Arr
 
 @kernel
 def _rename(start: int, stop: int, ids: Array, names: Array, renamed: Array) -> bool:
+    """Fill `renamed` with `names[ids]`. Return False if an id is out of range."""
     for i in range(np.uint64(start), np.uint64(stop)):
         if not 0 <= ids[i] < len(names):
             return False
@@ -208,7 +229,11 @@ def _rename(start: int, stop: int, ids: Array, names: Array, renamed: Array) -> 
 
 @kernel
 def _unpack_stream(stream: Array, places: Array, sizes: Array, points: Array) -> bool:
-    """A cell's stream is its number of faces, then each face's size and points."""
+    """Read the faces' sizes and points from VTK's older format. Return False if it is damaged.
+
+    From each of the `places` on, the stream has a cell's number of faces, and then each face's size
+    and points.
+    """
     face = filled = 0
     for place in places:
         position = place + 1

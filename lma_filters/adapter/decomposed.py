@@ -16,18 +16,24 @@ from ..mesh.geometry import Geometry
 
 
 class Decomposed(NamedTuple):
+    """The input's cells, with the parts of each split polyhedron joined into one whole cell."""
+
     cells: Lists  # the points of the whole cells: the polyhedra, then those that were not split
-    whole_of: Array  # [input cell]
+    whole_of: Array  # [input cell]: the whole cell that it is part of
     part_of: Array  # [whole cell]: one of its input cells
-    centres: Array  # [polyhedron]: the point that was added
+    centres: Array  # [polyhedron]: the point that the reader added at its centre
 
     def fits(self, values: Array) -> bool:
-        """Whether all parts of each polyhedron have one value."""
+        """Return whether all parts of each polyhedron have the same `values` [input cell, ...]."""
         return np.array_equal(values, values[self.part_of[self.whole_of]], equal_nan=True)
 
 
 def find_decomposed(geometry: Geometry) -> Decomposed:
-    """A centre is the last point of all cells around it, and the mean of their other points."""
+    """Find the split polyhedra by their centres, and join their parts.
+
+    A point is such a centre if at least four cells use it, all of them have four or five points and
+    list it last, and it lies at the mean of their other points.
+    """
     source, count = geometry.topology.source_cells, len(geometry.points)
     sizes = source.sizes
     parts = np.flatnonzero(((sizes == 4) | (sizes == 5)) & (geometry.topology.dimension == 3))
@@ -46,6 +52,7 @@ def find_decomposed(geometry: Geometry) -> Decomposed:
 
 
 def _join(source: Lists, parts: Array, last: Array, is_centre: Array) -> Decomposed:
+    """Merge the cells around each centre. `last` is the last point of each of the `parts`."""
     centres, count = np.flatnonzero(is_centre), len(is_centre)
     if not len(centres):
         each = np.arange(len(source.sizes))

@@ -20,9 +20,10 @@ _PROBE_MASK = "vtkValidPointMask"
 
 
 class Fields:
-    """The arrays of the steps that share one topology.
+    """Reads the arrays of the steps that share one topology.
 
-    Each is [point or cell, component], as a copy in floating point; NaN where there is no data.
+    Each result is a floating-point copy, [point or cell, component], with NaN where there is no
+    data.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Fields:
         return self._join(name, width, arrays, [(part.cell_count, None) for part in self._layouts])
 
     def reconstructed(self, data: Any, name: str, cells: Array, geometry: Geometry) -> Array:
-        """At the points, from an array's values in the `cells` and on the patches."""
+        """Reconstruct an array at the points, from its values in the `cells` and on the patches."""
         if self._to_points is None or not self._to_points.holds_for(geometry):
             self._patches = Patches(data, geometry)
             self._to_points = CellToPoint(geometry, self._patches)
@@ -63,6 +64,7 @@ class Fields:
             values[(values >= low) & (values <= high)] = np.nan
 
     def _masked(self, blocks: Sequence[Any], values: Array) -> Array:
+        """Set `values` to NaN, in place, at hidden points and those that a probe filter missed."""
         first = 0
         for block, layout in zip(blocks, self._layouts, strict=True):
             part = values[first : (first := first + layout.point_count)]
@@ -79,7 +81,11 @@ class Fields:
         arrays: Sequence[Any],
         counts: Sequence[tuple[int, Array | None]],
     ) -> Array:
-        """`counts` are each block's rows, and the order to take them in."""
+        """Copy each block's array into one, with NaN for the blocks that lack it.
+
+        `counts` holds each block's number of rows, and the order to take them in or None. The
+        result is in single precision only if all the arrays are.
+        """
         parts = [None if array is None else as_numpy(array) for array in arrays]
         present = [part for part in parts if part is not None]
         single = bool(present) and all(part.dtype == np.float32 for part in present)

@@ -1,4 +1,4 @@
-"""What a block's connectivity is, in a form that is quick to compare between steps."""
+"""Describes a block's connectivity in a form that is quick to compare between steps."""
 
 from __future__ import annotations
 
@@ -19,21 +19,25 @@ from ..mesh.tree import z_order
 from .blocks import GHOSTS, as_numpy
 from .points import block_points
 
+# These are bits of VTK's ghost arrays, as vtkDataSetAttributes defines them.
 DUPLICATE_CELL, _HIDDEN_POINT = 1, 2
-_UNUSED_CELL = DUPLICATE_CELL | 8 | 32  # or refined, or hidden
+_UNUSED_CELL = DUPLICATE_CELL | 8 | 32  # 8 is REFINEDCELL, and 32 is HIDDENCELL.
 
 
 @dataclass(eq=False)
 class Layout:
-    """It holds none of the block's lists, which may be large, and which a reader may overwrite."""
+    """A block's counts, cell types and blanking, with checksums in place of its lists of cells.
+
+    The lists themselves may be large, and a reader may overwrite them.
+    """
 
     point_count: int
     cell_count: int
-    shape: tuple[int, ...] | None = None  # of a structured block, which has no lists
+    shape: tuple[int, ...] | None = None  # the points along each axis, if the block is structured
     kinds: tuple[int, ...] = ()  # the VTK types of its cells
-    checksums: tuple[int, ...] = ()  # of its lists
-    hidden_points: Array | None = None
-    unused_cells: Array | None = None
+    checksums: tuple[int, ...] = ()  # one for each of its `VTKLists`
+    hidden_points: Array | None = None  # bool [point], or None if there are none
+    unused_cells: Array | None = None  # bool [cell], or None if there are none
     order: Array | None = None  # the block's own number of each point, if they are renumbered
 
     @cached_property
@@ -53,7 +57,10 @@ class Layout:
         return self._same(other, ("hidden_points", "unused_cells"))
 
     def renumbered(self, block: Any) -> Layout:
-        """With the points along a Z-curve, so that neighbours share the cache."""
+        """Return a layout with the points sorted along a Z-curve, for better use of the cache.
+
+        A structured block, or one of lines or vertices, keeps its order.
+        """
         if self.shape is not None or self.dimension < 2:
             return self
         points = aligned_empty((self.point_count, 4))
@@ -61,7 +68,7 @@ class Layout:
         return replace(self, order=z_order(points).astype(np.int32))
 
     def in_order(self, values: Array) -> Array:
-        """The block's point values, as they are renumbered."""
+        """Put the block's point values into the renumbered order."""
         return values if self.order is None else values[self.order]
 
 
@@ -71,8 +78,8 @@ class VTKLists(NamedTuple):
     types: Array
     offsets: Array
     connectivity: Array
-    # For polyhedra: (each cell's first face, its faces, each face's first point, their points) or,
-    # before VTK 9.4, (each cell's place in a stream, the stream).
+    # Only polyhedra have these. They are the offsets and ids of each cell's faces, and then those
+    # of each face's points. Before VTK 9.4 they are each cell's place in a stream, and the stream.
     faces: tuple[Array, ...] = ()
 
 
@@ -84,6 +91,7 @@ def cell_dimension(cell_type: int) -> int:
 
 
 def layout(block: Any) -> Layout:
+    """Describe a block. Raise an LMAError if its dimensions or lists are inconsistent."""
     result = Layout(block.GetNumberOfPoints(), block.GetNumberOfCells())
     result.hidden_points = _flagged(block.GetPointData(), _HIDDEN_POINT)
     result.unused_cells = _flagged(block.GetCellData(), _UNUSED_CELL)
@@ -111,6 +119,7 @@ def is_structured(block: Any) -> bool:
 
 
 def _appended(block: Any) -> Any:
+    """Convert any dataset to an unstructured grid."""
     from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
     append = vtkAppendFilter()
@@ -120,6 +129,7 @@ def _appended(block: Any) -> Any:
 
 
 def _flagged(attributes: Any, flags: int) -> Array | None:
+    """Return a mask of where the ghost array has any of the `flags`, or None if it has none."""
     ghosts = attributes.GetArray(GHOSTS)
     if ghosts is None:
         return None
@@ -134,6 +144,7 @@ def _lists(cells: Any) -> tuple[Array, Array]:
 
 
 def vtk_lists(block: Any) -> VTKLists:
+    """Return the lists of a block's cells, as an unstructured grid would have them."""
     if block.IsA("vtkPolyData"):
         return _of_polydata(block)
     return _of_unstructured(block if block.IsA("vtkUnstructuredGrid") else _appended(block))
@@ -188,7 +199,7 @@ def _kinds(types: Array) -> tuple[int, ...]:
 
 
 def _checksum(numbers: Array) -> int:
-    """Of 63 bits, whatever type the numbers are stored in."""
+    """Return a checksum of 63 bits, which depends on the numbers' order but not on their type."""
     return int(sum(in_parallel(_scrambled_sum, len(numbers), numbers, grain=2**17)) % 2**63)
 
 

@@ -1,4 +1,4 @@
-"""Where a block's points are."""
+"""Reads the positions of a block's points, and recognises lattices."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .blocks import as_numpy
 
 
 def block_axes(block: Any) -> tuple[Array, Array, list[Array]]:
-    """(origin, directions [axis, 3], coordinates) of an image or rectilinear grid."""
+    """Return the origin, directions [axis, 3] and coordinates of an image or rectilinear grid."""
     if block.IsA("vtkRectilinearGrid"):
         arrays = (block.GetXCoordinates(), block.GetYCoordinates(), block.GetZCoordinates())
         return np.zeros(3), np.eye(3), [as_numpy(array)[:, 0] for array in arrays]
@@ -23,7 +23,7 @@ def block_axes(block: Any) -> tuple[Array, Array, list[Array]]:
 
 
 def block_points(block: Any) -> Array:
-    """[point, 3], in single or double precision; a view where the block stores them."""
+    """Return the points as [point, 3], in single or double precision. It may be a view of VTK's."""
     if block.IsA("vtkPointSet"):
         points = as_numpy(block.GetPoints().GetData())
         return points if points.dtype == np.float32 else points.astype(float, copy=False)
@@ -32,11 +32,17 @@ def block_points(block: Any) -> Array:
 
 
 def lattice(block: Any) -> Grid | None:
-    """The block as a lattice, if it is one in two or three dimensions and is not one cell thick."""
+    """Return the block as a lattice, or None if `lattice_of` refuses it or it stores its points."""
     return None if block.IsA("vtkPointSet") else lattice_of(*block_axes(block))
 
 
 def lattice_of(origin: Array, directions: Array, axes: list[Array]) -> Grid | None:
+    """Make a lattice from what `block_axes` returns, scaling each axis to a mean spacing of 1.
+
+    Return None if it spans fewer than two dimensions, is 3D but only one cell thick, or has an axis
+    that is not finite and strictly monotonic. It counts as evenly spaced if it is so to within the
+    rounding of its coordinates, and to a thousandth of a cell.
+    """
     origin = origin + np.array([axis[0] for axis in axes], float) @ directions
     spanned = [i for i in range(3) if len(axes[i]) > 1]
     if len(spanned) < 2 or (len(spanned) == 3 and min(map(len, axes)) == 2):
@@ -59,7 +65,7 @@ def lattice_of(origin: Array, directions: Array, axes: list[Array]) -> Grid | No
 
 
 def lattice_key(block: Any) -> Any:
-    """Equal for two images or rectilinear grids with the same points; None for other blocks."""
+    """Return a key that is equal only for lattices with the same points; None for other blocks."""
     if block.IsA("vtkPointSet"):
         return None
     origin, directions, axes = block_axes(block)

@@ -34,27 +34,37 @@ _POLYGON_PRISMS = (model.VTK_PENTAGONAL_PRISM, model.VTK_HEXAGONAL_PRISM)
 
 
 def is_split(kind: int) -> bool:
+    """Return whether a VTK type is not among the linear cells that the kernels take whole."""
     return kind not in _LINEAR
 
 
 class Builder:
-    """Polygons and polyhedra are split around added centres, so that point order plays no part."""
+    """Collects groups of VTK's cells, and makes one `Cells` of them.
+
+    Polygons and polyhedra are split around added centres, so that the result does not depend on the
+    order of their points. A cell's source is the input's cell that it is part of.
+    """
 
     def __init__(self, point_count: int, with_sources: bool) -> None:
         if point_count >= 2**30:
             raise LMAError("The input has over 2³⁰ points, the limit for one process. Split it.")
         self._point_count, self._with_sources = point_count, with_sources
-        # (corners, shape, sources) of each group: first of boxes, then of tetrahedra
+        # Two lists of (corners, shape, sources): one for all other shapes, and one for tetrahedra.
         self._groups: tuple[list[tuple[Array, int, Array]], ...] = [], []
         self._centres: list[Array] = []
 
     def _centres_of(self, points: Array) -> Array:
+        """Add a node at the mean of each row of `points`, and return the new nodes' numbers."""
         first = self._point_count + sum(map(len, self._centres))
         self._centres.append(points)
         return np.arange(first, first + len(points), dtype=np.int32)
 
     def _fan(self, polygons: Array, *apexes: Array) -> Array:
-        """Each edge of each polygon, joined to that polygon's centre and further apexes."""
+        """Return a simplex for each edge of each polygon, as [simplex, corner].
+
+        Its corners are the edge's ends, a centre that is added to the polygon, and any `apexes`,
+        each of which has a node for every polygon.
+        """
         ends = [polygons, np.roll(polygons, -1, axis=1)]
         tips = [
             np.broadcast_to(a[:, None], polygons.shape)
@@ -63,7 +73,11 @@ class Builder:
         return np.stack(ends + tips, axis=-1).reshape(polygons.size, -1)
 
     def add(self, kind: int, points: Array, sources: Array) -> None:
-        """Each source cell has as many rows of `points`, one after the other."""
+        """Add cells of one VTK type and size, given by their `points` [cell, point].
+
+        `sources` may be shorter than `points`. Each source then has an equal run of consecutive
+        rows.
+        """
         size = points.shape[1]
         if kind == model.VTK_POLYGON:
             kind = {3: model.VTK_TRIANGLE, 4: model.VTK_QUAD}.get(size, kind)
@@ -92,6 +106,10 @@ class Builder:
     def add_polyhedra(
         self, points: Array, faces: Iterator[tuple[Array, Array]], sources: Array
     ) -> None:
+        """Add polyhedra, split into pyramids and tetrahedra between their faces and their centres.
+
+        `faces` yields groups of (each face's row in `points`, its points [face, point]).
+        """
         centres = self._centres_of(points)
         for cells, polygons in faces:
             if polygons.shape[1] > 4:
@@ -101,7 +119,7 @@ class Builder:
                 self.add(kind, np.column_stack([polygons, centres[cells]]), sources[cells])
 
     def finish(self, dimension: int, sort: bool) -> Cells:
-        """With `sort` the cells follow the order of the points."""
+        """Return all the cells. With `sort`, they are put in the order of their points' numbers."""
         counts = [sum(len(corners) for corners, _, _ in groups) for groups in self._groups]
         if 2**dimension * counts[0] + 4 * counts[1] >= 2**31:
             raise LMAError(
@@ -133,7 +151,11 @@ class Builder:
         return Cells(dimension, self._point_count, table, shapes, centres, None, known, sort)
 
     def _distinct_centres(self) -> tuple[Lists | None, Array | None]:
-        """(their points, the new number of each node). Each cell at a face has added its centre."""
+        """Merge the centres that two cells have each added to the face that they share.
+
+        Return the points of each remaining centre and the new number of every node, or two Nones if
+        no centre was added.
+        """
         if not self._centres:
             return None, None
         sizes = np.concatenate([np.full(len(group), group.shape[1]) for group in self._centres])
@@ -149,7 +171,7 @@ class Builder:
 
 @cache
 def _simplices(kind: int, size: int) -> Array:
-    """[simplex, corner]: VTK's own split of a cell into linear pieces between its points."""
+    """Return VTK's own split of a cell into simplices between its points, as [simplex, corner]."""
     if kind in (model.VTK_POLY_LINE, model.VTK_TRIANGLE_STRIP):
         corners = cell_dimension(kind) + 1
         return np.arange(size - corners + 1)[:, None] + np.arange(corners)

@@ -16,14 +16,17 @@ from .points import block_axes, lattice_of
 
 
 class _Part(NamedTuple):
+    """One process's block of a lattice. The first three fields are those of `block_axes`."""
+
     origin: Array
     directions: Array
     axes: list[Array]
     held: Array  # [first or last node, 3], in the input's extents
-    owned: Array
+    owned: Array  # the same, without ghost cells
 
 
 def _part(block: Any, layout: Layout) -> _Part | None:
+    """Describe a block, or return None unless it is a lattice whose own cells form one box."""
     if block.IsA("vtkPointSet") or layout.hidden_points is not None or layout.shape is None:
         return None
     held = np.reshape(block.GetExtent(), (3, 2)).T
@@ -41,7 +44,10 @@ def _part(block: Any, layout: Layout) -> _Part | None:
 
 
 def find_tile(comm: Communicator, blocks: Sequence[Any], layouts: Sequence[Layout]) -> Tile | None:
-    """This process's tile, if each has one block or none and together they fill one lattice."""
+    """Return this process's tile of the lattice that all the pieces fill together.
+
+    Return None if they fill none, or if any process has more than one block.
+    """
     own = _part(blocks[0], layouts[0]) if len(blocks) == 1 else None
     found = [part for has_blocks, part in comm.gather((bool(blocks), own)) if has_blocks]
     parts = [part for part in found if part is not None]

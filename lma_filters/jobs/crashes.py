@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# It is sent the scratch folder, and then one more field if all went well.
+# The watcher reads until its input closes. It is sent the scratch folder's path, and then a null
+# byte unless the run has crashed.
 _WATCHER = """
 import os, shutil, sys
 scratch, *ended = sys.stdin.buffer.read().split(b"\\0")
@@ -24,14 +25,17 @@ if not ended:
 
 @contextmanager
 def reporting_a_crash(name: str) -> Iterator[Callable[[Path], None]]:
-    """Gives a function that takes the scratch folder to remove then."""
+    """Print a message about the input `name` if the process dies within this block.
+
+    Yield a function to call once with the scratch folder, which is then removed after a crash.
+    """
     message = (
         f"lma: The run on '{name}' crashed or was killed, and wrote nothing. A damaged file can "
         "crash VTK's reader: check that this one, and those that it names, are whole. If memory "
         "ran out, use fewer Seeds or lower Memory Limit."
     )
     command = [sys.executable, "-I", "-S", "-c", _WATCHER, message]
-    # Ctrl-C must not reach it.
+    # The watcher gets a session or process group of its own, so that Ctrl-C does not reach it.
     apart = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     watcher = subprocess.Popen(
         command, bufsize=0, stdin=subprocess.PIPE, start_new_session=True, creationflags=apart

@@ -28,7 +28,10 @@ def _read(mesh: Any, name: str) -> Step:
 
 
 def _flat(mesh: Any, name: str) -> tuple[Step, Array]:
-    """The mesh or, if it is 3D, a slice through its middle; and the normal to look along."""
+    """Return the array on a mesh that can be drawn, and the normal to look along.
+
+    A 3D mesh is sliced through its middle, across its thinnest direction.
+    """
     step = _read(mesh, name)
     geometry = step.geometry
     normal = np.eye(3)[2 - np.argmin(np.ptp(geometry.bounds, axis=0)[::-1])]
@@ -52,7 +55,10 @@ def _flat(mesh: Any, name: str) -> tuple[Step, Array]:
 
 
 def draw_field(axes: Any, mesh: Any, name: str, diverging: bool) -> None:
-    """A vector is shown by its largest component."""
+    """Draw an array in colour. A vector is shown by the component with the largest norm.
+
+    With `diverging`, the colour scale is symmetric about zero.
+    """
     step, normal = _flat(mesh, name)
     values = step.arrays[name]
     component = int(np.argmax(np.nansum(values.astype(float) ** 2, axis=0)))
@@ -80,7 +86,7 @@ def draw_field(axes: Any, mesh: Any, name: str, diverging: bool) -> None:
 
 
 def draw_particles(axes: Any, result: Result) -> None:
-    """Coloured by where they started."""
+    """Draw the particles that are still in the flow, coloured by where they started."""
     start = result.points - result["Displacement"]
     across, up = np.sort(np.argsort(-np.ptp(start, axis=0), kind="stable")[:2])
     shown = np.flatnonzero(result["Status"] == 0)
@@ -93,7 +99,7 @@ def draw_particles(axes: Any, result: Result) -> None:
 
 
 def draw_ridges(axes: Any, result: Result) -> None:
-    """Their points, coloured by the scalar."""
+    """Draw the ridges' points, coloured by the scalar whose ridges they are."""
     name, points = result.keys()[0], result.points
     spans = np.ptp(points, axis=0) if len(points) else np.zeros(3)
     x, y = points[:, np.sort(np.argsort(-spans, kind="stable")[:2])].T
@@ -103,6 +109,7 @@ def draw_ridges(axes: Any, result: Result) -> None:
 
 
 def draw_spectrum(axes: Any, result: Result) -> None:
+    """Draw the modes' energies against their frequency or number, with any known uncertainty."""
     columns = result.spectrum
     x = "Frequency" if "Frequency" in columns else "Mode"
     y = "Energy" if "Energy" in columns else "EnergyFraction"
@@ -130,6 +137,7 @@ def draw_spectrum(axes: Any, result: Result) -> None:
 
 
 def draw_ritz_values(axes: Any, result: Result) -> None:
+    """Draw the Ritz values and their conjugates, with the unit circle."""
     turn = np.linspace(0, 2 * np.pi, 200)
     axes.plot(np.cos(turn), np.sin(turn), color="0.6", linewidth=1)
     real, imaginary = result.spectrum["RitzReal"], result.spectrum["RitzImag"]
@@ -146,6 +154,7 @@ def draw_coefficients(axes: Any, result: Result) -> None:
 
 
 def new_figure(panels: int) -> tuple[Figure, list[Any]]:
+    """Return a figure and its panels' axes, in up to two columns."""
     columns = min(panels, 2)
     rows = -(-panels // columns)
     figure = Figure(
@@ -156,7 +165,7 @@ def new_figure(panels: int) -> tuple[Figure, list[Any]]:
 
 @rc_context({"text.parse_math": False})  # Names are text, whatever signs they hold.
 def save_summary(result: Result, path: Path) -> None:
-    """One picture of whatever the result holds."""
+    """Save one picture, with panels chosen by what the result holds."""
     modes = list(filter(is_mode, result.keys()))
     fields = modes[:_SHOWN_MODES] if result.tables else []
     others = []

@@ -26,7 +26,10 @@ VTK_SUFFIXES = (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtm", ".vtpd", ".vtpc"
 
 @contextmanager
 def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
-    """A scratch folder whose contents move into `folder` once all are written."""
+    """Yield a scratch folder, whose contents move into `folder` once all are written.
+
+    Raise an LMAError, and move nothing, if that would replace one of the `inputs`.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".lma-", dir=folder) as scratch:
@@ -54,6 +57,7 @@ def _move(source: str, target: str) -> None:
 
 @cache
 def _writers_escape() -> bool:
+    """Return whether this VTK's XML writers escape the names of arrays themselves."""
     data, writer = vtkPolyData(), vtkIOXML.vtkXMLPolyDataWriter()
     data.GetFieldData().AddArray(as_vtk(np.zeros(1), "&"))
     writer.SetInputData(data)
@@ -64,7 +68,10 @@ def _writers_escape() -> bool:
 
 
 def _escaped(block: Any) -> Any:
-    """VTK puts array names into XML as they are, so that one with a quote spoils the file."""
+    """Return a shallow copy of a block, with its arrays' names escaped for XML if need be.
+
+    Some versions of VTK write names as they are, so that one with a quote spoils the file.
+    """
     copy = block.NewInstance()
     copy.ShallowCopy(block)
     for attributes in (copy.GetPointData(), copy.GetCellData()):
@@ -76,7 +83,7 @@ def _escaped(block: Any) -> Any:
 
 
 def _pruned(data: Any) -> Any:
-    """Empty branches become empty blocks, in place: VTK 9.2's writer fails on them."""
+    """Replace empty branches by empty blocks, in place, since VTK 9.2's writer fails on them."""
     for index in range(data.GetNumberOfBlocks() if data.IsA("vtkMultiBlockDataSet") else 0):
         branch = data.GetBlock(index)
         data.SetBlock(index, _pruned(branch) if blocks(branch) else None)
@@ -84,7 +91,7 @@ def _pruned(data: Any) -> Any:
 
 
 def write_mesh(mesh: Any, stem: Path) -> Path:
-    """Write with the ending that the data's type calls for. Returns the file."""
+    """Write a mesh to `stem` plus the ending that its type calls for, and return that path."""
     if mesh.IsA("vtkDataSet"):
         writer = vtkIOXML.vtkXMLDataObjectWriter.NewWriter(mesh.GetDataObjectType())
     elif mesh.IsA("vtkMultiBlockDataSet"):
@@ -107,6 +114,7 @@ def write_mesh(mesh: Any, stem: Path) -> Path:
 
 
 def write_table(table: Any, path: Path) -> None:
+    """Write the numeric columns of a vtkTable as CSV."""
     columns = {
         name: as_numpy(a)[:, 0].tolist() for name, a in numeric_arrays(table.GetRowData()).items()
     }
@@ -117,7 +125,7 @@ def write_table(table: Any, path: Path) -> None:
 
 
 def write_index(steps: Sequence[tuple[float, Path]], path: Path) -> None:
-    """A .pvd file that lists a series."""
+    """Write a .pvd file that lists a series, given as (time, file) for each step."""
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for time, file in sorted(steps):

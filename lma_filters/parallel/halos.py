@@ -1,4 +1,4 @@
-"""Gives each step of a piece its halo."""
+"""Extends each step of a process's piece with its halo: copies of the cells around it."""
 
 from __future__ import annotations
 
@@ -12,29 +12,34 @@ from .lattice_halo import MarginHalo, lattice_halo
 from .mesh_halo import BlockHalo, mesh_halo
 from .shares import Share, share_out
 
-# Room for one step of a particle, which crosses two cells of a mesh or several of a lattice.
+# The layers of cells in a halo for tracing. They leave room for one step of a particle, which
+# crosses up to two cells of a mesh or several of a lattice.
 _MESH_LAYERS, _LATTICE_LAYERS = 4, 8
-_HELD = 3
+_HELD = 3  # how many topologies keep their halos
 
 AnyHalo = BlockHalo | MarginHalo | Share
 
 
 def halo_around(piece: Geometry, space: Space, for_tracing: bool = False) -> AnyHalo:
-    """Unless it is `for_tracing`, it holds just each point's neighbours."""
+    """Make a piece's halo. Unless it is `for_tracing`, it holds just each point's neighbours."""
     if piece.tile is not None:
         return lattice_halo(piece, _LATTICE_LAYERS if for_tracing else 1, space)
     return mesh_halo(piece, _MESH_LAYERS if for_tracing else 1, space, for_tracing)
 
 
 class Halos:
-    """Steps that share a topology or a geometry still share one with their halos."""
+    """Adds halos to steps, and keeps the latest ones for reuse.
+
+    Steps that share a topology or a geometry still share one after their halos are added.
+    """
 
     def __init__(self, sharing: bool) -> None:
-        """With `sharing`, a mesh that is all on one process is shared out."""
+        """With `sharing`, a mesh that is all on one process is divided among all of them."""
         self._sharing = sharing
         self._latest: dict[Topology, tuple[AnyHalo, Geometry]] = {}
 
     def around(self, step: Step, space: Space) -> Step:
+        """Return the step with its mesh, velocity and arrays extended into the halo."""
         piece = step.geometry
         halo, geometry = self._latest.pop(piece.topology, (None, None))
         if halo is None and self._sharing and piece.tile is None:
@@ -45,6 +50,7 @@ class Halos:
         self._latest = dict([*self._latest.items(), (piece.topology, (halo, geometry))][-_HELD:])
 
         arrays = {name: halo.extend(values) for name, values in step.arrays.items()}
+        # If the velocity is also one of the arrays, it is not sent a second time.
         velocity: Array | None = next(
             (arrays[name] for name, values in step.arrays.items() if values is step.velocity), None
         )

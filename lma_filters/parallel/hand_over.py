@@ -1,4 +1,4 @@
-"""Takes particles to the process that owns their cell, and their values back to their seed's."""
+"""Sends particles to the process that owns their cell, and results to the one with their seed."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from .search import find_elsewhere
 
 
 def _resized(part: Array, count: int) -> Array:
-    """With more or fewer rows. It gets room to grow, so that most steps copy nothing."""
+    """Return an array with `count` rows that starts with those of `part`.
+
+    When it must be copied it gets spare rows, so that most later calls copy nothing.
+    """
     if count <= len(part):
         return part[:count]
     room = part.base
@@ -26,7 +29,10 @@ def _resized(part: Array, count: int) -> Array:
 
 
 class HandOver(Ownership):
-    """Seeds are numbered through all the processes, in the order of their ranks."""
+    """The ownership of particles under MPI. All processes must call each method together.
+
+    Seeds are numbered through all the processes, in the order of their ranks.
+    """
 
     def __init__(self, comm: Communicator, count: int) -> None:
         self.comm, self._count = comm, count
@@ -47,7 +53,11 @@ class HandOver(Ownership):
         return self._sent(region, particles, *region.in_halo(particles))[0]
 
     def _hosts(self, region: Region, placed: Particles, theta: float) -> tuple[Array, Array, Array]:
-        """(those in no cell here that another process has one for, its rank, that cell)."""
+        """Look in other processes for the particles that are in none of this one's cells.
+
+        Return the indices of those that were found, the lowest rank that has a cell for each, and
+        that cell.
+        """
 
         def locate(places: Array) -> Array:
             probes = Particles.empty(len(places))
@@ -79,8 +89,11 @@ class HandOver(Ownership):
     def advanced(
         self, region: Region, particles: Particles, part: Subinterval, meanwhile: Meanwhile
     ) -> Particles:
+        """Move the particles, and hand over those that pause in the halo, until all are done."""
         pauses = no_pauses(len(particles.x))
-        region.advance(particles, part, pauses, None)  # All processes read at one time.
+        # `meanwhile` would read the next step, which all processes must do together, so it is not
+        # run.
+        region.advance(particles, part, pauses, None)
         while True:
             particles, pauses = self._handed_over(region, particles, pauses)
             paused = pauses[:, 0] >= 0
@@ -89,6 +102,7 @@ class HandOver(Ownership):
             region.advance_some(particles, part, pauses, paused)
 
     def hints(self, particles: Particles) -> None:
+        """Return no hints, since a particle's cell may be on another process than its seed."""
         return None
 
     def displacement(self, region: Region, particles: Particles, seeds: Array) -> Array:
@@ -98,7 +112,10 @@ class HandOver(Ownership):
     def _handed_over(
         self, region: Region, particles: Particles, pauses: Array
     ) -> tuple[Particles, Array]:
-        """Those in the halo go to its owners, with their pauses. No others have paused."""
+        """Send the particles in the halo to their owners, and return the new particles and pauses.
+
+        Only particles in the halo can have paused, so only the arrivals have pauses afterwards.
+        """
         which, ranks, cells = region.in_halo(particles)
         particles, places = self._sent(region, particles, which, ranks, cells)
         arriving, pauses = self.comm.exchange(ranks, pauses[which])[1], no_pauses(len(particles.x))
@@ -108,7 +125,11 @@ class HandOver(Ownership):
     def _sent(
         self, region: Region, particles: Particles, which: Array, ranks: Array, cells: Array
     ) -> tuple[Particles, Array]:
-        """(this process's particles once some have gone, where the arrivals are among them)."""
+        """Send the particles `which` to `ranks`, where they are in `cells`, and take in arrivals.
+
+        Return the particles that this process then has, and the arrivals' indices among them. The
+        arrays of `particles` may be overwritten.
+        """
         leaving = particles.reordered(which)
         leaving.x[:] += region.shift
         leaving.cell[:] = cells
@@ -129,6 +150,8 @@ class HandOver(Ownership):
     def by_seed(self, particles: Particles, values: Array) -> Array:
         seeds = particles.seed - self._first
         away = np.flatnonzero((seeds < 0) | (seeds >= self._count))
+        # Particles of other processes' seeds go to a spare last entry, which is dropped. The rows
+        # of this process's seeds whose particles are elsewhere are filled by the exchange.
         seeds[away] = self._count
         places = np.zeros(self._count + 1, np.intp)
         places[seeds] = np.arange(len(seeds))

@@ -22,10 +22,15 @@ from ..errors import LMAError, explained
 
 
 class _Stopped(BaseException):
-    """Another process has failed. No `except Exception` may keep this from `collective`."""
+    """Raised when another process has failed, or has come to a barrier for another purpose.
+
+    It is a BaseException, so that no `except Exception` can catch it before `collective` does.
+    """
 
 
 class MPICommunicator(Communicator):
+    """Implements `Communicator` on a private duplicate of an mpi4py communicator."""
+
     def __init__(self, communicator: Any) -> None:
         self._all = communicator.Dup()
         self.rank, self.size = self._all.Get_rank(), self._all.Get_size()
@@ -34,11 +39,14 @@ class MPICommunicator(Communicator):
         own = _own_cores()
         users = Counter(core for cores in machine.allgather(own) for core in cores)
         self.on_machine = machine.Get_size()
+        # Each core is divided evenly among the processes that may run on it.
         self.threads = max(int(sum(1 / users[core] for core in own) + 1e-9), 1)
         machine.Free()
 
     def _is_all_well(self, purpose: object, failed: bool) -> bool:
+        """Return whether no process has failed, and all have come for the same purpose."""
         code = zlib.crc32(repr(purpose).encode())
+        # The maximum of -code is minus the least code, so one reduction tells if all are equal.
         signs = np.array([failed, code, -code], np.int64)
         self._all.Allreduce(MPI.IN_PLACE, signs, MPI.MAX)
         return not signs[0] and signs[1] == -signs[2]
@@ -69,7 +77,7 @@ class MPICommunicator(Communicator):
 
     @contextmanager
     def sharing_cores(self) -> Iterator[None]:
-        """A thread count that the user has set stands."""
+        """Limit numba and BLAS to this process's share of cores, unless the user set a count."""
         import numba
 
         with ExitStack() as stack:
@@ -118,6 +126,7 @@ class MPICommunicator(Communicator):
 
 
 def _own_cores() -> list[int]:
+    """Return the cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return sorted(os.sched_getaffinity(0))
     return list(range(os.cpu_count() or 1))

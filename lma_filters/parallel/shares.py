@@ -24,33 +24,39 @@ from ..mesh.weld import weld
 from .mesh_halo import marks
 from .search import beyond_boundary, cells_at
 
-# What a process needs to trace in a moving mesh.
+# An estimate of the memory that a process needs to trace in a moving mesh.
 _BYTES_PER_CELL, _BYTES_PER_NODE = 100, 700
 
 
 @dataclass(eq=False)
 class Share(MeshHalo):
-    """A process's share of the mesh, with its halo. On all but the reader, the piece is empty."""
+    """A process's share of the mesh, with its halo.
 
-    reader: int  # its rank
+    The piece is what a process has read: the whole mesh on the reader, and nothing on the others.
+    """
+
+    reader: int  # the rank of the process that read the mesh
     piece: Topology
     cells: Cells
-    declared: Array | None
-    sent: tuple[Array, Array]  # (rank, node)
-    answers_for: Array  # this share's nodes whose values go back to the piece
-    arrivals: Array  # [point of the piece]: its place among those of all processes
+    declared: Array | None  # uint8 [cell, face]: the kinds of boundary that the user has named
+    sent: tuple[Array, Array]  # on the reader: the rank and the node of each row that it sends
+    answers_for: Array  # the nodes of this share whose values are sent back to the reader
+    arrivals: Array  # [point of the piece]: its row among the values that are sent back
     _topology: Topology | None = None
 
     def extend(self, values: Array) -> Array:
+        """Send the reader's values [point, ...] to all processes, and return this share's."""
         nodes, (ranks, ids) = self.piece.cells.on_nodes(values), self.sent
         dtype = self.comm.gather(nodes.dtype)[self.reader]
         return self.comm.exchange(ranks, nodes.take(ids, axis=0).astype(dtype, copy=False))[1]
 
     def on_piece(self, values: Array) -> Array:
+        """Send each share's values back to the reader, and return those on this piece's points."""
         ranks = np.full(len(self.answers_for), self.reader)
         return self.comm.exchange(ranks, values[self.answers_for])[1][self.arrivals]
 
     def around(self, piece: Geometry) -> Geometry:
+        """Return this share's geometry, with its points where the reader's `piece` has them."""
         cells = self.cells
         if self._topology is None:
             self._topology = self.piece.with_halo(
@@ -61,7 +67,11 @@ class Share(MeshHalo):
 
 
 def share_out(piece: Geometry, depth: int, space: Space) -> Share | None:
-    """With `depth` layers of halo. None unless one process has all of it, and can spare some."""
+    """Divide a mesh among all processes, and return this one's share with `depth` layers of halo.
+
+    Return None unless exactly one process has the mesh, each process would get some cells, and the
+    shares fit in memory.
+    """
     comm, cells = piece.comm, piece.cells
     readers = np.flatnonzero(comm.gather(piece.topology.point_count > 0))
     if len(readers) != 1:
@@ -75,12 +85,14 @@ def share_out(piece: Geometry, depth: int, space: Space) -> Share | None:
     if not comm.any(chosen):
         return None
 
+    # Send the reader's `parts[rank]` to each rank, and return this process's part.
     def scattered(parts: list[Array], dtype: Any = np.int32, *row: int) -> Array:
         ranks = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part) for part in parts])
         rows = np.concatenate([np.zeros((0, *row), dtype), *parts], dtype=dtype)
         return comm.exchange(ranks, rows)[1]
 
-    # A point goes home from the owner of a cell at its place, which tells what boundary it is on.
+    # Each point's results come from the owner of a cell at its place, since that process knows what
+    # boundary the point is on. A point in no cell stays with the reader.
     homes = np.append(owners, reader)[cells.one_cell[weld(piece)]]
     originals, own = np.empty(cells.count, np.int32), np.zeros(0, np.int32)
     nodes, tables, answers = [], [], []
@@ -121,14 +133,18 @@ def share_out(piece: Geometry, depth: int, space: Space) -> Share | None:
 
 
 def _rows(table: Table, cells: Array) -> Table:
-    """Of some cells, in ascending order."""
+    """Return the table of the given cells, which must be in ascending order."""
     (full, short), boxes = table.parts, int(np.searchsorted(cells, table.boxes))
     parts = full.take(cells[:boxes], axis=0), short.take(cells[boxes:] - table.boxes, axis=0)
     return Table(np.concatenate([part.ravel() for part in parts]), table.width, boxes)
 
 
 def _owners(piece: Geometry, size: int) -> Array:
-    """[cell]: a rank. Each gets a stretch of a Z-curve, with as many nodes as the others."""
+    """Return the rank that is to own each cell.
+
+    The nodes are sorted along a Z-curve and cut into `size` equal stretches. A cell goes with its
+    last corner.
+    """
     cells, order = piece.cells, z_order(piece.nodes())
     order = order[cells.one_cell[order] >= 0]
     ranks = np.zeros(cells.node_count, np.int32)
@@ -139,7 +155,11 @@ def _owners(piece: Geometry, size: int) -> Array:
 def _with_halos(
     piece: Geometry, owners: Array, depth: int, space: Space, room: int
 ) -> tuple[list[Array], list[Array]]:
-    """(cells, their layers) for each rank; for none, if that takes more memory than the `room`."""
+    """Return two lists by rank: the cells of its share and halo, and the layer of each cell.
+
+    If the mesh has several unconnected zones or is on the globe, each rank gets all cells. Both
+    lists are empty if that would take more than half of `room`, the free bytes for each process.
+    """
     cells, ranks = piece.cells, range(owners.max() + 1)
     zones = connected(cells.node_count, *cells.corners.parts)[cells.one_cell >= 0]
     if np.ptp(zones) or not space.is_flat:  # Zones may slide, and any cell meet any other.
@@ -154,6 +174,7 @@ def _with_halos(
     beyond = cells_at(piece, beyond_boundary(piece, space.period, piece.bounds[0]))
     joints = marks(cells.boundary[0][beyond >= 0], beyond[beyond >= 0], (cells.count,) * 2)
     joints = joints + joints.T
+    # Both are sparse [rank, cell]. Each pass adds the cells that touch the last layer.
     front = reached = marks(owners, np.arange(cells.count), (len(ranks), cells.count))
     for _ in range(depth * (1 if cells.centres is None else 2)):  # A split cell has two layers.
         front = (front @ nodes_of @ around + front @ joints) > reached

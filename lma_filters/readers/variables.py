@@ -1,4 +1,4 @@
-"""Tells the coordinates, the velocity and its flags among a text file's variables."""
+"""Picks out the coordinates, the velocity and its validity flags from a text file's variables."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from ..series.velocity import choose_velocity
 _AXIS = (
     r"(?:coordinates?|coord|points?|position|pos)?([xyz012])(?:coordinates?|coord|position|pos)?"
 )
-# By a flag's name: where it rejects a vector. They are Insight's, DaVis's, PIVlab's and OpenPIV's.
+# For each pattern of a flag's name, a test of where it rejects a vector. These are the flags of the
+# PIV programs Insight, DaVis, PIVlab and OpenPIV.
 _REJECTS: dict[str, Callable[[Array], Array]] = {
     "chc": lambda flag: flag <= 0,
     "isvalid|valid|vectortype|typevector": lambda flag: flag == 0,
@@ -25,10 +26,12 @@ _REJECTS: dict[str, Callable[[Array], Array]] = {
 
 
 def _plain(title: str) -> str:
+    """Return a title in lower case, without its unit, spaces or punctuation."""
     return re.sub(r"[\W_]", "", units.split_unit(title)[0].lower())
 
 
 def axis_of(title: str) -> int | None:
+    """Return 0, 1 or 2 if a title names a coordinate, as `x [mm]` and `Points:0` do; else None."""
     found = re.fullmatch(_AXIS, _plain(title))
     return "xyz012".index(found[1]) % 3 if found and not _plain(title).isdigit() else None
 
@@ -36,7 +39,11 @@ def axis_of(title: str) -> int | None:
 def coordinates_and_arrays(
     variables: Mapping[str, Array], note: Callable[[str], None]
 ) -> tuple[list[Array], dict[str, Array]]:
-    """(x, y and z in the velocity's unit of length; the rest, with rejected vectors as NaN)."""
+    """Split the variables into the coordinates [x, y, z] and the other arrays.
+
+    The coordinates are converted to the velocity's unit of length, and a missing one is zero. The
+    velocity is NaN where a flag rejects it. `note` is told of both changes.
+    """
     titles = {axis_of(title): title for title in reversed(list(variables))}
     titles.pop(None, None)
     if len(titles) < 2:
@@ -68,6 +75,10 @@ def coordinates_and_arrays(
 
 
 def _factor(length: str, speed: str, note: Callable[[str], None]) -> float:
+    """Return the factor from the unit `length` to the unit of length in the unit `speed`.
+
+    It is 1 if either is unknown. Raise an LMAError if one is in pixels and the other is calibrated.
+    """
     travel = speed.partition("/")[0]
     own, wanted = units.metres(length), (units.speed(speed) or [units.metres(travel)])[0]
     if any(

@@ -1,12 +1,13 @@
-"""The flow maps of many overlapping windows, from shorter maps that they share.
+"""Composes the flow maps of many overlapping windows from shorter maps that they share.
 
-A window is cut into blocks of 4, 8, 16, ... intervals, each aligned to its own length, and the few
-intervals that are left at its ends. A block's map is traced once, from the mesh's own points, and
-then interpolated. The next window shares nearly all blocks, and no result depends on the windows
-that were asked for before.
+A window is cut into blocks of 4, 8, 16, ... intervals, each of which starts at a multiple of its
+own length, and the few intervals that are left at its ends. A block's map is traced once, from the
+mesh's own points, and then interpolated. The next window shares nearly all blocks, and no result
+depends on the windows that were asked for before.
 
-A test particle in each cell tells where the mesh is too coarse for a map. There the block is
-halved, and in the end particles are traced through it.
+A test particle in each cell shows where the mesh is too coarse to interpolate a map. Such a cell is
+called rough. A block with rough cells is halved, at most twice, and particles in the cells that are
+still rough are traced through it.
 """
 
 from __future__ import annotations
@@ -27,17 +28,25 @@ from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from .probes import Probes
 from .region import Region
 
-# (points, their `own_points` as in Tracer, begin, end) -> (their displacement, their status)
+# A function that traces points [point, 3] from one elapsed time to another, and returns their
+# displacement and status. Its second argument is `own_points`, as `Tracer` takes it.
 FlowMap = Callable[[Array, Array | None, float, float], tuple[Array, Array]]
 Span = tuple[float, float]
 
-_SHORTEST, _LEAST_INTERVALS = 4, 16  # Shorter blocks and windows are as quickly traced.
-_MOST_MISS = 0.02  # of a cell's shortest edge
-_TEST_PLACE = (0.5, 0.25, 0.35)  # Not the centre, where the errors along two axes can cancel.
+# The fewest intervals in a block, and in a window. Shorter ones are as quick to trace directly.
+_SHORTEST, _LEAST_INTERVALS = 4, 16
+# A cell is rough if the interpolated map misses its test particle by more than this share of its
+# shortest edge. The value is empirical: a smaller one is more accurate, but traces more particles.
+_MOST_MISS = 0.02
+# The test particle's ξ. It avoids the centre, where the errors along two axes can cancel.
+_TEST_PLACE = (0.5, 0.25, 0.35)
 
 
 class _Mesh:
-    """A mesh at rest and without a velocity, so that using it reads no step."""
+    """A mesh on which maps are interpolated, with a test point in each cell.
+
+    It is at rest and has no velocity, so that using it reads no step.
+    """
 
     def __init__(self, geometry: Geometry, space: Space, cubic: bool) -> None:
         self.geometry, cells = geometry, geometry.cells
@@ -52,12 +61,18 @@ class _Mesh:
 
 
 class _Block(NamedTuple):
+    """The flow map of one block, on the points of the mesh at its start."""
+
     region: Region
-    values: Array  # [point, 3 or 5]: the chord to its end; then, if any is, (lost, rough)
-    rough: bool
+    # [point, 3 or 5]: the chord from each point to the end of its path. If any particle left or any
+    # cell is rough, two more columns are 1 at the points that left and at those of rough cells.
+    values: Array
+    rough: bool  # whether any cell is rough
 
 
 class Composer:
+    """Gives the flow maps of successive windows, and keeps the blocks of the latest one."""
+
     def __init__(self, intervals: Intervals, trace: FlowMap, cubic: bool) -> None:
         self._intervals, self._trace, self._cubic = intervals, trace, cubic
         self._blocks: dict[Span, _Block] = {}
@@ -67,9 +82,13 @@ class Composer:
     def flow_map(
         self, points: Array, own: Array, begin: float, end: float
     ) -> tuple[Array, Array] | None:
-        """(displacement, status); None if the window is better traced in full.
+        """Return the displacement [point, 3] and status of points between two elapsed times.
 
-        A particle counts as lost once a point of its cell is. If it left, it then drifts on.
+        Return None if the window is too short to gain from blocks. `own` is `Tracer`'s
+        `own_points`.
+
+        A particle counts as lost in a block if any point of its cell is. One that left then drifts
+        on, at its mean velocity over the block or the end of the window in which it left.
         """
         if not self._cover(begin, end):
             return None
@@ -94,6 +113,11 @@ class Composer:
         return x - points, status
 
     def _through(self, span: Span, x: Array, first: bool) -> tuple[Array, Array]:
+        """Return the displacement and status of the particles at `x` after one block.
+
+        `first` says that the block starts the window, so that the particles are still at their
+        seeds.
+        """
         block, fates = self._blocks[span], np.zeros(len(x), np.uint8)
         probes = Probes(block.region, 0.0, x)
         if not first:
@@ -111,13 +135,14 @@ class Composer:
         return moves, fates
 
     def _cover(self, begin: float, end: float) -> bool:
-        """Make `_blocks` those of a window, in order, unless it is too short."""
+        """Set `_blocks` to those of a window, in order. Return False if it is too short."""
         knots = self._intervals.series.window.knots.tolist()
         knot, last = bisect_left(knots, begin), bisect_right(knots, end) - 1
         if last - knot < _LEAST_INTERVALS:
             return False
         longest, blocks = _power_of_two((last - knot) // 4), {}
 
+        # Add the block of `size` intervals from `knot` on, or return False if it must be halved.
         def take(size: int) -> bool:
             span, halvable = (knots[knot], knots[knot + size]), size > max(longest // 4, _SHORTEST)
             if not (halvable and span in self._rough):
@@ -130,6 +155,7 @@ class Composer:
 
         knot += -knot % _SHORTEST
         while last - knot >= _SHORTEST:
+            # `knot & -knot` is the largest power of two that divides `knot`, or 0 if that is 0.
             size = min(knot & -knot or longest, longest, _power_of_two(last - knot))
             while not take(size):
                 size //= 2
@@ -138,6 +164,7 @@ class Composer:
         return True
 
     def _block(self, span: Span) -> _Block:
+        """Trace the mesh's points and the test particles through a span, and find rough cells."""
         geometry, space = self._intervals.series.geometry(span[0]), self._intervals.space
         if self._mesh is None or self._mesh.geometry is not geometry:
             self._mesh = _Mesh(geometry, space, self._cubic)
@@ -164,5 +191,5 @@ class Composer:
 
 
 def _power_of_two(count: int) -> int:
-    """The greatest that is no greater."""
+    """Return the largest power of two that does not exceed `count`."""
     return 1 << (count.bit_length() - 1)

@@ -1,4 +1,8 @@
-"""The kernels that place, move and sample particles, on either kind of flow."""
+"""The kernels that place, move and sample particles, on any kind of flow.
+
+Time is θ, which runs from 0 to 1 over an interval. A slope is dx/dθ: the velocity times the
+interval's duration. Positions and slopes are in the region's local coordinates.
+"""
 
 from __future__ import annotations
 
@@ -37,40 +41,49 @@ def _by_flow(on_lattice: Any, on_mesh: Any, with_fluxes: Any = None) -> Any:
     return by_type({LatticeFlow: on_lattice, MeshFlow: on_mesh, FluxFlow: with_fluxes or on_mesh})
 
 
-# find(flow, x, θ, a likely cell or -1) -> (cell or -1, ξ): for a point that may be anywhere.
+# Each kind of flow implements the functions below, and the right one is chosen at compile time.
+# `memo` is scratch memory, in which a mesh keeps the cell that it used last.
+#
+# find(flow, x, θ, a likely cell or -1) returns the cell, or -1, and ξ of a point anywhere.
 find = _by_flow(lattice.find, search.find)
-# place_of(flow, particles, i) -> ξ of a particle that has its cell.
+# place_of(flow, particles, i) returns the ξ of a particle whose cell is known.
 place_of = _by_flow(lattice.place_of, unstructured.place_of)
-# locate(flow, x, θ, last cell, likely ξ, memo) -> (INSIDE or a face's kind, cell, ξ, x in walls).
+# locate(flow, x, θ, last cell, likely ξ, memo) follows a particle to x. It returns INSIDE or the
+# kind of boundary face that was crossed, then the cell, ξ, and x moved back within any wall.
 locate = _by_flow(lattice.locate, walk.locate, fluxes.locate)
-# interpolate(flow, levels, θ, cell, ξ, memo) -> value.
+# interpolate(flow, levels, θ, cell, ξ, memo) returns the value of the time levels there.
 interpolate = _by_flow(lattice.interpolate, unstructured.interpolate)
-# velocity_at(flow, the interval's span, θ, cell, ξ, memo) -> dx/dθ.
+# velocity_at(flow, the interval's span, θ, cell, ξ, memo) returns dx/dθ.
 velocity_at = _by_flow(lattice.velocity_at, unstructured.velocity_at, fluxes.velocity_at)
-# substep_rate(flow, θ, cell, ξ, dx/dθ, memo) -> (substeps that the cell asks for in a unit of θ,
-# (about dξ/dθ, then the second and third derivatives by θ of the mesh's position there)).
+# substep_rate(flow, θ, cell, ξ, dx/dθ, memo) returns how many substeps per unit of θ the cell's
+# size calls for, and the drift. That is a tuple of an estimate of dξ/dθ, and the second and third
+# derivatives by θ of the mesh's own position there.
 substep_rate = _by_flow(lattice.substep_rate, unstructured.substep_rate)
-# share_inside(flow, θ, h, x, the end of a substep that left, its cell, ξ) -> about the share of it
-# before it left, or NaN.
+# share_inside(flow, θ, h, x, end, end's cell, end's ξ) estimates the share of a substep that passed
+# before it left the mesh. It returns NaN if it has no estimate.
 share_inside = _by_flow(lattice.share_inside, unstructured.share_inside)
-# expect(flow, the next particle's cell, a later one's): starts to fetch them from memory.
+# expect(flow, the next particle's cell, a later one's) starts to fetch those cells from memory.
 expect = _by_flow(lattice.expect, unstructured.expect)
-# is_in_halo(flow, cell, ξ) -> whether another process owns that place.
+# is_in_halo(flow, cell, ξ) returns whether another process owns that place.
 is_in_halo = _by_flow(lattice.is_in_halo, unstructured.is_in_halo)
-# depth(flow, cell, ξ) -> the distance from a wall, as a share of the cell; at most 1.
+# depth(flow, cell, ξ) returns the distance from a wall, as a share of the cell and at most 1.
 depth = _by_flow(lattice.depth, unstructured.depth)
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
+# It is sought by the secant method for the first tries, and by bisection up to the second limit.
 _MOST_SECANTS, _MOST_HALVINGS = 12, 200
+# Outcomes of a substep besides a particle's status: it met a boundary that is not classified yet,
+# or it went beyond the end of the halo.
 _MUST_WAIT, _TOO_FAR = -1, -2
 
 
 def no_pauses(count: int) -> Array:
-    """[particle, 8]: room for those that enter the halo to pause between two steps.
+    """Make the array [particle, 8] in which particles that enter the halo save their state.
 
-    A row then holds θ, the state of the step control and the slope, so that the particle's new
-    process takes the very same steps. Until then its θ is -1.
+    A paused particle's row holds θ, three numbers of the step control and the slope, so that its
+    new process takes the very same steps. A θ of -1 means that it has not paused. With a `count` of
+    0, no particle ever pauses.
     """
     pauses = np.empty((count, 8))
     pauses[:, 0] = -1
@@ -83,20 +96,22 @@ class Subinterval(NamedTuple):
     start: float  # θ
     stop: float  # θ
     span: float  # the time from θ = 0 to 1; negative going backward
-    elapsed: float  # at θ = 0, since the window's start
+    elapsed: float  # the elapsed time at θ = 0
     shortest: float  # the least substep in θ, which bounds the work on any one particle
     noise: float  # a change of dx/dθ that is only round-off
     longest: float  # the greatest h |∇u| of a substep
-    euler: bool
-    extend: bool
+    euler: bool  # whether to take one explicit Euler step in place of RK4
+    extend: bool  # whether particles move on after they have left
     metric: Metric
 
 
 @inline
 def stiffness(k1: Vec, k2: Vec, k3: Vec, longest: float) -> Vec:
-    """Its lanes sum to more than 0 if an RK4 step h is too long: h |∇u| > `longest`.
+    """Return a vector whose sum is positive if an RK4 step h is too long: h |∇u| > `longest`.
 
-    Stages 2 and 3 share a time and lie h (k2 - k1) / 2 apart, so they measure the gradient.
+    Stages 2 and 3 share a time and lie h (k2 - k1) / 2 apart, so 2 |k3 - k2| / |k2 - k1| estimates
+    h |∇u|. The small term in k1 keeps that ratio bounded where k2 and k1 are nearly equal. The
+    caller sums the lanes, so that one vector can hold several particles.
     """
     square = 0.25 * longest * longest
     return (k3 - k2) * (k3 - k2) - square * ((k2 - k1) * (k2 - k1) + (0.01 * square) * k1 * k1)
@@ -111,14 +126,19 @@ def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec, memo: Any)
 def _substep(
     flow: Flow, s: Subinterval, theta: float, h: float, x: Vec, k1: Vec, start: Any, memo: Any
 ) -> Any:
-    """One substep: (status, whether it was short enough, then x, dx/dθ, cell and ξ at its end).
+    """Try one substep of length `h` from `x`, where the slope is `k1`.
 
-    It is RK4 for the offset from the place in the mesh where the particle starts. In space itself
-    the stages would cut the corner of a turning wall, by more than its layers are thick.
+    `start` is (cell, ξ, the drift from `substep_rate`). Return the outcome, whether the step passed
+    the `stiffness` test, and x, dx/dθ, the cell and ξ at its end.
+
+    RK4 is applied to the particle's offset from the moving place in the mesh where it starts.
+    Applied to the position itself, the stages would cut the corner of a turning wall by more than
+    its layers are thick. On a mesh at rest the two are the same.
     """
     k = k2 = total = k1
     cell, xi, (drift, acceleration, jerk) = start
-    # By how much the mesh's velocity changes to the middle, and its path bends and twists by then.
+    # These are Taylor terms of the mesh's own path. `gain` is the change of its velocity over half
+    # the step. `bend` and `twist` make up the shift of each stage that the offset form needs.
     gain = (h / 2) * (acceleration + (h / 4) * jerk)
     bend, twist = (h * h / 8) * (acceleration + (h / 2) * jerk), (h * h * h / 48) * jerk
     gentle, where, end = True, 0, x
@@ -127,6 +147,7 @@ def _substep(
         ahead = h / 2 if stage < 2 else h
         if stage == 3 and not s.euler:
             k = total * (1 / 6)
+        # Time moves on by h / 2 in passes 0 and 2, so predict ξ for the search to start from.
         if stage & 1 == 0:
             xi += h / 2 * drift
         end = displaced(s.metric, x, ahead * k)
@@ -154,9 +175,14 @@ def _substep(
 def _trace(
     flow: Flow, s: Subinterval, particles: Particles, pauses: Array, i: int, memo: Any
 ) -> tuple[float, int]:
-    """Move one particle to the end, or until it is lost or pauses: (its θ, the substeps).
+    """Move particle `i` to the end of the subinterval, or until it is lost or pauses.
 
-    If it meets a boundary that has not been classified, it stays as it was, and its θ is -1.
+    Return the θ that it reached and the number of substeps that it tried. If it meets a boundary
+    that has not been classified, it is left as it was, and the θ is -1.
+
+    The remaining time is divided evenly into substeps that suit the cell. A substep is halved if it
+    fails the `stiffness` test, or is over twice as long as the cell at its end allows. The limit
+    doubles again once two substeps in a row have been accepted.
     """
     x, xi, cell = row(particles.x, i), place_of(flow, particles, i), index(particles.cell[i])
     theta, status, longest, in_a_row, halvings = s.start, IN_FLOW, math.inf, 0, 0
@@ -182,12 +208,14 @@ def _trace(
         if fate == _MUST_WAIT:
             return -1.0, tried
         if fate == MET_MISSING_DATA and dot(drift[0], drift[0]) > 0:
-            # It may have led across a face that the particle only runs along.
+            # The predicted ξ may have led into a cell without data, across a face that the particle
+            # only runs along. Try again without the prediction.
             drift = zero(), drift[1], drift[2]
             continue
         shorter = h / 2
         if fate != IN_FLOW:
-            # Close in on the crossing, but do not creep along a boundary for ever.
+            # Close in on the time of the loss. The count of tries keeps a particle from creeping
+            # along a boundary for ever.
             halvings += 1
             precision, beyond = _CROSSING_PRECISION * natural, h
             if fate == LEFT and halvings < _MOST_SECANTS:
@@ -231,7 +259,10 @@ def _trace(
 def _carry_on(
     flow: Flow, s: Subinterval, particles: Particles, i: int, theta: float, memo: Any
 ) -> None:
-    """Move a particle with the velocity where it left. Simpson's rule is exact for a cubic."""
+    """Move a particle that has left from θ to the subinterval's end, with its exit's velocity.
+
+    That velocity is at most cubic in time, so Simpson's rule integrates it exactly.
+    """
     h, cell, xi = s.stop - theta, index(particles.cell[i]), row(particles.xi, i)
     move = zero()
     for node in range(1 if s.euler else 3):
@@ -252,7 +283,10 @@ def advance(
     which: Array,
     left: Array,
 ) -> None:
-    """Move the listed particles. One that must wait for the boundary stays marked in `left`."""
+    """Move the particles that `which` lists through the subinterval.
+
+    `left` [particle] is cleared for each, unless it must wait for the boundary to be classified.
+    """
     room = scratch(MEMO_SIZE)
     start, stop = next_chunk(queue)
     while start < stop:
@@ -277,7 +311,10 @@ def advance(
 
 @kernel
 def substep_rates(flow: Flow, s: Subinterval, particles: Particles, rates: Array) -> None:
-    """The substeps that each particle's cell asks for in a unit of θ, midway in time."""
+    """Fill `rates` with the substeps per unit of θ that each particle's cell calls for.
+
+    The velocity is taken midway through the subinterval. Lost particles get 0.
+    """
     room, theta = scratch(MEMO_SIZE), (s.start + s.stop) / 2
     for i in range(len(rates)):
         rates[i] = 0.0
@@ -299,7 +336,7 @@ def place(start: int, stop: int, flow: Flow, theta: float, particles: Particles)
 
 @kernel
 def mark_halo(start: int, stop: int, flow: Flow, particles: Particles, marks: Array) -> None:
-    """Mark the particles in the flow that another process should have, and give them their ξ."""
+    """Mark the particles in the flow that another process should have, and store their ξ."""
     for i in range(start, stop):
         xi, cell = place_of(flow, particles, i), index(particles.cell[i])
         marks[i] = particles.status[i] == IN_FLOW and cell >= 0 and is_in_halo(flow, cell, xi)
@@ -337,7 +374,10 @@ def sample(
     first: int,
     values: Array,
 ) -> None:
-    """Fill the columns of `values` from `first` on; NaN for particles that have no data."""
+    """Interpolate `levels` to the particles, into `values` [seed, component].
+
+    The columns from `first` on are filled, with NaN for particles that have no data.
+    """
     lanes = min(levels.values.shape[2], values.shape[1] - first)
     memo = blank_memo(scratch(MEMO_SIZE))
     for i in range(start, stop):
@@ -351,9 +391,10 @@ def sample(
 
 @kernel
 def take_columns(start: int, stop: int, values: Array, first: int, target: Array) -> None:
-    """Copy the columns of `values` from `first` on, padded with zeros; infinities become NaN."""
+    """Copy the columns of `values` from `first` on into `target`, padded with zeros."""
     lanes = min(target.shape[1], values.shape[1] - first)
     for i in range(start, stop):
         for lane in range(target.shape[1]):
             value = values[i, first + lane] if lane < lanes else 0.0
+            # `value - value` is 0 for a finite value and otherwise NaN, so infinities become NaN.
             target[i, lane] = value + (value - value)

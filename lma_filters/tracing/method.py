@@ -8,14 +8,18 @@ RK4_TOLERANCE = 5e-6
 
 
 class Method(NamedTuple):
+    """The settings that choose the interpolation and control the integrator's steps."""
+
     interpolation: str = "auto"
-    tolerance: float = RK4_TOLERANCE  # RK4's error, over the distance covered
+    tolerance: float = RK4_TOLERANCE  # RK4's error, as a share of the distance covered
     incompressible: bool = False
 
     @property
     def longest_step(self) -> float:
-        """As a share of the time or length over which the velocity changes.
+        """The largest h |∇u| that a step of duration h may have, to meet the tolerance.
 
-        RK4's error on du/dt = λu is (hλ)⁴ / 120 of the step. Beyond hλ = 1 that says little.
+        On du/dt = λu, a step of RK4 errs by (hλ)⁵ u / 120, the first term that it lacks of the
+        exponential series. That is (hλ)⁴ / 120 of the step's own change, hλu. The result is capped
+        at 1, beyond which the first term says little about the error.
         """
         return min(120 * self.tolerance, 1.0) ** 0.25

@@ -1,4 +1,7 @@
-"""Which process has which particle. Here there is one; `parallel.hand_over` is for several."""
+"""Keeps track of which process has which particle.
+
+This is the case of one process. `parallel.hand_over` overrides it for several.
+"""
 
 from __future__ import annotations
 
@@ -13,53 +16,64 @@ from .region import Meanwhile, Region
 
 
 class Ownership:
-    """For the particles of `count` seeds. They are kept in any order, and results in the seeds'."""
+    """Places, moves and samples the particles of this process's `count` seeds.
+
+    The particles may be in any order, but results are in the order of the seeds.
+    """
 
     def __init__(self, count: int) -> None:
-        self.total = count  # on all processes
+        self.total = count  # the number of seeds on all processes
 
     def seeded(self, region: Region, points: Array, hints: Array | None = None) -> Particles:
-        """Particles at this process's seeds, not yet placed. `hints` are cells to try first."""
+        """Make particles at this process's seeds, unplaced. `hints` are cells to try first."""
         particles = region.particles_at(points)
         if hints is not None:
             particles.cell[:] = hints
         return particles
 
     def settled(self, region: Region, particles: Particles, theta: float) -> Particles:
-        """Each in its cell. Those in no cell have a cell of -1."""
+        """Place the particles in their cells, and return them. Those outside get cell -1."""
         region.place(particles, theta)
         return particles
 
     def brought_near(
         self, region: Region, particles: Particles, places: Array, theta: float
     ) -> tuple[Particles, Array]:
-        """Each with its place [particle, 4], where the mesh at or nearest to that place is."""
+        """Send each particle to the process whose cells hold its place, or are nearest to it.
+
+        `places` [particle, 4] are in local coordinates. Return the particles that this process then
+        has, and their places.
+        """
         return particles, places
 
     def advanced(
         self, region: Region, particles: Particles, part: Subinterval, meanwhile: Meanwhile
     ) -> Particles:
-        """At the subinterval's end. `meanwhile` is work that may be done beside that."""
+        """Move the particles to the subinterval's end, and return those that this process has.
+
+        `meanwhile` is optional work, which may be done while they move.
+        """
         region.advance(particles, part, no_pauses(0), meanwhile)
         return particles
 
     def hints(self, particles: Particles) -> Array | None:
-        """[seed]: cells to try first for the same seeds, a little later."""
+        """Return the cell to try first for each seed, when it is located again a little later."""
         return self.by_seed(particles, particles.cell)
 
     def by_seed(self, particles: Particles, values: Array) -> Array:
-        """Values [particle, ...], for this process's seeds and in their order."""
+        """Rearrange values [particle, ...] as [seed, ...], for this process's seeds."""
         result = np.empty_like(values)
         result[particles.seed] = values
         return result
 
     def displacement(self, region: Region, particles: Particles, seeds: Array) -> Array:
+        """Return how far each particle has moved from its seed, as [seed, 3]."""
         return displacements(particles, region.particles_at(seeds).x, region.axes)
 
     def sample(
         self, region: Region, particles: Particles, values: Array, worst_status: int = LEFT
     ) -> Array:
-        """[seed, component]: point values, interpolated to the particles."""
+        """Interpolate values [point, component] to the particles, as [seed, component]."""
         return region.sample(particles, values, worst_status)
 
 

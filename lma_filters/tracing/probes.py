@@ -10,7 +10,10 @@ from .region import Region
 
 
 class Probes:
-    """`hints` are cells to try first. Results are in the order of the `points`."""
+    """Locates `points` [point, 3] in a region at the time θ, so that values can be sampled there.
+
+    `hints` are cells to try first. All results are in the order of the points.
+    """
 
     def __init__(
         self,
@@ -28,23 +31,24 @@ class Probes:
         return self._owners.by_seed(self._particles, values)
 
     def inside(self) -> Array:
+        """Return whether each point is in a cell."""
         return self._by_point(self._particles.cell >= 0)
 
     def hints(self) -> Array | None:
-        """For the same points in the same region, a little later."""
+        """Return cells to try first when the same points are located in this region again."""
         return self._owners.hints(self._particles)
 
     def pull_in(self) -> None:
-        """Move those outside the mesh onto its boundary."""
+        """Move the points that are outside the mesh onto its boundary."""
         region, particles = self.region, self._particles
         self._particles, _ = self._owners.brought_near(region, particles, particles.x, self._theta)
         region.pull_in(self._particles, self._theta)
 
     def sample(self, values: Array) -> Array:
-        """[point, component]: the mesh's point values there; NaN outside it."""
+        """Interpolate the mesh's point values to the probes, as [probe, component]; NaN outside."""
         return self._owners.sample(self.region, self._particles, values)
 
     def cell_sizes(self) -> Array:
-        """The shortest edge of each one's cell; 0 outside."""
+        """Return the length of the shortest edge of each point's cell, or 0 outside the mesh."""
         sizes = self.region.cell_sizes(self._particles)
         return self._by_point(np.where(self._particles.cell >= 0, sizes, 0))

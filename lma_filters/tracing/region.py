@@ -24,14 +24,20 @@ Meanwhile = Callable[[], None] | None
 
 
 class Region(ABC):
-    """Kernels work in local coordinates: `x = origin + local @ axes`."""
+    """A mesh and the velocity of one interval, in the form that the kernels use.
+
+    Kernels work in local coordinates, which give the position in space as `origin + local @ axes`.
+    A local vector is padded with zeros to four numbers, so that it fills a SIMD register.
+    """
 
     flow: Flow
-    normal: Array | None = None  # of a 2D flow's plane
+    normal: Array | None = None  # the normal of the plane, if the flow is 2D
     subintervals_per_sort = 24
     boundary: Boundary
-    projection: Array | None = None  # the squares of (the change of the velocity, the velocity)
-    speed = 0.0  # the greatest in the loaded interval
+    # With Incompressible, the squared norms of the change made to the velocity, and of the
+    # velocity.
+    projection: Array | None = None
+    speed = 0.0  # the top speed at the ends of the loaded interval, in coordinates per unit time
 
     def __init__(
         self, geometry: Geometry, space: Space, origin: Array, axes: Array, nodes: int, lanes: int
@@ -39,7 +45,7 @@ class Region(ABC):
         self.geometry, self.origin, self.axes = geometry, origin, axes
         self.comm = geometry.topology.comm
         self.shift = np.zeros(4)  # from local coordinates to those that all processes share
-        self.latest = geometry  # at the end of the loaded interval
+        self.latest = geometry  # the mesh at the end of the loaded interval
         self._longest_unit = float(np.linalg.norm(axes, axis=1).max())
         self.to_local = np.linalg.pinv(axes, rcond=0)
         self.to_local[~axes.any(axis=0)] = 0
@@ -48,65 +54,73 @@ class Region(ABC):
 
     @abstractmethod
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:
-        """Make `flow` the interval between the first two steps, which lasts `span`."""
+        """Set `flow` to the interval between the first two steps.
+
+        `thetas` holds the θ of each step. `span` is the interval's duration, which is negative when
+        tracing backward.
+        """
 
     @abstractmethod
     def _on_nodes(self, values: Array) -> Array:
-        """Point values, on the nodes that the kernels see."""
+        """Extend values [point, ...] to all the nodes that the kernels see."""
 
     @abstractmethod
     def cell_sizes(self, particles: Particles) -> Array:
-        """The shortest edge of each particle's cell."""
+        """Return the length of the shortest edge of each particle's cell."""
 
     @abstractmethod
     def classify_boundary(self) -> None:
-        """Tell walls from outlets in the loaded interval, which is done only if someone asks."""
+        """Tell walls from outlets in the loaded interval, unless that has been done already."""
 
     @abstractmethod
     def boundary_kinds(self) -> Array:
-        """uint8 [point]: 0, WALL or OPEN."""
+        """Return uint8 [point]: WALL or OPEN for a point on such a face, and otherwise 0."""
 
     @abstractmethod
     def box(self) -> Array:
-        """[low or high, 4]: around the mesh in local coordinates; endless where it is periodic."""
+        """Return the mesh's local bounds, [low or high, 4], infinite along periodic axes."""
 
     @abstractmethod
     def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
-        """(the rank, its cell there) for some particles in the halo."""
+        """Return the owner's rank, and the cell's number there, for particles in the halo."""
 
     @property
     def traced_flow(self) -> Flow:
-        """What moves the particles."""
+        """The flow that moves the particles. With Incompressible it differs from `flow`."""
         return self.flow
 
     def is_one_step(self, duration: float) -> bool:
-        """Whether one step of RK4 would take nearly all particles through such a time."""
+        """Return whether one RK4 step of this duration would do for nearly all particles."""
         return False
 
     def wall_depths(self, particles: Particles) -> Array:
-        """Each one's distance from a wall, as a share of its cell; at most 1."""
+        """Return each particle's distance from a wall, as a share of its cell and at most 1."""
         self.classify_boundary()
         depths = np.empty(len(particles.x))
         in_parallel(integrate.wall_depths, len(depths), self.flow, particles, depths)
         return depths
 
     def moving_exits(self, particles: Particles, since: float) -> Array:
-        """[particle, 3]: where some have left `since` a time, through faces that move."""
+        """Return the places [exit, 3] where particles left through faces that move.
+
+        Only exits from the elapsed time `since` on count. Such a face may be a wall that was taken
+        for an outlet, so the user is warned of them.
+        """
         return np.zeros((0, 3))
 
     def in_halo(self, particles: Particles) -> tuple[Array, Array, Array]:
-        """(the particles that other processes should have, their ranks, their cells there)."""
+        """Return the indices of the particles in the halo, their owners and their cells there."""
         marks = np.empty(len(particles.x), bool)
         in_parallel(integrate.mark_halo, len(marks), self.flow, particles, marks)
         which = np.flatnonzero(marks)
         return which, *self._owners(particles, which)
 
     def sorted(self, particles: Particles) -> Particles:
-        """The same ones with neighbours together, so that they find the mesh in the cache."""
+        """Return the particles sorted by place, so that they find the mesh in the cache."""
         return particles.reorder(z_order(particles.x))
 
     def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:
-        """Do what can be done of the next `load` while kernels still use this one."""
+        """Do the part of the next `load` that is safe while kernels still use this interval."""
         for step in steps:
             self._velocity.slot(step, self._pack_velocity)
 
@@ -116,12 +130,16 @@ class Region(ABC):
         return self.speed / self._longest_unit
 
     def hints(self, points: Array) -> Array:
-        """A cell at each of the mesh's own points, or -1."""
+        """Return a cell that touches each of the mesh's `points`, or -1 if none is known."""
         return np.full(len(points), -1)
 
     def _hold_velocity(
         self, steps: Sequence[Step], thetas: Sequence[float], keep: Sequence[Any] = ()
     ) -> TimeLevels:
+        """Pack the steps' velocities into time levels, and set `speed`.
+
+        All slots are freed except those of the owners in `keep`, which defaults to the steps.
+        """
         if steps[0].velocity is None:
             return constant_levels(self._velocity.values)
         self._velocity.keep_only(keep or steps)
@@ -134,24 +152,29 @@ class Region(ABC):
         return self._on_nodes(step.velocity)
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
+        """Write a step's velocity into a slot, in local coordinates, and return its top speed."""
         scale = self._space.velocity_scale
         return scale * pack(self._traced_velocity(step), np.zeros(3), scale * self.to_local, slot)
 
     def particles_at(self, points: Array) -> Particles:
-        """Particles at the given points, in their order, not yet placed in cells."""
+        """Make particles at `points` [point, 3], in that order and not yet placed in cells."""
         particles = Particles.empty(len(points))
         pack(np.ascontiguousarray(points), self.origin, self.to_local, particles.x)
         return particles
 
     def vectors(self, local: Array) -> Array:
-        """[count, 3]: displacements in space, from local ones [count, 4]."""
+        """Convert local displacements [count, 4] to displacements in space, [count, 3]."""
         return local[:, : len(self.axes)] @ self.axes
 
     def place(self, particles: Particles, theta: float) -> None:
+        """Find each particle's cell and ξ at the time θ. One outside the mesh gets cell -1."""
         in_parallel(integrate.place, len(particles.x), self.flow, theta, particles, grain=512)
 
     def face_downstream(self, particles: Particles, theta: float, sign: int) -> None:  # noqa: B027
-        """Choose among the cells of particles that are on nodes."""
+        """Give each particle on a node the cell that it is about to enter.
+
+        `sign` is the direction of time. Nothing is done on a lattice, where particles keep no cell.
+        """
 
     def pull_in(self, particles: Particles, theta: float) -> None:
         """Move the particles that were placed in no cell onto the mesh's boundary."""
@@ -164,12 +187,17 @@ class Region(ABC):
                 part[outside] = values
 
     def _nearest_cells(self, x: Array) -> Array:
+        """Return a cell to start walking from, for each local point outside the mesh."""
         return np.zeros(len(x), np.int32)
 
     def advance(
         self, particles: Particles, subinterval: Subinterval, pauses: Array, meanwhile: Meanwhile
     ) -> None:
-        """Move the particles. The calling thread runs `meanwhile` while any others start."""
+        """Move all particles through a subinterval.
+
+        `pauses` comes from `integrate.no_pauses`. The calling thread runs `meanwhile` while the
+        other threads start on the particles, and then joins them.
+        """
         self.advance_some(
             particles, subinterval, pauses, np.ones(len(particles.x), bool), meanwhile
         )
@@ -182,13 +210,20 @@ class Region(ABC):
         left: Array,
         meanwhile: Meanwhile = None,
     ) -> None:
-        """Move those that are `left`, and unmark them."""
+        """Move the particles that are marked in `left`, bool [particle], and unmark them.
+
+        A particle stays marked, and where it was, if it meets a boundary that is not classified
+        yet.
+        """
         which = np.flatnonzero(left)
         arguments = (self.traced_flow, subinterval, particles, pauses, which, left)
         QueuedKernel(integrate.advance, len(which), *arguments, grain=128).finish(meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
-        """[seed, component]: point values, interpolated to the particles."""
+        """Interpolate values [point, component] to the particles, as [seed, component].
+
+        The result is NaN for a particle that is in no cell or whose status is above `worst_status`.
+        """
         values = self._on_nodes(values)
         slot, lanes = self._velocity.spare(), self._velocity.values.shape[2]
         levels = constant_levels(self._velocity.values, slot)
@@ -196,7 +231,8 @@ class Region(ABC):
         for first in range(0, values.shape[1], lanes):
             part = values[:, first : first + lanes]
             if first > 0 and not part.any():
-                # The third component of a 2D flow: zero wherever the particle has data.
+                # Components that are zero everywhere, such as the third of a 2D flow, need no
+                # interpolation. Multiplying by 0 keeps the NaN of particles that have no data.
                 result[:, first : first + lanes] = 0 * result[:, :1]
                 continue
             in_parallel(integrate.take_columns, len(values), values, first, levels.values[slot])

@@ -1,7 +1,8 @@
 """Location and interpolation on image and rectilinear grids, by index arithmetic.
 
-A location ξ is the fractional index along each axis. On an evenly spaced grid, positions and
-velocities are in index units too.
+A location ξ is the fractional index along each axis, so a particle needs no cell: its cell is 0 in
+the grid and -1 outside. On an evenly spaced grid, positions and velocities are in index units too.
+`tracing.integrate` describes the functions that every kind of flow implements.
 """
 
 from __future__ import annotations
@@ -44,17 +45,19 @@ from ..particles import IN_FLOW, Particles
 
 
 class LatticeFlow(NamedTuple):
+    """What the kernels see of a lattice in one interval."""
+
     dimension: tuple[int, ...]  # Only its length counts, which kernels know at compile time.
     shape: tuple[int, ...]  # nodes along three axes
     axes: Array  # [axis, node]: ascending coordinates, from 0
-    extent: tuple[float, ...]
+    extent: tuple[float, ...]  # the last coordinate along each axis
     period: tuple[float, ...]  # 0 where not periodic
-    even: bool
-    cubic: bool
+    even: bool  # whether all axes are evenly spaced
+    cubic: bool  # whether interpolation in space is cubic, or else linear
     reach: float  # how many cells one step may cross
     velocity: TimeLevels
     faces: Array  # the kind of each boundary face, ordered by axis, side and position
-    owned: Array  # [low or high, 4]: the ξ between which this process traces
+    owned: Array  # [low or high, 4]: the range of ξ that this process owns
 
 
 @inline
@@ -64,6 +67,7 @@ def _wrap(x: float, period: float) -> float:
 
 @inline
 def _index(flow: LatticeFlow, axis: int, x: float) -> float:
+    """Return the fractional index of a coordinate by bisection, extrapolated beyond the ends."""
     low, count = 0, flow.shape[axis] - 1
     while count > 1:
         half = count >> 1
@@ -75,7 +79,7 @@ def _index(flow: LatticeFlow, axis: int, x: float) -> float:
 
 @inline
 def _to_indices(flow: LatticeFlow, x: Vec) -> tuple[Vec, Vec, Vec]:
-    """(ξ, ξ brought into the grid, the move that brings `x` into the grid)."""
+    """Return the ξ of `x`, that ξ clamped to the grid, and the move that brings `x` into it."""
     x = vec(_wrap(x[0], flow.period[0]), _wrap(x[1], flow.period[1]), _wrap(x[2], flow.period[2]))
     xi = x
     if not flow.even:
@@ -88,7 +92,11 @@ def _to_indices(flow: LatticeFlow, x: Vec) -> tuple[Vec, Vec, Vec]:
 
 @outline
 def _boundary_kind(flow: LatticeFlow, beyond: Vec, xi: Vec) -> int:
-    """The kind of the faces that ξ has crossed: CUT before OPEN, and OPEN before WALL."""
+    """Return the kind of boundary face that a point has crossed, or INSIDE.
+
+    `xi` is its place clamped to the grid, and `beyond` is what the clamping took off. If it has
+    crossed several faces, CUT wins over OPEN, and OPEN over WALL.
+    """
     first, kind = 0, INSIDE
     for axis in range(len(flow.dimension)):
         face, count = 0, 1
@@ -111,13 +119,14 @@ def locate(flow: LatticeFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: An
 
 
 def expect(flow: LatticeFlow, soon: int, later: int) -> None:
+    """Do nothing, since a lattice has no tables of cells to fetch."""
     pass
 
 
 def share_inside(
     flow: LatticeFlow, theta: float, h: float, x: Vec, end: Vec, cell: int, xi: Vec
 ) -> float:
-    return np.nan  # Halving costs little here.
+    return np.nan  # The caller then bisects, which costs little on a lattice.
 
 
 def is_in_halo(flow: LatticeFlow, cell: int, xi: Vec) -> bool:
@@ -125,7 +134,7 @@ def is_in_halo(flow: LatticeFlow, cell: int, xi: Vec) -> bool:
 
 
 def place_of(flow: LatticeFlow, particles: Particles, i: int) -> Vec:
-    """The batched path keeps no ξ, so that of a particle in the flow comes from its position."""
+    """Return a particle's ξ, from its position if it is in the flow, since `sweep` stores no ξ."""
     if particles.status[i] == IN_FLOW:
         return _to_indices(flow, row(particles.x, i))[1]
     return row(particles.xi, i)
@@ -139,13 +148,13 @@ def find(flow: LatticeFlow, x: Vec, theta: float, cell: int) -> Any:
 
 @inline
 def linear_at(offset: float) -> Vec:
-    """The weights of two nodes, at an offset from the first."""
+    """Return the linear weights of two nodes a unit apart, at an offset from the first."""
     return vector((1.0, 0.0)) + offset * vector((-1.0, 1.0))
 
 
 @inline
 def cubic_weights(offset: Any) -> Any:
-    """Lagrange's weights of four evenly spaced nodes, at offsets from the first."""
+    """Return the Lagrange weights of four nodes a unit apart, at offsets from the first."""
     low, high = offset * (offset - 1), (offset - 2) * (offset - 3)
     return (
         high * (1 - offset) * (1 / 6),
@@ -157,7 +166,7 @@ def cubic_weights(offset: Any) -> Any:
 
 @inline
 def cubic_at(offset: float) -> Vec:
-    """`cubic_weights` for one offset, with the nodes side by side."""
+    """Return `cubic_weights` for a single offset, with the four weights in one vector."""
     weights = offset * vector((-1 / 6, 1 / 2, -1 / 2, 1 / 6)) + vector((1.0, -5 / 2, 2.0, -1 / 2))
     weights = offset * weights + vector((-11 / 6, 3.0, -3 / 2, 1 / 3))
     return offset * weights + vector((1.0, 0.0, 0.0, 0.0))
@@ -165,13 +174,17 @@ def cubic_at(offset: float) -> Vec:
 
 @inline
 def _linear_weights(xi: float, nodes: int) -> tuple[int, Vec]:
-    """(first node, weights) along one axis."""
+    """Return the first node and the weights of the linear stencil along one axis."""
     first = max(min(int(xi), nodes - 2), 0)
     return first, linear_at(xi - first)
 
 
 @inline
 def _cubic_weights(flow: LatticeFlow, axis: int, xi: float) -> tuple[int, Vec]:
+    """Return the first node and the Lagrange weights of the cubic stencil along one axis.
+
+    The stencil is centred on the cell, and shifted inwards at the ends of the grid.
+    """
     first = max(min(int(xi) - 1, flow.shape[axis] - 4), 0)
     if flow.even or axis >= len(flow.dimension):
         return first, cubic_at(xi - first)
@@ -193,9 +206,10 @@ def _sum_rows(values: Array, start: int, stride: int, weights: Any) -> Vec:
 
 @inline
 def stencil_sum(values: Array, start: int, shape: Any, x: Vec, y: Any, z: Any, dim: int) -> Vec:
-    """Interpolate with weights along each axis, from the stencil whose first number is at `start`.
+    """Return the sum over a stencil of `values`, with the weights `x`, `y` and `z` along its axes.
 
-    One load takes a node in 3D, and two neighbours in 2D.
+    `start` is the flat offset of the stencil's first node. A node has four numbers in 3D and two in
+    2D, so in 2D one load takes two neighbours.
     """
     if dim == 2:
         pairs = spread(x, 2)
@@ -215,7 +229,7 @@ def stencil_sum(values: Array, start: int, shape: Any, x: Vec, y: Any, z: Any, d
 def _over_levels(
     flow: LatticeFlow, levels: TimeLevels, weighting: int, theta: float, x: Any, y: Any, z: Any
 ) -> Vec:
-    """`x`, `y` and `z` are (first node, weights)."""
+    """Interpolate in space and time. `x`, `y` and `z` are each (first node, weights)."""
     total, dim = zero(), len(flow.dimension)
     first = (2 * dim - 2) * (x[0] + flow.shape[0] * (y[0] + flow.shape[1] * z[0]))
     low, high = level_span(levels, weighting, theta)
@@ -233,8 +247,9 @@ def interpolate(
     if flow.cubic:
         x, y = _cubic_weights(flow, 0, xi[0]), _cubic_weights(flow, 1, xi[1])
         value = _over_levels(flow, levels, FULL, theta, x, y, _cubic_weights(flow, 2, xi[2]))
-    # Beside missing data the stencil narrows, first in space and then in time. On a node or a
-    # face any of the cells there will do, or round-off would decide which particles are lost.
+    # Beside missing data the stencil narrows to linear, first in space and then in time too. Later
+    # attempts nudge ξ along each diagonal: on a node or a face any of the cells there will do, or
+    # round-off would decide which particles are lost.
     for attempt in range(2 + (2 << len(flow.dimension))):
         if not has_nan(value):
             break

@@ -24,13 +24,19 @@ from ..region import Meanwhile, Region
 from . import sweep
 from .flow import LatticeFlow
 
-# A step may cross a share of the shortest length over which the velocity varies anywhere,
-# sqrt(|u| / |u''|), but always one cell and never more than this many.
+# A step may cross a share of the shortest length over which the velocity varies anywhere, which is
+# estimated as sqrt(max |u| / max |u''|). It may always cross one cell, and never more than this.
 _MOST_REACH = 16.0
-_SAMPLE = 4096  # nodes that tell how smooth the velocity is in time
+_SAMPLE = 4096  # about how many nodes are sampled to judge how smooth the velocity is in time
 
 
 class LatticeRegion(Region):
+    """A region that locates particles by index arithmetic, and may interpolate by cubics.
+
+    A periodic axis that stops one cell short of its period gets a further layer of nodes, which
+    repeats the first.
+    """
+
     flow: LatticeFlow
 
     def __init__(self, geometry: Geometry, space: Space, method: Method) -> None:
@@ -81,6 +87,10 @@ class LatticeRegion(Region):
         return speed
 
     def _reach(self, steps: Sequence[Step]) -> float:
+        """Return how many cells a step may cross, from the roughness at the interval's ends.
+
+        The factor of 0.8 is an empirical margin.
+        """
         found = [self._roughness.get(step, np.array([np.inf, 0])) for step in steps[:2]]
         bends, sizes = np.max(self.comm.gather(found), axis=0).T
         cells = min(
@@ -94,7 +104,8 @@ class LatticeRegion(Region):
             return False
         sample = levels.values[:, :: levels.values.shape[1] // _SAMPLE | 1][levels.slots]
         jerk = lagrange_weights(self._thetas, 0.5, 3) @ sample.reshape(4, -1)
-        # For an oscillation that is (ωΔt)³ of the velocity, and the step is 2 Δt.
+        # For an oscillation of frequency ω, the third derivative by θ is (ωΔt)³ times the velocity.
+        # A step over two intervals needs 2 ωΔt ≤ `longest_step`.
         limit = (self._longest_step / 2) ** 3 * self.local_speed
         return self.comm.all(np.abs(jerk).max() <= limit)
 
@@ -138,7 +149,7 @@ class LatticeRegion(Region):
         return self._halo.owners(particles.xi[which, : self._dim]), particles.cell[which]
 
     def _slot_at(self, steps: Sequence[Step], thetas: Sequence[float], theta: float) -> int:
-        """A slot that holds the velocity at `theta`."""
+        """Return a slot that holds the velocity at `theta`, blending the time levels if need be."""
         slots = self._velocity.levels(steps, thetas, self._pack_velocity)[0].slots
         if len(steps) == 1 or theta in thetas:
             return slots[thetas.index(theta) if len(steps) > 1 else 0]
@@ -176,8 +187,11 @@ class LatticeRegion(Region):
     def advance(
         self, particles: Particles, subinterval: Subinterval, pauses: Array, meanwhile: Meanwhile
     ) -> None:
+        """Move the particles by `sweep` where that pays, and the remaining ones one by one."""
         count = len(particles.x)
         cells = self.local_speed * abs(subinterval.span) * (subinterval.stop - subinterval.start)
+        # A sweep blends the whole field in time, which pays only if there are enough particles and
+        # many of them need just one step. Both factors are empirical.
         worthwhile = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
         self._sweeping = (
             self._grid.even and self._space.is_flat and worthwhile and not subinterval.euler
@@ -203,10 +217,11 @@ class LatticeRegion(Region):
 
 
 def _faces(shape: tuple[int, ...], cut: Array, seamless: Array) -> Boundary:
-    """A lattice's boundary, ordered by axis, side and position.
+    """Make a lattice's boundary, with its faces ordered by axis, side and position.
 
-    `cut` and `seamless` are [axis, side]; the second is the ends of periods, and poles.
-    Between the last row and a pole, that row's values hold.
+    `cut` and `seamless` are bool [axis, side]. `cut` marks where the lattice goes on in another
+    process. `seamless` marks the ends of periods and the poles, which stop no particle: between the
+    last row and a pole, that row's values hold.
     """
     ids = np.arange(np.prod(shape), dtype=np.int32).reshape(shape[::-1])
     nodes, inner, normals = [], [], []

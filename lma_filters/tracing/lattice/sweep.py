@@ -1,9 +1,9 @@
-"""The batched path on evenly spaced grids: one RK4 step for every particle that needs just one.
+"""A fast path on evenly spaced grids: one RK4 step for every particle that needs just one.
 
-All such particles share their stage times, so the field is blended in time once, not once a
-particle. Stages run over blocks of particles, whose independent interpolations overlap in the
-processor. A particle that needs shorter steps, or meets a boundary or missing data, is left to
-`integrate.advance`, which takes the same step where both could.
+All such particles share their stage times, so the field is blended in time once for all of them.
+Stages run over blocks of particles, whose independent interpolations overlap in the processor. A
+particle that needs shorter steps, or meets a boundary or missing data, is left to
+`integrate.advance`. Where either could move a particle, both take the same step.
 """
 
 from __future__ import annotations
@@ -46,16 +46,18 @@ from .flow import (
     stencil_sum,
 )
 
+# The particles in a block, and the cells along each side of the tiles that particles are sorted by.
 _BLOCK, _TILE = 64, 8.0
-# A block's scratch arrays, each [particle, axis]: positions, the stencil's first node, the offset
-# from it, the four slopes, and the four nodes' weights.
+# A block's scratch memory holds arrays of `_ROOM` numbers, each [particle, axis]. They are the
+# positions, the stencil's first node, the offset from it, the four slopes, and the four nodes'
+# weights. The names below are where they start, and `_WORK` is the size of them all.
 _ROOM = 4 * _BLOCK + 8
 _X, _FIRST, _OFFSET, _K, _WEIGHTS, _WORK = (n * _ROOM for n in (0, 1, 2, 3, 7, 11))
 
 
 @kernel
 def blend(start: int, stop: int, values: Array, slots: Any, weights: Any, target: Array) -> None:
-    """The weighted sum of four slots of `values` [slot, number]."""
+    """Fill `target` with the weighted sum of four slots of `values` [slot, number]."""
     a, b, c, d = values[slots[0]], values[slots[1]], values[slots[2]], values[slots[3]]
     for i in range(np.uint64(start), np.uint64(stop)):
         target[i] = weights[0] * a[i] + weights[1] * b[i] + weights[2] * c[i] + weights[3] * d[i]
@@ -63,9 +65,11 @@ def blend(start: int, stop: int, values: Array, slots: Any, weights: Any, target
 
 @kernel
 def roughness(start: int, stop: int, values: Array, shape: Any) -> tuple[float, float]:
-    """(largest second difference, largest value) on the given lines of the grid.
+    """Return the largest second difference and the largest value, both in magnitude.
 
-    The first is infinite where data is missing.
+    `values` is [node, component], and `start` and `stop` count the grid's lines along its first
+    axis. The second difference is infinite if data is missing, or if the lines are too short for
+    it.
     """
     lanes = values.shape[1]
     line = lanes * shape[0]
@@ -91,7 +95,10 @@ def roughness(start: int, stop: int, values: Array, shape: Any) -> tuple[float, 
 
 @kernel
 def tile_keys(start: int, stop: int, x: Array, shape: Any, keys: Array) -> None:
-    """The tile of the grid that each point lies in, in 16 bits, which sort in linear time."""
+    """Fill `keys` with the number of the tile that each point lies in.
+
+    The numbers are scaled to fit in 16 bits, which NumPy sorts in linear time.
+    """
     nodes = resize(vector(shape), 4)
     tiles = floor(nodes / _TILE) + 1.0
     strides = vector((1.0, tiles[0], tiles[0] * tiles[1], 0.0))
@@ -102,7 +109,7 @@ def tile_keys(start: int, stop: int, x: Array, shape: Any, keys: Array) -> None:
 
 @inline
 def _each_particle(v: Vec, dim: int) -> Vec:
-    """A value for each axis, repeated for as many particles as fill eight lanes."""
+    """Repeat a vector with a value for each axis, for as many particles as fill eight lanes."""
     return tile(resize(v, 2), 8) if dim == 2 else tile(v, 8)
 
 
@@ -110,7 +117,11 @@ def _each_particle(v: Vec, dim: int) -> Vec:
 def _stage(
     flow: LatticeFlow, level: int, count: int, work: Any, starts: Any, stage: int, ahead: float
 ) -> None:
-    """The velocity `ahead` of the block's particles, along the slopes of the stage before."""
+    """Store the velocity of one RK4 stage for the `count` particles of a block.
+
+    It is taken where the velocity of the stage before leads in the time `ahead`. `level` is the
+    flat offset of the slot that holds the field at the stage's time.
+    """
     dim, shape, values = len(flow.dimension), flow.shape, flow.velocity.values
     lanes, nodes = 2 * dim - 2, resize(vector(shape), 4)
     last = _each_particle(maximum(nodes - 1.0, 0.0), dim)
@@ -170,7 +181,12 @@ def _get(memory: Any, offset: int, dim: int) -> Vec:
 
 @inline
 def _combine(flow: LatticeFlow, count: int, work: Any, h: float, longest: float) -> None:
-    """Put each particle's end in `_X`, its stiffness in `_FIRST`, and its faults in `_OFFSET`."""
+    """Finish the RK4 step of a block, and store the results over arrays that are done with.
+
+    `_X` gets the end points and `_FIRST` their `stiffness`. `_OFFSET` gets the faults, which are
+    zero unless the step crosses too many cells, starts or ends outside the grid, or meets missing
+    data.
+    """
     dim = len(flow.dimension)
     last = _each_particle(maximum(resize(vector(flow.shape), 4) - 1.0, 0.0), dim)
     for i in range(0, (2 * dim - 2) * count, 8):
@@ -182,6 +198,7 @@ def _combine(flow: LatticeFlow, count: int, work: Any, h: float, longest: float)
         outside = maximum(0.0 - minimum(x, begin), maximum(x, begin) - last) - CELL_TOLERANCE
         store(work, _X + i, x)
         store(work, _FIRST + i, stiffness(k1, k2, k3, longest))
+        # `x - x` is 0 for a finite end point and otherwise NaN, which counts as a fault.
         store(work, _OFFSET + i, maximum(maximum(too_far, outside), 0.0) + (x - x))
 
 
@@ -189,7 +206,10 @@ def _combine(flow: LatticeFlow, count: int, work: Any, h: float, longest: float)
 def sweep(
     queue: Queue, flow: LatticeFlow, s: Subinterval, slots: Any, particles: Particles, left: Array
 ) -> None:
-    """`slots` hold the velocity at the subinterval's start, middle and end. Marks those `left`."""
+    """Move each particle that can cross the subinterval in one step, and mark the rest in `left`.
+
+    `slots` are those that hold the velocity at the subinterval's start, middle and end.
+    """
     dim, values = len(flow.dimension), flow.velocity.values
     lanes, h, noise = 2 * dim - 2, (s.stop - s.start) * s.span, (s.noise / s.span) ** 2
     work, starts = scratch(_WORK), integer_scratch(_BLOCK)

@@ -1,1 +1,1 @@
-"""Tracing on all other meshes, at rest or moving, by walking from cell to cell."""
+"""Tracing on any mesh but a lattice at rest, by walking from cell to cell."""

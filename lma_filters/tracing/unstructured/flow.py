@@ -1,4 +1,8 @@
-"""What the kernels see of any mesh, fixed or moving, and interpolation in its cells."""
+"""What the kernels see of any mesh, fixed or moving, and interpolation in its cells.
+
+`tracing.integrate` describes the functions that every kind of flow implements. A `Map` is the
+polynomial in ξ that gives a cell's positions or values, as `mesh.shape` defines it.
+"""
 
 from __future__ import annotations
 
@@ -52,41 +56,52 @@ from ...mesh.time_levels import (
 )
 from ..particles import Particles
 
-_SMOOTH = 0.1  # the velocity's change across a cell, over the velocity
+# The velocity is smooth in a cell if it changes across it by less than this share of itself. The
+# value is empirical: a larger one takes fewer substeps, and less accurate ones.
+_SMOOTH = 0.1
+# The layout of the memo; see `blank_memo`. The first two count rows of four, and the rest numbers.
 PLACES, _VALUES, EXIT, IS_STAGE, MEMO_SIZE = 0, 9, 72, 73, 76
 
 
 class MeshFlow(NamedTuple):
+    """What the kernels see of a curvilinear or unstructured mesh in one interval."""
+
     dimension: tuple[int, ...]  # Only its length counts, which kernels know at compile time.
-    corners: Table
-    shapes: Array
-    neighbours: Table
+    corners: Table  # the nodes of each cell
+    shapes: Array  # [cell]: BOX, PRISM or TETRAHEDRON
+    neighbours: Table  # across each face: a cell, NO_FACE, or ~k for boundary face k
     positions: TimeLevels
     velocity: TimeLevels
     faces: Array  # the kind of each boundary face
-    order: Array  # the tree's cells
-    leaf_cells: int
-    boxes: Array
+    order: Array  # the cells in the order of the search tree's leaves
+    leaf_cells: int  # how many cells each leaf has
+    boxes: Array  # the tree's bounding boxes
     period: tuple[float, ...]  # 0 where not periodic
-    middle: tuple[float, ...]  # of the periodic box
-    classified: bool  # Whether `faces` and `boxes` are those of this interval.
-    confine: bool  # Whether walls are where the mesh has them. Between two meshes they are not.
-    layers: Array  # as the halo's; empty without one
+    middle: tuple[float, ...]  # the centre of the periodic box
+    classified: bool  # whether `faces` and `boxes` are up to date for this interval
+    confine: bool  # whether walls hold particles; not between two meshes, where they are misplaced
+    layers: Array  # [cell]: OWN, HALO or RIM; empty without a halo
 
 
 @inline
 def map_of(flow: MeshFlow, levels: TimeLevels, weighting: int, theta: float, cell: int) -> Map:
+    """Return the map from ξ to the values of `levels` in a cell, at the time θ."""
     values = corner_values(levels, weighting, theta, flow.corners, cell, len(flow.dimension))
     return cell_map(values, flow.shapes[cell])
 
 
 @inline
 def blank_memo(memo: Any) -> Any:
-    """Room for the maps last used. RK4's stages come in pairs that share a time and mostly a cell.
+    """Clear a particle's memo, and return it.
 
-    An entry is a row of (cell, θ), then the map's eight rows. Last comes the face that the
-    particle is leaving by, so that closing in on it does not search the tree again each time,
-    and whether the point is only a stage, which needs no verdict.
+    The memo keeps the maps of position and of velocity that were used last, because RK4's stages
+    come in pairs that share a time and mostly a cell. Each takes a row for (cell, θ), and eight for
+    its coefficients. Two numbers follow:
+
+    - `EXIT` is `8 * cell + face` for the outlet that the particle is leaving by, or -1. With it,
+      closing in on the time of the exit does not search the tree at each try.
+    - `IS_STAGE` is 1 while the point being located is only a stage of RK4. Whether such a point has
+      left the mesh decides nothing, so it is checked less thoroughly.
     """
     for at in (PLACES, _VALUES):
         set_row(memo, at, vec(-1.0, 0.0, 0.0))
@@ -96,7 +111,10 @@ def blank_memo(memo: Any) -> Any:
 
 @inline
 def _prefetch_nodes(flow: MeshFlow, levels: TimeLevels, cell: int) -> None:
-    """Tetrahedra share their nodes so widely that it does not pay for them."""
+    """Start to fetch the values at a cell's nodes from memory.
+
+    Tetrahedra are skipped: they share their nodes so widely that it does not pay.
+    """
     dim = len(flow.dimension)
     for level in range(levels.used if cell < flow.corners.boxes else 0):
         start = level_start(levels, level)
@@ -119,10 +137,11 @@ def expect(flow: MeshFlow, soon: int, later: int) -> None:
 def recalled(
     flow: MeshFlow, levels: TimeLevels, theta: float, cell: int, memo: Any, at: int
 ) -> Map:
+    """Return `map_of` a cell, from the memo's entry `at` if that is for the same cell and time."""
     theta = theta if levels.used > 1 else 0.0
     if memo[4 * at] != cell or memo[4 * at + 1] != theta:
         if at == PLACES and memo[4 * at] != cell:
-            _prefetch_nodes(flow, flow.velocity, cell)  # It arrives during the search.
+            _prefetch_nodes(flow, flow.velocity, cell)  # It loads while the point is located.
         memo[4 * at], memo[4 * at + 1] = cell, theta
         for term, coefficient in enumerate(map_of(flow, levels, FULL, theta, cell)):
             set_row(memo, at + 1 + term, coefficient)
@@ -137,7 +156,7 @@ def _whole_periods(distance: float, period: float) -> float:
 
 @inline
 def nearest_image(flow: MeshFlow, x: Vec, near: Vec) -> Vec:
-    """The periodic image of `x` closest to `near`."""
+    """Return the periodic image of `x` that is closest to `near`."""
     p, d = flow.period, x - near
     if p[0] + p[1] + p[2] == 0:
         return x
@@ -148,23 +167,34 @@ def nearest_image(flow: MeshFlow, x: Vec, near: Vec) -> Vec:
 
 @inline
 def through_tetrahedron(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec, int]:
-    """(ξ, the cell if it holds `x` or else what is across the face that `x` is furthest beyond)."""
+    """Return the ξ of `x` in a tetrahedron, and where a walk towards `x` goes next.
+
+    That is the cell itself if it holds `x`. Otherwise it is the entry of `neighbours` for the face
+    with the most negative barycentric weight.
+    """
     xi = to_parametric(m, zero(), x - m[0], 3)
     face, least = 0, xi[0]
     for other, weight in ((1, 1 - xi[0] - xi[1] - xi[2]), (2, xi[1]), (4, xi[2])):
+        # Keep the face with the least weight, without a branch.
         face, least = face + (weight < least) * (other - face), min(least, weight)
     return xi, (cell if least >= -CELL_TOLERANCE else across_face(flow.neighbours, cell, face))
 
 
 @inline
 def is_pyramid(flow: MeshFlow, cell: int) -> bool:
+    """Return whether a 3D cell is a box whose top face has collapsed to one node."""
     corners = flow.corners
     return cell < corners.boxes and entry(corners, 8 * cell + 4) == entry(corners, 8 * cell + 7)
 
 
 @inline
 def through_pyramid(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec, int]:
-    """(about ξ, the cell if `x` is within its four flat sides or else what is across one)."""
+    """Return an estimate of the ξ of `x` in a pyramid, and where a walk towards `x` goes next.
+
+    That is the cell itself if `x` is within its four triangular sides, and otherwise the entry of
+    `neighbours` for the side that it is furthest beyond. The sides are flat, so this needs no
+    iteration. The base may be warped, and is not tested.
+    """
     a, b, c, d = zero() - m[4], m[1] - m[4], m[2] - m[4], m[1] + m[2] + m[3] - m[4]
     first, away = cross(a, c), x - m[0] - m[4]
     away *= 1 / dot(m[1], first)
@@ -182,8 +212,13 @@ def through_pyramid(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec, int
 def share_inside(
     flow: MeshFlow, theta: float, h: float, x: Vec, end: Vec, cell: int, xi: Vec
 ) -> float:
+    """Estimate the share of a substep that lies before an open face of the cell, or return NaN.
+
+    It is a secant step in ξ that aims just beyond the face, so that the shorter substep still
+    leaves.
+    """
     dim, shape = len(flow.dimension), flow.shapes[cell]
-    xi += 1e-3 * (centre(shape, dim) - xi)  # off any collapsed edge
+    xi += 1e-3 * (centre(shape, dim) - xi)  # Move off a collapsed edge, where ξ is singular.
     before, after = (
         _place_near(flow, theta, x, cell, xi),
         _place_near(flow, theta + h, end, cell, xi),
@@ -199,7 +234,7 @@ def share_inside(
 
 @outline
 def _place_near(flow: MeshFlow, theta: float, x: Vec, cell: int, xi: Vec) -> Vec:
-    """ξ of a point in or near a cell, by two steps of Newton's method."""
+    """Return the ξ of a point in or near a cell, by two steps of Newton's method from `xi`."""
     dim, m = len(flow.dimension), map_of(flow, flow.positions, FULL, theta, cell)
     near = nearest_image(flow, x, m[0])
     for _ in range(2):
@@ -223,6 +258,7 @@ def _linear_in_time(flow: MeshFlow, levels: TimeLevels, theta: float, cell: int,
 def interpolate(
     flow: MeshFlow, levels: TimeLevels, theta: float, cell: int, xi: Vec, memo: Any
 ) -> Vec:
+    """Return the value at ξ in a cell, linear in time if an outer time level has no data."""
     dim = len(flow.dimension)
     value = evaluate(recalled(flow, levels, theta, cell, memo, _VALUES), xi, dim)
     if has_nan(value):
@@ -235,7 +271,7 @@ _interpolate = inline(interpolate)
 
 @inline
 def mesh_motion(flow: MeshFlow, theta: float, cell: int, xi: Vec) -> tuple[Vec, Vec, Vec]:
-    """The first three derivatives by θ of the position of a place in a cell."""
+    """Return the first three derivatives by θ of the position of a fixed ξ in a cell."""
     positions, dim = flow.positions, len(flow.dimension)
     c1 = c2 = c3 = zero()
     for level in range(positions.used if positions.used > 1 else 0):
@@ -252,7 +288,7 @@ def substep_rate(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, m
     variation = dot(u[1], u[1]) + dot(u[2], u[2]) + dot(u[4], u[4])
     reach = 2.0 if variation < _SMOOTH**2 * dot(u[0], u[0]) else 1.0
     carried, acceleration, jerk = mesh_motion(flow, theta, cell, xi)
-    # At the centre, because the tangents vanish on a collapsed edge.
+    # The slope is converted to ξ at the centre, because the tangents vanish on a collapsed edge.
     m = recalled(flow, flow.positions, theta, cell, memo, PLACES)
     cells = to_parametric(m, centre(flow.shapes[cell], dim), slope - carried, dim)
     return largest(maximum(absolute(cells), 0.0)) / reach, (cells, acceleration, jerk)

@@ -1,9 +1,10 @@
 """A velocity that is held as fluxes, so that it has no divergence and crosses no wall.
 
-Each cell has, at each of its corners, the velocity relative to the mesh in contravariant form:
-q = det J · J⁻¹ (u − w), whose components are fluxes through unit faces in ξ. Two cells agree on
-the flux all over their face. Within a cell q is interpolated, and a term that is zero on every face
-makes its divergence uniform. On simplices this is the element of Brezzi, Douglas and Marini.
+Each cell has, at each of its corners, the velocity relative to the mesh in contravariant form: q =
+|det J| J⁻¹ (u − w), where J = ∂x/∂ξ, u is the fluid's velocity and w is the mesh's. The components
+of q are the fluxes through unit faces in ξ. Two cells agree on the flux all over the face that they
+share. Within a cell q is interpolated, and a term with no flux through any face makes its
+divergence uniform. On simplices this is the element of Brezzi, Douglas and Marini.
 """
 
 from __future__ import annotations
@@ -27,25 +28,28 @@ from ...mesh.time_levels import FULL
 from . import walk
 from .flow import PLACES, MeshFlow, map_of, mesh_motion, recalled
 
-# `flux` is q's time levels, and `flux_corners` [cell, corner] its rows.
+# A `MeshFlow` with two more fields. `flux` holds the time levels of q, and `flux_corners` gives the
+# row of q for each [cell, corner].
 FluxFlow = namedtuple("FluxFlow", [*MeshFlow._fields, "flux", "flux_corners"])  # type: ignore[misc]
 
 
 class Elements(NamedTuple):
-    """Each shape of cell in ξ."""
+    """The geometry in ξ of each shape of cell: BOX, PRISM and TETRAHEDRON."""
 
-    corners: Array  # [shape, corner, 4]
+    corners: Array  # [shape, corner, 4]: the ξ of each corner
     normals: Array  # [shape, face, 4]: q · normal is the outward flux through a unit of the face
-    shares: Array  # [shape, face, corner]: that corner's share of the face
+    shares: Array  # [shape, face, corner]: the corner's weight in an integral over the face
     duals: Array  # [shape, face, corner, 4]: the change of q that changes only that face's flux
 
 
 @cache
 def elements(dim: int) -> Elements:
+    """Return the tables for cells of a dimension."""
     found = Elements(
         np.zeros((3, 8, 4)), np.zeros((3, 6, 4)), np.zeros((3, 6, 8)), np.zeros((3, 6, 8, 4))
     )
     bits = np.array([[c & 1, c >> 1 & 1, c >> 2, 0] for c in range(8)])
+    # The first `simplex` axes of a shape span a line, a triangle or a tetrahedron.
     for shape, simplex in ((BOX, 1), (PRISM, 2), (TETRAHEDRON, 3))[:dim]:
         used = [c for c in range(2**dim) if bits[c, :simplex].sum() <= 1]
         faces = [f for f in range(2 * dim) if f & 1 == 0 or f == 1 or f >> 1 >= simplex]
@@ -63,13 +67,14 @@ def elements(dim: int) -> Elements:
 
 @inline
 def _contravariant(m: Map, xi: Vec, v: Vec, dim: int) -> Vec:
+    """Return det J · J⁻¹ v, the fluxes of a velocity `v` through unit faces in ξ."""
     a, b, c = tangents(m, xi, dim)
     return vec(dot(v, cross(b, c)), dot(v, cross(c, a)), dot(v, cross(a, b)) if dim == 3 else 0.0)
 
 
 @inline
 def _area(m: Map, xi: Vec, normal: Vec, dim: int) -> float:
-    """That of a unit of a face in ξ."""
+    """Return the area in space of a unit of a face in ξ, given its normal from `Elements`."""
     a, b, c = tangents(m, xi, dim)
     area = normal[0] * cross(b, c) + normal[1] * cross(c, a) + normal[2] * cross(a, b)
     return np.sqrt(dot(area, area))
@@ -93,7 +98,12 @@ def measure_fluxes(
     faces: Array,
     cells: Array,
 ) -> None:
-    """Fill q; `faces` [outward flux or area, cell, face]; and `cells` [growth or volume, cell]."""
+    """Compute the fluxes of the input's velocity at the time θ, before any correction.
+
+    - `q` [cell × corner, 4] gets the contravariant velocity relative to the mesh.
+    - `faces` [2, cell, face] must be zero, and gets each face's outward flux and its area.
+    - `cells` [2, cell] gets the rate at which each cell's volume grows, and that volume.
+    """
     dim = len(flow.dimension)
     for cell in range(start, stop):
         shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
@@ -131,7 +141,11 @@ def correct_fluxes(
     closed: Array,
     q: Array,
 ) -> None:
-    """Add `changes` [cell, face] to the outward fluxes, and take all flux off `closed` faces."""
+    """Change `q` so that the outward fluxes gain `changes` [cell, face].
+
+    A face's change is spread over its corners as an even change of the normal velocity. Faces that
+    are `closed` [cell, face] get no flux at any corner.
+    """
     dim, weights, sticks = len(flow.dimension), scratch(8), scratch(8)
     for cell in range(start, stop):
         shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
@@ -165,7 +179,11 @@ def correct_fluxes(
 
 @inline
 def _in_a_box(slopes: Vec, twists: Vec, xi: Vec) -> Vec:
-    """Cancels the variation of a divergence with these terms in (r, s, t) and in (st, rt, rs)."""
+    """Return the term that makes the divergence of a trilinear q uniform in a box.
+
+    `slopes` are the divergence's coefficients of (r, s, t), and `twists` those of (st, rt, rs).
+    Each component has the factor ξᵢ (1 − ξᵢ), so the term changes no face's flux.
+    """
     d = xi + 0.5  # 1 + the offset from the centre
     mixed = vec(
         twists[2] * (d[1]) + twists[1] * d[2],
@@ -177,6 +195,7 @@ def _in_a_box(slopes: Vec, twists: Vec, xi: Vec) -> Vec:
 
 @inline
 def _flux_at(q: Map, shape: int, is_pyramid: bool, xi: Vec, dim: int) -> Vec:
+    """Return q at ξ: the corners' values interpolated, plus the term that evens the divergence."""
     r, s, t = xi[0], xi[1], xi[2]
     if is_pyramid:  # Its sections shrink as (1 − t)², and so must the flux through them.
         base = vec(r, s, 0.0)
@@ -194,11 +213,12 @@ def _flux_at(q: Map, shape: int, is_pyramid: bool, xi: Vec, dim: int) -> Vec:
 
 
 def velocity_at(flow: Any, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:
+    """Return dx/dθ, which is the mesh's own motion plus `span` times J q / |det J|."""
     dim, shape = len(flow.dimension), flow.shapes[cell]
     m = recalled(flow, flow.positions, theta, cell, memo, PLACES)
     carried = mesh_motion(flow, theta, cell, xi)[0]
     if shape == BOX:
-        xi += 1e-9 * (centre(shape, dim) - xi)  # off a collapsed edge
+        xi += 1e-9 * (centre(shape, dim) - xi)  # Move off any collapsed edge, where det J is 0.
     q = cell_map(corner_values(flow.flux, FULL, theta, flow.flux_corners, cell, dim), shape)
     is_pyramid = (
         dim == 3
@@ -214,8 +234,11 @@ _locate = outline(walk.locate)
 
 
 def locate(flow: Any, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
-    """Walls reflect. Along a face the velocity may jump, so the integrator's error does not fade
-    towards a wall, and one that held what reached it would collect particles."""
+    """Do as `walk.locate` does, but reflect a point that has crossed a wall.
+
+    This velocity may jump from cell to cell along a face, so the integrator's error does not fade
+    towards a wall. A wall that held whatever reached it would therefore collect particles.
+    """
     found = _locate(flow, x, theta, cell, xi, memo)
     if found[0] == WALL and flow.confine:
         mirrored = _locate(flow, 2 * found[3] - x, theta, found[1], found[2], memo)

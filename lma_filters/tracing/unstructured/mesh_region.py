@@ -35,10 +35,17 @@ from .flow import MeshFlow
 from .no_slip import NoSlip
 from .search import face_downstream
 
+# The boundary is normally classified only once a particle reaches it. If over a quarter of them
+# did, it is classified in advance for this many subintervals. Both numbers are empirical.
 _BUSY_SUBINTERVALS = 16
 
 
 class MeshRegion(Region):
+    """A region that locates particles by walking through cells, and by a search tree.
+
+    One region serves all the steps that share a topology, however their points move.
+    """
+
     flow: MeshFlow
     subintervals_per_sort = 8
 
@@ -79,6 +86,7 @@ class MeshRegion(Region):
         return self._positions.values[self._positions.slot(self.geometry, self._pack_positions)]
 
     def _local_period(self, period: Sequence[float]) -> tuple[float, ...]:
+        """Return the period along each local axis. Raise if the mesh does not span `period`."""
         lengths = np.ptp(self.geometry.bounds, axis=0) * (np.asarray(period) > 0)
         for axis in np.flatnonzero(period).tolist():
             if abs(lengths[axis] - period[axis]) > 1e-3 * period[axis]:
@@ -92,6 +100,7 @@ class MeshRegion(Region):
 
     @cached_property
     def _meridional(self) -> Meridional | None:
+        """The function that takes the swirl out of the velocity, if the mesh is a wedge."""
         sides = self._sides
         return Meridional(self.geometry, sides) if sides and sides.is_wedge else None
 
@@ -120,7 +129,11 @@ class MeshRegion(Region):
     def load_between_meshes(
         self, steps: Sequence[Step], thetas: Sequence[float], span: float, travel: Array | None
     ) -> None:
-        """As `load`. With `travel` [face, 4], the boundary moves although this mesh does not."""
+        """Do as `load` does, for an interval in which the mesh may be replaced by another.
+
+        In that case this mesh is at rest, and `travel` [face, 4] says how far each boundary face
+        would move in the interval to match the other mesh.
+        """
         geometries = [step.geometry for step in steps]
         self.latest = geometries[:2][-1]
         if all(geometry is geometries[0] for geometry in geometries):
@@ -155,7 +168,7 @@ class MeshRegion(Region):
         )
 
     def classify_boundary(self) -> None:
-        """It also fits the tree, which finds what lies beyond the boundary."""
+        """Tell walls from outlets, and fit the tree, which finds what lies beyond the boundary."""
         if self.flow.classified:
             return
         geometries, step, span, travel = self._loaded
@@ -188,6 +201,7 @@ class MeshRegion(Region):
         if not (boundary.moving and self.flow.classified):
             return none
         across = np.abs(np.einsum("ij,ij->i", boundary.travel, boundary.normals))
+        # Leave out the faces that mostly slide in their own plane. The tenth is empirical.
         moves = across > self.geometry.slack + 0.1 * np.linalg.norm(boundary.travel, axis=1)
         if not (moves := moves & (boundary.kinds == OPEN) & ~boundary.fixed).any():
             return none
@@ -229,7 +243,7 @@ class MeshRegion(Region):
         left: Array,
         meanwhile: Meanwhile = None,
     ) -> None:
-        if self._busy_subintervals:  # Many would start only to wait.
+        if self._busy_subintervals:  # Many particles would otherwise have to start twice.
             self._busy_subintervals -= 1
             self.classify_boundary()
         super().advance_some(particles, subinterval, pauses, left, meanwhile)
@@ -251,16 +265,20 @@ class MeshRegion(Region):
         return self.flow.positions.values[self.flow.positions.slots[0]]
 
     def face_centres(self) -> Array:
-        """[face, 4]: of the boundary, in local coordinates, at the interval's start."""
+        """Return the boundary faces' local centres at the interval's start, as [face, 4]."""
         return self._nodes[self.boundary.nodes].mean(axis=1)
 
     def _outer_faces(self) -> Array:
-        """Those of the boundary, but for sides and seams."""
+        """Return the indices of the boundary faces that are `Boundary.outer` and have an area."""
         self.classify_boundary()
         return np.flatnonzero(self.boundary.outer() & np.isfinite(self.boundary.normals[:, 0]))
 
     def nearest_boundary(self, x: Array) -> tuple[Array, Array, Array]:
-        """(rank, centre, normal) of the face whose centre is closest to each local point."""
+        """Find the boundary face, on any process, whose centre is closest to each local point.
+
+        `x` is [point, 4]. Return the faces' ranks, centres and normals. If the mesh has no
+        boundary, return this rank, the points themselves and zero normals.
+        """
         faces = self._outer_faces()
         own = np.full(len(faces), self.comm.rank), self.face_centres()[faces]
         every = zip(*self.comm.gather((*own, self.boundary.normals[faces])), strict=True)
@@ -276,6 +294,10 @@ class MeshRegion(Region):
         return self._cells.boundary[0][faces[_nearest(self.face_centres()[faces], x)]]
 
     def cell_sizes(self, particles: Particles) -> Array:
+        """Return the shortest of the edges at the first corner of each particle's cell.
+
+        Collapsed edges do not count, nor do those across a one-cell-thick mesh.
+        """
         corners = self._nodes[self._cells.corners_of(particles.cell)]
         far = corners[:, [1 << axis for axis in range(self._cells.dimension)]]
         spans = (far - corners[:, :1])[..., :3]
@@ -286,6 +308,7 @@ class MeshRegion(Region):
 
 
 def _nearest(points: Array, places: Array) -> Array:
+    """Return the index of the nearest of the `points` to each of the `places`."""
     from scipy.spatial import KDTree  # Slow to import, and needed only on changing meshes.
 
     return np.asarray(KDTree(points).query(places, workers=-1)[1])

@@ -1,9 +1,13 @@
 """Makes the fluid move with a no-slip wall between the input's steps, as it does at them.
 
 Positions and velocities are each interpolated in time, so the wall's path and the velocity on it
-disagree a little: by far more than a thin layer is thick. Solvers also store a backward difference
-there, or zero. The wall's nodes therefore get the velocity of their own path, and the fluid near
-them gets the same change, which leaves its velocity relative to the mesh as it was.
+disagree. The error is small, but far more than a thin layer of cells is thick. Solvers also store a
+backward difference there, or zero. The wall's nodes therefore get the velocity of their own path,
+and the fluid near them gets the same change, which leaves its velocity relative to the mesh as it
+was.
+
+A node sticks if it is judged to be on a no-slip wall. The thresholds for that are empirical: looser
+ones would drag the fluid along with slip walls and outlets, and tighter ones would miss real walls.
 """
 
 from __future__ import annotations
@@ -22,13 +26,19 @@ from ...mesh.time_levels import MOST_LEVELS, TimeLevels, level_start
 from ...mesh.tree import nearest_points
 from .slip import Slip
 
-# The change fades over twice the wall's travel in an interval. It is itself a small share of that
-# travel, so it hardly strains the fluid. Beyond three such lengths it is 1e-4 of itself.
+# The change fades with the distance d from the wall as exp(-(d / L)²), where L is `_FADE` times the
+# wall's travel in an interval. The change is itself a small share of that travel, so it hardly
+# strains the fluid. It is cut off at `_REACH` times L, where exp(-9) ≈ 1e-4 of it is left.
 _FADE, _REACH = 2.0, 3.0
 
 
 class NoSlip:
-    """Changes the velocity's time levels in place. They are shared, so `restore` must follow."""
+    """Corrects the velocity's time levels in place, on and near moving no-slip walls.
+
+    Successive intervals share time levels, so `restore` must be called before the next is loaded.
+    `slack` is the distance that rounding of the coordinates can account for. Arrays over nodes
+    cover those of the outer boundary.
+    """
 
     def __init__(self, boundary: Boundary, comm: Communicator, slack: float) -> None:
         self._boundary, self._comm, self._slack = boundary, comm, slack
@@ -41,11 +51,14 @@ class NoSlip:
         self._corners, self._inner = names[on], names[behind]  # [face, corner], in `_measured`
         self._slip = Slip.empty(len(self._measured), len(self._nodes))
         self._declared = (boundary.kinds * boundary.fixed)[self._faces]
-        self._sources = np.zeros(len(self._nodes), bool)  # those that have ever been no-slip
-        self._near: tuple[float, Array, Array, Array] | None = None  # (within, nodes, source, gap)
+        self._sources = np.zeros(len(self._nodes), bool)  # the nodes that have ever stuck
+        # The last search for nodes near the walls: its radius, the nodes that it found, and for
+        # each the nearest of the sources and the distance to it.
+        self._near: tuple[float, Array, Array, Array] | None = None
         self._saved: list[tuple[TimeLevels, Array, Array]] = []
 
     def restore(self) -> None:
+        """Undo the changes that `apply` made, last one first."""
         while self._saved:
             velocity, nodes, before = self._saved.pop()
             in_parallel(_put_back, len(nodes), velocity, nodes, before, grain=4096)
@@ -58,6 +71,7 @@ class NoSlip:
         span: float,
         from_cells: bool,
     ) -> None:
+        """Find the nodes that stick in this interval, and correct the velocity on and near them."""
         slip = self._slip
         slip.measure(self._measured, positions, velocity, thetas, span)
         if not self._comm.any(slip.travel.any()):
@@ -65,11 +79,14 @@ class NoSlip:
         shear, walls = slip.on_faces(self._corners, self._inner)
         shear, walls = self._most(shear), np.where(self._declared, self._declared == WALL, walls)
         moves, at_rest = slip.travel > self._slack, slip.is_zero
+        # A velocity from cell data may slip by a share of its change across the wall's cell.
         sticks = moves & ~at_rest & (slip.unexplained <= 0.4 * shear * from_cells + self._slack)
         sticks &= self._most(walls[:, None]) > 0
         if sticks.any() and (slips := moves & ~at_rest & ~sticks).any():
             sticks &= ~self._among_slipping(sticks, slips, slip.miss[: len(slips)], walls)
         self._spread(positions, velocity, sticks, self._nodes[~moves | at_rest | sticks])
+        # Where the solver stored zero on a moving wall, only the wall's own nodes are wrong. They
+        # are added after `_spread`, so that their change does not reach the fluid.
         if (moves & at_rest).any():
             sticks |= (
                 moves & at_rest & self._lacks_its_velocity(positions, velocity.used, span, shear)
@@ -80,22 +97,24 @@ class NoSlip:
     def _change(
         self, velocity: TimeLevels, nodes: Array, changes: Array, rows: Array, factors: Array
     ) -> None:
+        """Add `factors` times `changes[rows]` to the nodes' velocity, and save what it was."""
         before = np.empty((len(nodes), MOST_LEVELS, 4))
         in_parallel(_copy_out, len(nodes), velocity, nodes, before, grain=4096)
         self._saved.append((velocity, nodes, before))
         in_parallel(_add, len(nodes), velocity, nodes, changes, rows, factors, grain=4096)
 
     def _most(self, on_corners: Array) -> Array:
-        """[node], from [face, corner or 1]."""
+        """Return for each node the largest of the values [face, corner or 1] at it, at least 0."""
         most = np.zeros(len(self._nodes))
         _raise_to(most, self._corners, on_corners.astype(float, copy=False))
         return most
 
     def _among_slipping(self, sticks: Array, slips: Array, miss: Array, walls: Array) -> Array:
-        """bool [node]: whether over a quarter slip on its stretch of wall, where `miss` is smooth.
+        """Return bool [node]: whether over a quarter of the nodes on its stretch of wall slip.
 
-        Somewhere on a slip wall that turns, the slip looks like a lag. Where a no-slip wall does
-        meet one, the miss jumps.
+        Somewhere on a slip wall that turns, the slip looks like a lag in time, so a few nodes seem
+        to stick. A stretch is a connected part of the wall over which `miss` varies smoothly. Where
+        a true no-slip wall meets a slip wall the miss jumps, so the two are judged apart.
         """
         corners = self._corners.compress(walls, axis=0)
         links = np.empty((corners.size, 2), np.int32)
@@ -106,9 +125,10 @@ class NoSlip:
     def _lacks_its_velocity(
         self, positions: TimeLevels, levels: int, span: float, shear: Array
     ) -> Array:
-        """Whether a moving node with a velocity of zero is on a wall that moves.
+        """Return bool [node]: whether a zero velocity there would be wrong, as its wall moves.
 
-        Not if it only slides along the boundary, or if the fluid behind it is at rest too.
+        That is not so if the node only slides along the boundary, or if all its faces are named as
+        outlets. Nor is it if the fluid behind it is at rest too, unless it is on a named wall.
         """
         boundary, travel, own = (
             self._boundary,
@@ -125,7 +145,10 @@ class NoSlip:
     def _spread(
         self, positions: TimeLevels, velocity: TimeLevels, sticks: Array, fixed: Array
     ) -> None:
-        """Change the nodes near the walls of all processes, but for the `fixed` ones."""
+        """Give each node near a wall the change of the nearest wall node, faded by distance.
+
+        The walls of all processes count. The `fixed` nodes are left as they are.
+        """
         grown = self._comm.any((sticks & ~self._sources).any())
         self._sources |= sticks
         slip, own = self._slip, np.flatnonzero(self._sources)
@@ -136,6 +159,7 @@ class NoSlip:
         changes = np.concatenate(self._comm.gather(slip.changes.take(own, axis=0)))
         x = positions.values[positions.slots[0]]
         if grown or self._near is None or self._near[0] < _REACH * lengths.max():
+            # Search further than needed, so that the result serves later intervals too.
             within = 1.5 * _REACH * lengths.max()
             sources, gaps = nearest_points(np.vstack(self._comm.gather(slip.place[own])), x, within)
             near = np.flatnonzero(sources >= 0).astype(np.int32)
@@ -151,7 +175,11 @@ class NoSlip:
 
 @kernel
 def _link_alike(start: int, stop: int, corners: Array, miss: Array, links: Array) -> None:
-    """Join each corner to the one before it if their misses are alike, and else to itself."""
+    """Fill `links` [face × corner, 2] with the pairs of nodes whose misses are alike.
+
+    A corner is paired with the one before it if their misses differ by under half of the larger,
+    and otherwise with itself.
+    """
     width = corners.shape[1]
     for face in range(start, stop):
         for k in range(width):

@@ -1,7 +1,8 @@
 """Fits a divergence-free field to the velocity, by the least change of its fluxes.
 
 That is a projection, as in a solver's pressure step: the change is the gradient of a potential,
-which is zero on open faces. Walls get no flux, and each cell's net flux is what its growth takes.
+which is zero on open faces. Walls get no flux, and each cell's net inflow equals the rate at which
+its volume grows.
 """
 
 from __future__ import annotations
@@ -27,10 +28,14 @@ from .fluxes import FluxFlow, correct_fluxes, elements, measure_fluxes
 from .mesh_region import MeshRegion
 
 _BYTES_PER_CELL = 2500  # five levels of fluxes at the corners, and the multigrid's matrices
-_MOST_DIRECT = {2: 200_000, 3: 20_000}  # cells up to which a sparse factorisation is the faster
+# By dimension, the most cells for which a sparse factorisation is used in place of multigrid. The
+# values are empirical: beyond them it is the slower of the two.
+_MOST_DIRECT = {2: 200_000, 3: 20_000}
 
 
 class SolenoidalRegion(MeshRegion):
+    """A region whose particles follow the projected fluxes, for the setting Incompressible."""
+
     def __init__(self, geometry: Geometry, space: Space) -> None:
         if geometry.comm.size > 1 or not space.is_flat:
             raise LMAError(
@@ -48,11 +53,14 @@ class SolenoidalRegion(MeshRegion):
         self._flux = LevelBuffer(count * corners, 4)
         self._flux_corners = Table.of(np.arange(count * corners).reshape(count, corners))
         self._pair_faces()
-        self._open: Array | None = None  # [boundary face]
+        self._open: Array | None = None  # bool [boundary face]: those that `_solve` takes as open
         self._solve: Callable[[Array], Array] | None = None
 
     def _pair_faces(self) -> None:
-        """Faces are numbered through all cells. Each inner one is listed with its other side."""
+        """List each inner face's two sides in `_one` and `_other`, and the boundary in `_outer`.
+
+        A face's number is `cell * _width + face`. Faces where two blocks meet count as inner ones.
+        """
         neighbours, (cell, face) = self._cells.neighbours_of(), self._cells.boundary
         self._width, twins = neighbours.shape[1], self.boundary.twins()
         self._outer = cell * self._width + face
@@ -91,7 +99,12 @@ class SolenoidalRegion(MeshRegion):
         self.projection = changes[0] + changes[:2][-1]
 
     def _project(self, theta: float, span: float, q: Array) -> Array:
-        """Fill q. Returns the squares of (its change, itself), each in the energy's norm."""
+        """Fill `q` with the projected fluxes at the time θ.
+
+        Return the squared norms of the change and of the original fluxes. The norm is Σ flux² /
+        conductance, which is a measure of kinetic energy. Any compression of a closed part is added
+        to both, so that it shows in their ratio.
+        """
         count, shapes = self._cells.count, elements(self._cells.dimension)
         faces, cells = np.zeros((2, count, self._width)), np.zeros((2, count))
         arrays = (shapes, q, faces, cells)
@@ -104,6 +117,7 @@ class SolenoidalRegion(MeshRegion):
 
         flux, known = np.zeros_like(own), np.isfinite(own)
         own[~known] = 0
+        # An inner face starts with the mean of its two sides' fluxes, of those that are known.
         flux[one] = (own[one] - own[other]) / np.maximum(1 * known[one] + known[other], 1)
         flux[other], flux[opened] = -flux[one], own[opened]
         # Cells that lack data take up whatever flows into them.
@@ -130,7 +144,12 @@ class SolenoidalRegion(MeshRegion):
         return np.array([weights @ changes**2 + compression, weights @ own**2 + compression])
 
     def _prepare(self, areas: Array, volumes: Array) -> None:
-        """The Laplacian. Any positive conductances give a projection, so a mesh may move on."""
+        """Assemble the Laplacian of the potential, and set up its solver.
+
+        A face's conductance is its flux per unit difference of potential. It is taken as its area
+        squared over the volume of the cells beside it, which scales as area over distance. Any
+        positive conductances remove the divergence, so the matrix is kept while the mesh moves.
+        """
         from scipy.sparse import coo_matrix, csgraph, diags
 
         count, opened = len(volumes), self._outer[self._open]
@@ -146,6 +165,8 @@ class SolenoidalRegion(MeshRegion):
         outflow = np.bincount(opened // self._width, self._conductance[opened], count)
         self._is_closed = np.bincount(self._parts, outflow) == 0
         diagonal = outflow + links @ np.ones(count)
+        # In a part with no outlet the potential is known only up to a constant. Raising the
+        # diagonal of one cell pins it to zero there.
         anchors = np.unique(self._parts, return_index=True)[1][self._is_closed]
         diagonal[anchors] = np.where(diagonal[anchors] > 0, 2 * diagonal[anchors], 1)
         dimension = 3 if self.normal is None else 2
@@ -153,6 +174,11 @@ class SolenoidalRegion(MeshRegion):
 
 
 def _solver(matrix: Any, direct: bool) -> Callable[[Array], Array]:
+    """Return a function that solves a symmetric, positive definite system for a right-hand side.
+
+    It uses a sparse LU factorisation if `direct`, and else conjugate gradients with algebraic
+    multigrid.
+    """
     if direct:
         from scipy.sparse.linalg import splu
 

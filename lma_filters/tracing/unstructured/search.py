@@ -47,7 +47,11 @@ from .flow import MeshFlow, map_of, nearest_image, through_tetrahedron
 
 @outline
 def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, Vec]:
-    """(how far outside the cell `x` lies, its ξ there)."""
+    """Return how far outside a cell `x` lies, in units of ξ, and its ξ clamped to the cell.
+
+    The distance is 0 inside. It is infinite if `x` is well outside the cell's bounding box, or if
+    Newton's method fails.
+    """
     dim, shape = len(flow.dimension), flow.shapes[cell]
     c = corner_values(flow.positions, FULL, theta, flow.corners, cell, dim)
     low = high = c[0]
@@ -61,7 +65,10 @@ def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, V
 
 @outline
 def search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int, Vec]:
-    """(the cell that holds `x` or -1, ξ), from the tree."""
+    """Search the tree for the cell that holds `x`, and return it with the ξ there.
+
+    If none does, return the cell that `x` is least outside of, within `tolerance` in ξ, or else -1.
+    """
     x = nearest_image(flow, x, resize(vector(flow.middle), 4))
     best, best_xi = -1, x
     box = 0 if has_nan(x) else next_leaf(flow.boxes, x, index(0), 0.0)
@@ -79,6 +86,7 @@ def search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int,
 
 
 def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
+    """Return the cell and ξ of `x`, trying `cell` first. The cell is -1 outside the mesh."""
     if cell >= 0:
         outside, xi = _try_cell(flow, x, theta, cell)
         if outside <= CELL_TOLERANCE:
@@ -88,7 +96,7 @@ def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
 
 @outline
 def _cell_beside(flow: MeshFlow, x: Vec, theta: float, cell: int) -> int:
-    """`search` for a point close to a cell, where a walk is quicker."""
+    """Return the cell of a point that is close to `cell`, by a walk or else by `search`."""
     dim = len(flow.dimension)
     for _ in range(24):
         shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
@@ -125,7 +133,7 @@ def face_downstream(
             continue
         node = corner_of(flow.corners, cell, int(dot(bits, vec(1.0, 2.0, 4.0))))
         way = sign * node_value(flow.velocity, node, theta)
-        # A little askew, for flow that runs along an edge.
+        # Tilt the direction by arbitrary small amounts, to break the tie if it runs along an edge.
         way += 0.01 * largest(absolute(way)) * vec(0.53, 0.71, 0.46 * (dim - 2))
         m = map_of(flow, flow.positions, FULL, theta, cell)
         cells = largest(absolute(to_parametric(m, centre(flow.shapes[cell], dim), way, dim)))

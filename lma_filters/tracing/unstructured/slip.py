@@ -18,24 +18,32 @@ from ...mesh.time_levels import (
     level_start,
 )
 
-_LAG = 0.55  # intervals, for a difference over one whole interval
+# The most, in intervals, by which a wall's stored velocity may lag or lead its path. A one-sided
+# difference over a whole interval is off by half of it, and the rest is a margin.
+_LAG = 0.55
+# Rows of the weights of the time levels. The first rows give the derivative by θ at each level.
+# These give the mean over the interval, and the second and third derivatives at its middle.
 _MEAN, _SECOND, _THIRD = range(MOST_LEVELS, MOST_LEVELS + 3)
 
 
 class Slip(NamedTuple):
-    """By node. All but `changes` are in a unit of θ."""
+    """The motion of the boundary's nodes, and of those just behind them, relative to the fluid.
 
-    place: Array  # [node, 4], at the interval's start
-    miss: Array  # [node, 4]: how much further it goes in the interval than the fluid there
-    fluid: Array  # [node, 4]: the fluid's mean velocity at the two ends
+    Velocities are per unit of θ, and so are lengths, except that `changes` is per unit of time.
+    """
+
+    place: Array  # [node, 4]: the position at the interval's start
+    miss: Array  # [node, 4]: the node's displacement, less that of the fluid's velocity there
+    fluid: Array  # [node, 4]: the mean of the fluid's velocities at the interval's two ends
     # The rest are for the nodes on the boundary alone, which come first.
-    changes: Array  # [node, level, 4]: its own velocity less the fluid's
-    travel: Array  # its own top speed
-    unexplained: Array  # the slip that neither a lag nor interpolation's error accounts for
-    is_zero: Array  # whether the fluid is at rest throughout
+    changes: Array  # [node, level, 4]: the node's velocity less the fluid's
+    travel: Array  # [node]: the node's top speed
+    unexplained: Array  # [node]: the slip beyond what a lag or interpolation's error explains
+    is_zero: Array  # [node]: whether the fluid's velocity is zero at all time levels
 
     @classmethod
     def empty(cls, count: int, on_boundary: int) -> Slip:
+        """Make room for `count` nodes, of which the first `on_boundary` are on the boundary."""
         own = np.zeros((on_boundary, MOST_LEVELS, 4)), *np.empty((2, on_boundary))
         return cls(*np.empty((3, count, 4)), *own, np.empty(on_boundary, bool))  # type: ignore[call-arg]
 
@@ -47,6 +55,7 @@ class Slip(NamedTuple):
         thetas: Sequence[float],
         span: float,
     ) -> None:
+        """Fill the arrays for the mesh's `nodes`, in an interval that lasts `span`."""
         count, weights = len(thetas), np.zeros((_THIRD + 1, MOST_LEVELS))
         weights[:count, :count] = [lagrange_weights(thetas, theta, 1) for theta in thetas]
         weights[_MEAN, :count] = lagrange_basis(tuple(thetas)) @ (1 / np.arange(1, count + 1))
@@ -56,10 +65,14 @@ class Slip(NamedTuple):
         )
 
     def on_faces(self, corners: Array, inner: Array) -> tuple[Array, Array]:
-        """(the shear [face, corner] from the nodes behind, whether a face may be a wall).
+        """Return the shear [face, corner], and whether each face may be a wall.
 
-        Where an outlet or a plane of symmetry cuts a wall's layers, they nearly follow it too. On
-        a wall the miss differs more inwards than along it, or the cell is no deeper than wide.
+        `corners` and `inner` [face, corner] are the rows of the nodes on each face and behind it.
+        The shear is the size of the difference of the fluid's velocity between the two.
+
+        Where an outlet or a plane of symmetry cuts through a wall's layers, the fluid nearly
+        follows its nodes too. To tell them apart, a face may be a wall only if the miss differs
+        more inwards than along it, or if its cell is no deeper than it is wide.
         """
         shear, walls = np.empty(corners.shape), np.empty(len(corners), bool)
         in_parallel(_on_faces, len(corners), self, corners, inner, shear, walls, grain=4096)
@@ -73,7 +86,7 @@ def _norm(v: Vec) -> float:
 
 @inline
 def _at_levels(levels: TimeLevels, node: int) -> tuple[Vec, Vec, Vec, Vec]:
-    """Those beyond the ones in use repeat the last."""
+    """Return a node's values at four time levels. Levels beyond those in use repeat the last."""
     return (
         load(levels.values, level_start(levels, 0) + 4 * node, zero()),
         load(levels.values, level_start(levels, 1) + 4 * node, zero()),
@@ -84,6 +97,7 @@ def _at_levels(levels: TimeLevels, node: int) -> tuple[Vec, Vec, Vec, Vec]:
 
 @inline
 def _mixed(weights: Array, which: int, values: tuple[Vec, Vec, Vec, Vec]) -> Vec:
+    """Return the sum of four levels' values, weighted by the row `which` of `weights`."""
     w = row(weights, which)
     return w[0] * values[0] + w[1] * values[1] + w[2] * values[2] + w[3] * values[3]
 
@@ -114,6 +128,9 @@ def _measure(
             set_row(slip.changes, MOST_LEVELS * i + level, own * (1 / span) - u[level])
             travel, speed = max(travel, dot(own, own)), speed + dot(u[level], u[level])
         slip.travel[i], slip.is_zero[i] = np.sqrt(travel), speed == 0
+        # A velocity that lags the path by some share of an interval misses by that share of its
+        # `gain`. Fit the lag by least squares, and take off what a plausible one explains. The
+        # allowances for interpolation's error that follow are empirical.
         lag = dot(miss, gain) / dot(gain, gain) if dot(gain, gain) > 0 else 0.0
         rest = _norm(miss - min(max(lag, -_LAG), _LAG) * gain)
         if velocity.used < MOST_LEVELS:  # Too few to tell the higher derivatives.
@@ -122,14 +139,17 @@ def _measure(
             higher = abs(span) * (
                 _norm(_mixed(weights, _SECOND, u)) + _norm(_mixed(weights, _THIRD, u))
             )
-            # A slip that passes through zero in the interval misses nothing, but changes.
+            # A slip that changes sign in the interval may add up to no miss, so test its change
+            # too.
             change = _norm(_mixed(weights, 1, moves) - _mixed(weights, 0, moves) - gain)
             rest = max(rest - 0.15 * higher, 0.5 * change - 0.35 * higher)
+        # `0 * speed` is NaN if any level has missing data, so that such a node never sticks.
         slip.unexplained[i] = rest - 1e-3 * slip.travel[i] + 0 * speed
 
 
 @inline
 def _square(values: Array, one: int, other: int) -> float:
+    """Return the squared distance between two rows of `values`."""
     difference = row(values, one) - row(values, other)
     return dot(difference, difference)
 

@@ -49,8 +49,11 @@ from .flow import (
 )
 from .search import search
 
+# The most cells that a walk tests before the tree takes over, and the most that `_likely_cell`
+# skips. Both are empirical.
 _LONGEST_WALK, _HOPS = 48, 4
-# For each face: two of its corners, each followed by the same node's corner in an aligned cell.
+# For each face: two of its corners, each followed by the corner that the same node is in the cell
+# across, if the two cells' axes are aligned.
 _JOINS = np.array(
     [[c ^ k << face // 2 for c in FACE_CORNERS[face, :2] for k in (0, 1)] for face in range(6)],
 )
@@ -58,11 +61,12 @@ _JOINS = np.array(
 
 @inline
 def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
-    """The face to leave by, or -1.
+    """Return the face by which a walk should leave a cell to get to ξ, or -1.
 
-    A side comes first, then the face to a neighbour that ξ is farthest beyond, then an outlet,
-    and last a wall. Beyond a collapsed face alone, an outlet or a neighbour beside it will do.
-    A walk that is `circling` takes the boundary before a neighbour.
+    Among the faces that ξ is beyond, a side of a one-cell-thick mesh comes first, then the inner
+    face that it is furthest beyond, then an outlet, and last a wall. A walk that seems to be
+    `circling` takes the boundary before an inner face. If ξ is only beyond a collapsed face, an
+    outlet is taken, or else the nearest inner face.
     """
     best, best_rank = -1, -np.inf
     for face in range(2 * len(flow.dimension)):
@@ -85,7 +89,7 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
 
 @outline
 def _face_plane(flow: MeshFlow, theta: float, cell: int, face: int) -> tuple[Vec, Vec]:
-    """(middle, unit normal of either sign)."""
+    """Return the middle of a face, and its unit normal, which may point either way."""
     dim = len(flow.dimension)
     corners = corner_values(flow.positions, FULL, theta, flow.corners, cell, dim)
     on = FACE_CORNERS[face]
@@ -96,18 +100,21 @@ def _face_plane(flow: MeshFlow, theta: float, cell: int, face: int) -> tuple[Vec
 
 @outline
 def _onto_face(flow: MeshFlow, x: Vec, theta: float, cell: int, face: int) -> Vec:
+    """Project `x` onto the plane of a face."""
     middle, normal = _face_plane(flow, theta, cell, face)
     return x - normal * dot(nearest_image(flow, x, middle) - middle, normal)
 
 
 @outline
 def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) -> int:
-    """A cell a little beyond a boundary face, near ξ, or -1."""
+    """Return a cell that lies a little beyond a boundary face, near ξ, or -1 if there is none."""
     dim, shape = len(flow.dimension), flow.shapes[cell]
     m = map_of(flow, flow.positions, FULL, theta, cell)
     middle, normal = _face_plane(flow, theta, cell, face)
     outward = 2 * dot(middle - evaluate(m, centre(shape, dim), dim), normal) * normal
     near = evaluate(m, clamp(shape, xi), dim)
+    # Try three empirical places. Each is moved towards the face's middle by a share of the way, and
+    # outwards by a share of the cell's depth.
     for inward, distance in ((0.05, 0.2), (0.8, 0.2), (0.05, 0.8)):
         found, _ = search(
             flow, near + inward * (middle - near) + distance * outward, theta, CELL_TOLERANCE
@@ -119,7 +126,7 @@ def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) ->
 
 @inline
 def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
-    """Whether ξ is beyond a face that is on the boundary, and is no side."""
+    """Return whether ξ is beyond a face that is on the boundary and is not a SIDE."""
     across = across_face(flow.neighbours, cell, face)
     exposed = NO_FACE < across < 0 and flow.faces[~across] != SIDE
     return exposed and excess(flow.shapes[cell], xi, face) > CELL_TOLERANCE
@@ -129,7 +136,12 @@ def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
 def _at_boundary(
     flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, face: int, is_stage: bool
 ) -> Any:
-    """`locate` for a walk that ended at a boundary face, or (face -1) lost its way."""
+    """Finish `locate` for a walk that ended at a boundary face, or lost its way (`face` is -1).
+
+    The tree is searched for another cell that holds `x`. If there is none, the point is in a gap
+    between blocks, beyond an outlet, beyond the end of the halo, or in a wall that it is put back
+    on.
+    """
     found, found_xi = search(flow, x, theta, CELL_TOLERANCE)
     if found >= 0:
         return INSIDE, found, found_xi, x
@@ -178,7 +190,10 @@ def _at_boundary(
 
 @inline
 def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]:
-    """(the cell across a face, a likely ξ there). ξ carries over if their axes are aligned."""
+    """Return the cell across an inner face, and a likely ξ there.
+
+    ξ carries over if both cells are boxes with aligned axes. Otherwise the guess is the centre.
+    """
     dim, across = len(flow.dimension), across_face(flow.neighbours, cell, face)
     shape, corners = flow.shapes[np.uint64(across)], flow.corners
     if shape == BOX and cell < corners.boxes:
@@ -192,7 +207,7 @@ def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]
 
 @inline
 def _likely_cell(flow: MeshFlow, cell: int, xi: Vec) -> tuple[int, Vec]:
-    """Follow a ξ that lies outside its cell through inner faces, without reading any node."""
+    """Guess the cell and ξ of a predicted ξ that may be outside its cell, reading no position."""
     for _ in range(_HOPS):
         shape = flow.shapes[np.uint64(cell)]
         if overshoot(shape, xi) <= CELL_TOLERANCE:
@@ -208,6 +223,12 @@ def _likely_cell(flow: MeshFlow, cell: int, xi: Vec) -> tuple[int, Vec]:
 
 
 def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
+    """Walk from a cell to `x`, and return (INSIDE or a kind of face, cell, ξ, `x` within walls).
+
+    The walk starts out hasty: Newton's method stops as soon as the point seems to be outside the
+    cell. It turns careful if a rough ξ would decide about the boundary, or if the walk is getting
+    long. UNCLASSIFIED is returned if it needs the boundary or the tree before they are ready.
+    """
     dim, face, hasty = len(flow.dimension), -1, True
     cell, xi = _likely_cell(flow, cell, xi)
     for attempt in range(_LONGEST_WALK):
@@ -238,7 +259,7 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
             break
         across = across_face(flow.neighbours, cell, face)
         if hasty and (across < 0 or attempt > 8) and (not converged or is_folded(m, xi, dim)):
-            hasty = False  # A rough ξ will do only to choose the next cell.
+            hasty = False  # Try this cell again: a rough ξ is only fit to choose a neighbour.
             continue
         if across >= 0:
             prefetch(flow.neighbours.entries, row_of(flow.neighbours, across)[0])
@@ -256,5 +277,6 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
     found = _at_boundary(flow, x, theta, cell, xi, face, is_stage)
     is_plain = found[0] == OPEN and found[1] == cell and dot(found[3] - x, found[3] - x) == 0
     if is_plain and not is_stage and excess(flow.shapes[cell], xi, face) < 0.2:
-        memo[EXIT] = 8 * cell + face  # From further off, it would prove less.
+        # Remember the outlet. A point further off would say too little of what is just beyond it.
+        memo[EXIT] = 8 * cell + face
     return found
