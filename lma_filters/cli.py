@@ -13,17 +13,11 @@ from typing import Any
 
 import lma_filters
 
+from .catalogue import ALGORITHMS
 from .errors import Aborted, LMAError
 
 FILTER_COMMANDS = {
-    "trace": ("LagrangianTracer", "carry particles with the flow"),
-    "lpod": ("LPOD", "proper orthogonal decomposition"),
-    "ldmd": ("LDMD", "dynamic mode decomposition"),
-    "lspod": ("LSPOD", "spectral proper orthogonal decomposition"),
-    "reconstruct": ("ModalReconstruction", "rebuild a time series from saved modes"),
-    "ftle": ("FTLE", "finite-time Lyapunov exponents"),
-    "ridges": ("Ridges", "ridge curves or surfaces of FTLE or any scalar"),
-    "lavd": ("LAVD", "Lagrangian-averaged vorticity deviation"),
+    listed.command: (name, listed.summary) for name, listed in ALGORITHMS.items() if listed.command
 }
 _PROGRAMS = ("paraview", "pvpython", "pvbatch", "pvserver")
 _PATH_HELP = "ParaView's folder or one of its programs"
@@ -70,7 +64,7 @@ def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
-    """Only the chosen filter's flags are made, so that the other commands need no VTK."""
+    """Make the parser. It has only the chosen filter's flags, so other commands need no VTK."""
     parser = argparse.ArgumentParser(prog="lma", description=lma_filters.__doc__)
     parser.add_argument("--version", action="version", version=lma_filters.__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -22,8 +22,12 @@ class Aborted(LMAError):
         return super().__str__() or f"The run was aborted. {advice}"
 
 
+class InputChanged(Aborted):
+    """The input was modified while a filter was reading it."""
+
+
 def explained(error: BaseException) -> LMAError:
-    """An error for users. It keeps no traceback, which would keep snapshots and files alive."""
+    """Return an error for users. It has no traceback, which would keep snapshots alive."""
     if isinstance(error, LMAError):
         return type(error)(str(error))
     if isinstance(error, KeyboardInterrupt):
@@ -40,5 +44,5 @@ def explained(error: BaseException) -> LMAError:
 
 
 def listing(names: Iterable[str]) -> str:
-    """Names for a message."""
+    """Return names in quotes, for a message."""
     return ", ".join(f"'{name}'" for name in names) or "none"

@@ -14,8 +14,8 @@ from ..arrays import Array
 from ..errors import LMAError
 
 GHOSTS = "vtkGhostType"
-# The field data of a block that only names part of the boundary and gives its values. It gets no
-# results.
+# This field data marks a block that only names part of the boundary and gives its values. Such a
+# block gets no results.
 PATCH_ONLY = "LMA_PatchOnly"
 
 
@@ -28,7 +28,7 @@ def _walk(data: Any) -> Any:
 
 
 def is_tree(data: Any) -> bool:
-    """Whether it has blocks, and they may be any mesh. Those of AMR are uniform grids."""
+    """Say whether it has blocks, and they may be any mesh. Those of AMR are uniform grids."""
     is_amr = data.IsA("vtkUniformGridAMR") or data.IsA("vtkAMRDataObject")
     return bool(data.IsA("vtkDataObjectTree") and not is_amr)
 
@@ -39,7 +39,7 @@ def _has_points(data: Any) -> bool:
 
 
 def named_blocks(data: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Each dataset that has points, with the names of the blocks that lead to it, its own last."""
+    """Yield each dataset that has points, with the names of the blocks that lead to it."""
     if data is None or data.IsA("vtkDataSet"):
         yield from [(names, data)] if data is not None and data.GetNumberOfPoints() else []
     elif data.IsA("vtkDataObjectTree"):
@@ -56,7 +56,7 @@ def named_blocks(data: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[tuple
 
 
 def boundary_names(data: Any) -> list[str]:
-    """Of the blocks whose first cell is of one dimension less than the highest. It is quick."""
+    """Return the names of the boundary's blocks. To be quick, it looks at one cell of each."""
     found = [
         (n, b.GetCell(0).GetCellDimension()) for n, b in named_blocks(data) if b.GetNumberOfCells()
     ]
@@ -65,7 +65,7 @@ def boundary_names(data: Any) -> list[str]:
 
 
 def blocks(data: Any) -> list[Any]:
-    """The datasets that have points, in order."""
+    """Return the datasets that have points, in their order."""
     if data is None:
         return []
     if data.IsA("vtkCompositeDataSet"):
@@ -79,7 +79,7 @@ def blocks(data: Any) -> list[Any]:
 
 
 def map_blocks(data: Any, convert: Callable[[Any], Any]) -> Any:
-    """A data object of the same block structure, with each of `blocks(data)` converted."""
+    """Return a data object of the same structure, with each of `blocks(data)` converted."""
     if not data.IsA("vtkCompositeDataSet"):
         return convert(data)
     if not is_tree(data):
@@ -95,12 +95,44 @@ def map_blocks(data: Any, convert: Callable[[Any], Any]) -> Any:
     return result
 
 
+def rebuilt(data: Any, convert: Callable[[str | None, Any], Any]) -> Any:
+    """Return a multiblock with each leaf replaced by `convert(its name, the leaf)`.
+
+    A leaf for which that gives None is left out, and so is a branch that has lost all its leaves.
+    """
+    result = data.NewInstance()
+    result.GetFieldData().ShallowCopy(data.GetFieldData())
+    for index in range(data.GetNumberOfBlocks()):
+        block, about = data.GetBlock(index), data.GetMetaData(index)
+        if block is not None and block.IsA("vtkMultiBlockDataSet"):
+            had_blocks, block = block.GetNumberOfBlocks(), rebuilt(block, convert)
+            if had_blocks and not block.GetNumberOfBlocks():
+                continue
+        elif block is not None and (block := convert(about.Get(data.NAME()), block)) is None:
+            continue
+        place = result.GetNumberOfBlocks()
+        result.SetBlock(place, block)
+        result.GetMetaData(place).Copy(about)
+    return result
+
+
+def without_patches(data: Any) -> Any:
+    """Return the data without the blocks that are marked PATCH_ONLY."""
+
+    def is_marked(block: Any) -> bool:
+        return bool(block.GetFieldData().HasArray(PATCH_ONLY))
+
+    if not (data.IsA("vtkMultiBlockDataSet") and any(is_marked(b) for _, b in named_blocks(data))):
+        return data
+    return rebuilt(data, lambda name, block: None if is_marked(block) else block)
+
+
 def as_numpy(array: Any) -> Array:
-    """[tuple, component]: a view where the array's storage allows one."""
+    """Return a VTK array's values [tuple, component], as a view if its storage allows one."""
     if array.IsA("vtkBitArray"):
         array, bits = vtkFloatArray(), array
         array.DeepCopy(bits)
-    elif "vtkConstant" in array.GetClassName() and array.GetNumberOfTuples():  # slow to copy
+    elif "vtkConstant" in array.GetClassName() and array.GetNumberOfTuples():  # Copying is slow.
         shape = array.GetNumberOfTuples(), array.GetNumberOfComponents()
         return np.full(shape, array.GetComponent(0, 0), get_numpy_array_type(array.GetDataType()))
     elif not array.HasStandardMemoryLayout():
@@ -110,7 +142,7 @@ def as_numpy(array: Any) -> Array:
 
 
 def as_vtk(values: Array, name: str | None = None) -> Any:
-    """A VTK array that owns a copy of the values, so that it outlives them."""
+    """Return a VTK array that owns a copy of the values, so that it outlives them."""
     array = vtkDataArray.CreateDataArray(get_vtk_array_type(values.dtype))
     array.SetNumberOfComponents(int(np.prod(values.shape[1:])))
     array.SetNumberOfTuples(len(values))
@@ -122,7 +154,7 @@ def as_vtk(values: Array, name: str | None = None) -> Any:
 
 
 def numeric_arrays(attributes: Any) -> dict[str, Any]:
-    """The named numeric arrays of point or cell data, ghost marks apart."""
+    """Return the named numeric arrays of point or cell data, ghost marks apart."""
     arrays = (attributes.GetArray(i) for i in range(attributes.GetNumberOfArrays()))
     return {
         a.GetName(): a for a in arrays if a is not None and a.GetName() not in (None, "", GHOSTS)
@@ -130,7 +162,7 @@ def numeric_arrays(attributes: Any) -> dict[str, Any]:
 
 
 def array_widths(datasets: list[Any]) -> dict[str, int]:
-    """The number of components of each point and cell array."""
+    """Return the number of components of each point and cell array."""
     return {
         name: array.GetNumberOfComponents()
         for block in datasets

@@ -16,11 +16,11 @@ from vtkmodules.vtkCommonDataModel import (
 )
 
 from ..arrays import Array
-from .blocks import GHOSTS, as_numpy, as_vtk, blocks, is_tree, map_blocks
+from .blocks import GHOSTS, as_numpy, as_vtk, blocks, is_tree, map_blocks, without_patches
 
 
 def _bare(block: Any, movable: bool = False) -> Any:
-    """The block's points, cells and ghost marks, shared with it."""
+    """Return the block's points, cells and ghost marks, shared with it."""
     if movable and not block.IsA("vtkPointSet"):
         bare = vtkStructuredGrid()
         bare.SetExtent(block.GetExtent())
@@ -37,7 +37,7 @@ def _bare(block: Any, movable: bool = False) -> Any:
 
 
 def skeleton(data: Any, share_cells: bool = False) -> Any:
-    """A copy of the mesh alone. No reader can overwrite it, but for cells that it shares."""
+    """Return a copy of the mesh alone, which no reader can overwrite but for any shared cells."""
 
     def copy(block: Any) -> Any:
         if share_cells and block.IsA("vtkUnstructuredGrid"):
@@ -52,11 +52,11 @@ def skeleton(data: Any, share_cells: bool = False) -> Any:
         twin.DeepCopy(_bare(block))
         return twin
 
-    return map_blocks(data, copy)
+    return map_blocks(without_patches(data), copy)
 
 
 def empty_like(data: Any, movable: bool) -> Any:
-    """An empty data object of the type that `with_arrays` gives."""
+    """Return an empty data object of the type that `with_arrays` gives."""
     if is_tree(data) or data.IsA("vtkPointSet"):
         return data.NewInstance()
     if data.IsA("vtkDataSet"):
@@ -72,7 +72,7 @@ def with_arrays(
     cell_arrays: dict[str, Array] | None = None,
     order: Array | None = None,
 ) -> Any:
-    """The mesh with arrays, which run over all blocks, and with its points moved if given.
+    """Return the mesh with arrays, which run over all blocks, and with any new points.
 
     Row `i` is for point `order[i]`, if there is an order. Each array leaves its dictionary as VTK
     copies it, so that not all are held twice.
@@ -113,7 +113,7 @@ def with_arrays(
 
 
 def polydata(points: Array, cells: Array, arrays: Mapping[str, Array]) -> Any:
-    """Segments or triangles [cell, corner], with point arrays of which the first is active."""
+    """Return segments or triangles [cell, corner] with point arrays, the first of them active."""
     result, places, lists = vtkPolyData(), vtkPoints(), vtkCellArray()
     places.SetData(as_vtk(points))
     result.SetPoints(places)
@@ -124,7 +124,7 @@ def polydata(points: Array, cells: Array, arrays: Mapping[str, Array]) -> Any:
 
 
 def set_field_data(data: Any, entries: Mapping[str, Any]) -> None:
-    """On the data object and on each block, because filters and writers keep one or the other."""
+    """Store entries on the root and on each block, since filters and writers keep only one."""
     for name, entry in entries.items():
         values = np.atleast_1d(entry)
         if values.dtype.kind == "U":
@@ -139,7 +139,7 @@ def set_field_data(data: Any, entries: Mapping[str, Any]) -> None:
 
 
 def field_data(data: Any, name: str) -> list[Any] | None:
-    """The values that `set_field_data` stored under a name."""
+    """Return the values that `set_field_data` stored under a name."""
     for source in (data, *blocks(data)) if data is not None else ():
         if (array := source.GetFieldData().GetAbstractArray(name)) is not None:
             if array.IsA("vtkDataArray"):

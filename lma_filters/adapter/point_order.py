@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..series.selection import ID_NAME
 from .blocks import as_numpy, numeric_arrays
 
-_ID_NAME = r"(global|particle|pedigree)?[ _]?(point|node)?[ _]?id[sp]?"
 _SAMPLE = 1000
 # Two neighbours that part by this many times their distance in one step were not carried by a
 # flow that the steps resolve. A rigid turn gives 2 at most. Some do, as at a splash.
@@ -20,7 +20,7 @@ _JUMP, _JUMPING_SHARE = 4.0, 0.05
 
 def _block_ids(block: Any, by_name: bool) -> Array | None:
     data = block.GetPointData()
-    named = [a for n, a in numeric_arrays(data).items() if re.fullmatch(_ID_NAME, n.lower())]
+    named = [a for n, a in numeric_arrays(data).items() if re.fullmatch(ID_NAME, n.lower())]
     for array in (data.GetGlobalIds(), *named * by_name):
         if array is not None and as_numpy(array).shape == (block.GetNumberOfPoints(), 1):
             return as_numpy(array)[:, 0]
@@ -28,7 +28,7 @@ def _block_ids(block: Any, by_name: bool) -> Array | None:
 
 
 class PointOrder:
-    """For the steps that share one topology. The first that is read sets the order."""
+    """Follows the points of steps that share one topology. The first step sets their order."""
 
     def __init__(self, is_cloud: bool, warn: Callable[[str], None]) -> None:
         self._is_cloud, self._warn = is_cloud, warn
@@ -37,7 +37,7 @@ class PointOrder:
         self._pairs: tuple[Array, Array] | None = None  # (neighbours, the vectors between them)
 
     def follow(self, blocks: Sequence[Any]) -> Array | None:
-        """For each point of the first step, its place in this one; None if that is the same."""
+        """Return where each point of the first step is in this one, or None if none has moved."""
         parts = [ids for block in blocks if (ids := _block_ids(block, self._is_cloud)) is not None]
         if not parts or len(parts) < len(blocks):
             return None

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import LMAError, listing
 from ..mesh.space import Space
+from ..reporter import Reporter
 from ..series.step import Step
+from ..settings import RidgeSettings
+from ..stream.coordinates import space_entries
+from ..stream.output import Output
 from ..stretching import ridges
 from ..stretching.neighbourhoods import Neighbourhoods
-from .coordinates import space_entries
-from .output import Output
-from .reporter import Reporter
-from .settings import RidgeSettings
 
 _OWN_ARRAYS = ("Strength", "Length", "RidgeId", "Valid")
 _SPECK = {2: 6, 3: 72}  # the most segments or triangles that one has
@@ -69,7 +69,9 @@ def find_ridges(
     else:
         found, long = found.only(lengths[found.cells[:, 0]] >= s.minimum_length)
     if not len(long):
-        reporter.warn(f"'{name}' has no ridges here. Lower the minimum value, strength or length.")
+        reporter.warn(
+            "ridges", f"'{name}' has no ridges here. Lower the minimum value, strength or length."
+        )
 
     arrays = {
         name + "_Input" * (name in _OWN_ARRAYS): heights[used[long]],

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..analysis.output import Output
-from ..analysis.settings import FTLESettings
-from ..analysis.traced import Traced
 from ..errors import LMAError
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.flow_filter import FlowFilter
 from ..pipeline.properties import Flag
 from ..pipeline.result import Result
+from ..series.selection import no_array
+from ..settings import FTLESettings
+from ..stream.output import Output
+from ..stream.plan import Needs
 
-if TYPE_CHECKING:
-    from ..analysis.accuracy.fields import FTLEError
-    from ..analysis.flow_map import FlowGradient
+_NO_ERROR_OF_TRACED = (
+    "The input comes from Lagrangian Tracer, so the flow's error is unknown. Connect FTLE to the "
+    "tracer's input, or switch off Estimate Error."
+)
 
 
 class FTLE(FlowFilter[FTLESettings]):
@@ -66,7 +68,7 @@ class FTLE(FlowFilter[FTLESettings]):
     )
 
     def run(self, source: Any = None, seeds: Any = None, time: float | None = None) -> Result:
-        """With `sliding`, the window starts at `time`. Raises LMAError on a failure."""
+        """Return the result. With `sliding` it starts at `time`. A failure raises LMAError."""
         self.connect_all(source, seeds)
         if time is not None and not self.sliding:
             raise LMAError(
@@ -75,56 +77,50 @@ class FTLE(FlowFilter[FTLESettings]):
         return self._result(time)
 
     def default_time(self) -> float | None:
-        return self._kept and self._kept[0].case.window.start
+        return self._kept and self._kept.window.start
 
-    def _gradient(self, s: FTLESettings) -> tuple[FlowGradient, FTLEError | None]:
-        from ..analysis.accuracy.fields import FTLEError
-        from ..analysis.case import Case, Needs
-        from ..analysis.flow_map import FlowGradient
-
-        if s.sliding:  # The times are asked for before the input has run, and may be a trace's.
-            self.upstreams()[0].fetch(None, exact=False)
-        needs = Needs(
-            velocity=Traced.on(self.input()) is None,
-            per_seed=600 if s.sliding else 30,
+    def _needs(self, s: FTLESettings) -> Needs:
+        return Needs(
+            velocity=False,
             sliding=s.sliding,
+            bytes_per_seed=600 if s.sliding else 30,
+            share_of_work=0.97,
+            refuses_traced=_NO_ERROR_OF_TRACED if s.estimate_error else None,
         )
-        case = Case(self.inputs(), s, self.reporter, needs)
-        gradient = FlowGradient(case, s.sliding)
-        return gradient, FTLEError(case, s.sliding) if s.estimate_error else None
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
         if (s := self.settings()).sliding:
-            window = self.kept(s, lambda: self._gradient(s))[0].case.window
-            if not window.steady:
-                set_time_steps(outputs[0], np.sort(window.sliding_starts(s.duration)))
+            from ..frames.traced import frame_for
+
+            # The input has not run yet, and only its data tells whether it is a trace.
+            self.upstreams()[0].fetch(None, exact=False, selection=no_array)
+            flow = self.input()
+            timeline = frame_for(flow, self._needs(s)).timeline(flow, s, sliding=True)
+            if not timeline.steady:
+                set_time_steps(outputs[0], np.sort(timeline.window().sliding_starts(s.duration)))
 
     def compute(self, s: FTLESettings, time: float | None) -> Output:
-        from ..stretching.exponents import TRACED
+        from ..analysis.ftle_fields import FTLEFields
+        from ..frames.traced import Traced
 
-        gradient, error = self.kept(s, lambda: self._gradient(s))
-        case, window = gradient.case, gradient.case.window
+        def build() -> FTLEFields:
+            mark = Traced.on(self.input())
+            return FTLEFields(self.plan(s, self._needs(s)), s, mark)
+
+        fields = self.kept(s, build)
+        window = fields.window
         if not s.sliding or window.steady:
             self.let_go()
-        else:
-            case.slide(*window.stretch_from(window.start if time is None else time, s.duration))
-            start = window.time_at(case.begin)
-            beyond = time is not None and abs(time - start) > 1e-6 * window.duration
-            message = (
-                f"The window cannot start at every time, so it stays at {start:.6g}. To play only "
-                "the times that it fits, switch off the other sources of time."
-            )
-            self.reporter.tell_anew("beyond", message if beyond else None, warns=False)
-            if s.duration is None:
-                self.reporter.note(f"Duration is {case.end - case.begin:.6g}, half of the data.")
-        found = gradient.stretching(s.stretching_directions)
-        arrays = {"FTLE": found.exponents[:, 0]}
-        if s.all_exponents:
-            arrays["FTLE_Spectrum"] = found.exponents
-        for index in range(found.directions.shape[1]):
-            arrays[f"FTLE_Direction_{index + 1}"] = found.directions[:, index]
-        if error is not None:
-            arrays["FTLE_Error"] = error.of(gradient)
-        arrays["Valid"] = (found.quality == TRACED).astype(np.uint8)
-        return case.output(arrays, active="FTLE")
+            return fields.output(0.0, window.duration)
+        begin, end = window.stretch_from(window.start if time is None else time, s.duration)
+        start = window.time_at(begin)
+        beyond = time is not None and abs(time - start) > 1e-6 * window.duration
+        text = (
+            f"The window cannot start at every time, so it stays at {start:.6g}. To play only the "
+            "times that it fits, switch off the other sources of time."
+        )
+        self.reporter.revise("sliding", text if beyond else None, is_warning=False)
+        if s.duration is None:
+            self.reporter.note("duration", f"Duration is {end - begin:.6g}, half of the data.")
+        return fields.output(begin, end)

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..analysis.output import Output
-from ..analysis.settings import FlowSettings
-from ..analysis.traced import Traced
-from ..errors import LMAError
 from ..pipeline.flow_filter import FlowFilter
+from ..settings import FlowSettings
+from ..stream.consumer import consume
+from ..stream.output import Output
+from ..stream.plan import Needs
+
+_NEEDS = Needs(
+    bytes_per_seed=400,
+    refuses_traced="The input comes from Lagrangian Tracer, whose cells are too distorted to give "
+    "the vorticity. Connect LAVD to the tracer's input.",
+)
 
 
 class LAVD(FlowFilter[FlowSettings]):
@@ -31,21 +37,17 @@ class LAVD(FlowFilter[FlowSettings]):
     )
 
     def compute(self, s: FlowSettings, time: float | None) -> Output:
-        from ..analysis.accuracy.fields import LAVDError
-        from ..analysis.case import Case, Needs
-        from ..analysis.vorticity import averaged_deviation
+        from ..analysis.accuracy.fields import lavd_with_error
+        from ..analysis.vorticity import AveragedDeviation
+        from ..tracing.particles import IN_FLOW
 
-        self.reporter.reset()
-        if Traced.on(self.input()):
-            raise LMAError(
-                "The input comes from Lagrangian Tracer, whose cells are too distorted to give "
-                "the vorticity. Connect LAVD to the tracer's input."
-            )
-        case = Case(self.inputs(), s, self.reporter, Needs(per_seed=400))
-        error = LAVDError(case) if s.estimate_error else None
-        total, valid = averaged_deviation(case, error.watch if error else None)
-        arrays = {"LAVD": total, "Valid": valid.astype(np.uint8)}
+        frame = self.plan(s, _NEEDS)
+        if s.estimate_error:
+            lavd, error = lavd_with_error(frame)
+        else:
+            (lavd,), error = consume(AveragedDeviation(frame)), None
+        valid = (frame.status == IN_FLOW) & np.isfinite(lavd)
+        arrays = {"LAVD": lavd, "Valid": valid.astype(np.uint8)}
         if error is not None:
-            case.stop_tracing()
-            arrays["LAVD_Error"] = error.of(total)
-        return case.output(arrays, active="LAVD")
+            arrays["LAVD_Error"] = error
+        return frame.output(arrays, active="LAVD")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.modes.expansion import Expansion
-from ..analysis.output import Output
-from ..analysis.settings import LDMDSettings
 from ..errors import LMAError
 from ..pipeline.decomposition import Decomposition
 from ..pipeline.properties import Choice, Number
+from ..settings import LDMDSettings
+from ..stream.output import Output
 
 if TYPE_CHECKING:
     from ..analysis.modes.recording import Recording
@@ -90,7 +90,7 @@ class LDMD(Decomposition[LDMDSettings]):
     def decompose(self, recording: Recording, s: LDMDSettings) -> Output:
         from ..analysis.modes.dmd_fit import fit_dmd
 
-        window = recording.case.window
+        window = recording.plan.window
         coordinates, mean = recording.reduced(s.subtract_mean)
         found = fit_dmd(recording, coordinates, s)
         ritz_values = np.exp(found.rates * window.duration / (len(window.elapsed) - 1))
@@ -111,7 +111,7 @@ class LDMD(Decomposition[LDMDSettings]):
         }
         shown = slice(s.modes)
         expansion = Expansion(
-            recording.variables.titles,
+            recording.titles,
             window.times,
             found.coefficients[:, shown],
             found.rates[shown],

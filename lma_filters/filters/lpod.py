@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..analysis.modes.expansion import Expansion, mode_name
-from ..analysis.output import Output
-from ..analysis.settings import DecompositionSettings
+from ..arrays import Array
 from ..modal.pod import degenerate, pod
 from ..pipeline.decomposition import Decomposition
+from ..settings import DecompositionSettings
+from ..stream.output import Output
 
 if TYPE_CHECKING:
     from ..analysis.modes.recording import Arrays, Recording
@@ -40,12 +42,12 @@ class LPOD(Decomposition[DecompositionSettings]):
     )
 
     def decompose(self, recording: Recording, s: DecompositionSettings) -> Output:
-        window = recording.case.window
+        window = recording.plan.window
         coordinates, mean = recording.reduced(s.subtract_mean)
         found = recording.snapshots.solve(lambda: pod(coordinates, window.time_weights()))
         count = min(s.modes, len(found.eigenvalues))
         if count < s.modes:
-            self.reporter.note(f"The snapshots hold {count} mode(s) above round-off.")
+            self.reporter.note("modes", f"The snapshots hold {count} mode(s) above round-off.")
 
         fields = recording.fields(np.vstack([found.vectors[:count], mean]))
         modes, means = fields[:count], fields[count:]
@@ -61,8 +63,11 @@ class LPOD(Decomposition[DecompositionSettings]):
             "CumulativeEnergy": np.cumsum(fractions),
             "Degenerate": degenerate(found.eigenvalues, len(coordinates)).astype(np.uint8),
         }
-        expansion = Expansion(
-            recording.variables.titles, window.times, found.coefficients[:, :count]
-        )
+        expansion = Expansion(recording.titles, window.times, found.coefficients[:, :count])
         arrays |= recording.means(means)
         return recording.output(arrays, [spectrum, expansion.columns()], expansion.entries())
+
+    def with_errors(self, output: Output, errors: Array) -> Output:
+        spectrum, *others = output.tables
+        spectrum = {**spectrum, "EigenvalueError": errors[: len(spectrum["Eigenvalue"])]}
+        return replace(output, tables=[spectrum, *others])

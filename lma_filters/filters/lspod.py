@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analysis.output import Columns, Output
-from ..analysis.settings import LSPODSettings
 from ..arrays import Array
 from ..errors import LMAError
 from ..modal.spod import SPOD, block_starts, spod
 from ..pipeline.decomposition import Decomposition
 from ..pipeline.properties import Number, Numbers
+from ..settings import LSPODSettings
+from ..stream.output import Columns, Output
 
 if TYPE_CHECKING:
     from ..analysis.modes.recording import Recording
@@ -99,13 +99,14 @@ class LSPOD(Decomposition[LSPODSettings]):
                 return peaks
             if not found.fluctuating.sum() > 1e-26 * found.eigenvalues.sum():
                 self.reporter.warn(
-                    "The snapshots do not vary in time, so the only mode is their mean."
+                    "spectrum", "The snapshots do not vary in time, so the only mode is their mean."
                 )
                 return [0]
             self.reporter.warn(
+                "spectrum",
                 "The spectrum has no peak: it falls from frequency 0, as for a flow that drifts "
                 "or a period that is longer than a block. The modes are those of the next bin. "
-                "Raise Block Size, set Frequencies, or set Frame to Mesh."
+                "Raise Block Size, set Frequencies, or set Frame to Mesh.",
             )
             return [1]
         step, highest = found.frequencies[[1, -1]]
@@ -124,20 +125,21 @@ class LSPOD(Decomposition[LSPODSettings]):
         blocks = len(block_starts(count, size, s.overlap))
         if blocks * size * coordinates.shape[1] > _MOST_VALUES:
             raise LMAError(f"{blocks:,} blocks of {size:,} snapshots are too many. Lower Overlap.")
-        step = recording.case.window.duration / (count - 1)
+        step = recording.plan.window.duration / (count - 1)
         fluctuations, own_mean = recording.snapshots.centred(np.full(count, 1 / count))
         kept_mean = own_mean * (not s.subtract_mean)
         spectrum, listing, vectors = recording.snapshots.solve(
             lambda: self._tables(spod(fluctuations, kept_mean, step, size, s.overlap), s)
         )
         self.reporter.note(
-            f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide."
+            "blocks",
+            f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide.",
         )
         modes = recording.complex_modes(self.label, vectors, mean)
         return recording.output(modes, [spectrum, listing])
 
     def _tables(self, found: SPOD, s: LSPODSettings) -> tuple[Columns, Columns, Array]:
-        """(the spectrum, the listing, the vectors of the listed modes)."""
+        """Return the spectrum, the table of the modes on the mesh, and those modes' vectors."""
         chosen, orders = self._bins(found, s), range(min(s.modes, found.eigenvalues.shape[1]))
         bins, places = np.array([(b, order) for b in chosen for order in orders]).T
         vectors = np.vstack([found.vectors(b)[: len(orders)] for b in chosen])

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.output import Output
-from ..analysis.settings import ReconstructionSettings
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.filter import Filter
 from ..pipeline.properties import Flag, Number, Numbers
 from ..pipeline.result import Result
+from ..settings import ReconstructionSettings
+from ..stream.output import Output
 
 if TYPE_CHECKING:
     from ..analysis.modes.reconstruction import Reconstruction

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,15 @@ from vtkmodules.vtkCommonDataModel import vtkPolyData
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..adapter.blocks import active_scalars, array_widths, blocks
-from ..analysis.output import Output
-from ..analysis.settings import RidgeSettings
 from ..errors import LMAError
 from ..pipeline.coordinates import coordinates
 from ..pipeline.filter import Filter
 from ..pipeline.properties import ArrayName, Number
 from ..pipeline.result import Result
+from ..readers.entries import Request
 from ..series.source import Wanted
+from ..settings import RidgeSettings
+from ..stream.output import Output
 
 
 class Ridges(Filter[RidgeSettings]):
@@ -90,10 +93,14 @@ class Ridges(Filter[RidgeSettings]):
         for key in (Pipeline.TIME_STEPS(), Pipeline.TIME_RANGE()):
             outputs[0].CopyEntry(inputs[0].GetInformationObject(0), key)
 
+    def request(self, s: RidgeSettings) -> Request:
+        arrays = (s.array,) if s.array else ()
+        return replace(super().request(s), coordinates=s.coordinates, arrays=arrays)
+
     def compute(self, s: RidgeSettings, time: float | None) -> Output:
         from ..adapter.steps import StepReader
-        from ..analysis.coordinates import space_of
         from ..analysis.ridges import choose_scalar, find_ridges
+        from ..stream.coordinates import space_of
 
         self.reporter.reset()
         data = self.upstreams()[0].fetch(time, exact=False)
@@ -108,5 +115,5 @@ class Ridges(Filter[RidgeSettings]):
         widths = array_widths(parts)
         name = choose_scalar(s.array, widths, active_scalars(parts)) if holders else ""
         wanted = Wanted(arrays=(name, *["Valid"] * (widths.get("Valid") == 1)))
-        step = StepReader(wanted, self.reporter.warn).read(data)
+        step = StepReader(wanted, partial(self.reporter.warn, "input")).read(data)
         return find_ridges(step, name, space, s, self.reporter)

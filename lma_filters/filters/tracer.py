@@ -8,16 +8,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..analysis.output import Output
-from ..analysis.settings import FlowSettings
-from ..analysis.traced import Traced
-from ..errors import LMAError
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.flow_filter import FlowFilter
 from ..pipeline.result import Result
+from ..series.timeline import Timeline
+from ..settings import FlowSettings
+from ..stream.output import Output
+from ..stream.plan import Needs
 
 if TYPE_CHECKING:
-    from ..analysis.playback import Playback
+    from ..analysis.particle_mesh import ParticleMesh
+
+_NEEDS = Needs(
+    arrays=None,
+    bytes_per_seed=200,
+    refuses_traced="The input comes from Lagrangian Tracer already, and is not traced again. "
+    "Connect this filter to the first tracer's input.",
+)
 
 
 class LagrangianTracer(FlowFilter[FlowSettings]):
@@ -51,42 +58,36 @@ class LagrangianTracer(FlowFilter[FlowSettings]):
         return True
 
     def run(self, source: Any = None, seeds: Any = None, time: float | None = None) -> Result:
-        """The particles at a time; by default at the window's end. Raises LMAError on a failure."""
+        """Return the particles at a time, by default the last. A failure raises LMAError."""
         self.connect_all(source, seeds)
-        if time is None:
-            if self.was_aborted:
-                self.Modified()
-            self.UpdateInformation()
-            ends = self.GetOutputInformation(0).Get(Pipeline.TIME_RANGE())
-            time = ends[self._kept.case.window.sign > 0] if ends else None
         return self._result(time)
 
+    def time_to_run(self) -> float | None:
+        ends = self.GetOutputInformation(0).Get(Pipeline.TIME_RANGE())
+        return ends[self.settings().direction == "forward"] if ends else None
+
     def default_time(self) -> float:
-        return self._kept.case.window.start
+        return self._kept.frame.plan.window.start
 
-    def _playback(self, s: FlowSettings) -> Playback:
-        from ..analysis.accuracy.fields import PositionError
-        from ..analysis.case import Case, Needs
-        from ..analysis.playback import Playback
+    def arrays_named(self, s: FlowSettings) -> None:
+        return None
 
-        def build() -> Playback:
-            playback = Playback(
-                Case(self.inputs(), s, self.reporter, Needs(arrays=None, per_seed=200))
-            )
-            playback.error = PositionError(playback.case).at if s.estimate_error else None
-            return playback
+    def _particles(self, s: FlowSettings) -> ParticleMesh:
+        from ..analysis.particle_mesh import ParticleMesh
 
-        return self.kept(s, build)
+        return self.kept(s, lambda: ParticleMesh(self.plan(s, _NEEDS)))
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
         super().describe(inputs, outputs)
-        set_time_steps(outputs[0], np.sort(self._playback(self.settings()).case.window.times))
+        timeline = Timeline.of(self.input(), s := self.settings())
+        if timeline.steady and not s.duration:  # The default Duration follows from the flow itself.
+            self.upstreams()[0].fetch(None, exact=False)
+            window = self._particles(s).frame.plan.window
+        else:
+            window = timeline.window()
+        set_time_steps(outputs[0], np.sort(window.times))
 
     def compute(self, s: FlowSettings, time: float | None) -> Output:
-        if Traced.on(self.input()):
-            raise LMAError(
-                "The input comes from Lagrangian Tracer already, and is not traced again. "
-                "Connect this filter to the first tracer's input."
-            )
-        playback = self._playback(s)
-        return playback.output(0.0 if time is None else playback.case.window.elapsed_at(time))
+        particles = self._particles(s)
+        window = particles.frame.plan.window
+        return particles.output(0.0 if time is None else window.elapsed_at(time))

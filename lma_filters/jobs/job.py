@@ -14,11 +14,10 @@ from typing import Any
 from tqdm import tqdm
 from vtkmodules.vtkCommonCore import VTK_STRING, vtkLogger
 
-from ..errors import listing
-from ..pipeline.time_series import files_of, open_files, request_for
+from ..pipeline.sources.files import files_of, open_files
 from ..pipeline.upstream import Upstream
 from ..readers.entries import Request
-from .foam_patches import with_patches
+from ..reporter import LOSSES, MISSING_DATA
 from .picture import save_summary
 from .writers import VTK_SUFFIXES, staged, write_index, write_mesh, write_table
 
@@ -33,7 +32,7 @@ def run_job(
     quiet: bool,
     on_scratch: Callable[[Path], None],
 ) -> list[Path]:
-    """`inputs` has the file names of each input port. Returns the files written."""
+    """Run a filter on the file names in `inputs`, a list a port. Return the files written."""
 
     def warn(message: str) -> None:
         tqdm.write(f"warning: {message}", sys.stderr)
@@ -50,21 +49,17 @@ def run_job(
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)  # Readers' errors reach ours.
     series_port = int("MovingMesh" in algorithm.input_ports)
     notes: list[str] = []
-    requests = [Request(warn=warn, note=notes.append)] * len(inputs)
+    requests = [Request(is_private=True)] * len(inputs)
     requests[series_port] = replace(
-        request_for(algorithm), time_step=time_step, level=level, warn=warn, note=notes.append
+        algorithm.request(algorithm.settings()), time_step=time_step, level=level
     )
+    # All frames of one job must be of the same data, though a solver may still be writing more.
+    requests = [replace(r, warn=warn, note=notes.append, follows_changes=False) for r in requests]
     sources: list[Any] = [
         names and open_files(names, r) for names, r in zip(inputs, requests, strict=True)
     ]
     read = [Path(file) for names in inputs for file in names or ()]
     read += [path for source in sources for path in files_of(source)]
-    if hasattr(algorithm, "walls") and sources[0] and sources[0].IsA("vtkOpenFOAMReader"):
-        s = algorithm.settings()
-        sources[0], walls = with_patches(sources[0], s.outlets)
-        if walls and not s.walls and getattr(s, "frame", "material") == "material":
-            algorithm.walls = walls
-            notes.append(f"The walls are {listing(walls)}, by their patch types.")
     named = output.suffix.lower() in VTK_SUFFIXES
     folder, stem = (output.parent, output.stem) if named else (output, name)
 
@@ -94,17 +89,17 @@ def run_job(
         written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
     for message in () if quiet else (*notes, *result.notes):
         print(message, file=sys.stderr)
-    for message in result.warnings if times else ():  # Only their first form was shown.
-        if message.startswith("Of "):
-            print(f"At the end: {message}", file=sys.stderr)
+    for kind, text, is_warning in algorithm.reporter.messages if times else ():
+        if is_warning and kind in (LOSSES, MISSING_DATA):  # Only their first counts were shown.
+            print(f"At the end: {text}", file=sys.stderr)
     return written
 
 
 @contextmanager
 def _interruptible(algorithm: Any, observers: Sequence[Callable[..., None]]) -> Iterator[None]:
-    """A scheduler's SIGTERM clears the half-written files away, as Ctrl-C does.
+    """Let a scheduler's SIGTERM clear the half-written files away, as Ctrl-C does.
 
-    Within an observer they set the abort flag, because VTK ends the process on an interrupt there.
+    Within an observer both set the abort flag, because VTK ends the process on an interrupt there.
     """
 
     def interrupt(number: int, frame: Any) -> None:
@@ -121,7 +116,7 @@ def _interruptible(algorithm: Any, observers: Sequence[Callable[..., None]]) -> 
 
 
 def _write_series(algorithm: Any, times: Sequence[float], stem: Path, bar: Any) -> Any:
-    """Each step in the order of computing, which is descending for a backward trace."""
+    """Write each step in the order of computing, which is descending for a backward trace."""
     steps, backward = [], getattr(algorithm, "direction", "") == "backward"
     for index, time in list(enumerate(times))[:: -1 if backward else 1]:
         bar.set_description_str(f"Time {time:.6g}")

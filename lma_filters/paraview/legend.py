@@ -8,9 +8,9 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..analysis.modes.expansion import is_mode
-from ..analysis.output import Columns, Output
 from ..arrays import Array
 from ..communicator import Communicator
+from ..stream.output import Columns, Output
 
 _SAMPLE = 50_000
 _OUTLIERS = 1  # the per cent of the points that may lie beyond the colours

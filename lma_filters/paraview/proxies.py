@@ -14,7 +14,6 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 import lma_filters
 
 from ..adapter.blocks import boundary_names
-from ..pipeline.file_reader import CFNetCDFReader, FileReader, PIVReader
 from ..pipeline.filter import Filter
 from ..pipeline.properties import (
     ArrayName,
@@ -26,6 +25,7 @@ from ..pipeline.properties import (
     Weights,
     properties,
 )
+from ..pipeline.sources.file_reader import CFNetCDFReader, FileReader, PIVReader
 from ..readers.listening import producers
 from ..series.source import CellArrayName, PointArrayName
 from . import observers, scripting

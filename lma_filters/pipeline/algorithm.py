@@ -13,10 +13,12 @@ from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..analysis.reporter import Reporter
 from ..communicator import SERIAL, Communicator
 from ..errors import Aborted, LMAError, Unreadable, explained, log
 from ..progress import listening
+from ..readers.listening import producers
+from ..reporter import Reporter
+from .exclusive import exclusive
 from .properties import properties
 from .result import Result
 
@@ -31,6 +33,7 @@ class _Store(VTKPythonAlgorithmBase.InternalAlgorithm):
     """
 
     kept: Any = None
+    last: Any = None  # the step that a source has read last
 
 
 class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
@@ -57,6 +60,8 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         self._raising = False
         self.reporter = Reporter()
         self._executed = False
+        self._outdated = False  # A setting was changed while the output was being made.
+        self._last_run: tuple[int, float | None] | None = None
         declared = properties(type(self))
         for name, value in settings.items():
             if name not in declared:
@@ -65,7 +70,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
                 )
             setattr(self, name, value)
 
-    # For subclasses.
+    # These are for subclasses.
 
     @property
     def _kept(self) -> Any:
@@ -77,7 +82,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         self._store.kept = value
 
     def new_mesh(self, inputs: Any) -> Any:
-        """An empty data object of port 0's type."""
+        """Return an empty data object of port 0's type."""
         raise NotImplementedError
 
     def describe(self, inputs: Any, outputs: Sequence[Any]) -> None:
@@ -85,12 +90,18 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         raise NotImplementedError
 
     def execute(self, time: float | None) -> Sequence[Any]:
-        """The data object of each port, at the time asked for."""
+        """Return the data object of each port, at the time that is asked for."""
         raise NotImplementedError
 
     def default_time(self) -> float | None:
-        """That of the last output, if no time was asked for and it is not simply the input's."""
+        """Return the time of the last output, if none was asked for and it is not the input's."""
         return None
+
+    def refresh(self, again: bool) -> None:
+        """Call `Modified` if what it reads has changed behind the pipeline's back.
+
+        `again` says that the same run is asked for once more, with no setting changed.
+        """
 
     @property
     def comm(self) -> Communicator:
@@ -98,15 +109,15 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         return SERIAL
 
     def settings(self) -> S:
-        """The validated value of each property."""
+        """Return the validated value of each property."""
         declared = properties(type(self)).items()
         return self.settings_class(**{name: p.checked(getattr(self, name)) for name, p in declared})
 
-    # For the reporter and the kernels, while it runs.
+    # These are for the reporter and the kernels, while it runs.
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
-        """Only for so long, or what is kept would hold on to the filter."""
+    def reporting(self) -> Iterator[None]:
+        """Show the reporter's messages for a while. Else what is kept would hold the filter."""
         before, self.reporter.display = self.reporter.display, self
         try:
             yield
@@ -156,7 +167,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         elif self.GetGlobalWarningDisplay():
             getattr(vtkOutputWindow.GetInstance(), f"Display{kind}Text")(text + "\n")
 
-    # The pipeline's side.
+    # These are the pipeline's side.
 
     def FillOutputPortInformation(self, port: int, info: Any) -> int:
         info.Set(vtkDataObject.DATA_TYPE_NAME(), "vtkTable" if port else "vtkDataObject")
@@ -181,7 +192,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
             info.Remove(Pipeline.TIME_RANGE())
         self._pending = None
         try:
-            with np.errstate(all="ignore"), self.comm.collective(), self._reporting():
+            with np.errstate(all="ignore"), self.comm.collective(), self.reporting():
                 self.describe(inputs, infos)
         except (Unreadable, Aborted, KeyboardInterrupt) as error:
             self._pending = explained(error)
@@ -199,17 +210,18 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         if self._failure is not None and self.comm.all(self._failed_for == self._asked(time)):
             return 1
         self._failure, self._executed = None, True
+        before = self._values()
         try:
             if self._pending is not None:
                 raise explained(self._pending)
             # Missing data is NaN, and is meant to flow through.
-            with np.errstate(all="ignore"), listening(self), self._reporting():
+            with exclusive(self), np.errstate(all="ignore"), listening(self), self.reporting():
                 results = self.execute(time)
             for target, result in zip(targets, results, strict=True):
                 target.ShallowCopy(result)
             shown = self.default_time() if time is None else time
             if shown is not None and infos[0].Has(Pipeline.TIME_STEPS()):
-                # Or the executive copies the input's, and later takes this for that time's result.
+                # Otherwise the executive copies the input's time, and takes this for its result.
                 targets[0].GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
         except (Exception, KeyboardInterrupt) as error:
             self._failure = explained(error)
@@ -219,27 +231,62 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
                 self._report("Error", str(self._failure))
         if self.GetAbortExecute():
             self.SetAbortExecute(0)
+        # The executive takes the output as up to date, whatever was modified while it was made.
+        self._outdated = self._values() != before
         self._failed_for = self._failure and self._asked(time)
-        # Success, even after a failure: the executive would otherwise add an error of its own.
+        # It claims success even after a failure, or the executive would add an error of its own.
         return 1
 
+    def _values(self) -> str:
+        return repr([getattr(self, name) for name in properties(type(self))])
+
     def _asked(self, time: float | None) -> Any:
-        """Equal for as long as a failure would come again. A source's files may change unseen."""
+        """Return a value that stays equal for as long as a failure would come again.
+
+        For a source it never does, because its files may be mended unseen.
+        """
         return object()
 
+    @contextmanager
+    def _brought_up_to_date(self, again: bool = False) -> Iterator[None]:
+        """Keep the pipeline for this thread, and first tell it of any change that it has missed."""
+        with exclusive(self):
+            for algorithm in producers(self):
+                if isinstance(algorithm, Algorithm):
+                    algorithm.refresh(again)
+                    if algorithm._outdated or (algorithm is self and self.was_aborted):
+                        algorithm._outdated = False
+                        algorithm.Modified()
+                elif again and algorithm.IsA("vtkTrivialProducer"):
+                    algorithm.Modified()  # Its dataset may have been edited through NumPy.
+            yield
+
     def Update(self, *arguments: Any) -> Any:
-        if self.was_aborted:
-            self.Modified()
-        return super().Update(*arguments)
+        with self._brought_up_to_date():
+            return super().Update(*arguments)
+
+    def UpdateTimeStep(self, *arguments: Any) -> Any:
+        with self._brought_up_to_date():
+            return super().UpdateTimeStep(*arguments)
+
+    def time_to_run(self) -> float | None:
+        """Return the time that `run` gives by default, once the output's times are known."""
+        return None
 
     def _result(self, time: float | None) -> Result:
         """Update, and raise what a pipeline can only report."""
+        with self._brought_up_to_date(again=self._last_run == (self.GetMTime(), time)):
+            result = self._updated(time)
+            self._last_run = None if self._outdated else (self.GetMTime(), time)
+            return result
+
+    def _updated(self, time: float | None) -> Result:
         if self._failure is not None or not self._executed:
             self.Modified()
         self._raising = True
         try:
             self.UpdateInformation()
-            info = self.GetOutputInformation(0)
+            info, time = self.GetOutputInformation(0), self.time_to_run() if time is None else time
             if time is not None and info.Has(Pipeline.TIME_RANGE()):
                 first, last = info.Get(Pipeline.TIME_RANGE())
                 if not first - 1e-6 * (last - first) <= time <= last + 1e-6 * (last - first):

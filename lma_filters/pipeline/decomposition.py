@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..analysis.output import Output
-from ..analysis.settings import DecompositionSettings
-from .flow_filter import FlowFilter
+from ..arrays import Array
+from ..reporter import Message
+from ..settings import DecompositionSettings
+from ..stream.consumer import consume
+from ..stream.output import Output
+from .flow_filter import FlowFilter, frame_choice
 from .properties import (
     ArrayNames,
     Choice,
@@ -28,8 +30,11 @@ if TYPE_CHECKING:
 
 
 S = TypeVar("S", bound=DecompositionSettings)
-# With the notes and the warnings that belong to it.
-_Kept = tuple["Recording", tuple[str, ...], tuple[str, ...]]
+
+
+class _Kept(NamedTuple):
+    recording: Recording
+    messages: tuple[Message, ...]  # those that were given while it was recorded
 
 
 class Decomposition(FlowFilter[S]):
@@ -44,13 +49,7 @@ class Decomposition(FlowFilter[S]):
         (0, "...", "Where the cells' values were decomposed, the same as cell arrays too."),
     )
 
-    frame = Choice(
-        "material",
-        "The points that the flow is watched from. Material points move with the fluid, Mesh "
-        "points with the input's mesh, and Fixed points stay where they start.",
-        others=("mesh", "fixed"),
-        group="Decomposition",
-    )
+    frame = frame_choice("Decomposition")
     array = ArrayNames(
         None,
         "The array to decompose; by default the velocity. Several are decomposed together, and "
@@ -124,37 +123,47 @@ class Decomposition(FlowFilter[S]):
     )
 
     def sampling(self, window: Window, s: S) -> Window:
-        """The snapshots to take, given those that the settings ask for."""
+        """Return the snapshots to take, given those that the settings ask for."""
         return window
 
     def decompose(self, recording: Recording, s: S) -> Output:
+        """Return the modes of a recording, and their tables."""
         raise NotImplementedError
 
-    def compute(self, s: S, time: float | None) -> Output:
-        from ..analysis.accuracy.eigenvalues import EigenvalueError
-        from ..analysis.modes.recording import record
+    def arrays_named(self, s: S) -> tuple[str, ...]:
+        return tuple(filter(None, s.array if isinstance(s.array, tuple) else [s.array]))
 
-        def build() -> _Kept:
-            recording = record(
-                self.inputs(), s, self.reporter, partial(self.sampling, s=s), self.arrays_per_mode
+    def _record(self, s: S) -> _Kept:
+        from ..analysis.accuracy.eigenvalues import recorded_with_error
+        from ..analysis.modes.recorder import Recorder, recording_needs
+
+        frame = self.plan(s, recording_needs(s), partial(self.sampling, s=s))
+        recorder = Recorder(frame, s, self.arrays_per_mode)
+        recording = recorded_with_error(recorder, s) if s.estimate_error else consume(recorder)[0]
+        frame.stream.close()
+        if frame.plan.window is not frame.plan.asked:
+            self.reporter.warn(
+                "snapshots",
+                "The snapshots are unevenly spaced in time, so they are resampled to "
+                f"{len(frame.elapsed)} even ones, {frame.elapsed[1]:.6g} apart. Set Snapshots to "
+                "choose the count.",
             )
-            if s.estimate_error:
-                recording.eigenvalue_error = EigenvalueError(recording, s).of
-            return recording, self.reporter.notes, self.reporter.warnings
+        return _Kept(recording, self.reporter.messages)
 
+    def compute(self, s: S, time: float | None) -> Output:
         def serves(kept: _Kept) -> bool:
-            wanted = self.sampling(kept[0].asked, s)
-            return np.array_equal(wanted.elapsed, kept[0].case.window.elapsed)
+            plan = kept.recording.plan
+            return np.array_equal(self.sampling(plan.asked, s).elapsed, plan.window.elapsed)
 
-        recording, notes, warnings = self.kept(s, build, serves)
-        self.reporter.reset(notes, warnings)
+        recording, messages = self.kept(s, partial(self._record, s), serves)
+        self.reporter.reset(messages)
         output = self.decompose(recording, s)
         if recording.eigenvalue_error is None:
             return output
-        errors, spectrum = (
-            recording.eigenvalue_error(recording, s.subtract_mean, s.modes),
-            output.tables[0],
+        return self.with_errors(
+            output, recording.eigenvalue_error(recording, s.subtract_mean, s.modes)
         )
-        if "Eigenvalue" in spectrum:
-            spectrum = {**spectrum, "EigenvalueError": errors[: len(spectrum["Eigenvalue"])]}
-        return replace(output, tables=[spectrum, *output.tables[1:]])
+
+    def with_errors(self, output: Output, errors: Array) -> Output:
+        """Add the errors [mode] of the snapshots' POD eigenvalues, if the output has those."""
+        return output

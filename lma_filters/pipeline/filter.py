@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkTable
@@ -12,14 +13,14 @@ from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..adapter.output import empty_like
-from ..analysis.output import Output
-from ..errors import Aborted, LMAError
+from ..errors import Aborted, InputChanged, LMAError
 from ..readers.entries import Request
+from ..stream.output import Output
 from .algorithm import Algorithm, S
 from .properties import properties
 from .result import Result
-from .time_series import open_files, request_for
-from .upstream import Upstream, ask_for_share
+from .sources.files import open_files
+from .upstream import Upstream, ask_for_share, upstream_of
 
 if TYPE_CHECKING:
     from .inputs import Input
@@ -39,30 +40,35 @@ class Filter(Algorithm[S]):
         self._kept_for: Any = None
 
     def compute(self, s: S, time: float | None) -> Output:
-        """For the validated settings `s`, at the time that is asked for."""
+        """Return the result for the validated settings `s`, at the time that is asked for."""
         raise NotImplementedError
 
     def moves_points(self) -> bool:
-        """Whether the output's points are its own, so that an image cannot stay an image."""
+        """Say whether the output's points are its own, so that an image cannot stay an image."""
         return False
 
     def upstream(self, port: int = 0) -> Upstream | None:
         connected = port < len(self.input_ports) and self.GetNumberOfInputConnections(port)
-        return Upstream(self.GetInputConnection(port, 0), self.comm) if connected else None
+        return upstream_of(self.GetInputConnection(port, 0), self.comm) if connected else None
 
     def upstreams(self) -> list[Upstream]:
         return [up for port in range(len(self.input_ports)) if (up := self.upstream(port))]
 
     def input(self, port: int = 0, quiet: bool = False) -> Input:
-        """A connected port, for an analysis. It warns of what it reads, unless it is `quiet`."""
+        """Return a connected port for an analysis. It warns of what it reads, unless `quiet`."""
         from .inputs import Input
 
         upstream, name = self.upstream(port), f"{self.input_ports[port]} input" if port else "input"
         assert upstream is not None
-        return Input(upstream, name, (lambda message: None) if quiet else self.reporter.warn)
+        warn = (lambda text: None) if quiet else partial(self.reporter.warn, "input")
+        return Input(upstream, name, warn)
+
+    def request(self, s: S) -> Request:
+        """Return what the settings ask of the reader of files that are opened for this filter."""
+        return Request(is_private=True)
 
     def _fingerprint(self, s: S) -> Any:
-        """Equal for as long as the snapshots would be."""
+        """Return a value that stays equal for as long as the snapshots would."""
         declared = properties(type(self)).items()
         values = [getattr(s, name) for name, p in declared if not p.keeps_snapshots]
         return [up.stamp for up in self.upstreams()], repr(values)
@@ -72,7 +78,7 @@ class Filter(Algorithm[S]):
         return self.GetMTime(), stamps, None if self.was_aborted else time
 
     def kept(self, s: S, build: Callable[[], T], serves: Callable[[T], bool] = bool) -> T:
-        """What `build` gives. It is built again when the inputs or the settings have changed."""
+        """Return what `build` gives. It is kept until the inputs or the settings change."""
         current = self._kept is not None and self._kept_for == self._fingerprint(s)
         if not self.comm.all(current and serves(self._kept)):
             self._kept = None
@@ -82,44 +88,47 @@ class Filter(Algorithm[S]):
         return self._kept
 
     def let_go(self) -> None:
-        """Of what is kept, where no later execution will need it."""
+        """Drop what is kept, because no later execution will need it."""
         self._kept = None
 
     @contextmanager
     def _dropped_on_abort(self) -> Iterator[None]:
-        """An abort can come within any kernel, and at another place on each process."""
+        """Drop what an abort may have left half-way, at another place on each process."""
         try:
             yield
-        except (Aborted, KeyboardInterrupt):
-            if self.changes_what_it_keeps:
+        except (Aborted, KeyboardInterrupt) as error:
+            if self.changes_what_it_keeps or isinstance(error, InputChanged):
                 self.let_go()
             raise
 
     def execute(self, time: float | None) -> Sequence[Any]:
         from .outputs import data_objects
 
-        comm = self.comm
+        comm, upstreams = self.comm, self.upstreams()
         with ExitStack() as stack, self._dropped_on_abort(), comm.collective():
-            for upstream in self.upstreams():
-                stack.enter_context(upstream.left_at(time))
+            for upstream in upstreams:
+                stack.enter_context(upstream.in_use(time))
             pieces = self.GetOutputInformation(0).Get(Pipeline.UPDATE_NUMBER_OF_PIECES())
             if pieces > 1 and pieces != comm.size:
                 raise LMAError(
                     f"It was asked for one of {pieces} pieces, but does not run on as many "
                     "processes. Ask for all of it or, under MPI, use it through ParaView."
                 )
+            s, moves_points = self.settings(), self.moves_points()
             with comm.sharing_cores():
-                output = self.compute(self.settings(), time)
-                mesh, *tables = data_objects(output, self.moves_points())
+                mesh, *tables = data_objects(self.compute(s, time), moves_points)
             if self._kept is not None:  # Some readers count a change of time as a change.
-                self._kept_for = self._fingerprint(self.settings())
-            for messages in comm.gather(self.reporter.warnings)[1:]:
+                self._kept_for = self._fingerprint(s)
+            for messages in comm.gather(self.reporter.messages)[1:]:
                 for message in messages:
-                    self.reporter.warn(message)
+                    if message.is_warning:
+                        self.reporter.add(message)
+            for upstream in upstreams:
+                upstream.require_unchanged()
         return [mesh, *(table if comm.rank == 0 else vtkTable() for table in tables)]
 
     def _shape_giver(self, inputs: Any) -> Any:
-        """The information of the input whose mesh the output has."""
+        """Return the information of the input whose mesh the output has."""
         seeded = self.input_ports[-1] == "Seeds" and inputs[1].GetNumberOfInformationObjects()
         return inputs[1 if seeded else 0].GetInformationObject(0)
 
@@ -140,7 +149,7 @@ class Filter(Algorithm[S]):
                 info.Remove(key)
 
     def FillInputPortInformation(self, port: int, info: Any) -> int:
-        # Not vtkDataSet, for which the executive would run the filter once a block.
+        # For vtkDataSet, the executive would run the filter once for each block.
         info.Set(vtkAlgorithm.INPUT_REQUIRED_DATA_TYPE(), "vtkDataObject")
         info.Set(vtkAlgorithm.INPUT_IS_OPTIONAL(), int(port > 0))
         return 1
@@ -154,6 +163,7 @@ class Filter(Algorithm[S]):
         return 1
 
     def connect(self, port: int, source: Any) -> None:
+        """Connect anything that `run` takes to a port. With None, the port stays as it is."""
         if source is None:
             return
         kind = getattr(source, "IsA", lambda name: False)
@@ -169,7 +179,8 @@ class Filter(Algorithm[S]):
             isinstance(source, (list, tuple))
             and all(isinstance(s, (str, os.PathLike)) for s in source)
         ):
-            self.connect(port, open_files(source, Request() if port else request_for(self)))
+            request = Request(is_private=True) if port else self.request(self.settings())
+            self.connect(port, open_files(source, request))
         else:
             raise LMAError(
                 f"{self.input_ports[port]} is a {type(source).__name__}. "

@@ -3,26 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from ..adapter.output import empty_like
-from ..analysis.settings import FlowSettings
 from ..errors import LMAError
+from ..frames import FRAMES
+from ..readers.entries import Request
+from ..series.selection import every_array, only
 from ..series.source import Inputs, Wanted
+from ..series.timeline import Timeline
+from ..settings import FlowSettings
+from ..stream.plan import Needs
 from .coordinates import coordinates, time_unit
 from .filter import Filter
 from .properties import ArrayName, BlockNames, Choice, Flag, Number, Numbers, VelocityNames
 from .result import Result
 
 if TYPE_CHECKING:
+    from ..stream.frame import Frame
+    from ..stream.planning import Sampling
     from .seed_grid import SeedGrid
 
+# Where a filter has a Frame setting, the settings of tracing show only for this frame.
 _TRACED = ("frame", "material")
 
 
 S = TypeVar("S", bound=FlowSettings)
+
+
+def frame_choice(group: str) -> Choice:
+    """Return the Frame setting, which offers every frame that is listed."""
+    default, *others = FRAMES
+    meanings = " ".join(meaning for _, meaning in FRAMES.values())
+    text = f"The points that the flow is watched from. {meanings}"
+    return Choice(default, text, others=tuple(others), group=group)
 
 
 class FlowFilter(Filter[S]):
@@ -193,7 +211,7 @@ class FlowFilter(Filter[S]):
         group="Output",
     )
 
-    _grid: tuple[Any, SeedGrid] | None = None  # with what it was made for
+    _grid: tuple[Any, SeedGrid] | None = None  # what it was made for, and the grid
 
     def _wants_grid(self) -> bool:
         kinds = type(self).seed_resolution, type(self).seed_bounds
@@ -203,7 +221,7 @@ class FlowFilter(Filter[S]):
             return False
 
     def _seed_grid(self) -> SeedGrid:
-        """Over the mesh as it is at the start."""
+        """Return the grid of seeds over the mesh as it is at the start."""
         from .seed_grid import SeedGrid
 
         s, upstream = self.settings(), self.upstreams()[0]
@@ -212,8 +230,7 @@ class FlowFilter(Filter[S]):
                 "There is a Seeds input, and Seed Resolution or Seed Bounds is set too. Empty "
                 "those, or take the input away."
             )
-        ends: list[float | None] = [*sorted(upstream.times(2))] or [None]
-        start = ends[-(s.direction == "backward")] if s.start_time is None else s.start_time
+        start = Timeline.of(self.input(), s).own_start
         asked = start, s.displacement, s.seed_resolution, s.seed_bounds
         if self.comm.any(self._grid is None or self._grid[0] != (upstream.stamp, asked)):
             reader = self.input(quiet=True).reader(Wanted(displacement=s.displacement))
@@ -223,11 +240,45 @@ class FlowFilter(Filter[S]):
         return self._grid[1]
 
     def inputs(self) -> Inputs:
+        """Return the flow, and the Seeds input or the seed grid if there is one."""
         from .inputs import Input
 
         if self._wants_grid():
-            return Inputs(self.input(), Input(self._seed_grid(), "seeds", self.reporter.warn))
+            warn = partial(self.reporter.warn, "seeds")
+            return Inputs(self.input(), Input(self._seed_grid(), "seeds", warn))
         return Inputs(self.input(), self.input(1) if self.upstream(1) else None)
+
+    def plan(self, s: S, needs: Needs, sampling: Sampling | None = None) -> Frame:
+        """Plan a run for the settings `s`, and return the frame that its consumers watch from.
+
+        `sampling` chooses the snapshots to take, given those that the settings ask for.
+        """
+        from ..frames.traced import frame_for
+        from ..stream.planning import planned
+
+        self.reporter.reset()
+        kind = frame_for(self.input(), needs)
+        return planned(kind, self.inputs(), s, needs, self.reporter, sampling)
+
+    def arrays_named(self, s: S) -> tuple[str, ...] | None:
+        """Return the arrays that the settings name besides the velocity, or None if all are read.
+
+        Files are opened with these alone. One that is missed here costs a second read of one step.
+        """
+        return ()
+
+    def request(self, s: S) -> Request:
+        velocity = (s.velocity,) if isinstance(s.velocity, str) else s.velocity or ()
+        others = self.arrays_named(s)
+        names = (*velocity, *(others or ()))
+        selection = only(filter(None, (*names, s.displacement)), any_velocity=True)
+        return replace(
+            super().request(s),
+            coordinates=s.coordinates,
+            arrays=names,
+            displaces=not s.displacement,
+            selection=every_array if others is None else selection,
+        )
 
     def moves_points(self) -> bool:
         seeded = self.GetNumberOfInputConnections(1) or self._wants_grid()

@@ -3,55 +3,58 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from ..adapter.blocks import array_widths, blocks
 from ..adapter.layout import layout
 from ..adapter.output import field_data, skeleton
 from ..adapter.steps import StepReader
-from ..errors import LMAError
+from ..errors import LMAError, Unreadable
 from ..mesh.geometry import Geometry
+from ..series.selection import every_array, named_in, only
 from ..series.source import OnSize, Wanted
 from ..series.step import Step
-from ..series.velocity import Velocity
+from ..series.velocity import Velocity, finds_velocity_by_name
 from .pieces import SteadyPieces
 from .seed_grid import SeedGrid
 from .upstream import Upstream
 
 
 class Input:
-    """`what` is its name in messages."""
+    """A `Source` that takes its steps from the pipeline. `what` is its name in messages."""
 
     def __init__(
         self, upstream: Upstream | SeedGrid, what: str, warn: Callable[[str], None]
     ) -> None:
         self._upstream, self._what, self._warn = upstream, what, warn
-        self.comm, self.times = upstream.comm, upstream.times
+        self.comm, self.times, self.walls = upstream.comm, upstream.times, upstream.walls
 
     def array_widths(self) -> dict[str, int]:
-        found = self.comm.gather(array_widths(blocks(self._upstream.data)))
+        found = self.comm.gather(array_widths(blocks(self._upstream.any_step(every_array))))
         return {name: width for own in found for name, width in own.items()}
 
     def field_data(self, name: str) -> list[Any] | None:
-        return self.comm.first(field_data(self._upstream.data, name))
+        return self.comm.first(field_data(self._upstream.any_step(), name))
 
     def reader(self, wanted: Wanted, on_size: OnSize | None = None) -> InputReader:
         steps = StepReader(wanted, self._warn, self._what, self.comm, on_size)
-        return InputReader(self._upstream, steps, SteadyPieces(self.comm, self._warn))
+        return InputReader(self._upstream, wanted, steps, SteadyPieces(self.comm, self._warn))
 
 
 class InputReader:
-    """It also keeps VTK's own mesh of one step, for the results to go on."""
+    """A `Reader` that also keeps VTK's own mesh of one step, for the results to go on."""
 
     def __init__(
-        self, upstream: Upstream | SeedGrid, steps: StepReader, pieces: SteadyPieces
+        self, upstream: Upstream | SeedGrid, wanted: Wanted, steps: StepReader, pieces: SteadyPieces
     ) -> None:
-        self._pieces = pieces
-        self._upstream, self._steps, self.in_space = upstream, steps, steps.in_space
+        self._upstream, self._wanted, self._pieces = upstream, wanted, pieces
+        self._steps, self.in_space = steps, steps.in_space
+        self._reads_all = wanted.arrays is None
         self._keeps = False
         self._kept_time: float | None = None
         self._kept: tuple[Any, Geometry] | None = None  # VTK's mesh, and what it was read as
-        self._checksums: list[Any] | None = None  # of the cells that it shares
+        self._checksums: list[Any] | None = None  # of the cells that it shares with the reader
 
     @property
     def velocity(self) -> Velocity | None:
@@ -62,12 +65,32 @@ class InputReader:
         return self._steps.widths
 
     def read(self, time: float | None, exact: bool = True) -> Step:
-        data = self._pieces.restored(self._upstream.fetch(time, exact))
+        data = self._pieces.restored(self._fetch(time, exact))
         step = self._steps.read(data, time if exact else None)
         if self._keeps and self._kept_time in (None, time) and not self._has(step.geometry):
             self._kept = skeleton(data, share_cells=True), step.geometry
             self._checksums = _checksums(data)
         return step
+
+    def _fetch(self, time: float | None, exact: bool) -> Any:
+        """Return a step with the arrays that are needed, or with all if their names do not tell."""
+        if self._reads_all:
+            return self._upstream.fetch(time, exact)
+        # Until the first step has shown which arrays make the velocity, any of them may.
+        undecided = self._wanted.needs_velocity and self.velocity is None
+        names = self.widths or named_in(self._wanted)
+        data = self._upstream.fetch(time, exact, only(names, any_velocity=undecided))
+        if not self._upstream.left_out:
+            return data
+        widths = array_widths(blocks(data))
+        guessing = undecided and self._wanted.velocity is None
+        if widths.keys() >= {*names} and (not guessing or finds_velocity_by_name(widths)):
+            return data
+        # A reader may list an array by another name than it gives it, and an error lists them all.
+        self._reads_all = not undecided
+        with suppress(Unreadable):
+            return self._upstream.fetch(time, exact)
+        return self._upstream.fetch(time, exact, only(names))
 
     def release(self) -> None:
         self._steps.release()
@@ -78,20 +101,25 @@ class InputReader:
     def _has(self, read: Geometry) -> bool:
         return self._kept is not None and self._kept[1] is read
 
-    def mesh(self, read: Geometry) -> Any:
-        """VTK's mesh of the step to keep, which is fetched again if it was read before."""
-        overwritten = (
-            self._kept and self._checksums and self._checksums != _checksums(self._kept[0])
-        )
-        if self._upstream.comm.any(overwritten or not self._has(read)) or self._kept is None:
-            data = self._pieces.restored(self._upstream.fetch(self._kept_time))
-            self._kept = skeleton(data), read
+    def mesh(self, time: float | None, read: Geometry) -> tuple[Any, bool]:
+        """Return VTK's mesh of a step, and whether it has that step's points and not another's.
+
+        `read` is what that step's mesh was read as. It is fetched again only if no mesh with the
+        same cells has been kept.
+        """
+        mesh, kept = self._kept or (None, None)
+        same_cells = kept is not None and kept.topology is read.topology
+        can_move = same_cells and all(block.IsA("vtkPointSet") for block in blocks(mesh))
+        overwritten = self._checksums and self._checksums != _checksums(mesh)
+        if self._upstream.comm.any(overwritten or not (kept is read or can_move)):
+            data = self._pieces.restored(self._upstream.fetch(time, False, only(())))
+            mesh, kept = self._kept = skeleton(data), read
             self._checksums = None
-        return self._kept[0]
+        return mesh, kept is read
 
 
 def _checksums(data: Any) -> list[Any]:
-    """A reader that overwrites its cells may leave lists that do not fit together."""
+    """Return those of each block's cells, or none if a reader has overwritten them in part."""
     try:
         return [layout(block).checksums for block in blocks(data)]
     except LMAError:

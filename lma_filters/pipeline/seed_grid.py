@@ -16,6 +16,7 @@ from ..communicator import Communicator
 from ..errors import LMAError
 from ..mesh.flatness import agreed_normal, plane_axes, plane_normal, thin_sides
 from ..mesh.geometry import Geometry
+from ..series.selection import Selection, no_array
 
 _MOST_SEEDS = 2**31 - 1
 
@@ -29,10 +30,11 @@ class SeedGrid:
     axes: Array  # [axis, 3], orthonormal
     counts: tuple[int, ...]
     comm: Communicator
+    left_out = False  # It has no arrays to leave out.
 
     @classmethod
     def over(cls, mesh: Geometry, resolution: int | None, bounds: Sequence[float]) -> SeedGrid:
-        """In a 2D flow it is a plane, midway through any thickness."""
+        """Lay a grid over a mesh. In a 2D flow it is a plane, midway through any thickness."""
         comm, normal, axes = mesh.comm, _normal(mesh), np.eye(3)
         if normal is not None and np.abs(normal).max() < 1 - 1e-9:
             plane = plane_axes(normal)
@@ -76,8 +78,7 @@ class SeedGrid:
         info.Set(vtkDataObject.SPACING(), self.spacing.tolist(), 3)
         info.Set(vtkDataObject.DIRECTION(), self.axes.T.ravel().tolist(), 9)
 
-    @property
-    def data(self) -> Any:
+    def any_step(self, selection: Selection = no_array) -> Any:
         image, extent, axis = vtkImageData(), self.extent, int(np.argmax(self.counts))
         ranks = self.comm.rank, self.comm.rank + 1
         first, last = ((self.counts[axis] - 1) * rank // self.comm.size for rank in ranks)
@@ -89,8 +90,11 @@ class SeedGrid:
         image.SetDirectionMatrix(self.axes.T.ravel().tolist())
         return image
 
-    def fetch(self, time: float | None, exact: bool = True) -> Any:
-        return self.data
+    def fetch(self, time: float | None, exact: bool = True, selection: Selection = no_array) -> Any:
+        return self.any_step()
+
+    def walls(self) -> tuple[str, ...]:
+        return ()
 
     def times(self, count: int) -> list[float]:
         return []
@@ -104,7 +108,7 @@ def _normal(mesh: Geometry) -> Array | None:
 
 
 def _box(bounds: Sequence[float], whole: Array, normal: Array | None) -> Array:
-    """[low or high, 3]. Four bounds are for the two axes that a 2D flow extends along."""
+    """Return the corners [low or high, 3]. Four bounds are for the two axes along a 2D flow."""
     pairs = np.reshape(bounds[: len(bounds) // 2 * 2], (-1, 2)).T
     if len(bounds) not in (6, 4 if normal is not None else 6) or (pairs[0] > pairs[1]).any():
         raise LMAError(

@@ -1,4 +1,4 @@
-"""The one time loop: pulls any time step from an input, from within one execution.
+"""Pulls any time step from an input, from within one execution of a filter.
 
 The pipeline's own loop, CONTINUE_EXECUTING, hangs if a step fails, and some versions of VTK
 recurse once a step.
@@ -6,17 +6,45 @@ recurse once a step.
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..adapter.blocks import blocks
 from ..communicator import SERIAL, Communicator
-from ..errors import Aborted, LMAError, Unreadable
+from ..errors import Aborted, InputChanged, LMAError, Unreadable, explained
 from ..readers.listening import collecting_errors, producers, watching
+from ..series.selection import Selection, every_array, no_array
+from .sources.series_source import SeriesSource
+
+# A time that comes within this share of a step of one of a reader's own is meant as that one.
+# Shifting and scaling lose a few units in the last place, which is far less.
+_ROUND_OFF = 1e-6
+
+
+class _Watched(threading.local):
+    """The MTime in which the running filters last left each algorithm that feeds them."""
+
+    def __init__(self) -> None:
+        self.modified: dict[str, int] = {}
+
+
+_watched = _Watched()
+
+
+def upstream_of(connection: Any, comm: Communicator = SERIAL) -> Upstream:
+    """Return the way to the steps of a connection. Our own sources are asked directly."""
+    producer = connection.GetProducer()
+    if producer.IsA("vtkPVPostFilter"):  # ParaView puts one behind every source.
+        producer = producer.GetInputAlgorithm()
+    if isinstance(producer, SeriesSource):
+        return OwnUpstream(connection, comm, producer)
+    return Upstream(connection, comm)
 
 
 class Upstream:
@@ -24,58 +52,54 @@ class Upstream:
 
     def __init__(self, connection: Any, comm: Communicator = SERIAL) -> None:
         self.comm = comm
+        self.left_out = False  # The last step that was fetched lacks some of the input's arrays.
         self._producer, self._port = connection.GetProducer(), connection.GetIndex()
         self._info = self._producer.GetOutputInformation(self._port)
         self._last: tuple[float | None, float | None] = (None, None)  # (asked for, arrived)
-        self._wrapper: Any = None  # Kept, because VTK is slow to wrap the same object again.
+        self._wrapper: Any = None  # VTK is slow to wrap the same object again, so it is kept.
+        self._feeders = {
+            each.GetAddressAsString(""): each
+            for each in producers(self._producer)
+            if not each.IsA("vtkTrivialProducer")
+        }
 
-    @property
-    def data(self) -> Any:
-        """What the input holds now."""
+    def any_step(self, selection: Selection = no_array) -> Any:
+        """Return what the input holds now, with at least the selected arrays."""
         return self._info.Get(vtkDataObject.DATA_OBJECT())
+
+    def walls(self) -> tuple[str, ...]:
+        """Return the names of the patches that the input's files declare to be walls."""
+        return ()
 
     @property
     def stamp(self) -> tuple[Any, ...]:
-        """Changes when the input does, but not when it only moves to another time."""
+        """A value that changes when the input does, but not when it only moves to another time."""
         executive = self._producer.GetExecutive()
         executive.UpdatePipelineMTime()
         return self._producer.GetAddressAsString(""), self._port, executive.GetPipelineMTime()
 
     def times(self, count: int) -> list[float]:
-        """The input's time steps; `count` even ones if it offers a continuous range."""
+        """Return the input's time steps, or `count` even ones if it offers a continuous range."""
         steps = self.comm.first(self._info.Get(Pipeline.TIME_STEPS()) or None)
         first, last = self.comm.first(self._info.Get(Pipeline.TIME_RANGE()) or None) or (0, 0)
         even = (first + (last - first) * i / (count - 1) for i in range(count) if last > first)
         return list(steps or even)
 
-    def update(self, time: float | None) -> list[str]:
-        """Returns the errors that came up."""
-        if time is not None:
-            self._info.Set(Pipeline.UPDATE_TIME_STEP(), time)
-        ask_for_share(self._info, self.comm)
-        with collecting_errors(self._producer) as errors:
-            if not self._producer.GetExecutive().Update(self._port):
-                errors.append("the reader gave no reason")
-        if errors and (aborted := list(filter(_was_aborted, producers(self._producer)))):
-            for algorithm in aborted:
-                algorithm.Modified()  # or its empty output would pass for the result
-            raise Aborted
-        return errors
+    def fetch(
+        self, time: float | None, exact: bool = True, selection: Selection = every_array
+    ) -> Any:
+        """Return the data at a time, with at least the selected arrays. It lasts until the next.
 
-    def fetch(self, time: float | None, exact: bool = True) -> Any:
-        """The data at a time. It lasts until the next call."""
+        If it must be `exact`, an input that ignores the time is refused.
+        """
         self.comm.barrier(time)  # Readers wait for each other too.
-        errors = self.update(time)
+        self.require_unchanged()
+        errors = self._update(time)
         if errors and (failed := getattr(errors[0], "filter", None)):
             raise Unreadable(_filter_failed(failed, errors[0], time))
-        if errors and time is None:
-            raise Unreadable(f"The input cannot be read: {errors[0]}. Mend its file or settings.")
         if errors:
-            raise Unreadable(
-                f"The input cannot be read at time {time:.15g}: {errors[0]}. Mend that "
-                "step's file, or set Start Time and Duration to leave it out."
-            )
-        arrived = _time_of(data := self.data)
+            raise _unreadable(errors[0], time)
+        arrived = _time_of(data := self.any_step())
         asked_before, arrived_before = self._last
         stuck = arrived is not None and arrived == arrived_before and time != asked_before
         if exact and stuck and blocks(data):
@@ -86,10 +110,83 @@ class Upstream:
         self._last, self._wrapper = (time, arrived), data
         return data
 
+    def _update(self, time: float | None) -> list[str]:
+        """Update the input, and return the errors that came up."""
+        if time is not None:
+            self._info.Set(Pipeline.UPDATE_TIME_STEP(), time)
+        ask_for_share(self._info, self.comm)
+        executive = self._producer.GetExecutive()
+        with collecting_errors(self._producer) as errors:
+            mended = time is not None and self._mend_round_off()
+            if not (executive.UpdateData if mended else executive.Update)(self._port):
+                errors.append("the reader gave no reason")
+        # Some readers count a change of time as a change of their own.
+        for address in self._feeders.keys() & _watched.modified.keys():
+            _watched.modified[address] = self._feeders[address].GetMTime()
+        if errors and (aborted := list(filter(_was_aborted, self._feeders.values()))):
+            for algorithm in aborted:
+                algorithm.Modified()  # Otherwise its empty output would pass for the result.
+            raise Aborted
+        return errors
+
+    def _mend_round_off(self) -> bool:
+        """Give each reader exactly its own time, where a filter between has changed the times.
+
+        Some readers take the last step that is not after the time, and others the first that is
+        not before it. So round-off either way fetches the wrong step from some readers, and
+        no nudge serves all. Return whether a request was mended. It must then not be passed up the
+        pipeline again.
+        """
+        span = self._info.Get(Pipeline.TIME_RANGE())
+        retimed = [
+            (each.GetExecutive(), port, info)
+            for each in self._feeders.values()
+            if not each.GetTotalNumberOfInputConnections()
+            for port in range(each.GetNumberOfOutputPorts())
+            if (info := each.GetOutputInformation(port)).Get(Pipeline.TIME_RANGE()) != span
+            and info.Has(Pipeline.TIME_STEPS())
+        ]
+        if not retimed:
+            return False
+        own, mended = self._producer.GetExecutive(), False
+        own.UpdateInformation()
+        own.PropagateTime(self._port)
+        own.UpdateTimeDependentInformation(self._port)
+        own.PropagateUpdateExtent(self._port)
+        for executive, port, info in retimed:
+            asked = info.Get(Pipeline.UPDATE_TIME_STEP())
+            meant = _meant(asked, info.Get(Pipeline.TIME_STEPS()))
+            if info.Has(Pipeline.UPDATE_TIME_STEP()) and meant != asked:
+                info.Set(Pipeline.UPDATE_TIME_STEP(), meant)
+                executive.PropagateUpdateExtent(port)
+                mended = True
+        return mended
+
+    def require_unchanged(self) -> None:
+        """Stop a run whose input was set otherwise meanwhile, as by an observer."""
+        for address, algorithm in self._feeders.items():
+            if _watched.modified.get(address) not in (None, algorithm.GetMTime()):
+                raise InputChanged(
+                    "The input was changed during the run, so its steps do not belong together. "
+                    "Update to run it again."
+                )
+
     @contextmanager
-    def left_at(self, time: float | None) -> Iterator[None]:
+    def in_use(self, time: float | None) -> Iterator[None]:
+        """Watch the input during an execution, and afterwards leave it as others expect it."""
+        new = self._feeders.keys() - _watched.modified.keys()
+        _watched.modified |= {address: self._feeders[address].GetMTime() for address in new}
+        try:
+            with self._left_at(time):
+                yield
+        finally:
+            for address in new:
+                del _watched.modified[address]
+
+    @contextmanager
+    def _left_at(self, time: float | None) -> Iterator[None]:
         """Leave the input at a time, or else as it was, for whatever else is connected to it."""
-        time = self.comm.first(_time_of(self.data) if time is None else time)
+        time = self.comm.first(_time_of(self.any_step()) if time is None else time)
         try:
             with watching(self._producer):
                 yield
@@ -98,7 +195,66 @@ class Upstream:
             raise
         finally:
             if time is not None:
-                self.update(time)
+                self._update(time)
+
+
+class OwnUpstream(Upstream):
+    """One of this package's own sources. Its output is not touched, so it needs no putting back."""
+
+    def __init__(self, connection: Any, comm: Communicator, source: SeriesSource[Any]) -> None:
+        super().__init__(connection, comm)
+        self._source = source
+
+    def any_step(self, selection: Selection = no_array) -> Any:
+        with self._reading(None):
+            return self._source.any_step(selection)
+
+    def walls(self) -> tuple[str, ...]:
+        return self._source.walls()
+
+    def fetch(
+        self, time: float | None, exact: bool = True, selection: Selection = every_array
+    ) -> Any:
+        self.comm.barrier(time)
+        self.require_unchanged()
+        with self._reading(time):
+            data, self.left_out = self._source.step(time, selection)
+        return data
+
+    @contextmanager
+    def _reading(self, time: float | None) -> Iterator[None]:
+        try:
+            with self._source.reporting():
+                yield
+        except Aborted:
+            raise
+        except Exception as error:
+            raise _unreadable(str(explained(error)).rstrip("."), time) from None
+
+    @contextmanager
+    def _left_at(self, time: float | None) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self._source.forget()
+
+
+def _meant(asked: float, steps: tuple[float, ...]) -> float:
+    """Return the reader's step that a time misses only by round-off, or else that time."""
+    times = np.unique(steps)
+    nearest = int(np.abs(times - asked).argmin())
+    gap = np.diff(times[max(nearest - 1, 0) : nearest + 2]).min(initial=np.inf)
+    room = _ROUND_OFF * gap + 4 * np.spacing(abs(asked))
+    return float(times[nearest]) if abs(times[nearest] - asked) <= room else asked
+
+
+def _unreadable(reason: str, time: float | None) -> Unreadable:
+    if time is None:
+        return Unreadable(f"The input cannot be read: {reason}. Mend its file or settings.")
+    return Unreadable(
+        f"The input cannot be read at time {time:.15g}: {reason}. Mend that step's file, or set "
+        "Start Time and Duration to leave it out."
+    )
 
 
 def _filter_failed(kind: str, reason: str, time: float | None) -> str:

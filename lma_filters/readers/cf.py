@@ -13,10 +13,11 @@ import numpy as np
 
 from .. import units
 from ..adapter.output import set_field_data
-from ..analysis.coordinates import TIME_UNIT
 from ..arrays import Array
 from ..errors import LMAError, listing
+from ..series.selection import Selection
 from ..series.velocity import choose_velocity
+from ..stream.coordinates import TIME_UNIT
 from .cf_grid import Field, Variable, heading, places_in, resampled
 from .entries import Entry, Request
 from .grids import curvilinear, lattice, with_values
@@ -27,7 +28,7 @@ _ALONG_GRID = r"(?:^|_)x_|grid_eastward"
 
 
 def cf_entries(files: Sequence[Mapping[str, Variable]], request: Request) -> list[Entry]:
-    """Files may hold other times, or other variables. Where two have both alike, the later wins."""
+    """Return the steps of files that hold other times or other variables. A later file wins."""
     fields = [Field(v, file) for file in files for v in file.values() if not v.is_in_degrees]
     fields = [field for field in fields if field.is_on_a_grid]
     first = {field.variable.name: field for field in reversed(fields)}
@@ -67,7 +68,7 @@ def cf_entries(files: Sequence[Mapping[str, Variable]], request: Request) -> lis
 
 
 def _times(field: Field, own: Variable, clock: Variable) -> Array:
-    """In the unit of the `clock`, and since its date."""
+    """Return a field's times in the unit of the `clock`, and since its date."""
     times, unit, wanted = field.along("T"), own.says("units"), clock.says("units")
     calendar, other = (
         re.sub("^(proleptic_)?gregorian$|^$", "standard", v.says("calendar").lower())
@@ -91,7 +92,7 @@ def _times(field: Field, own: Variable, clock: Variable) -> Array:
 
 
 def _velocities(fields: Mapping[str, Field]) -> list[tuple[str, ...]]:
-    """The components of each, by their standard names or else by their own."""
+    """Return the components of each velocity, by their standard names or else by their own."""
     groups: dict[Any, dict[int, str]] = {}
     for name, field in fields.items():
         if found := _STANDARD.fullmatch(field.variable.says("standard_name")):
@@ -198,7 +199,7 @@ class _Grid:
         return self._placed[field]
 
     def _factors(self) -> tuple[list[float], float]:
-        """For x, y and z, and for time, that bring them to the velocity's own units."""
+        """Return the factors for x, y and z, and for time, that give the velocity's own units."""
         unit = self.main.variable.says("units")
         if self._geographic or not (speed := units.speed(unit)):
             if (
@@ -237,7 +238,7 @@ class _Grid:
         return mesh
 
     def _turning(self, plane: Field) -> dict[tuple[str, ...], Array]:
-        """For each velocity that needs it: [new component, old component, y, x]."""
+        """Return the rotation [new component, old one, y, x] for each velocity that needs one."""
         turns: dict[tuple[str, ...], Array] = {}
         for names in self._velocities if self._curved and plane.on_globe is not None else ():
             assert plane.on_globe is not None
@@ -274,17 +275,24 @@ class _Grid:
             values = values * (own[0] / own[1] * wanted[1] / wanted[0])
         return values
 
-    def step(self, sources: Mapping[str, tuple[Field, int]]) -> Any:
-        arrays = {name: self._values(*source) for name, source in sources.items()}
-        for (u, v, *_), turn in self._turn.items():
+    def step(self, sources: Mapping[str, tuple[Field, int]], selection: Selection) -> Any:
+        """Return the mesh with the selected variables. `sources` says where each has its values."""
+        chosen, found = self._present(self.needed), None
+        with suppress(LMAError):
+            found = choose_velocity(None, dict.fromkeys(sources, 1)).names
+        # A velocity that no filter would find by its names is given as a vector too.
+        is_velocity = self.needed[0] in chosen and chosen in self._velocities
+        joins = is_velocity and found != chosen and "Velocity" not in sources
+        joins = joins and selection("Velocity")
+        names = {*filter(selection, sources), *(chosen if joins else ())}
+        turns = {pair[:2]: turn for pair, turn in self._turn.items() if names & {*pair[:2]}}
+        names |= {name for pair in turns for name in pair}
+        arrays = {name: self._values(*source) for name, source in sources.items() if name in names}
+        for (u, v), turn in turns.items():
             if {u, v} <= set(arrays):
                 arrays[u], arrays[v] = (a * arrays[u] + b * arrays[v] for a, b in turn)
-        if self.needed[0] in (chosen := self._present(self.needed)) and chosen in self._velocities:
-            found = None
-            with suppress(LMAError):
-                found = choose_velocity(None, dict.fromkeys(arrays, 1)).names
-            if found != chosen and "Velocity" not in arrays:  # No filter would find it by name.
-                arrays["Velocity"] = np.stack([arrays[name] for name in chosen], axis=-1)
-                if not set(chosen) & set(self._request.arrays):
-                    self._request.note(f"'Velocity' is made of {listing(chosen)}.")
+        if joins:
+            arrays["Velocity"] = np.stack([arrays[name] for name in chosen], axis=-1)
+            if not set(chosen) & set(self._request.arrays):
+                self._request.note(f"'Velocity' is made of {listing(chosen)}.")
         return with_values(self._mesh, arrays)

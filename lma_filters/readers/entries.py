@@ -8,28 +8,39 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import log
+from ..series.selection import Selection, every_array
+
+# This reads a step, with at least the arrays that are selected.
+ReadStep = Callable[[Selection], Any]
 
 
 class Entry(NamedTuple):
-    """One step of a file."""
+    """One step of a file. Its time is None if the file does not tell it."""
 
-    time: float | None  # if the file tells it
-    read: Callable[[], Any]
+    time: float | None
+    read: ReadStep
 
 
 @dataclass(frozen=True)
 class Request:
+    """What the user, and the filter that files are opened for, ask of a reader."""
+
     time_step: float | None = None
     level: float | None = None
     coordinates: str = "auto"
     arrays: tuple[str, ...] = ()  # those that will be used, as far as they are known
-    displaces: bool = True  # False where the filter adds the displacement itself
+    displaces: bool = True  # It is False where the filter adds the displacement itself.
     warn: Callable[[str], None] = log.warning
     note: Callable[[str], None] = log.info
+    # A source that only one filter sees is private. Its output then has just the selected arrays.
+    is_private: bool = False
+    selection: Selection = every_array
+    follows_changes: bool = True  # The files are opened anew once they have changed.
+    on_read: Callable[[Path], None] = lambda path: None  # It hears of a listed file's reading.
 
 
 def text_of(path: Path) -> str:
-    """UTF-8, UTF-16 with its mark, or else as Windows writes it. Lines end in a newline."""
+    """Read UTF-8, UTF-16 with its mark, or else Windows-1252, with newlines as line ends."""
     content = path.read_bytes()
     try:
         is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))

@@ -12,15 +12,17 @@ from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 
 from ..adapter.output import field_data
 from ..errors import LMAError
+from ..series.selection import Selection, no_array
 from . import vtk_files
 from .columns import read_columns
-from .entries import Entry, Request
+from .entries import Entry, ReadStep, Request
 from .names import LISTS, in_order, listed_files
 from .netcdf import netcdf_entries
+from .opened import OpenedFile
 from .tecplot import has_polyhedra, is_tecplot, tecplot_entries
 
 T = TypeVar("T")
-Steps = dict[float, Callable[[], Any]]
+Steps = dict[float, ReadStep]
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 TEXT = (".tec", ".tp", ".dat", ".vec", ".txt", ".csv", ".tsv")
@@ -36,16 +38,16 @@ def _suffix(path: Path) -> str:
 
 
 def is_for_vtk(path: Path) -> bool:
-    """Whether one of VTK's readers gives the file as it is meant."""
+    """Say whether one of VTK's readers gives the file as it is meant."""
     if (suffix := _suffix(path)) in (".xdmf", ".xmf"):
         return not vtk_files.repeats_its_mesh(path)
     return suffix in vtk_files.BY_SUFFIX and (suffix not in TEXT or has_polyhedra(path))
 
 
-def _naming(path: Path, work: Callable[[], T]) -> T:
-    """With the file's name in any error."""
+def _naming(path: Path, work: Callable[..., T], *arguments: Any) -> T:
+    """Do some work on a file, and put the file's name into any error."""
     try:
-        return work()
+        return work(*arguments)
     except LMAError as error:
         if f"'{path}'" in str(error):
             raise
@@ -55,10 +57,10 @@ def _naming(path: Path, work: Callable[[], T]) -> T:
 
 
 def _entries(path: Path, request: Request, timed: bool = True) -> list[Entry]:
-    """Unless they are to be `timed`, a file of one step need not be read for its time."""
+    """Return a file's steps. Unless they are to be `timed`, a file of one step is not read."""
 
-    def of_vtk(reader: Any, time: float | None) -> Any:
-        data = vtk_files.read_whole(reader or vtk_files.open_reader(path, request.displaces), time)
+    def of_vtk(file: OpenedFile | None, time: float | None, selection: Selection) -> Any:
+        data = (file or OpenedFile(path, request.displaces)).read(time, selection)
         return data if plain else vtk_files.merged(data, path)
 
     def found() -> list[Entry]:
@@ -67,25 +69,28 @@ def _entries(path: Path, request: Request, timed: bool = True) -> list[Entry]:
         if suffix in TEXT and not plain:
             if is_tecplot(path):
                 return tecplot_entries(path, request)
-            return [Entry(None, partial(read_columns, path, request))]
+            return [Entry(None, lambda selection: read_columns(path, request))]
         if suffix in LISTS:
             raise LMAError("it is a list of files, and must be given alone")
         if not timed:
             return [Entry(None, partial(of_vtk, None, None))]
-        reader = vtk_files.open_reader(path, request.displaces)
-        if len(times := vtk_files.times_of(reader)) > 1:
-            return [Entry(time, partial(of_vtk, reader, time)) for time in times]
-        data = vtk_files.read_whole(reader)
-        own = field_data(data, "TimeValue") or field_data(data, "TIME") or times
+        file = OpenedFile(path, request.displaces)
+        if len(file.times) > 1:
+            return [Entry(time, partial(of_vtk, file, time)) for time in file.times]
+        data = file.read(None, no_array)
+        own = field_data(data, "TimeValue") or field_data(data, "TIME") or file.times
         return [Entry(float(own[0]) if own else None, partial(of_vtk, None, None))]
 
     plain = _naming(path, partial(is_for_vtk, path))
     return [Entry(time, partial(_naming, path, read)) for time, read in _naming(path, found)]
 
 
-def _step(paths: Sequence[Path], request: Request) -> Any:
-    """Several files become its blocks."""
-    parts = [_entries(path, request, timed=False)[0].read() for path in paths]
+def _listed_step(paths: Sequence[Path], request: Request, selection: Selection) -> Any:
+    """Read one step of a list. If it has several files, they become its blocks."""
+    parts = []
+    for path in paths:
+        request.on_read(path)
+        parts.append(_entries(path, request, timed=False)[0].read(selection))
     if len(parts) == 1:
         return parts[0]
     data = vtkMultiBlockDataSet()
@@ -95,7 +100,7 @@ def _step(paths: Sequence[Path], request: Request) -> Any:
 
 
 def file_steps(paths: Sequence[Path], request: Request) -> tuple[Steps, list[Path]]:
-    """(what reads each time's data, the files that it reads)."""
+    """Return the function that reads each time's step, and the files that those read."""
     suffixes = set(map(_suffix, paths))
     if request.level is not None and not suffixes <= {*NETCDF, *LISTS}:
         raise LMAError("Only NetCDF files have levels to choose from. Omit the level.")
@@ -103,7 +108,7 @@ def file_steps(paths: Sequence[Path], request: Request) -> tuple[Steps, list[Pat
         files: dict[float, list[Path]] = {}
         for time, path in listed_files(paths[0]):
             files.setdefault(time, []).append(path)
-        steps: Steps = {time: partial(_step, some, request) for time, some in files.items()}
+        steps: Steps = {time: partial(_listed_step, some, request) for time, some in files.items()}
         return _spaced(steps, request), [path for some in files.values() for path in some]
 
     jumps: list[str] = []

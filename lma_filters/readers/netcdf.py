@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -22,12 +23,13 @@ from .cf_grid import Variable
 from .entries import Entry, Request
 from .grids import floats
 
-_DEFAULT_FILL = 9.969209968386869e36  # of values that were never written, which xarray leaves
+_DEFAULT_FILL = 9.969209968386869e36  # This marks values that were never written. xarray leaves it.
+_in_use = threading.RLock()  # The C library crashes if two threads call it, even on two files.
 
 
 @cache
 def _library() -> Any:
-    """A wheel brings its own C libraries, and crashes if it is bound to those of ParaView."""
+    """Import netCDF4 with its own C libraries. It crashes if it is bound to ParaView's."""
     loaded = ctypes.CDLL(None) if hasattr(os, "RTLD_DEEPBIND") else None
     if not (hasattr(loaded, "nc_open") or hasattr(loaded, "H5open")):
         return import_module("netCDF4")
@@ -41,7 +43,7 @@ def _library() -> Any:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    with warnings.catch_warnings():
+    with _in_use, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of NumPy's sizes, and of attributes that do not apply
         try:
             with _library().Dataset(path) as file:
@@ -51,13 +53,13 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _read(path: Path, name: str, index: Any) -> Array:
-    """The library unpacks the values, and masks fill values and those out of range."""
+    """Read some values. The library unpacks them, and masks fill values and those out of range."""
     with _opened(path) as file:
         return floats(file[name][index or ...])
 
 
 def variables_of(path: Path) -> dict[str, Variable]:
-    """Refuses a file that is cut short."""
+    """Return a file's numeric variables, or refuse it if it is cut short."""
     with _opened(path) as file:
         numeric = {
             n: v for n, v in file.variables.items() if getattr(v.dtype, "kind", "S") in "fiu"
@@ -81,7 +83,7 @@ def netcdf_entries(paths: Sequence[Path], request: Request) -> list[Entry]:
 
 
 def xarray_entries(dataset: Any, request: Request) -> list[Entry]:
-    """Values are read as they are needed. Decoded times become numbers again."""
+    """Return a dataset's steps, which are read when needed. Decoded times become numbers again."""
     import xarray
 
     def read(variable: Any, index: Any) -> Array:

@@ -15,6 +15,7 @@ from vtkmodules import vtkCommonDataModel as model
 from ..adapter.blocks import as_vtk
 from ..arrays import Array
 from ..errors import LMAError
+from ..series.selection import Selection
 from .entries import Entry, Request, text_of
 from .grids import curvilinear, with_points
 from .variables import coordinates_and_arrays
@@ -80,9 +81,13 @@ def tecplot_entries(path: Path, request: Request) -> list[Entry]:
     own = [None if time is None else float(time.upper().replace("D", "E")) for time in times]
     if len(distinct := sorted(set(own) - {None}, key=lambda time: time or 0)) <= 1:
         # It may be one file of thousands, so its text is not kept.
-        return [Entry(next(iter(distinct), None), lambda: _blocks(*_parsed(path), request))]
+        return [Entry(next(iter(distinct), None), lambda _: _blocks(*_parsed(path), request))]
     at = {t: [z for z, time in zip(zones, own, strict=True) if time in (t, None)] for t in distinct}
-    return [Entry(time, partial(_blocks, titles, some, request)) for time, some in at.items()]
+
+    def read(time: float | None, selection: Selection) -> Any:
+        return _blocks(titles, at[time], request)
+
+    return [Entry(time, partial(read, time)) for time in at]
 
 
 def _parsed(path: Path) -> tuple[list[str], list[_Zone]]:

@@ -17,8 +17,9 @@ from .entries import text_of
 from .listening import collecting_errors
 from .netcdf import variables_of
 
+_ANY_XML = "IOXML.vtkXMLGenericDataObjectReader"
 _READERS = {
-    "IOXML.vtkXMLGenericDataObjectReader": ".vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
+    _ANY_XML: ".vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
     "IOXML.vtkXMLMultiBlockDataReader": ".vtm",
     "IOXML.vtkXMLPartitionedDataSetReader": ".vtpd",
     "IOXML.vtkXMLPartitionedDataSetCollectionReader": ".vtpc",
@@ -36,7 +37,11 @@ _READERS = {
 }
 BY_SUFFIX = {suffix: name for name, suffixes in _READERS.items() for suffix in suffixes.split()}
 
-# Calls that switch all arrays on, for whichever reader has them.
+_XML_TYPE = (
+    rb'<VTKFile[^>]*\stype="(P?(?:ImageData|PolyData|(?:Rectilinear|Structured|Unstructured)Grid))"'
+)
+
+# These calls switch all arrays on, for whichever reader has them.
 _SWITCHES = (
     *(f"ReadAll{kind}On" for kind in ("Scalars", "Vectors", "Tensors", "Fields")),
     *(f"EnableAll{kind}Arrays" for kind in ("Point", "Cell")),
@@ -44,8 +49,9 @@ _SWITCHES = (
 
 
 def open_reader(path: Path, displaces: bool = True) -> Any:
-    """With all arrays switched on."""
-    module, name = BY_SUFFIX[path.suffix.lower()].split(".")
+    """Return the reader for a file, with all arrays switched on."""
+    kind = BY_SUFFIX[path.suffix.lower()]
+    module, name = (_xml_reader(path) if kind == _ANY_XML else kind).split(".")
     reader = getattr(import_module("vtkmodules.vtk" + module), name)()
     (reader.SetCaseFileName if "EnSight" in name else reader.SetFileName)(str(path))
     if "PLOT3D" in name:
@@ -72,6 +78,16 @@ def open_reader(path: Path, displaces: bool = True) -> Any:
     return reader
 
 
+def _xml_reader(path: Path) -> str:
+    """Name the reader for the type that an XML file states. The generic one reads every array."""
+    try:
+        with path.open("rb") as file:
+            stated = re.search(_XML_TYPE, file.read(1024))
+    except OSError:  # The reader reports it.
+        stated = None
+    return f"IOXML.vtkXML{stated[1].decode()}Reader" if stated else _ANY_XML
+
+
 def times_of(reader: Any) -> list[float]:
     return list(reader.GetOutputInformation(0).Get(Pipeline.TIME_STEPS()) or ())
 
@@ -86,7 +102,7 @@ def read_whole(reader: Any, time: float | None = None) -> Any:
 
 
 def _foam_reader(reader: Any, path: Path) -> Any:
-    """A case whose results lie only in its processor folders is read from there."""
+    """Set up a case's reader. Results that lie only in processor folders are read from there."""
 
     def steps(folder: Path) -> int:
         return sum(bool(re.fullmatch(r"-?\d[\d.]*(e[-+]?\d+)?", p.name)) for p in folder.glob("*"))
@@ -109,7 +125,7 @@ def _foam_reader(reader: Any, path: Path) -> Any:
 
 
 def _has_long_labels(owner: Path) -> bool:
-    """Older versions do not say so in the header, but the list's length tells."""
+    """Say whether labels have 64 bits. Older headers do not, but the list's length tells."""
     with owner.open("rb") as file:
         found = re.search(rb"(?s)format\s+binary.*?\}.*?\n\s*(\d+)\s*\(", file.read(4096))
         if found:
@@ -118,7 +134,7 @@ def _has_long_labels(owner: Path) -> bool:
 
 
 def _check_avs(path: Path) -> None:
-    """The reader takes a cut file in silence, and crashes at a NaN."""
+    """Refuse a cut file, which the reader takes in silence, and a NaN, at which it crashes."""
     with path.open("rb") as file:
         if file.read(1) == b"\x07":  # binary
             return
@@ -144,7 +160,7 @@ def _check_avs(path: Path) -> None:
 
 
 def _check_legacy(path: Path) -> None:
-    """Where a text file ends within an array, the reader leaves the rest of that unset."""
+    """Refuse a text file that ends within an array, whose rest the reader would leave unset."""
     with path.open("rb") as file:
         if [file.readline(300) for _ in range(3)][2].strip().upper() != b"ASCII":
             return
@@ -175,13 +191,13 @@ def _xdmf_grids(path: Path) -> list[Any]:
 
 
 def repeats_its_mesh(path: Path) -> bool:
-    """Whether an XDMF file has other grids beside a series, as dolfinx and meshio write it."""
+    """Say whether an XDMF file has other grids beside a series, as dolfinx and meshio write."""
     grids = _xdmf_grids(path)
     return len(grids) > 1 and any(g.get("CollectionType", "").lower() == "temporal" for g in grids)
 
 
 def merged(data: Any, path: Path) -> Any:
-    """Its blocks that have the same points and cells, as one with the arrays of all."""
+    """Merge an XDMF file's blocks that have the same points and cells, with the arrays of all."""
     # The reader gives the other grids the first one's arrays too, as they are at its first step.
     declared = [{a.get("Name") for a in grid.iter("Attribute")} for grid in _xdmf_grids(path)]
     parts = [(data, set().union(*declared))]

@@ -12,12 +12,14 @@ from ..mesh.time_levels import MOST_LEVELS, lagrange_weights
 from .step import Step
 from .window import Window
 
-_HELD = 5
+_HELD = 5  # These are the four time levels of an interval, and the step that is read ahead.
 
 
 class Series:
+    """The steps of a window, interpolated in time by a cubic or by a straight line."""
+
     def __init__(self, window: Window, read: Callable[[float], Step], cubic: bool) -> None:
-        """`read` takes one of the input's own times."""
+        """`read` gives the step at one of the window's `steps`."""
         self.window = window
         self._read = read
         self._levels = MOST_LEVELS if cubic else 2
@@ -31,22 +33,14 @@ class Series:
             self._held[index] = self._read(float(self.window.steps[index]))
         return self._held[index]
 
-    def interval(self, elapsed: float) -> tuple[int, float]:
-        """(the step that begins the interval around a time, θ there)."""
-        knots = self.window.knots
-        if self.window.steady:
-            return 0, 0.0
-        index = min(max(int(knots.searchsorted(elapsed, "right")) - 1, 0), len(knots) - 2)
-        return index, float((elapsed - knots[index]) / (knots[index + 1] - knots[index]))
-
     def is_remeshed(self, index: int) -> bool:
-        """Whether the topology changes in the interval that step `index` begins."""
+        """Say whether the topology changes in the interval that step `index` begins."""
         if self.window.steady:
             return False
         return self.step(index).geometry.topology is not self.step(index + 1).geometry.topology
 
     def stencil(self, index: int, most: int = 0) -> tuple[list[Step], list[float]]:
-        """The steps to interpolate an interval from, its ends first, and the θ of each.
+        """Return the steps to interpolate an interval from, its ends first, and the θ of each.
 
         Steps are taken from both sides in turn, while they have the same topology and are not
         so close to one another that they would magnify noise.
@@ -74,20 +68,19 @@ class Series:
         return steps, thetas
 
     def nearest(self, elapsed: float) -> Step:
-        index, theta = self.interval(elapsed)
-        return self.step(index + (theta >= 0.5))
+        return self.step(self.window.nearest(elapsed))
 
     def values(self, elapsed: float, of: Callable[[Step], Array]) -> Array:
-        """Point values at any time, where the topology holds."""
-        index, theta = self.interval(elapsed)
+        """Return values [point, component] at any time. The topology must not change there."""
+        index, theta = self.window.interval(elapsed)
         if theta in (0, 1):
             return of(self.nearest(elapsed))
         steps, thetas = self.stencil(index)
         return blend([of(step) for step in steps], thetas, theta)
 
     def geometry(self, elapsed: float) -> Geometry:
-        """The mesh at any time; the nearer one where the topology changes."""
-        index, theta = self.interval(elapsed)
+        """Return the mesh at any time. Where the topology changes, it is the nearer step's."""
+        index, theta = self.window.interval(elapsed)
         nearest = self.nearest(elapsed).geometry
         if theta in (0, 1) or self.is_remeshed(index):
             return nearest
@@ -97,8 +90,8 @@ class Series:
         return Geometry(nearest.topology, points, rounding=nearest.rounding)
 
     def mesh_velocity(self, elapsed: float) -> Array:
-        """[point, 3]: the velocity of the mesh's points, by a five-step difference."""
-        index, theta = self.interval(elapsed)
+        """Return the velocity [point, 3] of the mesh's points, by a difference over five steps."""
+        index, theta = self.window.interval(elapsed)
         steps, thetas = self.stencil(index, _HELD)
         here = steps[0].geometry.points.astype(float)
         velocity = np.zeros_like(here)
@@ -110,7 +103,7 @@ class Series:
 
 
 def blend(levels: Sequence[Array], thetas: Sequence[float], theta: float) -> Array:
-    """Values at `theta`; linear in time where an outer level has missing data."""
+    """Interpolate the levels to `theta`, and linearly where an outer level has missing data."""
     values = np.zeros(levels[0].shape)
     for level, weight in zip(levels, lagrange_weights(thetas, theta), strict=True):
         values += weight * level

@@ -23,7 +23,7 @@ class PointArrayName(str):
 
 
 class CellArrayName(str):
-    """And the other way round."""
+    """An array's name, where the cell array is meant although a point array has it too."""
 
     def __repr__(self) -> str:
         return f"{str(self)!r} on cells"
@@ -35,7 +35,7 @@ class Wanted:
 
     needs_velocity: bool = False
     velocity: str | tuple[str, ...] | None = None
-    arrays: tuple[str, ...] | None = ()  # None: all that the first step has
+    arrays: tuple[str, ...] | None = ()  # None stands for all that the first step has.
     displacement: str | None = None
     fill_value: float | None = None
     association: str = "auto"  # which to take, "points" or "cells", of two arrays of one name
@@ -46,7 +46,7 @@ class Wanted:
 
 
 class Size(NamedTuple):
-    """Of a mesh that is about to be read."""
+    """The size of a mesh that is about to be read."""
 
     dimension: int = 0
     points: int = 0
@@ -75,16 +75,16 @@ class Reader(Protocol):
         """The components of each array that is read."""
 
     def read(self, time: float | None, exact: bool = True) -> Step:
-        """Unless it is `exact`, the input's nearest step will do. None is its current one."""
+        """Return the step at a time, or the current one. Unless `exact`, the nearest will do."""
 
     def release(self) -> None:
-        """No more steps will be read, and no cells of earlier ones used."""
+        """Let go of the cells. No more steps will be read, and none of their cells used."""
 
     def keep_mesh(self, time: float | None) -> None:
-        """Results will go on the mesh of this step, or with None on that of the last one read."""
+        """Keep the mesh of this step for results to go on, or with None that of the last read."""
 
     def in_space(self, values: Array, geometry: Geometry, name: str) -> Array:
-        """[point, 3], from vectors of two or three components."""
+        """Return vectors of two or three components as [point, 3]."""
 
 
 class Source(Protocol):
@@ -94,14 +94,19 @@ class Source(Protocol):
     def comm(self) -> Communicator: ...
 
     def times(self, count: int) -> list[float]:
-        """Its time steps; `count` even ones if it offers a continuous range."""
+        """Return its time steps, or `count` even ones if it offers a continuous range."""
 
-    def array_widths(self) -> dict[str, int]: ...
+    def walls(self) -> tuple[str, ...]:
+        """Return the names of the patches that its own files declare to be walls."""
 
-    def field_data(self, name: str) -> list[Any] | None: ...
+    def array_widths(self) -> dict[str, int]:
+        """Return the number of components of each of its arrays."""
+
+    def field_data(self, name: str) -> list[Any] | None:
+        """Return the values of an array of its field data, or None if it has no such array."""
 
     def reader(self, wanted: Wanted, on_size: OnSize | None = None) -> Reader:
-        """`on_size` hears of each new mesh before the work on it starts, and may refuse it."""
+        """Return a reader. `on_size` hears of each new mesh before the work, and may refuse it."""
 
 
 class Inputs(NamedTuple):

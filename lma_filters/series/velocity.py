@@ -21,6 +21,8 @@ _AXIS = {"u": 0, "v": 1, "w": 2, "x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2,
 
 @dataclass(frozen=True)
 class Velocity:
+    """The arrays that a velocity is made of."""
+
     names: tuple[str, ...]  # one vector, or two or three scalars
     axes: tuple[int, ...] = (0, 1)  # that two components stand for, where the mesh leaves a choice
     density: str | None = None  # to divide by
@@ -42,7 +44,7 @@ def _plain(name: str) -> str:
 
 
 def _component(name: str) -> tuple[str, int] | None:
-    """(the vector, the axis) that a scalar's name suggests."""
+    """Return the vector and the axis that a scalar's name suggests, if it does."""
     stems = f"{_VELOCITY}|{_MOMENTUM}"
     patterns = (
         r"(?P<stem>rho|)(?P<axis>[uvw])(?P<tail>|o|wnd|wind|vel|velocity|10|100)",
@@ -84,33 +86,54 @@ def _with_density(velocity: Velocity, widths: dict[str, int]) -> Velocity:
     return Velocity(velocity.names, velocity.axes, next(densities, None))
 
 
-def choose_velocity(choice: str | tuple[str, ...] | None, widths: dict[str, int]) -> Velocity:
-    """The velocity that the setting names or, for None, that the arrays' names suggest."""
-    if choice is not None:
-        return _with_density(
-            _named((choice,) if isinstance(choice, str) else choice, widths), widths
-        )
+def may_be_velocity(name: str) -> bool:
+    """Say whether an array is named like a velocity, a momentum, a part of those, or a density."""
+    whole = f"{_VELOCITY}|{_MOMENTUM}|{_DENSITY}"
+    return bool(re.fullmatch(whole, _plain(name)) or _component(name))
+
+
+def _by_name(widths: dict[str, int]) -> list[Velocity]:
+    """Return the vectors that are named like a velocity, or else scalars, or else a momentum."""
     vectors = [name for name, width in widths.items() if width in (2, 3)]
     groups = list(_scalar_groups(widths).values())
     momenta = [Velocity((name,)) for name in vectors] + groups
     momenta = [_with_density(m, widths) for m in momenta if _is_momentum(m.names[0])]
-    for candidates in (
-        [Velocity((name,)) for name in vectors if re.fullmatch(_VELOCITY, _plain(name))],
-        [group for group in groups if not _is_momentum(group.names[0])],
-        [momentum for momentum in momenta if momentum.density][:1],
-        [Velocity((name,)) for name in vectors if not re.search(_NOT_VELOCITY, name.lower())],
-    ):
-        if len(candidates) == 1:
-            return candidates[0]
-        if candidates:
-            raise LMAError(
-                f"Several arrays could be the velocity: {'; '.join(map(str, candidates))}. "
-                "Choose one as Velocity."
-            )
-    raise LMAError(
-        f"No velocity was found among the input's arrays: {listing(widths)}. Set Velocity to a "
-        "vector array or to two or three scalars, or switch the array on in the reader."
+    return (
+        [Velocity((name,)) for name in vectors if re.fullmatch(_VELOCITY, _plain(name))]
+        or [group for group in groups if not _is_momentum(group.names[0])]
+        or [momentum for momentum in momenta if momentum.density][:1]
     )
+
+
+def finds_velocity_by_name(widths: dict[str, int]) -> bool:
+    """Say whether the names settle the choice, so that arrays with other names cannot change it."""
+    return bool(_by_name(widths))
+
+
+def choose_velocity(choice: str | tuple[str, ...] | None, widths: dict[str, int]) -> Velocity:
+    """Return the velocity that the setting names or, for None, that the arrays' names suggest.
+
+    `widths` gives the number of components of each array.
+    """
+    if choice is not None:
+        names = (choice,) if isinstance(choice, str) else choice
+        return _with_density(_named(names, widths), widths)
+    candidates = _by_name(widths) or [
+        Velocity((name,))
+        for name, width in widths.items()
+        if width in (2, 3) and not re.search(_NOT_VELOCITY, name.lower())
+    ]
+    if len(candidates) > 1:
+        raise LMAError(
+            f"Several arrays could be the velocity: {'; '.join(map(str, candidates))}. "
+            "Choose one as Velocity."
+        )
+    if not candidates:
+        raise LMAError(
+            f"No velocity was found among the input's arrays: {listing(widths)}. Set Velocity to "
+            "a vector array or to two or three scalars, or switch the array on in the reader."
+        )
+    return candidates[0]
 
 
 def _named(names: tuple[str, ...], widths: dict[str, int]) -> Velocity:

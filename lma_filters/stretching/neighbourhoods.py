@@ -50,7 +50,7 @@ class Neighbourhoods:
             self.dimension, self._sides = (3, None) if normal is None else (2, self._sides)
 
     def serves(self, mesh: Geometry) -> bool:
-        """Whether it holds for the same cells in another place. Not if a zone has slid."""
+        """Say whether it holds for a mesh. It does for the same cells, unless a zone has slid."""
         if mesh is self._given:
             return True
         if mesh.topology is not self._given.topology or self._halo or not self._space.is_flat:
@@ -58,7 +58,7 @@ class Neighbourhoods:
         return still_welded(self._space.surface(mesh), self.places)
 
     def corners(self, side: int) -> Array:
-        """[cell, corner]: of `mesh` or, if it is flattened, of one of its two sides."""
+        """Return the nodes [cell, corner] of `mesh` or, if it is flattened, of one of its sides."""
         cells = self.mesh.cells
         if self._sides is None:
             return cells.corners_of()
@@ -66,7 +66,7 @@ class Neighbourhoods:
 
     @cached_property
     def nodes(self) -> Array:
-        """[point of `mesh`, or a centre added to its cells]: its node."""
+        """The node of each point of `mesh`, and then of each centre that was added to its cells."""
         return np.concatenate(
             [self.places, np.arange(len(self.places), self.mesh.cells.node_count)]
         )
@@ -99,19 +99,19 @@ class Neighbourhoods:
         return Stencil(*edges(corners, cells.node_count if with_centres else cells.point_count))
 
     def on_nodes(self, values: Array) -> Array:
-        """Values [point, component] of the mesh that was given, on the stencil's nodes."""
+        """Take values [point, component] from the mesh that was given to the stencil's nodes."""
         values = values.astype(float, copy=False)
         values = (values if self._halo is None else self._halo.extend(values))[self._sources]
         return values if self.mesh.grid is not None else self.mesh.cells.on_nodes(values)
 
     def isolated(self) -> Array:
-        """The points that have no neighbours."""
+        """Return the points that have no neighbours."""
         if self._grid is not None or self.dimension == 0:
             return np.arange(len(self._own) * (self.dimension == 0))
         return np.flatnonzero(self.mesh.cells.one_cell[self._own] < 0)
 
     def curl(self, points: Array, vectors: Array) -> Array:
-        """[point, 3]: of vectors that are given in the space's own components."""
+        """Return the curl [point, 3] of vectors that are given in the space's own components."""
         arrays = self._space.embedded(points), self._space.embedded_vectors(points, vectors)
         positions, values = map(self.on_nodes, arrays)
         slopes = gradients(positions, values, self.stencil, self.dimension)
@@ -134,7 +134,10 @@ class Neighbourhoods:
         return np.flatnonzero(marks[self._own])
 
     def second_differences(self, points: Array, values: Array) -> Array:
-        """[point, component]: their sum over the axes, on an even grid; 0 on the boundary."""
+        """Return h²∇²f as [point, component], or 0 on the boundary.
+
+        On an even grid, that is the sum over the axes of the second differences of the values f.
+        """
         result = np.zeros(values.shape)
         if self.dimension < 2:
             return result
@@ -150,7 +153,7 @@ class Neighbourhoods:
         return result
 
     def local_rms(self, values: Array) -> Array:
-        """[point]: the root mean square over each point and its neighbours."""
+        """Return the root mean square of values [point] over each point and its neighbours."""
         if self.dimension == 0:
             return np.abs(values)
         return np.sqrt(
@@ -160,6 +163,7 @@ class Neighbourhoods:
     def stretching(
         self, points: Array, moved: Array, quality: Array, duration: float, directions: bool
     ) -> Stretching:
+        """Return the exponents at the `points`, from how far each has `moved` [point, 3]."""
         stencil = self._stencil_of_points
         has_centres = self._grid is None and self.dimension and self.mesh.cells.centres
         if self._halo or has_centres or len(stencil.offsets) > len(quality) + 1:
@@ -172,3 +176,17 @@ class Neighbourhoods:
             positions, chords, quality, stencil, self.dimension, duration, directions
         )
         return Stretching(*(part[self._own] for part in found))
+
+
+class LastNeighbourhoods:
+    """Keeps the neighbourhoods of one mesh for the next, for as long as they serve."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._last: Neighbourhoods | None = None
+
+    def of(self, mesh: Geometry, flatten: bool) -> Neighbourhoods:
+        """Return those of a mesh. `flatten` must be the same in every call."""
+        if self._last is None or not self._last.serves(mesh):
+            self._last = Neighbourhoods(mesh, self._space, flatten)
+        return self._last

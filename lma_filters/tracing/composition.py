@@ -30,7 +30,7 @@ from .region import Region
 
 # A function that traces points [point, 3] from one elapsed time to another, and returns their
 # displacement and status. Its second argument is `own_points`, as `Tracer` takes it.
-FlowMap = Callable[[Array, Array | None, float, float], tuple[Array, Array]]
+Trace = Callable[[Array, Array | None, float, float], tuple[Array, Array]]
 Span = tuple[float, float]
 
 # The fewest intervals in a block, and in a window. Shorter ones are as quick to trace directly.
@@ -73,14 +73,14 @@ class _Block(NamedTuple):
 class Composer:
     """Gives the flow maps of successive windows, and keeps the blocks of the latest one."""
 
-    def __init__(self, intervals: Intervals, trace: FlowMap, cubic: bool) -> None:
-        self._intervals, self._trace, self._cubic = intervals, trace, cubic
+    def __init__(self, intervals: Intervals, cubic: bool) -> None:
+        self._intervals, self._cubic = intervals, cubic
         self._blocks: dict[Span, _Block] = {}
         self._rough: set[Span] = set()
         self._mesh: _Mesh | None = None
 
     def flow_map(
-        self, points: Array, own: Array, begin: float, end: float
+        self, trace: Trace, points: Array, own: Array, begin: float, end: float
     ) -> tuple[Array, Array] | None:
         """Return the displacement [point, 3] and status of points between two elapsed times.
 
@@ -90,7 +90,7 @@ class Composer:
         A particle counts as lost in a block if any point of its cell is. One that left then drifts
         on, at its mean velocity over the block or the end of the window in which it left.
         """
-        if not self._cover(begin, end):
+        if not self._cover(trace, begin, end):
             return None
         space, spans = self._intervals.space, list(self._blocks)
         x = points.astype(float)
@@ -101,9 +101,9 @@ class Composer:
                 continue
             moving = np.flatnonzero(status == IN_FLOW) if status.any() else slice(None)
             if span in self._blocks:
-                moves, fates = self._through(span, x[moving], first)
+                moves, fates = self._through(trace, span, x[moving], first)
             else:
-                moves, fates = self._trace(x[moving], own if first else None, *span)
+                moves, fates = trace(x[moving], own if first else None, *span)
             if status.any():
                 x += space.moves(x, drift * length)
             if fates.any():
@@ -112,7 +112,7 @@ class Composer:
             x[moving] += moves
         return x - points, status
 
-    def _through(self, span: Span, x: Array, first: bool) -> tuple[Array, Array]:
+    def _through(self, trace: Trace, span: Span, x: Array, first: bool) -> tuple[Array, Array]:
         """Return the displacement and status of the particles at `x` after one block.
 
         `first` says that the block starts the window, so that the particles are still at their
@@ -128,13 +128,13 @@ class Composer:
             left, rough = np.abs(values[:, 3:].T) > 1e-6
             fates[left] = LEFT
             if (rough := np.flatnonzero(rough & ~left)).size:
-                moves[rough], fates[rough] = self._trace(x[rough], None, *span)
+                moves[rough], fates[rough] = trace(x[rough], None, *span)
         if (missing := np.isnan(moves[:, 0])).any():
             moves[missing], fates[missing] = 0, MET_MISSING_DATA
             fates[~probes.inside()] = SEEDED_OUTSIDE
         return moves, fates
 
-    def _cover(self, begin: float, end: float) -> bool:
+    def _cover(self, trace: Trace, begin: float, end: float) -> bool:
         """Set `_blocks` to those of a window, in order. Return False if it is too short."""
         knots = self._intervals.series.window.knots.tolist()
         knot, last = bisect_left(knots, begin), bisect_right(knots, end) - 1
@@ -146,7 +146,7 @@ class Composer:
         def take(size: int) -> bool:
             span, halvable = (knots[knot], knots[knot + size]), size > max(longest // 4, _SHORTEST)
             if not (halvable and span in self._rough):
-                block = self._blocks.get(span) or self._block(span)
+                block = self._blocks.get(span) or self._block(trace, span)
                 if halvable and block.rough:
                     self._rough.add(span)
                 else:
@@ -163,7 +163,7 @@ class Composer:
         self._blocks = blocks
         return True
 
-    def _block(self, span: Span) -> _Block:
+    def _block(self, trace: Trace, span: Span) -> _Block:
         """Trace the mesh's points and the test particles through a span, and find rough cells."""
         geometry, space = self._intervals.series.geometry(span[0]), self._intervals.space
         if self._mesh is None or self._mesh.geometry is not geometry:
@@ -173,7 +173,7 @@ class Composer:
         own = np.concatenate(
             [np.arange(count), np.minimum(geometry.cells.corners_of()[:, 0], count - 1)]
         )
-        moved, status = self._trace(points, own, *span)
+        moved, status = trace(points, own, *span)
         chords = space.chords(points, moved)
         chords[status > LEFT] = np.nan
 

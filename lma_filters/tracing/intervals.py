@@ -25,12 +25,14 @@ from .unstructured.projection import SolenoidalRegion
 
 @dataclass
 class Interval:
+    """The flow between two steps, loaded onto a region."""
+
     region: Region
     begin: float  # the elapsed time at θ = 0
     length: float  # from θ = 0 to 1
     first: float  # the elapsed times between which the interval holds
     last: float
-    values: Callable[[float, Callable[[Step], Array]], Array]  # on the region's points, at a time
+    values: Callable[[float, Callable[[Step], Array]], Array]  # gives point values at a time
     remeshed: bool = False
     joined: bool = False  # It is two of the series' intervals.
 
@@ -39,7 +41,10 @@ class Interval:
 
 
 class Intervals:
-    """Only the interval given last is valid, because intervals share their regions' memory."""
+    """Loads a series' intervals as they are asked for.
+
+    Only the interval that was given last is valid, because all share their regions' memory.
+    """
 
     def __init__(
         self, series: Series, space: Space, ownership: MakeOwnership, method: Method
@@ -50,7 +55,7 @@ class Intervals:
         self._failures: dict[int, str] = {}
 
     def at(self, elapsed: float, ahead: bool = False) -> Interval:
-        """An interval that holds at a time; with `ahead`, also just after it."""
+        """Return an interval that holds at a time or, with `ahead`, also just after it."""
         interval = self._interval
         if (
             interval
@@ -60,7 +65,7 @@ class Intervals:
             return interval
         self._interval = None
         window = self.series.window
-        index, theta = self.series.interval(elapsed)
+        index, theta = self.series.window.interval(elapsed)
         if index in self._failures:
             raise LMAError(self._failures.pop(index))
         begin, end = (0, window.duration) if window.steady else window.knots[index : index + 2]
@@ -78,12 +83,12 @@ class Intervals:
         return self._interval
 
     def joined(self, interval: Interval, until: float) -> Interval:
-        """With the next one, if that ends by a time and one step of RK4 will do for both.
+        """Join an interval to the next, if that ends by a time and one RK4 step does for both.
 
         The stages then fall on the input's own steps, so nothing is interpolated in time.
         """
         knots, region = self.series.window.knots, interval.region
-        index, _ = self.series.interval(interval.begin)
+        index, _ = self.series.window.interval(interval.begin)
         if index + 2 >= len(knots) or knots[index + 2] > until:
             return interval
         length = float(knots[index + 2] - knots[index])
@@ -101,7 +106,10 @@ class Intervals:
         return self._interval
 
     def probes(self, elapsed: float, points: Array, earlier: Probes | None = None) -> Probes:
-        """Points in the mesh as it is at a time. `earlier` ones are the same points."""
+        """Find points [count, 3] in the mesh as it is at a time.
+
+        `earlier` probes of as many points, near the same places, tell which cells to try first.
+        """
         interval = self.at(elapsed)
         hints = earlier.hints() if earlier and earlier.region is interval.region else None
         return Probes(interval.region, interval.theta(elapsed), points, hints, self.ownership)
@@ -116,7 +124,7 @@ class Intervals:
             or self._failures
         ):
             return
-        index, _ = self.series.interval(interval.last)
+        index, _ = self.series.window.interval(interval.last)
         try:
             if not self.series.is_remeshed(index):
                 steps, thetas = self.series.stencil(index)
@@ -127,10 +135,11 @@ class Intervals:
         except Aborted:
             raise
         except LMAError as error:
-            # Kept until it is needed: a reader that is up to date does not complain twice.
+            # It is kept until the step is needed, since a reader does not complain twice.
             self._failures[index] = str(error)
 
     def _region(self, geometry: Geometry, at_rest: bool) -> Region:
+        require_cells(geometry)
         lattice = at_rest and geometry.grid is not None
         shape = geometry.grid.shape if geometry.grid is not None and at_rest else (0,)
         if self.method.interpolation == "cubic" and min(shape) < 4:
@@ -174,6 +183,15 @@ class Intervals:
         return Interval(here, begin, end - begin, first, last, values, remeshed=True)
 
 
+def require_cells(mesh: Geometry) -> None:
+    """Refuse a mesh that has no cells to interpolate in."""
+    if mesh.topology.dimension < 2 or not (mesh.grid is not None or mesh.cells.count):
+        raise LMAError(
+            "The input has no 2D or 3D cells to interpolate in. Switch on its volume mesh in the "
+            "reader, or give the points cells with Delaunay 2D or Delaunay 3D."
+        )
+
+
 def region_for(geometry: Geometry, space: Space, method: Method, at_rest: bool = True) -> Region:
     """Choose how a mesh is traced on. A lattice has its own kernels only while it is at rest."""
     if method.incompressible:
@@ -189,7 +207,7 @@ def _velocity(step: Step) -> Array:
 
 
 def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:
-    """[face, 4]: from each boundary face of one mesh to the nearest face's plane in the other."""
+    """Return the vectors [face, 4] from one mesh's boundary to the nearest faces of another."""
     centres = there.particles_at(here.origin + here.vectors(here.face_centres())).x
     _, nearest, normals = there.nearest_boundary(centres)
     heights = np.einsum("ij,ij->i", nearest - centres, normals)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,10 +16,9 @@ from .integrate import Subinterval, substep_rates
 from .intervals import Interval, Intervals, move_between
 from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles
 
-_SAMPLE = 64  # particles that stand for all, in an estimate of the work
-_SUBSTEPS_PER_CROSSING = (
-    8192  # Where more are taken, the cells set the scale of time, not the mesh.
-)
+_SAMPLE = 64  # This many particles stand for all, in an estimate of the work.
+# Where a crossing of the mesh takes more substeps, its cells set the scale of time instead.
+_SUBSTEPS_PER_CROSSING = 8192
 
 
 class Tracer:
@@ -50,7 +50,7 @@ class Tracer:
         self._euler, self._extend, self._poll = euler, extend, poll
         self._subintervals = 0
         self.moving_exits: tuple[Array, ...] = ()  # where particles left through faces that move
-        self.projection = np.zeros(2)  # as the regions', over the time so far
+        self.projection = np.zeros(2)  # the integral of `Region.projection` over the time so far
         self._rate = 0.0  # a particle's substeps in a unit of time
         self._rated: tuple[object, float] = None, 0.0  # the region and top speed at the last check
         interval = intervals.at(begin, ahead=True)
@@ -88,7 +88,7 @@ class Tracer:
         return self.particles.reordered(np.sort(chosen))
 
     def _substep_rate(self, interval: Interval) -> float:
-        """The substeps in a unit of time that nine particles in ten stay below."""
+        """Return the substeps in a unit of time that nine particles in ten stay below."""
         some = self._sample()
         rates = np.empty(len(some.x))
         substep_rates(
@@ -98,6 +98,7 @@ class Tracer:
         return float(np.quantile(rates, 0.9)) / interval.length if len(rates) else 0.0
 
     def _check_work(self, interval: Interval) -> None:
+        """Refuse a trace that would take hours. It is judged anew if the top speed doubles."""
         if self._euler:
             return
         region, crossing = interval.region, self._crossing_time(interval)
@@ -118,7 +119,7 @@ class Tracer:
             raise work.too_many_substeps(substeps, limit, self._duration, spans)
 
     def _trial(self, interval: Interval, limit: float) -> float:
-        """The substeps to the end, by tracing a few particles, which may leave the fine cells."""
+        """Estimate the substeps to the end from a few particles, which may leave the fine cells."""
         few, substeps = copy.copy(self), 0.0
         few.particles = self._sample()
         while few.elapsed < (stop := min(interval.last, self._end)) and substeps <= limit:
@@ -129,7 +130,7 @@ class Tracer:
         return substeps + few._rate * (self._end - few.elapsed)
 
     def _enter(self, ahead: bool) -> Interval:
-        """The interval at the current time, with the particles in its region."""
+        """Return the interval at the current time, and bring the particles into its region."""
         interval = self.intervals.at(self.elapsed, ahead)
         if interval.region is not self.region:
             particles, old = self.particles, self.region
@@ -158,10 +159,15 @@ class Tracer:
         if not keep_positions:
             self.particles.x[which] = some.x
 
-    def advance(self, elapsed: float, pause: float = np.inf) -> None:
-        """Move on to a later time, or only until the time `pause` has been reached or passed.
+    def advance(self, elapsed: float) -> None:
+        """Move on to a later time."""
+        deque(self.towards(elapsed), maxlen=0)
 
-        A pause falls between two subintervals, so it leaves the paths exactly as they are.
+    def towards(self, elapsed: float, pause: float = np.inf) -> Iterator[float]:
+        """Move on to a later time bit by bit, and yield each time that is reached.
+
+        It stops early once the time `pause` is reached or passed. That falls between two
+        subintervals, so it leaves the paths exactly as they are.
         """
         while self.elapsed < min(elapsed, pause):
             interval = self._enter(ahead=True)
@@ -170,6 +176,7 @@ class Tracer:
                 interval = self.intervals.joined(interval, elapsed)
             self._advance_within(interval, min(interval.last, elapsed))
             self._poll(self.elapsed)
+            yield self.elapsed
 
     def _subinterval_to(self, interval: Interval, stop: float) -> Subinterval:
         return Subinterval(
@@ -224,28 +231,28 @@ class Tracer:
         return self._owners.by_seed(self.particles, self.particles.carried)
 
     def wall_depths(self) -> Array:
-        """[seed]: the distance from a wall, as a share of the cell; at most 1."""
+        """Return each particle's distance from a wall [seed], as a share of its cell up to 1."""
         region = self._enter(ahead=False).region
         return self._owners.by_seed(self.particles, region.wall_depths(self.particles))
 
     def boundary_kinds(self) -> Array:
-        """uint8 [point of this process's piece of the mesh]: 0, WALL or OPEN."""
+        """Return 0, WALL or OPEN for each point of this process's piece of the mesh, as uint8."""
         region = self._enter(ahead=False).region
         return region.geometry.topology.on_piece(region.boundary_kinds())
 
     def at_boundary(self) -> Array:
-        """uint8 [seed]: the same, where each particle is now."""
+        """Return 0, WALL or OPEN for the place where each seed's particle is now, as uint8."""
         region = self._enter(ahead=False).region
         marks = 1.0 * (region.boundary_kinds()[:, None] >= [WALL, OPEN])
         on = self._owners.sample(region, self.particles, marks) > 1 - 1e-3
         return on.sum(axis=1).astype(np.uint8)
 
     def displacement(self) -> Array:
-        """[seed, 3]. Out of a 2D flow's plane it is zero."""
+        """Return how far each particle has moved [seed, 3]. It is zero across a 2D flow's plane."""
         return self._owners.displacement(self.region, self.particles, self.seeds)
 
     def sample(self, of: Callable[[Step], Array]) -> Array:
-        """[seed, component]: an array's values at the particles, NaN where they have none."""
+        """Return values at the particles as [seed, component], with NaN where they have none."""
         interval = self._enter(ahead=False)
         values = interval.values(self.elapsed, of)
         worst_status = LEFT if self._extend else IN_FLOW

@@ -15,7 +15,7 @@ from lma_filters import DoubleGyre, open_series
 from lma_filters.cli import main
 from lma_filters.jobs.writers import write_index, write_mesh
 from lma_filters.pipeline.result import Result
-from lma_filters.pipeline.time_series import files_of
+from lma_filters.pipeline.sources.files import files_of
 from lma_filters.pipeline.upstream import Upstream
 
 TIMES = np.linspace(0, 2, 11).tolist()

@@ -20,7 +20,9 @@ from lma_filters.pipeline.properties import properties
 PACKAGE = Path(lma_filters.__file__).parent
 WITHOUT_VTK = [
     *("arrays", "errors", "units", "folders", "progress", "memory", "communicator"),
-    *("compiled", "modal", "mesh", "series", "tracing", "parallel", "stretching", "analysis"),
+    *("catalogue", "reporter", "settings"),
+    *("compiled", "modal", "mesh", "series", "tracing", "parallel", "stretching"),
+    *("stream", "frames", "analysis"),
 ]
 ORDER = [
     *WITHOUT_VTK,

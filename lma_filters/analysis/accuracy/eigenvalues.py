@@ -8,39 +8,62 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array, trapezoidal_weights
-from ..case import Case
-from ..modes.recording import Recording, record_case
-from ..settings import DecompositionSettings
-from .reruns import Reruns, advice, every, total
+from ...settings import DecompositionSettings
+from ...stream.consumer import consume
+from ...stream.frame import Frame
+from ..modes.recorder import Recorder
+from ..modes.recording import Recording
+from .budget import Contribution, advice, total
+from .reruns import Reruns, every
 
-_VARIANCE = 0.2  # of ξ(1 − ξ) across a cell, over its squared mean
+# A line's defect across a cell goes as ξ(1 − ξ), whose variance is a fifth of its squared mean.
+_VARIANCE = 0.2
+
+
+def recorded_with_error(run: Recorder, s: DecompositionSettings) -> Recording:
+    """Take a run through its pass with any reruns, and give its recording their error."""
+    frame, plan, reruns = run.frame, run.frame.plan, Reruns(run.frame)
+    assert frame.stream.monitors is not None
+    motion = frame.stream.monitors.motion
+
+    def interpolates() -> bool:
+        moves_under = motion.moves and not plan.frame.on_own_points
+        return plan.has_seeds or plan.frame.traces or moves_under
+
+    def record(frames: dict[str, Frame], *first: Recorder) -> list[Recording]:
+        recordings = consume(*first, *(Recorder(f, s, run=run) for f in frames.values()))
+        for cause, recording in zip(frames, recordings[len(first) :], strict=True):
+            coordinates[cause] = recording.snapshots.coordinates
+        return recordings
+
+    frames, coordinates = dict[str, Frame](), dict[str, Array]()
+    if plan.frame.traces or len(reruns.snapshots) == len(plan.window.elapsed):
+        frames["time"] = reruns.in_time(frame)
+    frame.stream.series.stencil(0)  # The monitor sees whether the mesh moves from the start.
+    if interpolates():
+        frames["space"] = reruns.in_space(frame)
+    recording = record(frames, run)[0]
+    if interpolates() and "space" not in frames:  # The mesh began to move later.
+        record({"space": reruns.in_space(frame)})
+    error = EigenvalueError(reruns, coordinates.get("time"), coordinates.get("space"))
+    return replace(recording, eigenvalue_error=error.of)
 
 
 class EigenvalueError:
-    """Of the further runs it keeps only the snapshots' coordinates."""
+    """Keeps the coordinates [snapshot, coordinate] of the reruns that were needed, and no more."""
 
-    def __init__(self, first: Recording, s: DecompositionSettings) -> None:
-        case, frame = first.case, s.frame
-        alike = replace(s, scales=tuple(first.facts["LMA_Scales"]))
-
-        def record(twin: Case) -> Array:
-            return record_case(twin, alike, 0).snapshots.coordinates
-
-        self._reruns = reruns = Reruns(case)
-        interpolates = case.separate_seeds or (
-            not case.traced and (frame == "material" or (frame == "fixed" and case.moves))
-        )
-        between_steps = len(reruns.snapshots) == len(case.window.elapsed)
-        follows = frame == "material" and not case.traced
-        self._in_time = record(reruns.in_time()) if follows or between_steps else None
-        self._in_space = record(reruns.in_space()) if interpolates else None
+    def __init__(self, reruns: Reruns, in_time: Array | None, in_space: Array | None) -> None:
+        self._in_time, self._in_space, self._kept = in_time, in_space, reruns.snapshots
+        # These are each cause's contribution for a change of 1.
+        unit = np.ones(1)
+        self._time, self._space = reruns.of_time(unit), reruns.of_space(unit)
+        self._ends, self._sum = reruns.of_snapshots(unit, 2), reruns.of_snapshots(unit, 4)
 
     def of(self, recording: Recording, subtract_mean: bool, shown: int) -> Array:
-        """[mode], with a note on the `shown` leading ones."""
-        case, own, reruns = recording.case, recording.snapshots.coordinates, self._reruns
-        window, size = case.window, len(case.window.elapsed)
+        """Return the error [mode], and give a note on the `shown` leading ones."""
+        own, window = recording.snapshots.coordinates, recording.plan.window
+        size = len(window.elapsed)
         spectrum = partial(_eigenvalues, subtract_mean=subtract_mean, size=size)
-        per_change = reruns.time_part(np.ones(1))  # All processes take part, unlike in `work`.
 
         def weights(kept: Array) -> Array:
             return replace(window, elapsed=window.elapsed[kept]).time_weights()
@@ -53,15 +76,15 @@ class EigenvalueError:
             found = spectrum(own, window.time_weights())
             fine, coarse = trapezoidal(np.arange(size)), trapezoidal(every(2, size))
             # The first and last snapshots count in full, which is an error of first order.
-            parts = [reruns.snapshots_part(found - fine, 2)]
-            parts.append(reruns.snapshots_part((fine - coarse) / 3, 4))
+            parts = [_scaled(self._ends, found - fine)]
+            parts.append(_scaled(self._sum, (fine - coarse) / 3))
             if self._in_time is not None:
-                some = weights(reruns.snapshots)
-                change = spectrum(self._in_time, some) - spectrum(own[reruns.snapshots], some)
-                parts.append(per_change._replace(error=per_change.error * np.abs(change)))
+                some = weights(self._kept)
+                change = spectrum(self._in_time, some) - spectrum(own[self._kept], some)
+                parts.append(_scaled(self._time, change))
             if self._in_space is not None:
                 better = spectrum(self._in_space, window.time_weights())
-                parts.append(reruns.space_part(np.hypot(better - found, _noise(found, better))))
+                parts.append(_scaled(self._space, np.hypot(better - found, _noise(found, better))))
             # One eigenvalue's change may vanish by chance, where its neighbours' do not.
             known = found > 1e-12 * found[0]
             error = total(parts)
@@ -78,15 +101,22 @@ class EigenvalueError:
             return error, text + advice(parts, sizes)
 
         error, message = recording.snapshots.solve(work)
-        if case.traced:
+        if recording.plan.frame.traced:
             message += " That leaves out the tracer's own error."
-        case.reporter.note(message)
+        recording.reporter.note("error", message)
         return error
 
 
+def _scaled(unit: Contribution, change: Array) -> Contribution:
+    return unit._replace(error=unit.error * np.abs(change))
+
+
 def _noise(found: Array, better: Array) -> Array:
-    """[mode]: what the rest of the interpolant's defect adds. It varies as a particle crosses a
-    cell, so it fills the tail of the spectrum, and may raise any eigenvalue by the tail's first."""
+    """Return what the rest of the interpolant's defect adds to each eigenvalue [mode].
+
+    That rest varies as a particle crosses a cell. So it fills the tail of the spectrum, and may
+    raise any eigenvalue by as much as the tail's first.
+    """
     energy = _VARIANCE * ((np.sqrt(better) - np.sqrt(found)) ** 2).sum()
     tail = found[np.cumsum(found[::-1])[::-1] <= energy]
     return np.minimum(found, tail.max(initial=0))

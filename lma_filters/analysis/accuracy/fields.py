@@ -6,96 +6,96 @@ is taken as its root mean square over a seed and its neighbours.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 
-from ...arrays import Array, trapezoidal_weights
+from ...arrays import Array
 from ...errors import LMAError
+from ...stream.consumer import abreast, consume
+from ...stream.frame import Frame
+from ...stretching.exponents import Stretching
 from ...stretching.neighbourhoods import Neighbourhoods
 from ...tracing.particles import SEEDED_OUTSIDE
-from ..case import Case
-from ..flow_map import FlowGradient
+from ..lyapunov import Exponents, Reused
 from ..playback import Playback
-from ..vorticity import deviations
-from .reruns import Contribution, Reruns, every, on_points
+from ..vorticity import AveragedDeviation
+from .budget import Contribution, on_points
+from .reruns import Reruns, every
 
-# The mean defect leaves out the boundary, and what varies within a cell. From exact flows:
+# The mean defect leaves out the boundary, and what varies within a cell. On exact flows, the true
+# error of a position is about this many times what it shows.
 _UNSEEN = 1.3
 
 
 class PositionError:
-    """It keeps its particles from one frame to the next."""
+    """Keeps the reruns' particles from one frame of an animation to the next."""
 
-    def __init__(self, case: Case) -> None:
-        self._case, self._reruns = case, Reruns(case, paths_only=True)
-        self._in_space, self._in_time = Playback(self._reruns.in_space()), dict[bool, Playback]()
-        self._around = Neighbourhoods(case.seeds, case.space, flatten=False)
+    def __init__(self, frame: Frame) -> None:
+        self._frame, self._reruns = frame, Reruns(frame, paths_only=True)
+        self._in_time = Playback(self._reruns.in_time(frame))
+        self._in_space = Playback(self._reruns.in_space(frame))
+
+    @cached_property
+    def _around(self) -> Neighbourhoods:
+        return Neighbourhoods(self._frame.seeds, self._frame.plan.space, flatten=False)
+
+    def towards(self, elapsed: float) -> list[Iterator[float]]:
+        """Return the reruns' passes to a time, to go abreast of the run's own."""
+        return [rerun.towards(elapsed) for rerun in (self._in_time, self._in_space)]
 
     def at(self, elapsed: float, moved: Array, status: Array) -> Array:
-        if (halves := self._reruns.halves) not in self._in_time:
-            self._in_time = {halves: Playback(self._reruns.in_time())}
-        twins = self._in_time[halves], self._in_space
-        changes = (twin.tracer_at(elapsed).displacement() - moved for twin in twins)
+        """Return the error [seed] of the run's displacement, once those passes have ended."""
+        reruns = self._reruns
+        if self._in_time.frame.stream is not reruns.time_stream:
+            self._in_time = Playback(reruns.in_time(self._frame))
+            abreast([self._in_time.towards(elapsed)])
+        changes = (r.reached().displacement() - moved for r in (self._in_time, self._in_space))
         time, space = (self._around.local_rms(np.linalg.norm(c, axis=1)) for c in changes)
-        parts = [self._reruns.time_part(time), self._reruns.space_part(_UNSEEN * space)]
-        return on_points(self._case, "PositionError", parts, status != SEEDED_OUTSIDE)
+        parts = [reruns.of_time(time), reruns.of_space(_UNSEEN * space)]
+        return on_points(self._frame, "PositionError", parts, status != SEEDED_OUTSIDE)
 
 
 class FTLEError:
-    """Also that of the gradient between the seeds."""
+    """Counts the error of the gradient between the seeds too."""
 
-    def __init__(self, case: Case, sliding: bool) -> None:
-        if case.traced:
+    def __init__(self, frame: Frame, reused: Reused) -> None:
+        self._reruns, self._reused = Reruns(frame, paths_only=True), reused
+
+    def beside(self, run: Exponents) -> tuple[Stretching, Array]:
+        """Take a run through its pass with the reruns, and return its result and error [seed]."""
+        frame, reruns = run.frame, self._reruns
+        in_time = Exponents(reruns.in_time(frame), self._reused)
+        found, *others = consume(run, in_time, Exponents(reruns.in_space(frame), self._reused))
+        if in_time.frame.stream is not reruns.time_stream:
+            (others[0],) = consume(Exponents(reruns.in_time(frame), self._reused))
+        ftle = found.exponents[:, 0]
+        if frame.plan.comm.any(any(len(other.exponents) != len(ftle) for other in others)):
             raise LMAError(
-                "The input comes from Lagrangian Tracer, so the flow's error is unknown. Connect "
-                "FTLE to the tracer's input, or switch off Estimate Error."
+                "The mesh changes, so a run on every second step has other seeds. Set Seed "
+                "Resolution, or switch off Estimate Error."
             )
-        self._reruns, self._sliding = Reruns(case, paths_only=True), sliding
-        self._in_space = FlowGradient(self._reruns.in_space(), sliding)
-        self._in_time: dict[bool, FlowGradient] = {}
-
-    def of(self, gradient: FlowGradient) -> Array:
-        case, ftle, changes = gradient.case, gradient.largest(), []
-        if (halves := self._reruns.halves) not in self._in_time:
-            self._in_time = {
-                halves: FlowGradient(self._reruns.in_time(self._sliding), self._sliding)
-            }
-        for twin in (self._in_time[halves], self._in_space):
-            twin.case.slide(case.begin, case.end)
-            if case.comm.any(len(twin.case.seeds.points) != len(ftle)):
-                raise LMAError(
-                    "The mesh changes, so a run on every second step has other seeds. Set Seed "
-                    "Resolution, or switch off Estimate Error."
-                )
-            changes.append(twin.largest() - ftle)
-        around = gradient.neighbourhoods()
-        time, space, seeds = map(around.local_rms, (*changes, gradient.gradient_error()))
-        parts = [self._reruns.time_part(time), self._reruns.space_part(space)]
+        changes = [other.exponents[:, 0] - ftle for other in others]
+        time, space, seeds = map(run.around.local_rms, (*changes, run.gradient_error(ftle)))
         cure = "The seeds limit it: a Seed Resolution with twice as many each way"
+        parts = [reruns.of_time(time), reruns.of_space(space)]
         parts.append(Contribution(np.nan_to_num(seeds), 3, cure))
-        return on_points(case, "FTLE_Error", parts, np.isfinite(ftle))
+        return found, on_points(frame, "FTLE_Error", parts, np.isfinite(ftle))
 
 
-class LAVDError:
-    """`watch` the deviations of the first run."""
-
-    def __init__(self, case: Case) -> None:
-        self._case, self._reruns, elapsed = case, Reruns(case), case.window.elapsed
-        rules = self._reruns.snapshots, every(2, len(elapsed)), every(3, len(elapsed))
-        self._widths = np.zeros((len(elapsed), 3))
-        for column, kept in enumerate(rules):
-            self._widths[kept, column] = trapezoidal_weights(elapsed[kept])
-        self._sums = np.zeros((3, len(case.seeds.points)))
-
-    def watch(self, index: int, deviation: Array) -> None:
-        self._sums += np.outer(self._widths[index], deviation)
-
-    def of(self, lavd: Array) -> Array:
-        case, reruns = self._case, self._reruns
-        around = Neighbourhoods(case.seeds, case.space, flatten=False)
-        time = around.local_rms(deviations(reruns.in_time())[0] - self._sums[0])
-        space = around.local_rms(deviations(reruns.in_space(), refined=True)[0] - lavd)
-        parts = [reruns.time_part(time), reruns.space_part(space, order=2)]
-        # A norm has kinks, so the trapezoidal rule's error falls irregularly, and about threefold.
-        coarser = (self._sums[1:] - lavd).T / [2, 3 ** np.log2(3) - 1]
-        parts.append(reruns.snapshots_part(around.local_rms(np.sqrt((coarser**2).mean(axis=1))), 4))
-        return on_points(case, "LAVD_Error", parts, np.isfinite(lavd))
+def lavd_with_error(frame: Frame) -> tuple[Array, Array]:
+    """Return LAVD [seed] and its error, which counts that of the sum over the snapshots too."""
+    reruns, count = Reruns(frame), len(frame.elapsed)
+    run = AveragedDeviation(frame, subsets=(reruns.snapshots, every(2, count), every(3, count)))
+    in_time = AveragedDeviation(reruns.in_time(frame))
+    in_space = AveragedDeviation(reruns.in_space(frame), refined=True)
+    lavd, halved, corrected = consume(run, in_time, in_space)
+    around = Neighbourhoods(frame.seeds, frame.plan.space, flatten=False)
+    time, space = map(around.local_rms, (halved - run.subset_sums[0], corrected - lavd))
+    # A norm has kinks, so the trapezoidal rule's error grows irregularly with its step, and about
+    # threefold for each doubling. Every second and every third snapshot each give an estimate.
+    estimates = (run.subset_sums[1:] - lavd).T / [2, 3 ** np.log2(3) - 1]
+    sums = around.local_rms(np.sqrt((estimates**2).mean(axis=1)))
+    parts = [reruns.of_time(time), reruns.of_space(space, order=2), reruns.of_snapshots(sums, 4)]
+    return lavd, on_points(frame, "LAVD_Error", parts, np.isfinite(lavd))

@@ -1,162 +1,160 @@
-"""The two further runs that a result's error is estimated from, and what the user is told."""
+"""The two reruns that a result's error is estimated from.
+
+Each is the run's own plan with one more stage, or with every second step. They go through the steps
+in the same pass as the run, and so share them with it.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import LMAError
-from ..case import Case
-from ..reporter import Reporter
+from ...progress import poll
+from ...reporter import Reporter
+from ...series.step import Step
+from ...stream.frame import Frame
+from ...stream.plan import Plan
+from ...stream.stages import Read, Stage
+from ...stream.stream import Stream
+from .budget import Contribution
 from .space_defect import SpaceCorrection
 from .time_defect import LEVELS, TimeCorrection
 
-# Twice the step gives 16 times the error in the limit. Steps that are barely enough give less.
+# A rerun reads up to ten steps ahead of the run: it joins two of its doubled intervals, prepares
+# the next, and interpolates that from one more.
+SHARED_STEPS = 12
+# Twice the step gives a cubic 16 times the error in the limit. Steps that are barely enough give
+# less, so this is a value between, from exact flows.
 _CUBIC_GAIN = 13
-_ROUGH = 2e-3  # An oscillation with 50 steps a period. With more, RK4 makes much of the error.
-_SAMPLE = 100_000
+# This is the roughness (2π / 50)³ of a tone with 50 steps a period. With more steps than that, RK4
+# makes much of the error, which only the rerun with longer steps can show.
+_ROUGH = 2e-3
 _TIME = "The time steps limit it: saving twice as often"
 _SPACE = "The mesh limits it: cells half as wide"
 
 
-class Contribution(NamedTuple):
-    """One cause's error."""
-
-    error: Array
-    gain: float  # by how much the cure would cut it
-    cure: str
-
-
 class _Quiet(Reporter):
-    """The first run has said it all."""
-
-    def __init__(self, parent: Reporter) -> None:
-        super().__init__()
-        self._parent = parent
+    """Shows none of a rerun's messages, since the run has said it all. It still hears an abort."""
 
     def progress(self, share: float, text: str | None = None) -> None:
-        self._parent.progress(share, "Error estimate")
+        poll()
 
 
 def every(stride: int, count: int, first: int = 0) -> Array:
-    """Indices, with both ends and with `first`."""
+    """Return every few of `count` indices from `first` on, together with both ends."""
     return np.unique(np.r_[0, first:count:stride, count - 1])
 
 
-class Reruns:
-    """`in_space` has better values. `in_time` has every second step and RK4 steps twice as long or,
-    if `paths_only` matter and the steps are far apart, better values too."""
+def _velocity_alone(time: float, read: Read) -> Step:
+    """The stage that leaves out the arrays which a rerun would correct to no purpose."""
+    return replace(read(time), arrays={})
 
-    def __init__(self, case: Case, paths_only: bool = False) -> None:
-        s, window = case.s, case.window
+
+class Reruns:
+    """Makes the frames of the reruns, and tells what the changes in their results mean.
+
+    The rerun in space has values that are corrected for the interpolant's defect. The one in time
+    has every second step, and RK4 steps twice as long. But if `paths_only` matter and the steps are
+    far apart, it has values that are corrected for the defect in time instead.
+    """
+
+    def __init__(self, frame: Frame, paths_only: bool = False) -> None:
+        stream, s, window = frame.stream, frame.plan.settings, frame.plan.window
         if len(window.steps) == 2:
             raise LMAError(
                 "The window holds two time steps, too few to tell their error. Lengthen Duration, "
                 "or switch off Estimate Error."
             )
-        self._case, self._euler = case, s.integrator == "euler"
-        self._correction = SpaceCorrection(s.interpolation != "linear" and not s.incompressible)
+        assert stream.monitors is not None
+        stream.supply.hold(SHARED_STEPS)
+        stream.supply.read_in_order(np.array([frame.plan.own_time(t) for t in window.steps]))
+        self._stream, self._plan, self._paths_only = stream, frame.plan, paths_only
+        self._motion, self._euler = stream.monitors.motion, s.integrator == "euler"
+        cubic = s.interpolation != "linear"
+        self._correction = SpaceCorrection(frame.plan.space, cubic and not s.incompressible)
         self._own_steps = bool(np.isin(window.elapsed[1:-1], window.knots).all())
-        count = len(window.elapsed)
         self._steps = every(2, len(window.steps), int(window.knots[0] < 0))
-        # Where snapshots are the input's steps they are exact, which those between would not be.
-        self.snapshots = np.arange(count)
+        # These are the snapshots that the rerun in time takes. Where they are the input's own steps
+        # they are exact, which those between would not be.
+        self.snapshots = np.arange(len(window.elapsed))
         if self._own_steps:
             kept = np.isin(window.elapsed, [0, *window.knots[self._steps], window.duration])
             self.snapshots = np.flatnonzero(kept)
         elif self._euler:
-            self.snapshots = every(2, count)
+            self.snapshots = every(2, len(window.elapsed))
         gaps, self._rough = np.diff(window.knots), False
-        cubic = s.interpolation != "linear" and not self._euler
-        if paths_only and cubic and len(gaps) >= LEVELS and gaps.max() < 3 * gaps.min():
-            case.series.stencil(0)
-            self._rough = case.resolution.roughness(case.comm) > _ROUGH
+        can_correct = len(gaps) >= LEVELS and gaps.max() < 3 * gaps.min()
+        if paths_only and cubic and not self._euler and can_correct:
+            stream.series.stencil(0)  # The monitor judges the first four steps.
+            self._rough = stream.monitors.resolution.roughness() > _ROUGH
+
+    def _remeshed(self) -> bool:
+        return self._plan.comm.any(self._motion.remeshed)
+
+    def _halves(self) -> bool:
+        return not self._rough or self._remeshed()
+
+    def _rerun(self, plan: Plan, *corrections: Stage) -> Stream:
+        stages = (_velocity_alone, *corrections) if self._paths_only else corrections
+        plan = replace(plan, settings=replace(plan.settings, estimate_error=False))
+        return Stream(plan, self._stream.supply, _Quiet(), corrections=stages)
+
+    @cached_property
+    def _halved(self) -> Stream:
+        plan, window, kept = self._plan, self._plan.window, self._steps
+        elapsed = window.elapsed[self.snapshots]
+        window = replace(
+            window, steps=window.steps[kept], knots=window.knots[kept], elapsed=elapsed
+        )
+        method = plan.method._replace(tolerance=16 * plan.method.tolerance)  # RK4 is of order 4.
+        return self._rerun(replace(plan, window=window, method=method))
+
+    @cached_property
+    def _corrected_in_time(self) -> Stream:
+        return self._rerun(self._plan, TimeCorrection(self._plan.window))
+
+    @cached_property
+    def _corrected_in_space(self) -> Stream:
+        return self._rerun(self._plan, self._correction)
 
     @property
-    def halves(self) -> bool:
-        """Whether `in_time` takes every second step. A change of mesh makes it do so."""
-        return not self._rough or self._case.comm.any(self._case.remeshed)
+    def time_stream(self) -> Stream:
+        """The stream of the rerun in time. It is another once the mesh is seen to change."""
+        return self._halved if self._halves() else self._corrected_in_time
 
-    def in_time(self, sliding: bool = False) -> Case:
-        case, window = self._case, self._case.window
-        if not self.halves:
-            twin = case.again(_Quiet(case.reporter))
-            twin.use(window, TimeCorrection)
-            return twin
-        twin = case.again(_Quiet(case.reporter), tolerance=16 * case.tolerance)
-        elapsed = window.elapsed if sliding and not self._euler else window.elapsed[self.snapshots]
-        steps, knots = window.steps[self._steps], window.knots[self._steps]
-        twin.use(replace(window, steps=steps, knots=knots, elapsed=elapsed))
-        return twin
+    def in_time(self, frame: Frame) -> Frame:
+        """Return the frame that repeats the pass of the run's `frame`, for its error in time."""
+        return type(frame)(self.time_stream, (frame.begin, frame.end))
 
-    def in_space(self) -> Case:
-        twin = self._case.again(_Quiet(self._case.reporter), correction=self._correction)
-        twin.use(self._case.window)
-        return twin
+    def in_space(self, frame: Frame) -> Frame:
+        """Return the frame that repeats that pass for its error in space."""
+        return type(frame)(self._corrected_in_space, (frame.begin, frame.end))
 
-    def time_part(self, change: Array) -> Contribution:
-        """From the change of a result in `in_time`."""
-        case = self._case
+    def of_time(self, change: Array) -> Contribution:
+        """Return the error that a result's `change` in the rerun in time stands for.
+
+        If doubling the step multiplies the error by g, the change is g − 1 times the error.
+        """
         if self._euler:
             return Contribution(np.abs(change), 2, "Euler's steps limit it: twice the Snapshots")
-        if case.window.steady:
+        if self._plan.window.steady:
             return Contribution(np.abs(change) / 15, 10, "RK4 limits it: a tenth of the Tolerance")
-        if not self.halves:
+        if not self._halves():
             return Contribution(np.abs(change), 10, _TIME)
-        gain = (
-            4 if case.s.interpolation == "linear" or case.comm.any(case.remeshed) else _CUBIC_GAIN
-        )
+        linear = self._plan.method.interpolation == "linear" or self._remeshed()
+        gain = 4 if linear else _CUBIC_GAIN
         return Contribution(np.abs(change) / (gain - 1), min(gain, 10), _TIME)
 
-    def space_part(self, change: Array, order: int = 4) -> Contribution:
-        """Likewise. The result may be of a lower `order` than the interpolant."""
-        return Contribution(
-            np.abs(change), 4 if min(order, self._correction.order) == 2 else 10, _SPACE
-        )
+    def of_space(self, change: Array, order: int = 4) -> Contribution:
+        """Return the same for space. The result may be of a lower `order` than the interpolant."""
+        gain = 4 if min(order, self._correction.order) == 2 else 10
+        return Contribution(np.abs(change), gain, _SPACE)
 
-    def snapshots_part(self, error: Array, gain: float) -> Contribution:
-        """That of a sum over the snapshots."""
+    def of_snapshots(self, error: Array, gain: float) -> Contribution:
+        """Return the `error` of a sum over the snapshots, which twice as many cut by `gain`."""
         cure = _TIME if self._own_steps else "The snapshots limit it: twice as many"
         return Contribution(np.abs(error), gain, cure)
-
-
-def total(parts: list[Contribution]) -> Array:
-    return np.sqrt(sum(part.error**2 for part in parts))
-
-
-def advice(parts: list[Contribution], sizes: list[float]) -> str:
-    """What would help most, given one size for each part."""
-    whole = float(np.linalg.norm(sizes))
-    if not whole > 0:
-        return ""
-
-    def left(cure: str) -> float:
-        cut = [
-            size / (p.gain if p.cure == cure else 1) for p, size in zip(parts, sizes, strict=True)
-        ]
-        return float(np.linalg.norm(cut))
-
-    cure = min((part.cure for part in parts), key=left)
-    gain = whole / left(cure)
-    words = f"about {gain:.0f}-fold" if gain >= 1.75 else f"by about {round(1 - 1 / gain, 1):.0%}"
-    # Where steps or cells are barely enough, the error falls faster than the order says.
-    return f" {cure} would cut it {words}{' or more' * (gain > 9.5)}."
-
-
-def on_points(case: Case, name: str, parts: list[Contribution], known: Array) -> Array:
-    """The error of a result that is `known` at some seeds, with a note on it."""
-    error = np.where(known, total(parts), np.nan)
-    rows = np.column_stack([error, *(part.error for part in parts)])[:: len(error) // _SAMPLE | 1]
-    rows = np.vstack(case.comm.gather(rows[rows[:, 0] > 0]))
-    message = None
-    if len(rows):
-        median, most = np.quantile(rows[:, 0], [0.5, 0.9])
-        message = (
-            f"{name} is {median:.2g} at the median point, and under {most:.2g} at nine in ten."
-        )
-        message += advice(parts, np.median(rows[:, 1:], axis=0).tolist())
-    case.reporter.tell_anew("error", message, warns=False)
-    return error

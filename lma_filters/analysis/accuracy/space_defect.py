@@ -17,23 +17,32 @@ from ...mesh.geometry import Geometry
 from ...mesh.grid import Grid
 from ...mesh.space import Space
 from ...series.step import Step
+from ...stream.stages import Read
 from ...stretching.differences import add_differences, difference_weights
-from ...stretching.neighbourhoods import Neighbourhoods
+from ...stretching.neighbourhoods import LastNeighbourhoods, Neighbourhoods
 
-# The mean defect of an interpolant, as a multiple of the differences of its order.
+# The mean defect of an interpolant, as a multiple of the differences of its order. It is the mean
+# over a cell of the remainder's factor, which is ξ(ξ − 1) / 2! for a straight line and
+# (ξ + 1)ξ(ξ − 1)(ξ − 2) / 4! for a cubic.
 _MEAN_DEFECT = {2: -1 / 12, 4: 11 / 720}
-_IN_TETRAHEDRA = 0.6  # of that in boxes with edges as long
-_FROM_CELLS = -1 / 8  # Values on points that are means of cells lack this much more.
+_IN_TETRAHEDRA = 0.6  # Their defect is this share of that in boxes with edges as long, by trial.
+# The mean of two cells' values, half a cell to either side, is too high by an eighth of f″h².
+_FROM_CELLS = -1 / 8
 
 
 class SpaceCorrection:
-    def __init__(self, cubic: bool) -> None:
-        """`cubic`: whether lattices at rest are interpolated so."""
+    """The stage of the rerun in space. Its `order` is that of the interpolant that it corrects."""
+
+    def __init__(self, space: Space, cubic: bool) -> None:
+        """`cubic` says whether lattices at rest are interpolated by cubics."""
         self.order, self._cubic = 2, cubic
         self._first: Geometry | None = None
-        self._stencil: Neighbourhoods | None = None
+        self._neighbourhoods = LastNeighbourhoods(space)
 
-    def __call__(self, step: Step, space: Space) -> Step:
+    def __call__(self, time: float, read: Read) -> Step:
+        step = read(time)
+        if step.geometry.topology.dimension < 2:
+            return step
         mesh = step.geometry
         self._first = self._first or mesh
         if mesh.comm.any(mesh.grid is not None):
@@ -43,13 +52,11 @@ class SpaceCorrection:
             factors[4 if cubic else 2] += _MEAN_DEFECT[4 if cubic else 2]
             corrected = partial(_on_lattice, mesh.grid, factors)
         else:
-            if self._stencil is None or not self._stencil.serves(mesh):
-                self._stencil = Neighbourhoods(mesh, space, flatten=True)
-            share = 1.0
-            if self._stencil.dimension == 3 and mesh.cells.count:
+            around, share = self._neighbourhoods.of(mesh, flatten=True), 1.0
+            if around.dimension == 3 and mesh.cells.count:
                 share -= (1 - _IN_TETRAHEDRA) * np.mean(mesh.cells.shapes != BOX)
             factor = share * (_MEAN_DEFECT[2] + _FROM_CELLS * step.from_cells)
-            corrected = partial(_on_mesh, self._stencil, mesh, factor)
+            corrected = partial(_on_mesh, around, mesh, factor)
         velocity = None if step.velocity is None else corrected(step.velocity)
         arrays = {name: corrected(values) for name, values in step.arrays.items()}
         return replace(step, velocity=velocity, arrays=arrays)
@@ -60,7 +67,7 @@ def _on_mesh(stencil: Neighbourhoods, mesh: Geometry, factor: float, values: Arr
 
 
 def _on_lattice(grid: Grid | None, factors: dict[int, float], values: Array) -> Array:
-    if grid is None:  # an empty piece
+    if grid is None:  # This process has an empty piece.
         return values
     block = np.ascontiguousarray(values, float).reshape(*grid.shape[::-1], -1)
     total = block.copy()

@@ -14,12 +14,13 @@ import numpy as np
 from ...arrays import Array
 from ...series.step import Step
 from ...series.window import Window
+from ...stream.stages import Read
 
 LEVELS = 8
 
 
 def _mean_weights(knots: Array, interval: int, levels: int) -> Array:
-    """[step]: of the integral over an interval of the polynomial through the nearest steps."""
+    """Return the weights [step] of the integral over an interval, from `levels` steps."""
     first = min(max(interval - levels // 2 + 1, 0), len(knots) - levels)
     length, weights = knots[interval + 1] - knots[interval], np.zeros(len(knots))
     powers = np.vander((knots[first : first + levels] - knots[interval]) / length, increasing=True)
@@ -28,8 +29,10 @@ def _mean_weights(knots: Array, interval: int, levels: int) -> Array:
 
 
 def _change(knots: Array, step: int) -> Array:
-    """[step]: the mix that is added to one. Each interval's defect is shared by its two ends, but
-    the first and last steps stay as they are."""
+    """Return the weights [step] of the sum of steps that is added to one of them.
+
+    Each interval's defect is shared by its two ends, but the first and last steps stay as they are.
+    """
     last = len(knots) - 1
     defect, weight = np.zeros(len(knots)), 0.0
     for interval in range(max(step - 3, 0), min(step + 3, last)):
@@ -42,28 +45,28 @@ def _change(knots: Array, step: int) -> Array:
 
 
 class TimeCorrection:
-    """Stands in for the function that reads a window's steps."""
+    """The stage of the rerun in time. It holds the steps around the one that it corrects."""
 
-    def __init__(self, window: Window, read: Callable[[float], Step]) -> None:
-        self._window, self._read = window, read
+    def __init__(self, window: Window) -> None:
+        self._window = window
         self._held: dict[int, Step] = {}
 
-    def __call__(self, time: float) -> Step:
+    def __call__(self, time: float, read: Read) -> Step:
         times = self._window.steps
         index = int(np.argmax(times == time))
         if index in (0, len(times) - 1):
-            return self._held.get(index) or self._read(time)
+            return self._held.get(index) or read(time)
         weights = _change(self._window.knots, index)
         used = np.flatnonzero(weights).tolist()
         self._held = {i: step for i, step in self._held.items() if i in used}
-        self._held |= {i: self._read(float(times[i])) for i in used if i not in self._held}
+        self._held |= {i: read(float(times[i])) for i in used if i not in self._held}
         own, steps = self._held[index], [self._held[i] for i in used]
         mesh = own.geometry
         if any(step.geometry.topology is not mesh.topology for step in steps):
             return own
 
         def corrected(of: Callable[[Step], Array]) -> Array:
-            from scipy.linalg.blas import daxpy  # Slow to import.
+            from scipy.linalg.blas import daxpy  # It is slow to import.
 
             change = np.zeros(of(own).size)
             for step, weight in zip(steps, weights[used], strict=True):

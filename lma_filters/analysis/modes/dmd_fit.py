@@ -9,18 +9,19 @@ import numpy as np
 from ...arrays import Array
 from ...modal.dmd import DMD, Modes
 from ...modal.spread import Spread
-from ..settings import LDMDSettings
-from .recording import Recording
+from ...settings import LDMDSettings
+from .recording import REDUCING, Recording
 
-_POOR_FIT = 0.5  # a quarter of the energy
+_POOR_FIT = 0.5  # The misfit is a norm, so this one misses a quarter of the energy.
 
 
 def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
-    window, reporter = recording.case.window, recording.case.reporter
-    poll = partial(reporter.progress, 0.92, "Fitting")
+    """Return the modes of snapshots [snapshot, coordinate], at the given or else the best rank."""
+    window, reporter = recording.plan.window, recording.reporter
+    poll = partial(reporter.progress, REDUCING, "Fitting")
 
     def fit() -> tuple[Modes, str | None]:
-        """With the cure for a bad fit, if that is another rank."""
+        """Return the modes, and the cure for a bad fit if that is another rank."""
         build = partial(DMD, coordinates, window.elapsed, s.delays)
         dmd, how = recording.memo((s.subtract_mean, s.delays), build), (s.algorithm, s.modes)
         found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
@@ -35,19 +36,20 @@ def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
 
     found, cure = recording.snapshots.solve(fit)
     if s.rank is None:
-        reporter.note(f"The rank is {found.rank}.")
+        reporter.note("rank", f"The rank is {found.rank}.")
     elif found.rank < s.rank:
         reporter.warn(
-            f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
+            "rank", f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
         )
     for fault, advice in _faults(found):
-        reporter.warn(f"{fault} {cure or advice}")
+        reporter.warn("fit", f"{fault} {cure or advice}")
     if found.quality.misfit > _POOR_FIT >= found.least_misfit:
         reporter.note(
+            "fit",
             f"The modes on the mesh miss {_missed(found):.0%} of the fluctuations' energy. "
-            "Raise Modes to rebuild the flow from them."
+            "Raise Modes to rebuild the flow from them.",
         )
-    reporter.note(_which_hold(found.spread, s.modes))
+    reporter.note("robust modes", _which_hold(found.spread, s.modes))
     return found
 
 
@@ -72,7 +74,7 @@ def _missed(found: Modes) -> float:
 
 
 def _faults(found: Modes) -> list[tuple[str, str]]:
-    """(what is wrong with a fit, what may help where another rank does not)."""
+    """Return each thing that is wrong with a fit, and what may help if another rank does not."""
     faults = []
     if found.least_misfit > _POOR_FIT:
         fault = (

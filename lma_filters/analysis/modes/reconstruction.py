@@ -8,14 +8,14 @@ from ...arrays import Array
 from ...errors import LMAError
 from ...mesh.geometry import Geometry
 from ...modal.resampling import spline
+from ...reporter import Reporter
 from ...series.series import Series
 from ...series.source import Source, Wanted
 from ...series.step import Step
 from ...series.window import MOST_SNAPSHOTS, choose_window
-from ..coordinates import TIME_UNIT
-from ..output import InputMesh, Output
-from ..reporter import Reporter
-from ..settings import ReconstructionSettings
+from ...settings import ReconstructionSettings
+from ...stream.coordinates import TIME_UNIT
+from ...stream.output import InputMesh, Output
 from .expansion import TURNED, Expansion, mean_name, mode_name
 from .zones import Zones, turned
 
@@ -70,7 +70,7 @@ class Reconstruction:
             for own in (step.arrays, step.cell_arrays)
         ]
         self._valid = step.arrays["Valid"], step.cell_arrays.get("Valid")
-        self._mesh = InputMesh(reader, step.geometry, step.geometry)
+        self._mesh = InputMesh(reader, None, step.geometry, step.geometry)
         self._turned = source.field_data(TURNED) or []
         self._zones = Zones(step.geometry) if self._turned and moving_mesh else None
         unit = source.field_data(TIME_UNIT)
@@ -115,7 +115,7 @@ class Reconstruction:
         return series
 
     def _weights(self, elapsed: float) -> Array:
-        """Of the fields: the modes, their imaginary parts if they have any, and the mean."""
+        """Return the weights of the modes, of their imaginary parts if any, and of the mean."""
         coefficients, rates = self._expansion.coefficients[:, self._chosen], self._expansion.rates
         if self._spline is not None:
             return np.append(self._spline(elapsed), 1)
@@ -141,7 +141,8 @@ class Reconstruction:
         points = None
         if self._motion is not None:
             if elapsed > self._elapsed[-1] * (1 + 1e-9):
-                self._reporter.warn("Beyond the window the mesh stays where it was at its end.")
+                text = "Beyond the window the mesh stays where it was at its end."
+                self._reporter.warn("moving mesh", text)
             points = self._motion.geometry(self._motion.window.elapsed_at(time)).points
         if self._zones is not None and points is not None:
             rotations = self._zones.rotations(points)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,9 +12,9 @@ from ...arrays import Array
 from ...errors import LMAError, listing
 from ...mesh.geometry import Geometry
 from ...series.step import Step
-from ..case import Case
-from ..frames import Frame
-from ..settings import DecompositionSettings
+from ...settings import DecompositionSettings
+from ...stream.consumer import Snapshot
+from ...stream.frame import Frame
 from .zones import TURNING_WIDTHS, Zones, has_turned, turned
 
 
@@ -36,20 +35,25 @@ class Part(NamedTuple):
     width: int
 
     def of(self, snapshot: Array) -> Array:
-        """A view [point or cell, component]."""
+        """Return this part of a snapshot, as a view [point or cell, component]."""
         return snapshot[self.span].reshape(-1, self.width)
 
 
+def array_names(s: DecompositionSettings) -> tuple[str | None, ...]:
+    """Return the names of the arrays to decompose, among which None stands for the velocity."""
+    return s.array if isinstance(s.array, tuple) else (s.array,)
+
+
 class Variables:
-    """`names` are arrays', or None for the velocity.
+    """Lays out a snapshot as one part after the other, and fills it from a frame.
 
     Among several arrays, Component applies to those that have more than one, and Subtract Mesh
     Velocity to the first.
     """
 
-    def __init__(self, case: Case, names: Sequence[str | None], s: DecompositionSettings) -> None:
-        self._case, self._s = case, s
-        step = case.series.nearest(0.0)  # Reading a step tells the arrays' widths.
+    def __init__(self, frame: Frame, s: DecompositionSettings) -> None:
+        self._plan, self._stream, self._s = frame.plan, frame.stream, s
+        step, names = frame.stream.series.nearest(0.0), array_names(s)
         self.parts: list[Part] = []
         self.titles: list[str] = []
         for index, name in enumerate(names):
@@ -59,7 +63,7 @@ class Variables:
             self.titles.append(title)
             cells = step.cell_velocity if name is None else step.cell_arrays.get(name)
             for count, in_cells in (
-                (len(case.seeds.points), False),
+                (len(frame.seeds.points), False),
                 *([] if cells is None else [(len(cells), True)]),
             ):
                 start = self.parts[-1].span.stop if self.parts else 0
@@ -68,21 +72,23 @@ class Variables:
                     Part(title, name, component, in_cells, weighted, turns, span, width)
                 )
         if decomposed := [part.title for part in self.parts if part.in_cells]:
-            case.reporter.note(
+            frame.reporter.note(
+                "association",
                 f"The cells' own values of {listing(decomposed)} are decomposed, with the cells' "
-                "weights. If the input has values on points too, Association can choose those."
+                "weights. If the input has values on points too, Association can choose those.",
             )
-        self._start, self._snapshots = case.series.geometry(0.0).piece, 0
-        self._watches = s.frame == "mesh" and not case.traced and any(p.turns for p in self.parts)
+        self._start = frame.stream.series.geometry(0.0).piece
+        on_mesh = frame.plan.frame.on_own_points and not frame.plan.frame.traced
+        self._watches = on_mesh and any(part.turns for part in self.parts)
         self._zones = self._turning_zones() if s.vectors == "mesh" else None
         self._rotations: WeakKeyDictionary[Geometry, Array] = WeakKeyDictionary()
 
     def _described(
         self, name: str | None, index: int, count: int
     ) -> tuple[str, str | int, int, bool]:
-        """(title, component, width, whether it turns)."""
-        s, reader = self._s, self._case.reader
-        width = 3 if name is None else reader.widths[name]
+        """Return a variable's title, its component, its width, and whether it turns."""
+        s, velocity = self._s, self._plan.velocity
+        width = 3 if name is None else self._plan.widths[name]
         if s.subtract_mesh_velocity and index == 0:
             if width not in (2, 3):
                 raise LMAError(
@@ -97,7 +103,6 @@ class Variables:
                 f"Component is {component}, but the array has {width} component(s), counted from "
                 "0. Choose one of them, All or Magnitude."
             )
-        velocity = reader.velocity
         title = name or (
             velocity.names[0] if velocity and len(velocity.arrays) == 1 else "Velocity"
         )
@@ -106,7 +111,7 @@ class Variables:
         return title, component, width if component == "all" else 1, turns
 
     def _turning_zones(self) -> Zones:
-        if self._case.traced or not self._case.space.is_flat:
+        if self._plan.frame.traced or not self._plan.space.is_flat:
             raise LMAError(
                 "Vectors is Mesh, but the input comes from Lagrangian Tracer or is on the globe, "
                 "so it has no zones that turn. Set Vectors to Fixed."
@@ -114,20 +119,21 @@ class Variables:
         return Zones(self._start)
 
     def _mesh_velocity(self, elapsed: float) -> Array:
-        series = self._case.series
-        if self._case.traced or series.is_remeshed(series.interval(elapsed)[0]):
+        """Return the velocity [point, 3] of the mesh, in the units of the flow's."""
+        series = self._stream.series
+        if self._plan.frame.traced or series.is_remeshed(series.window.interval(elapsed)[0]):
             raise LMAError(
                 "The mesh's velocity is unknown, because its points or cells change between steps "
                 "or it comes from Lagrangian Tracer. Switch off Subtract Mesh Velocity."
             )
-        velocity, space = series.mesh_velocity(elapsed), self._case.space
+        velocity, space = series.mesh_velocity(elapsed), self._plan.space
         if not space.is_flat:
             velocity[:, 0] *= space.shrinkage(series.geometry(elapsed).points)
             velocity /= space.velocity_scale
         return velocity
 
     def _in_axes(self, part: Part, values: Array, mesh: Geometry) -> Array:
-        """Those of the zones as they were at the start, if Vectors asks for that."""
+        """Turn values into the axes that the zones had at the start, if Vectors asks for that."""
         if self._zones is None or not part.turns:
             return values
         if mesh.piece.topology.family is not self._start.topology.family:
@@ -143,6 +149,7 @@ class Variables:
         return turned(values, self._rotations[mesh][zones])
 
     def _pick(self, part: Part, less: Array | None, step: Step) -> Array:
+        """Return a part's values in a step, `less` the mesh's velocity if that is given."""
         if part.name is None:
             values = step.cell_velocity if part.in_cells else step.velocity
         else:
@@ -153,39 +160,41 @@ class Variables:
                 "to Points, or mend the files."
             )
         if less is not None or (self._zones is not None and values.shape[1] == 2):
-            values = self._case.reader.in_space(values, step.geometry, part.name or "")
+            values = self._stream.supply.reader.in_space(values, step.geometry, part.name or "")
         values = self._in_axes(part, values, step.geometry)
         return values if less is None else values - less
 
-    def snapshot(self, frame: Frame, elapsed: float) -> Array:
-        """[value]: one part after the other."""
+    def values(self, snapshot: Snapshot) -> Array:
+        """Return all parts of a snapshot as one vector [value]."""
+        elapsed = snapshot.elapsed
         moving = self._mesh_velocity(elapsed) if self._s.subtract_mesh_velocity else None
         parts = []
         for part in self.parts:
             less = None
             if moving is not None and part.title == self.titles[0]:
-                mesh = self._case.series.geometry(elapsed)
+                mesh = self._stream.series.geometry(elapsed)
                 less = mesh.topology.source_cells.means(moving) if part.in_cells else moving
                 less = self._in_axes(part, less, mesh)
-            values = frame.values(elapsed, partial(self._pick, part, less))
+            values = snapshot.values(partial(self._pick, part, less))
             if part.component == "magnitude":
                 values = np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float))
             elif isinstance(part.component, int):
                 values = values[:, part.component]
             parts.append(values.ravel())
-        self._watch(elapsed)
+        self._watch(snapshot)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _watch(self, elapsed: float) -> None:
+    def _watch(self, snapshot: Snapshot) -> None:
         """Note a mesh that turns under fixed axes. It is looked at ever more rarely."""
-        self._snapshots += 1
-        due = self._snapshots in (2, 6, 18, 54, 162) or elapsed == self._case.window.duration
+        elapsed = snapshot.elapsed
+        due = snapshot.number in (1, 5, 17, 53, 161) or elapsed == snapshot.frame.end
         if not (due and self._watches and self._zones is None):
             return
-        mesh = self._case.series.nearest(elapsed).geometry.piece
+        mesh = self._stream.series.nearest(elapsed).geometry.piece
         if mesh is not self._start and has_turned(self._start, mesh.points):
             self._watches = False
-            self._case.reporter.note(
+            self._stream.reporter.note(
+                "vectors",
                 "The mesh turns, and vectors are taken in fixed axes. To see a flow that is steady "
-                "on a rotor as steady, set Vectors to Mesh."
+                "on a rotor as steady, set Vectors to Mesh.",
             )

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 Coordinates = Literal["auto", "cartesian", "geographic"]
-FrameName = Literal["material", "mesh", "fixed"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class FTLESettings(FlowSettings):
 
 @dataclass(frozen=True)
 class DecompositionSettings(FlowSettings):
-    frame: FrameName
+    frame: str
     array: str | tuple[str | None, ...] | None
     scales: tuple[float, ...]
     component: str | int

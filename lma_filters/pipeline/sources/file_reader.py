@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..errors import LMAError, explained
-from ..readers.entries import Request
-from .algorithm import Algorithm
-from .properties import Choice, FileNames, Number, Words
-from .time_series import TimeSeries, series_of
+from ...errors import LMAError, explained
+from ...readers.entries import Request
+from ...series.selection import Selection
+from ..properties import Choice, FileNames, Number, Words
+from .files import FileSeries
+from .series_source import SeriesSource
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,10 @@ class ReaderSettings:
     arrays: tuple[str, ...] = ()
 
 
-class FileReader(Algorithm[ReaderSettings]):
+class FileReader(SeriesSource[ReaderSettings]):
     """Opens its files anew whenever it is modified."""
 
     settings_class = ReaderSettings
-    ports = ("Data",)
     has_time_steps = True
     endings: ClassVar[str]
     description: ClassVar[str]
@@ -43,14 +44,17 @@ class FileReader(Algorithm[ReaderSettings]):
         group="Reading",
     )
 
-    def _series(self) -> TimeSeries:
+    def _series(self) -> FileSeries:
         if self._kept is None or self._kept[0] != self.GetMTime():
             self._kept = None
             self.reporter.reset()
             try:
-                s, told = self.settings(), self.reporter
+                s = self.settings()
+                warn, note = (
+                    partial(tell, "files") for tell in (self.reporter.warn, self.reporter.note)
+                )
                 asked = s.time_step, s.level, s.coordinates, s.arrays
-                opened: Any = series_of(s.file_names, Request(*asked, True, told.warn, told.note))
+                opened: Any = FileSeries(s.file_names, Request(*asked, warn=warn, note=note))
             except Exception as error:
                 opened = explained(error)
             self._kept = self.GetMTime(), opened
@@ -60,7 +64,7 @@ class FileReader(Algorithm[ReaderSettings]):
 
     def new_mesh(self, inputs: Any) -> Any:
         try:
-            with self._reporting():
+            with self.reporting():
                 return self._series().new_mesh(inputs)
         except LMAError:  # `execute` reports it.
             return vtkMultiBlockDataSet()
@@ -72,8 +76,12 @@ class FileReader(Algorithm[ReaderSettings]):
             outputs[0].Remove(Pipeline.TIME_STEPS())
             outputs[0].Remove(Pipeline.TIME_RANGE())
 
-    def execute(self, time: float | None) -> Sequence[Any]:
-        return self._series().execute(time)
+    def nearest(self, time: float | None) -> float:
+        return self._series().nearest(time)
+
+    def read(self, time: float | None, selection: Selection) -> Any:
+        self._series().forget()  # It would hold its first step for good.
+        return self._series().read(time, selection)
 
 
 class CFNetCDFReader(FileReader):

@@ -11,16 +11,17 @@ from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from ..mesh.globe import Globe, looks_geographic
 from ..mesh.space import Space
+from ..reporter import Reporter
 from ..series.source import Source
-from .reporter import Reporter
-from .settings import Coordinates, FlowSettings
+from ..settings import Coordinates, FlowSettings
 
-TIME_UNIT = "LMA_TimeUnit"  # in seconds, or 0 if it is unknown; on geographic results only
+# Geographic results have this field data: the seconds in a unit of time, or 0 if that is unknown.
+TIME_UNIT = "LMA_TimeUnit"
 _NEARLY_GLOBAL = 345  # degrees of longitude
 
 
 def space_of(source: Source, coordinates: Coordinates) -> Space:
-    """Without a period, and on the globe with any unit of time that an earlier filter stored."""
+    """Return a space without a period. On the globe it has any unit of time that was stored."""
     seconds = (source.field_data(TIME_UNIT) or [None])[0]
     if coordinates == "cartesian" or (coordinates == "auto" and seconds is None):
         return Space()
@@ -30,14 +31,19 @@ def space_of(source: Source, coordinates: Coordinates) -> Space:
 def flow_space(
     source: Source, mesh: Geometry, s: FlowSettings, reporter: Reporter, timed: bool, traced: bool
 ) -> Space:
-    """Unless it is `timed`, nothing that is computed depends on the unit of time."""
+    """Return the space of a flow, and check it against the flow's first `mesh`.
+
+    Unless the run is `timed`, nothing depends on the unit of time, so that may stay unknown. The
+    mesh of `traced` input is not fitted to the globe, since its particles may be anywhere.
+    """
     space = replace(space_of(source, s.coordinates), period=s.period)
     if not space.is_flat:
         space = replace(space, seconds=_seconds(source, s.time_unit, space, reporter, timed))
     elif s.coordinates == "auto" and looks_geographic(mesh):
         reporter.warn(
+            "coordinates",
             "The grid looks like longitude and latitude, but is taken as lengths. If it is on "
-            "the globe, set Coordinates to Geographic."
+            "the globe, set Coordinates to Geographic.",
         )
     space.check(mesh)
     if traced and not space.is_flat:
@@ -45,19 +51,20 @@ def flow_space(
     space, span = space.fitted(mesh), np.ptp(mesh.whole_bounds()[:, 0])
     if not space.is_flat and span > _NEARLY_GLOBAL and not space.period[0]:
         reporter.warn(
+            "coordinates",
             f"The mesh spans {span:g}° of longitude and does not close, so particles leave at "
-            "its ends. Repeat its first meridian at the end or, on a lattice, use no blanking."
+            "its ends. Repeat its first meridian at the end or, on a lattice, use no blanking.",
         )
     return space
 
 
 def _seconds(source: Source, unit: str, stored: Space, reporter: Reporter, timed: bool) -> float:
     """Return the seconds in one unit of the input's times, or 0 if that is unknown."""
-    if seconds := units.seconds(unit) or stored.seconds:
-        return seconds
+    if known := units.seconds(unit) or stored.seconds:
+        return known
     stated = str((source.field_data("time_units") or [""])[0]).strip()
     if seconds := units.seconds(stated):
-        reporter.note(f"The input's times are in {stated.split()[0].lower()}.")
+        reporter.note("times", f"The input's times are in {stated.split()[0].lower()}.")
     elif timed:
         raise LMAError(
             "The input does not say in what unit its times are, and speeds in m/s need it. "
@@ -67,5 +74,5 @@ def _seconds(source: Source, unit: str, stored: Space, reporter: Reporter, timed
 
 
 def space_entries(space: Space) -> dict[str, float]:
-    """The field data by which later filters know a geographic result."""
+    """Return the field data by which later filters know a geographic result."""
     return {} if space.is_flat else {TIME_UNIT: space.seconds}

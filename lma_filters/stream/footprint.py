@@ -10,12 +10,15 @@ from ..communicator import Communicator
 from ..memory import free_memory, require
 from ..series.source import Size
 
-_STEPS_HELD, _LEVEL = 6, 32  # A time level has four doubles a node.
-_PARTICLE = 85
+_STEPS_HELD = 6  # These are the five of a series, and the one that is being read.
+_LEVEL, _PARTICLE = 32, 85  # the bytes of a time level at one node, and those of a particle
+# Steps that are held to save reading them again take at most this share of the spare memory. The
+# snapshots take up to a half, and the rest allows for the estimate's own error.
+_SHARE_FOR_STEPS = 0.25
 
 
 class Footprint:
-    """It hears of the meshes and the motion as they are first read, before they are worked on."""
+    """The monitor of memory. It hears of each mesh as it is first read, before it is worked on."""
 
     def __init__(
         self,
@@ -26,7 +29,7 @@ class Footprint:
         steady: bool,
         runs: int,
     ) -> None:
-        """`per_seed` is the bytes taken beyond those of tracing. `runs` are held at once."""
+        """`per_seed` is the bytes that consumers take, and `runs` counts a run and its reruns."""
         self._comm, self._locates, self._traces = comm, locates, traces
         self._per_seed, self._steady, self._runs = per_seed, steady, runs
         self._flow, self._moves = Size(), False
@@ -47,12 +50,13 @@ class Footprint:
         self._check()
 
     def add_results(self, during: int, after: int) -> None:
-        """Bytes that are held beside the mesh, and those that are needed once it is let go."""
+        """Count the bytes of results that are held beside the mesh, and once that is let go."""
         self._during, self._after = during, after
         self._check()
 
     @property
     def need(self) -> float:
+        """The most bytes that this process will take."""
         seeds = self._seeds or self._flow
         per_seed = self._per_seed + 2 * _PARTICLE * self._locates
         reading = self._steps() + self._cells() + self._levels() + per_seed * seeds.points
@@ -62,18 +66,31 @@ class Footprint:
 
     @property
     def spare(self) -> float:
-        """What this process may take beyond its `need`."""
+        """The bytes that this process may take beyond its `need`."""
         return max(self._free / self._comm.on_machine - self.need, 0)
+
+    def room_for_steps(self, remeshed: bool = False) -> int:
+        """Return how many further steps may be held, which is the same on all processes.
+
+        If the mesh is `remeshed`, each step has cells of its own.
+        """
+        flow = self._flow
+        size = flow.value_bytes * (flow.points + flow.cells) + 24 * flow.points * self._is_meshed()
+        if remeshed:
+            size += int(self._cells()) + 4 * flow.listed
+        return min(self._comm.gather(int(_SHARE_FOR_STEPS * self.spare / max(size, 1))))
 
     def _is_meshed(self) -> bool:
         return self._moves or not self._flow.is_lattice
 
     def _steps(self) -> float:
+        """Return the bytes of the steps that a series holds, with their points."""
         flow, held = self._flow, 1 if self._steady else _STEPS_HELD if self._locates else 3
         points = 24 * flow.points * (held + 1 if self._moves else 2)
         return points + held * flow.value_bytes * flow.points + 4 * flow.listed
 
     def _cells(self) -> float:
+        """Return the bytes of the cells, their boundary, and the fit that takes data to points."""
         flow = self._flow
         fit = (600 * flow.points + 30 * flow.cells + 16 * flow.listed) * flow.has_cell_data
         if not self._is_meshed():
@@ -87,6 +104,7 @@ class Footprint:
         return fit + boundary + split
 
     def _levels(self) -> float:
+        """Return the bytes of the time levels that the kernels see."""
         flow, held = self._flow, 1 if self._steady else _STEPS_HELD - 1
         levels = held * self._traces + 1
         if not self._is_meshed():

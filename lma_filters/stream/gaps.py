@@ -8,21 +8,23 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh.geometry import Geometry
+from ..reporter import Reporter
 from ..series.step import Step
+from .stages import Read
 
 # Beside a straight edge of a mask 10 of the nearest 24 have data, and at its corner 16.
 _NEAREST, _LEAST_KNOWN = 24, 17
-_AT_ONCE = 20_000
+_AT_ONCE = 20_000  # This many points are fitted together, which bounds the memory.
 
 
 class Dropouts:
-    """Each gets the value of a quadratic that is fitted to the nearest points."""
+    """The stage that gives each dropout the value of a quadratic fitted to the nearest points."""
 
     def __init__(self) -> None:
-        self._counts: dict[float, tuple[int, int]] = {}  # by time: (filled, left)
+        self._counts: dict[float, tuple[int, int]] = {}  # the values filled and left, by time
         self._mesh: Geometry | None = None
 
-    def filled(self, time: float, step: Step) -> Step:
+    def __call__(self, time: float, read: Read) -> Step:
         def fill(values: Array) -> Array:
             missing = ~np.asarray(np.isfinite(values).all(axis=1))
             if missing.any() and len(values) > _NEAREST:
@@ -31,14 +33,14 @@ class Dropouts:
             counts.append((int(np.count_nonzero(missing) - left), int(left)))
             return values
 
-        counts: list[tuple[int, int]] = []
+        step, counts = read(time), list[tuple[int, int]]()
         velocity = None if step.velocity is None else fill(step.velocity)
         arrays = {name: fill(values) for name, values in step.arrays.items()}
         self._counts[time] = max(counts, default=(0, 0))
         return replace(step, velocity=velocity, arrays=arrays)
 
     def _fill(self, geometry: Geometry, values: Array, missing: Array) -> Array:
-        from scipy.spatial import KDTree  # Slow to import.
+        from scipy.spatial import KDTree  # It is slow to import.
 
         x, which = geometry.points.astype(float), np.flatnonzero(missing)
         if self._mesh is not geometry:
@@ -59,7 +61,11 @@ class Dropouts:
 
 
 def _weights(offsets: Array, known: Array) -> Array:
-    """[point, neighbour]: of their values in the fit's own."""
+    """Return the weight [point, neighbour] of each neighbour's value in the fit at the point.
+
+    `offsets` [point, neighbour, 3] lead to the neighbours, and `known` marks those that have data.
+    The fit is by least squares, with Gaussian weights that fall to e⁻⁴ at the farthest.
+    """
     offsets = (
         offsets / np.maximum(np.linalg.norm(offsets, axis=2).max(axis=1), 1e-300)[:, None, None]
     )
@@ -71,14 +77,17 @@ def _weights(offsets: Array, known: Array) -> Array:
     return (weighted @ np.linalg.inv(normal)[..., :1])[..., 0]
 
 
-def suspected_fill(velocity: Array) -> float | None:
-    """A value that two components repeat together, and that lies far beyond all others."""
+def warn_of_fill_value(velocity: Array, reporter: Reporter) -> None:
+    """Warn of a value that two components repeat together, and that lies far beyond all others."""
     u, v = velocity[:, 0], velocity[:, 1]
     alike = u[(u == v) & (u != 0)]
     if len(alike) < 2:
-        return None
+        return
     value = alike[np.abs(alike).argmax()]
     rest = np.fmax.reduce(np.abs(velocity[u != value]), axis=None, initial=0)
-    return (
-        float(value) if np.count_nonzero(alike == value) > 1 and 0 < 5 * rest < abs(value) else None
-    )
+    if np.count_nonzero(alike == value) > 1 and 0 < 5 * rest < abs(value):
+        reporter.warn(
+            "fill value",
+            f"The velocity repeats the value {value:.7g}, far beyond all others. If that marks "
+            "missing data, such as land, set Fill Value to it.",
+        )

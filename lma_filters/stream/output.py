@@ -16,21 +16,22 @@ Columns = Mapping[str, Array]
 
 
 class InputMesh(NamedTuple):
-    """The mesh of one of an input's steps, which its reader was told to keep."""
+    """The mesh of one of an input's steps, on which results are put."""
 
     reader: Reader
-    read: Geometry  # as in that step
-    geometry: Geometry  # as it is meant, which may be between two steps
+    time: float | None  # the input's own time of that step, or None for its current one
+    read: Geometry  # the mesh as it is in that step
+    geometry: Geometry  # the mesh as it is meant, which may be between two steps
 
 
 @dataclass(frozen=True)
 class Output:
-    """Its arrays are taken from it one by one as they are put on the mesh."""
+    """A result. Its arrays are taken out one by one as they are put on the mesh, to save memory."""
 
     mesh: InputMesh | Array  # or new cells [segment or triangle, corner]
-    arrays: dict[str, Array]  # on the points
-    active: str
-    points: Array | None = None  # if they are not the mesh's own
+    arrays: dict[str, Array]  # by name, each [point] or [point, component]
+    active: str  # the array to show first
+    points: Array | None = None  # [point, 3], if they are not the mesh's own
     facts: Mapping[str, Any] = field(default_factory=dict)  # for the field data
-    tables: Sequence[Columns] = ()
+    tables: Sequence[Columns] = ()  # one for each port after the first
     cell_arrays: dict[str, Array] = field(default_factory=dict)  # on the input's own cells

@@ -1,0 +1,176 @@
+"""The consumers that give finite-time Lyapunov exponents, from the gradient of the flow map."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from ..frames.traced import Traced
+from ..mesh.flatness import flatness, plane_axes
+from ..stream.consumer import Consumer, Snapshot
+from ..stream.frame import Frame
+from ..stream.losses import Reliance
+from ..stream.stream import Stream
+from ..stream.trajectories import Trajectories
+from ..stretching.exponents import EXTENDED, TRACED, UNKNOWN, Stretching, stretching
+from ..stretching.neighbourhoods import LastNeighbourhoods
+from ..stretching.stencil import regular_stencil
+from ..tracing.composition import Composer
+from ..tracing.particles import IN_FLOW, LEFT
+from .flow_map import FlowMap
+
+# Probe particles start this share of their cell's shortest edge from a seed, so that most of them
+# stay within that cell and yet lie far beyond the round-off of their positions.
+_PROBE_DISTANCE = 0.1
+
+
+class Reused:
+    """What a run shares with its reruns, and with its later passes if the window slides."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.neighbourhoods = LastNeighbourhoods(frame.plan.space)
+        self._normal: list[Array | None] = []
+        self._composers: dict[Stream, Composer] = {}
+
+    def normal(self, frame: Frame) -> Array | None:
+        """Return the normal of a 2D flow's plane, or None for a 3D flow."""
+        self._normal = self._normal or [frame.stream.intervals.at(frame.begin).region.normal]
+        return self._normal[0]
+
+    def composer(self, frame: Frame) -> Composer | None:
+        """Return what keeps a sliding window's shorter flow maps, where those can be composed."""
+        plan, stream = frame.plan, frame.stream
+        if not plan.needs.sliding or plan.settings.integrator == "euler" or plan.comm.size > 1:
+            return None
+        if stream not in self._composers:
+            cubic = plan.method.interpolation != "linear"
+            self._composers[stream] = Composer(stream.intervals, cubic)
+        return self._composers[stream]
+
+
+class Exponents(Consumer[Stretching]):
+    """Takes the gradient between the seeds. Those whose cells do not span the flow get probes.
+
+    With `directions`, the result has each exponent's direction too.
+    """
+
+    def __init__(self, frame: Frame, reused: Reused, directions: bool = False) -> None:
+        super().__init__(frame)
+        self._reused, self._directions = reused, directions
+        self._on_mesh: tuple[Array, Array] | None = None
+
+    def start(self) -> None:
+        frame, normal = self.frame, self._reused.normal(self.frame)
+        self._axes = np.eye(3) if normal is None else plane_axes(normal)
+        mesh = self.around = self._reused.neighbourhoods.of(frame.seeds, normal is not None)
+        self._spans = mesh.dimension == len(self._axes) and _lie_along(frame, normal)
+        self._alone = mesh.isolated() if self._spans else np.arange(len(frame.seeds.points))
+        self._probes = self._probe_points() if frame.plan.comm.any(len(self._alone)) else None
+        self._flow_map = FlowMap(frame, self._probes, self._reused.composer(frame))
+        self._flow_map.start()
+
+    def _probe_points(self) -> Array:
+        """Return the points [count, 3] on either side of each lone seed, along each axis."""
+        frame, axes, space = self.frame, self._axes, self.frame.plan.space
+        seeds = frame.seeds.points[self._alone]
+        sizes = frame.stream.intervals.probes(frame.begin, seeds).cell_sizes()
+        offsets = _PROBE_DISTANCE * space.unit * sizes[:, None, None] * np.vstack([axes, -axes])
+        centres = np.repeat(seeds, 2 * len(axes), axis=0)
+        chords = space.embedded_vectors(centres, offsets.reshape(-1, 3))
+        return centres + space.moves(centres, chords)
+
+    def approach(self, elapsed: float) -> Iterator[float]:
+        return self._flow_map.approach(elapsed)
+
+    def finish(self) -> Stretching:
+        frame, plan, (moved, status) = self.frame, self.frame.plan, self._flow_map.finish()
+        if not plan.needs.sliding:
+            frame.stream.drop_steps()
+        seeds, count = frame.seeds.points, len(frame.seeds.points)
+        quality = _quality(status, plan.settings.outflow == "extend")
+        if self._spans:
+            own = moved[:count], quality[:count]
+            found = self.around.stretching(seeds, *own, frame.end - frame.begin, self._directions)
+            self._on_mesh = own if plan.settings.estimate_error else None
+            if len(self._alone):
+                for every, part in zip(found, self._probed(moved, quality), strict=True):
+                    every[self._alone] = part
+        else:
+            found = self._probed(moved, quality)
+        left, squares = status[:count] == LEFT, found.exponents[:, 0] ** 2
+        relied = Reliance.of(plan.comm, left, squares, "FTLE's mean square")
+        Trajectories(frame).tell_of_losses(status[:count], relied)
+        return found._replace(directions=plan.space.components(seeds, found.directions))
+
+    def _probed(self, moved: Array, quality: Array) -> Stretching:
+        """Return the stretching at the lone seeds, by central differences between their probes."""
+        frame, space, dimension = self.frame, self.frame.plan.space, len(self._axes)
+        seeds, alone = frame.seeds.points, self._alone
+        points = seeds[alone] if self._probes is None else np.vstack([seeds[alone], self._probes])
+        nodes = np.concatenate([alone, np.arange(len(seeds), len(moved))])
+        stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(-1, 2 * dimension))
+        arrays = space.embedded(points), space.chords(points, moved[nodes]), quality[nodes]
+        return stretching(*arrays, stencil, dimension, frame.end - frame.begin, self._directions)
+
+    def gradient_error(self, ftle: Array) -> Array:
+        """Return how FTLE [seed] changes when the gradient between the seeds is of higher order.
+
+        A central difference is the derivative of f + h²f″/6, so that part is taken off the map.
+        """
+        if self._on_mesh is None:
+            return np.zeros(len(ftle))
+        frame, mesh, (moved, quality) = self.frame, self.around, self._on_mesh
+        seeds, known = frame.seeds.points, np.where(quality[:, None] == UNKNOWN, np.nan, moved)
+        moved = moved - mesh.second_differences(seeds, known) / 6
+        found = mesh.stretching(seeds, moved, quality, frame.end - frame.begin, False)
+        change = found.exponents[:, 0] - ftle
+        # On the boundary the difference is one-sided. Its error has the factor 1/2, and not 1/6.
+        change[mesh.on_boundary] *= 3
+        return change
+
+
+class TracedExponents(Consumer[Stretching]):
+    """The same for the tracer's output, whose points are the flow map already."""
+
+    def __init__(self, frame: Frame, reused: Reused, mark: Traced, directions: bool) -> None:
+        super().__init__(frame)
+        self._reused, self._mark, self._directions = reused, mark, directions
+
+    def start(self) -> None:
+        if self.frame.plan.has_seeds or self.frame.seeds.topology.dimension == 0:
+            raise LMAError(
+                "The input comes from Lagrangian Tracer, so FTLE can use only its cells, and no "
+                "Seeds. Connect FTLE to the tracer's input instead."
+            )
+        self._ends: list[Array] = []
+
+    def step(self, snapshot: Snapshot) -> None:
+        # Both ends tell of lost particles, since a window may run against the trace.
+        if snapshot.elapsed in (self.frame.begin, self.frame.end):
+            self._ends.append(snapshot.values(lambda step: step.geometry.points))
+
+    def finish(self) -> Stretching:
+        frame, (start, end) = self.frame, self._ends
+        seeds, quality = frame.seeds.points, _quality(frame.status, self._mark.extend)
+        around = self._reused.neighbourhoods.of(frame.seeds, flatten=True)
+        duration = frame.end - frame.begin
+        found = around.stretching(seeds, end - start, quality, duration, self._directions)
+        return found._replace(directions=frame.plan.space.components(seeds, found.directions))
+
+
+def _lie_along(frame: Frame, normal: Array | None) -> bool:
+    """Say whether 2D seeds lie along a 2D flow's plane, as the flow's own points do."""
+    seeds = frame.seeds
+    if normal is None or not frame.plan.has_seeds or seeds.topology.dimension == 3:
+        return True
+    heights = seeds.points @ normal
+    return frame.plan.comm.all(not len(heights) or np.ptp(heights) <= 10 * flatness(seeds))
+
+
+def _quality(status: Array, extend: bool) -> Array:
+    """Return what each particle's end is worth to a gradient: TRACED, EXTENDED or UNKNOWN."""
+    lost = np.where((status == LEFT) & extend, EXTENDED, UNKNOWN)
+    return np.where(status == IN_FLOW, TRACED, lost).astype(np.uint8)

@@ -1,0 +1,47 @@
+"""The frame whose points move with the fluid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ..arrays import Array
+from ..stream.frame import Frame, Of
+from ..stream.plan import FrameNeeds
+from ..stream.trajectories import Trajectories
+from ..tracing.particles import IN_FLOW
+from ..tracing.tracer import Tracer
+
+
+class MaterialFrame(Frame):
+    """Its particles start when they are first needed, since a consumer may bring its own."""
+
+    needs = FrameNeeds(traces=True)
+    _started: tuple[Trajectories, Tracer] | None = None
+
+    @property
+    def tracer(self) -> Tracer:
+        if self._started is None:
+            trajectories = Trajectories(self)
+            self._started = trajectories, trajectories.from_seeds()
+        return self._started[1]
+
+    @property
+    def status(self) -> Array:
+        return self.tracer.status
+
+    def approach(self, elapsed: float) -> Iterator[float]:
+        return self.tracer.towards(elapsed)
+
+    def values(self, elapsed: float, of: Of) -> Array:
+        self.tracer.advance(elapsed)
+        return self.tracer.sample(of)
+
+    def tell_of_missing(self, missing: Array) -> None:
+        """The particles that were lost are counted in the report instead."""
+        super().tell_of_missing(missing & (self.status == IN_FLOW))
+
+    def report(self) -> None:
+        if self._started is not None:
+            trajectories, tracer = self._started
+            trajectories.tell_of_losses(tracer.status, self.reliance)
+            trajectories.tell_of_boundary(tracer)

@@ -1,0 +1,1 @@
+"""This package's own sources of time steps, which the filters read from directly."""

@@ -1,0 +1,105 @@
+"""The base of the sources that can give any step, with any of its arrays, outside the pipeline.
+
+A filter that pulls steps through the pipeline must put its input back afterwards, and gets every
+array. Asked directly, a source reads only what is needed, and its own output stays as it is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+
+from ...adapter.blocks import without_patches
+from ...series.selection import Selection, every_array
+from ..algorithm import Algorithm, S
+
+
+class _Read(NamedTuple):
+    """The step that was read last."""
+
+    time: float | None
+    data: Any
+    left_out: set[str]  # the arrays that were offered and not taken
+    modified: int  # the source's MTime
+
+
+class SeriesSource(Algorithm[S]):
+    """Subclasses give `nearest` and `read`, besides what any algorithm gives."""
+
+    ports = ("Data",)
+    # The output has these arrays. It lacks some only if no user can see it.
+    selection: Selection = staticmethod(every_array)
+    is_private = False
+    may_overwrite = False  # Reading a step may reuse the memory of the one before.
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._output_is_shared = False
+
+    def nearest(self, time: float | None) -> float | None:
+        """Return the time of the step that stands for a time or, given None, of the default one."""
+        raise NotImplementedError
+
+    def read(self, time: float | None, selection: Selection) -> Any:
+        """Return one of its steps, with at least the arrays that `selection` takes."""
+        raise NotImplementedError
+
+    def walls(self) -> tuple[str, ...]:
+        """Return the names of the patches that its files declare to be walls."""
+        return ()
+
+    def step(self, time: float | None, selection: Selection) -> tuple[Any, bool]:
+        """Return the data at a time, and whether arrays were left out. It lasts until the next."""
+        time, last = self.nearest(time), self._last()
+        if last is None or last.time != time or any(map(selection, last.left_out)):
+            last = self._store.last = None
+            self._protect_output()
+            left_out: set[str] = set()
+
+            def takes(name: str) -> bool:
+                if not (taken := selection(name)):
+                    left_out.add(name)
+                return taken
+
+            data = _stamped(self.read(time, takes), time)
+            last = self._store.last = _Read(time, data, left_out, self.GetMTime())
+        return last.data, bool(last.left_out)
+
+    def any_step(self, selection: Selection) -> Any:
+        """Return a step with the selected arrays. It is the one that is at hand, if that serves."""
+        last = self._last()
+        return self.step(last and last.time, selection)[0]
+
+    def _last(self) -> _Read | None:
+        last = self._store.last
+        return last if last is not None and last.modified == self.GetMTime() else None
+
+    def forget(self) -> None:
+        """Let go of the last step, which frees its memory and has it read anew next time."""
+        self._store.last = None
+
+    def _protect_output(self) -> None:
+        """Give the output memory of its own, before another step may overwrite what it shares."""
+        if self._output_is_shared and self.may_overwrite and not self.is_private:
+            output = self.GetOutputDataObject(0)
+            own = output.NewInstance()
+            own.DeepCopy(output)
+            output.ShallowCopy(own)
+        self._output_is_shared = False
+
+    def execute(self, time: float | None) -> Sequence[Any]:
+        self._output_is_shared = False  # It is about to be replaced.
+        data = self.step(time, self.selection)[0]
+        self._output_is_shared = True
+        return [without_patches(data)]
+
+
+def _stamped(data: Any, time: float | None) -> Any:
+    """Return a shallow copy that says what time it is of, as a step from the pipeline does."""
+    own = data.NewInstance()
+    own.ShallowCopy(data)
+    if time is not None:
+        own.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), time)
+    return own

@@ -1,0 +1,44 @@
+"""Tells from their names alone which arrays a run needs, so that a reader can skip the rest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterable
+
+from .source import Wanted
+from .velocity import may_be_velocity
+
+# An array of the points' ids is named like this, in lower case.
+ID_NAME = r"(global|particle|pedigree)?[ _]?(point|node)?[ _]?id[sp]?"
+
+# This says whether an array of some name is to be read.
+Selection = Callable[[str], bool]
+
+
+def every_array(name: str) -> bool:
+    return True
+
+
+def no_array(name: str) -> bool:
+    return False
+
+
+def only(names: Iterable[str], any_velocity: bool = False) -> Selection:
+    """Select some arrays and, with `any_velocity`, all that are named like a velocity's.
+
+    Ghost marks, masks and ids are always selected, since they say what the others' values mean.
+    """
+    chosen = frozenset(names)
+
+    def selects(name: str) -> bool:
+        marks = name.startswith("vtk") or re.fullmatch(ID_NAME, name.lower())
+        return bool(name in chosen or marks or (any_velocity and may_be_velocity(name)))
+
+    return selects
+
+
+def named_in(wanted: Wanted) -> Collection[str]:
+    """Return the names of the arrays that are asked for by name."""
+    velocity = (wanted.velocity,) if isinstance(wanted.velocity, str) else wanted.velocity
+    names = (*(wanted.arrays or ()), wanted.displacement)
+    return {*filter(None, names), *(velocity or () if wanted.needs_velocity else ())}

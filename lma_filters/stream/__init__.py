@@ -1,0 +1,1 @@
+"""The one stream of steps under every analysis: its plan, stages, monitors and consumers."""

@@ -1,0 +1,154 @@
+"""The base of the frames, from which a stream is watched."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import LMAError
+from ..mesh.geometry import Geometry
+from ..series.source import Inputs, Source, Wanted
+from ..series.step import Step
+from ..series.timeline import Timeline
+from ..settings import FlowSettings
+from ..tracing.particles import IN_FLOW, LEFT
+from .coordinates import space_entries
+from .losses import Reliance, tell_of_missing_data
+from .output import Columns, InputMesh, Output
+from .plan import FrameNeeds, Needs
+from .stream import Stream
+
+# This picks values [point, component] from a step, or computes them from it.
+Of = Callable[[Step], Array]
+
+
+class Frame:
+    """Points that start as the reference mesh, and watch the stream for one pass.
+
+    A subclass declares its `needs`, and gives `values`. The pass covers the whole window, or the
+    elapsed times of a `stretch` of it.
+    """
+
+    needs: ClassVar[FrameNeeds] = FrameNeeds()
+
+    def __init__(self, stream: Stream, stretch: tuple[float, float] | None = None) -> None:
+        self.stream, self.plan, self.reporter = stream, stream.plan, stream.reporter
+        self.begin, self.end = stretch or (0.0, stream.plan.window.duration)
+        self.reliance: Reliance | None = None
+        self._reached = self.begin
+
+    # What a subclass gives, or may change.
+
+    def values(self, elapsed: float, of: Of) -> Array:
+        """Return values at the frame's points, as [seed, component], with NaN where there are none.
+
+        The times that are asked for never decrease.
+        """
+        raise NotImplementedError
+
+    @property
+    def status(self) -> Array:
+        """What has become of each point so far, as uint8 values of the array `Status`."""
+        return np.full(len(self.seeds.points), IN_FLOW, np.uint8)
+
+    def approach(self, elapsed: float) -> Iterator[float]:
+        """Do any work that passes through the steps before a time, and yield each time reached.
+
+        Between two of those, the pass lets other frames catch up, so that they share the steps.
+        """
+        return iter(())
+
+    def report(self) -> None:
+        """Tell the user what became of the points. This is called at the end of the pass."""
+
+    @classmethod
+    def timeline(cls, flow: Source, s: FlowSettings, sliding: bool) -> Timeline:
+        """Return the times of a run in this frame."""
+        return Timeline.of(flow, s, sliding)
+
+    @classmethod
+    def wanted(cls, inputs: Inputs, s: FlowSettings, needs: Needs) -> Wanted:
+        """Return what is read from each step, for an analysis with the given needs."""
+        return Wanted(
+            needs_velocity=needs.velocity or cls.needs.traces,
+            velocity=s.velocity,
+            arrays=needs.arrays,
+            displacement=s.displacement,
+            fill_value=s.fill_value,
+            association=s.association,
+            cell_values=cls.needs.on_own_points and inputs.seeds is None,
+            renumber=not cls.needs.on_own_points,
+        )
+
+    # What frames and consumers use.
+
+    @cached_property
+    def reference(self) -> InputMesh:
+        """The reference mesh, with what is needed to put results on it."""
+        return self.stream.reference(self.begin)
+
+    @property
+    def seeds(self) -> Geometry:
+        """The reference mesh. Its `points` [seed, 3] are where the frame's points start."""
+        return self.reference.geometry
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """The elapsed time of each snapshot of the pass."""
+        every = self.plan.window.elapsed
+        return np.r_[self.begin, every[(every > self.begin) & (every < self.end)], self.end]
+
+    def require_seeds_inside(self, inside: Array) -> None:
+        """Refuse to go on if no seed is `inside` [seed] the flow's cells."""
+        comm = self.plan.comm
+        if not comm.any(inside.any()):
+            meshes = self.seeds, self.stream.series.geometry(self.begin)
+            boxes = [mesh.whole_bounds() for mesh in meshes]
+            seeds, mesh = (" × ".join(f"[{a:g}, {b:g}]" for a, b in box.T) for box in boxes)
+            raise LMAError(
+                f"All {int(comm.sum(len(inside))):,} seeds lie outside the flow's cells at time "
+                f"{self.plan.window.time_at(self.begin):.15g}. The seeds span {seeds}, and the "
+                f"mesh {mesh}. Move the Seeds into it."
+            )
+
+    def tell_of_missing(self, missing: Array) -> None:
+        """Tell of the points that are `missing` [seed] a result for lack of data."""
+        tell_of_missing_data(self.reporter, self.plan.comm, missing)
+
+    def weigh_losses(self, squares: Array, what: str) -> None:
+        """Have the report say how much of a result comes from particles that left.
+
+        `squares` [seed] is each point's part of the result, and `what` names their sum.
+        """
+        self.reliance = Reliance.of(self.plan.comm, self.status == LEFT, squares, what)
+
+    def progress(self, elapsed: float) -> None:
+        """Move the progress bar on to a time. This raises if the user has asked to stop."""
+        self._reached = max(self._reached, elapsed)
+        done = (self._reached - self.begin) / (self.end - self.begin)
+        text = "Tracing" if self.needs.traces else "Reading"
+        self.reporter.progress(done * self.plan.needs.share_of_work, text)
+
+    def restart_progress(self) -> None:
+        """Let the bar go back, for a pass that is taken up again at an earlier time."""
+        self._reached = self.begin
+
+    def output(
+        self,
+        arrays: Columns,
+        active: str,
+        facts: Mapping[str, Any] | None = None,
+        points: Array | None = None,
+        tables: Sequence[Columns] = (),
+    ) -> Output:
+        """Return results on the reference mesh, with the window among their facts.
+
+        Each of the `arrays` is [seed] or [seed, component], and `active` names the one to show.
+        """
+        start, duration = self.plan.window.time_at(self.begin), self.end - self.begin
+        own = {"LMA_StartTime": start, "LMA_Duration": duration, **space_entries(self.plan.space)}
+        return Output(self.reference, dict(arrays), active, points, own | dict(facts or {}), tables)

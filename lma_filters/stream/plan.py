@@ -1,0 +1,68 @@
+"""What an analysis and a frame each need, and the plan that is made from that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..communicator import Communicator
+from ..series.velocity import Velocity
+from ..series.window import Window
+from ..settings import FlowSettings
+
+if TYPE_CHECKING:  # The filters import this file before they need numba.
+    from ..mesh.space import Space
+    from ..tracing.method import Method
+
+
+class Needs(NamedTuple):
+    """What an analysis asks of a run."""
+
+    frame: str | None = None  # the filter's Frame setting; without one, the frame is Material
+    velocity: bool = True  # Each step has the velocity. If the frame traces, it has so anyway.
+    arrays: tuple[str, ...] | None = ()  # the further arrays of each step, or None for all
+    time_unit: bool = False  # On the globe, the result depends on the unit of time in any frame.
+    sliding: bool = False  # The window takes all that is left, and each pass takes a stretch of it.
+    bytes_per_seed: int = 0  # what the consumers hold, for the estimate of memory
+    share_of_work: float = 1.0  # how far the progress bar has come when the pass ends
+    refuses_traced: str | None = None  # the error for the tracer's output, if that cannot serve
+
+
+class FrameNeeds(NamedTuple):
+    """What a frame declares about itself. All else that differs between frames follows from it."""
+
+    # Its points are particles that the velocity moves, so walls and outlets matter.
+    traces: bool = False
+    # Its points are the input's own at every step. Without Seeds it then searches no cells, and
+    # the values in the cells can be used as they are.
+    on_own_points: bool = False
+    # The input's points are particles already, so its cells are not those of a solver's mesh.
+    traced: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that is settled before the first step passes. It does not change afterwards."""
+
+    settings: FlowSettings
+    needs: Needs
+    frame: FrameNeeds
+    asked: Window  # the window as the settings give it
+    window: Window  # the same, with the snapshots that are taken
+    repeats: Mapping[float, float]  # with Cycle, the input's own time for each of the steps
+    space: Space
+    method: Method
+    velocity: Velocity | None  # the arrays that the velocity is made of, if it is read
+    widths: Mapping[str, int]  # the number of components of each array that is read
+    has_seeds: bool  # The reference mesh is the Seeds, and not the input's own mesh.
+    comm: Communicator
+
+    def own_time(self, time: float) -> float:
+        """Return the input's own time for one of the window's steps."""
+        return self.repeats.get(time, time)
+
+
+def locates(frame: FrameNeeds, has_seeds: bool) -> bool:
+    """Say whether points must be found in the input's cells."""
+    return has_seeds or not frame.on_own_points

@@ -1,0 +1,164 @@
+"""Makes a run's plan from its settings, its needs and one look at the input's first step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from ..errors import LMAError, listing
+from ..mesh.space import Space
+from ..reporter import Reporter
+from ..series.source import Inputs, Source, Wanted
+from ..series.step import Step
+from ..series.timeline import Timeline
+from ..series.velocity import Velocity
+from ..series.window import Window
+from ..settings import FlowSettings
+from ..tracing.intervals import require_cells
+from ..tracing.method import RK4_TOLERANCE, Method
+from .coordinates import flow_space
+from .footprint import Footprint
+from .frame import Frame
+from .gaps import Dropouts, warn_of_fill_value
+from .monitors import Monitors
+from .plan import Needs, Plan, locates
+from .stream import Stream
+from .supply import Supply
+
+Sampling = Callable[[Window], Window]
+
+_STEADY_CROSSINGS = 3
+# In a steady flow no intervals keep RK4's steps short, and no error in time hides theirs.
+_STEADY_TOLERANCE = 1e-6
+
+
+def planned(
+    kind: type[Frame],
+    inputs: Inputs,
+    s: FlowSettings,
+    needs: Needs,
+    reporter: Reporter,
+    sampling: Sampling | None = None,
+) -> Frame:
+    """Plan a run, and return a frame of the given kind on its stream.
+
+    `sampling` chooses the snapshots to take, given those that the settings ask for.
+    """
+    flow, frame = inputs.flow, kind.needs
+    timeline = kind.timeline(flow, s, needs.sliding)
+    if timeline.steady and not (frame.traces or frame.traced):
+        raise LMAError(
+            f"The input has one time step, so the {str(needs.frame).title()} frame sees too few "
+            "snapshots: they are all the same. Set Frame to Material, or open a time series."
+        )
+    # The settings are checked before anything is read. Only a steady Duration has to wait.
+    window = timeline.window()
+    supply = _supply(kind, inputs, s, needs, reporter, timeline)
+    first_time = float(window.steps[window.nearest(0.0)])
+    first_time = timeline.repeats.get(first_time, first_time)
+    if inputs.seeds is None:
+        supply.reader.keep_mesh(first_time)
+    first, velocity = supply.preview(first_time), supply.reader.velocity
+
+    if first.velocity is not None:
+        warn_of_fill_value(first.velocity, reporter)
+    if velocity and (s.velocity is None or velocity.density):
+        reporter.note("velocity", f"The velocity is {velocity}.")
+    if frame.traces and first.geometry.topology.dimension < 2:
+        require_cells(first.geometry)
+    timed = frame.traces or needs.time_unit
+    space = flow_space(flow, first.geometry, s, reporter, timed, frame.traced)
+    if timeline.steady:
+        window = timeline.window(lambda: _steady_duration(first, velocity, space, reporter))
+    if window.evened:
+        gap = abs(window.knots[1] - window.knots[0])
+        text = f"The times are even but for their last digit, so they are taken as {gap:.6g} apart."
+        reporter.note("times", text)
+
+    tolerance = s.tolerance or (_STEADY_TOLERANCE if timeline.steady else RK4_TOLERANCE)
+    plan = Plan(
+        settings=s,
+        needs=needs,
+        frame=frame,
+        asked=window,
+        window=sampling(window) if sampling else window,
+        repeats=timeline.repeats,
+        space=space,
+        method=Method(s.interpolation, tolerance, s.incompressible and frame.traces),
+        velocity=velocity,
+        widths=supply.reader.widths,
+        has_seeds=inputs.seeds is not None,
+        comm=flow.comm,
+    )
+    _hold_a_period(plan, supply)
+    return kind(Stream(plan, supply, reporter, Monitors(plan, supply.footprint)))
+
+
+def _supply(
+    kind: type[Frame],
+    inputs: Inputs,
+    s: FlowSettings,
+    needs: Needs,
+    reporter: Reporter,
+    timeline: Timeline,
+) -> Supply:
+    """Set up the readers, and the estimate of memory that hears of each mesh they meet."""
+    flow, frame, comm = inputs.flow, kind.needs, inputs.flow.comm
+    if s.gaps == "fill" and comm.size > 1:
+        raise LMAError("Gaps can be filled on one process only. Use one, or set Gaps to Keep.")
+    searches = locates(frame, inputs.seeds is not None)
+    runs = 3 if s.estimate_error and searches else 1
+    footprint = Footprint(comm, searches, frame.traces, needs.bytes_per_seed, timeline.steady, runs)
+    wanted = kind.wanted(inputs, s, needs)
+    if frame.traces:
+        walls = s.walls or _walls_by_type(flow, s, reporter)
+        wanted = replace(wanted, walls=walls, outlets=s.outlets)
+    seeds = inputs.seeds.reader(Wanted(), footprint.add_seeds) if inputs.seeds else None
+    if seeds is not None:
+        seeds.keep_mesh(None)
+    dropouts = Dropouts() if s.gaps == "fill" else None
+    reader = flow.reader(wanted, footprint.add_flow)
+    return Supply(reader, seeds, timeline.steady, dropouts, footprint)
+
+
+def _walls_by_type(flow: Source, s: FlowSettings, reporter: Reporter) -> tuple[str, ...]:
+    """Return the patches that the input's own files call walls, unless Outlets names them."""
+    patterns = [pattern.removeprefix("patch/") for pattern in s.outlets]
+    walls = tuple(
+        name
+        for name in flow.walls()
+        if not any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+    )
+    if walls:
+        reporter.note("walls", f"The walls are {listing(walls)}, by their patch types.")
+    return walls
+
+
+def _steady_duration(
+    step: Step, velocity: Velocity | None, space: Space, reporter: Reporter
+) -> float:
+    """Return the time in which the top speed would cross the mesh a few times."""
+    if step.velocity is None or not space.velocity_scale:
+        return 1.0  # Only the tracer's output gets here, and nothing moves in one step of that.
+    speeds = np.linalg.norm(step.velocity.astype(float), axis=1)
+    speed = step.geometry.comm.max(speeds[np.isfinite(speeds)].max(initial=0))
+    if speed == 0:
+        raise LMAError(
+            f"The input has one time step, and its velocity {velocity} is zero or missing "
+            "everywhere. Choose another Velocity, or a later time step."
+        )
+    size = np.ptp(step.geometry.whole_bounds(), axis=0).max()
+    duration = float(_STEADY_CROSSINGS * size / (speed * space.velocity_scale))
+    text = f"The input is steady. Duration is {duration:.6g}, three crossing times."
+    reporter.note("duration", text)
+    return duration
+
+
+def _hold_a_period(plan: Plan, supply: Supply) -> None:
+    """Keep the steps that Cycle repeats. Part of a period would be gone before it came round."""
+    period = len(set(plan.repeats.values()))
+    if 0 < period < len(plan.window.steps) - 1 and period <= supply.footprint.room_for_steps():
+        supply.hold(period)

@@ -1,0 +1,89 @@
+"""The steps of one run, after all stages, as a flow in continuous time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+from ..reporter import Reporter
+from ..series.series import Series
+from ..tracing.intervals import Intervals
+from ..tracing.ownership import MakeOwnership, Ownership
+from . import stages
+from .monitors import Monitors
+from .output import InputMesh
+from .plan import Plan, locates
+from .stages import Stage
+from .supply import Supply
+
+
+class Stream:
+    """Takes the supply's steps through the stages. Frames see them as `series` and `intervals`.
+
+    A rerun has `corrections` or another window, and no monitors, since the run has said it all.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        supply: Supply,
+        reporter: Reporter,
+        monitors: Monitors | None = None,
+        corrections: Sequence[Stage] = (),
+    ) -> None:
+        self.plan, self.supply, self.reporter, self.monitors = plan, supply, reporter, monitors
+        self._is_split = plan.comm.size > 1 and locates(plan.frame, plan.has_seeds)
+        chain = (
+            stages.cycle(plan.repeats) if plan.repeats else None,
+            monitors,
+            *corrections,
+            stages.halo(plan.space, sharing=plan.frame.traces) if self._is_split else None,
+        )
+        self._read = stages.chained(supply.step, [stage for stage in chain if stage is not None])
+
+    @property
+    def is_rerun(self) -> bool:
+        return self.monitors is None
+
+    @cached_property
+    def series(self) -> Series:
+        """The steps, with their values and their mesh interpolated to any elapsed time."""
+        cubic = self.plan.method.interpolation != "linear"
+        return Series(self.plan.window, self._read, cubic)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """The same, made ready to find points in and to trace particles through."""
+        ownership: MakeOwnership = Ownership
+        if self._is_split:
+            from ..parallel.hand_over import HandOver
+
+            ownership = partial(HandOver, self.plan.comm)
+        return Intervals(self.series, self.plan.space, ownership, self.plan.method)
+
+    def reference(self, elapsed: float) -> InputMesh:
+        """Return the mesh that results go on: the Seeds or else the input's, at an elapsed time."""
+        window = self.plan.window
+        if self.plan.has_seeds:
+            return self.supply.seeds_at(float(window.time_at(elapsed)))
+        time = self.plan.own_time(float(window.steps[window.nearest(elapsed)]))
+        read, meant = self.series.nearest(elapsed).geometry, self.series.geometry(elapsed)
+        return InputMesh(self.supply.reader, time, read.piece, meant.piece)
+
+    def report(self) -> None:
+        """Tell the user what the monitors and the stages have seen so far."""
+        if self.monitors is not None:
+            self.monitors.report(self.reporter)
+        if self.supply.dropouts is not None:
+            self.reporter.revise("gaps", self.supply.dropouts.report(), is_warning=False)
+
+    def drop_steps(self) -> None:
+        """Let go of the steps and the regions, which take most of a run's memory."""
+        for name in ("series", "intervals"):
+            vars(self).pop(name, None)
+        self.supply.drop_steps()
+
+    def close(self) -> None:
+        """Let go of the input's cells too. Results can still be put on the reference mesh."""
+        self.drop_steps()
+        self.supply.reader.release()

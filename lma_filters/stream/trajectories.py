@@ -1,0 +1,110 @@
+"""Starts particles in a stream, and tells the user what happened to them at the boundary."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..tracing.particles import SEEDED_OUTSIDE
+from ..tracing.tracer import Tracer
+from .frame import Frame
+from .losses import Reliance, tell_of_losses
+
+# Particles this close to a wall, as a share of their cell, are on it. If they were spread evenly,
+# under a tenth of this share of them would be.
+_ON_A_WALL = 0.01
+_FEW = 10  # So many particles may end on a wall by chance.
+_MOST_PROJECTION = 0.2  # No error of interpolation makes so large a share of the velocity.
+
+
+class Trajectories:
+    """The particles of one frame's pass."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+
+    def own_points(self) -> Array:
+        """Return the point of the flow's mesh that each seed is, or -1."""
+        count = len(self._frame.seeds.points)
+        return np.full(count, -1) if self._frame.plan.has_seeds else np.arange(count)
+
+    def start(
+        self,
+        points: Array,
+        own: Array | None,
+        stretch: tuple[float, float] | None = None,
+        carried: Array | None = None,
+    ) -> Tracer:
+        """Start particles at any points, for the frame's own stretch of time or for another.
+
+        The arguments are those of `Tracer`.
+        """
+        frame, s = self._frame, self._frame.plan.settings
+        stretch = stretch or (frame.begin, frame.end)
+        rules = s.integrator == "euler", s.outflow == "extend"
+        intervals = frame.stream.intervals
+        tracer = Tracer(intervals, points, own, stretch, *rules, frame.progress, carried)
+        if frame.stream.monitors is not None:
+            frame.stream.monitors.cross_flow.normal = tracer.region.normal
+        return tracer
+
+    def from_seeds(self, carried: Array | None = None) -> Tracer:
+        """Start one particle at each seed, and `watch` them."""
+        tracer = self.start(self._frame.seeds.points, self.own_points(), carried=carried)
+        self._frame.require_seeds_inside(tracer.status != SEEDED_OUTSIDE)
+        self.watch(tracer)
+        return tracer
+
+    def watch(self, tracer: Tracer) -> None:
+        """Note which particles start on a wall, so that they do not count as gathering there."""
+        if not self._frame.stream.is_rerun:
+            self._started_on_walls = tracer.wall_depths() < _ON_A_WALL
+
+    def tell_of_losses(
+        self,
+        status: Array,
+        reliance: Reliance | None = None,
+        advice: str = "Valid is 0 where a result rests on them.",
+    ) -> None:
+        tell_of_losses(self._frame.reporter, self._frame.plan, status, reliance, advice)
+
+    def tell_of_boundary(self, tracer: Tracer) -> None:
+        """Warn of any sign, in particles that were watched, that a face is taken wrongly."""
+        if not self._frame.stream.is_rerun:
+            reporter = self._frame.reporter
+            reporter.revise("gathering", self._gathering(tracer))
+            reporter.revise("moving exits", self._moving_exits(tracer))
+            reporter.revise("projection", _projection(tracer))
+
+    def _gathering(self, tracer: Tracer) -> str | None:
+        plan = self._frame.plan
+        arrived = (tracer.wall_depths() < _ON_A_WALL) & ~self._started_on_walls
+        count, total = plan.comm.sum([arrived.sum(), len(arrived)])
+        if count <= max(_ON_A_WALL * total, _FEW) or plan.method.incompressible:
+            return None
+        return (
+            f"Particles gather on walls: {count / total:.1%} of them have ended there. If the flow "
+            "is incompressible, that may be an error of interpolation: switch on Incompressible. "
+            "First check the tracer's Boundary: name any open face that it shows as a wall in "
+            "Outlets."
+        )
+
+    def _moving_exits(self, tracer: Tracer) -> str | None:
+        own = np.vstack([np.zeros((0, 3)), *tracer.moving_exits])
+        if not len(exits := np.vstack(self._frame.plan.comm.gather(own))):
+            return None
+        box = " × ".join(f"[{x.min():.4g}, {x.max():.4g}]" for x in exits.T)
+        return (
+            f"{len(exits):,} particles left through faces that move, within {box}. If that is a "
+            "wall, name it in Walls; if it is open, name it in Outlets."
+        )
+
+
+def _projection(tracer: Tracer) -> str | None:
+    change = np.sqrt(tracer.projection[0] / (tracer.projection[1] or 1))
+    if not change > _MOST_PROJECTION:
+        return None
+    return (
+        f"Incompressible has changed the velocity by {change:.0%}, so the flow is compressible, "
+        "or an outlet is taken for a wall. Switch it off, or set Outlets."
+    )
