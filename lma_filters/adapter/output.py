@@ -42,6 +42,7 @@ def skeleton(data: Any, share_cells: bool = False) -> Any:
     def copy(block: Any) -> Any:
         if share_cells and block.IsA("vtkUnstructuredGrid"):
             twin, points = _bare(block), vtkPoints()
+            points.SetDataType(block.GetPoints().GetDataType())
             points.DeepCopy(block.GetPoints())
             twin.SetPoints(points)
             for data in (twin.GetPointData(), twin.GetCellData()):

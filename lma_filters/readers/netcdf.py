@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -18,9 +18,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
+from ..series.selection import Selection
 from .cf import cf_entries
 from .cf_grid import Variable
-from .entries import Entry, Request
+from .entries import Entry, ReadStep, Request
 from .grids import floats
 
 _DEFAULT_FILL = 9.969209968386869e36  # This marks values that were never written. xarray leaves it.
@@ -52,14 +53,38 @@ def _opened(path: Path) -> Iterator[Any]:
             raise LMAError(f"'{path}' cannot be read: {error}. Check that it is whole.") from None
 
 
-def _read(path: Path, name: str, index: Any) -> Array:
-    """Read some values. The library unpacks them, and masks fill values and those out of range."""
-    with _opened(path) as file:
-        return floats(file[name][index or ...])
+class _Files:
+    """Keeps files open while one step is read, since opening one goes through all its variables.
+
+    Between steps they are closed, because an open file cannot be written by others.
+    """
+
+    def __init__(self) -> None:
+        self._stack: ExitStack | None = None
+        self._open: dict[Path, Any] = {}
+
+    def step(self, read: ReadStep, selection: Selection) -> Any:
+        with _in_use, ExitStack() as self._stack:
+            try:
+                return read(selection)
+            finally:
+                self._stack, self._open = None, {}
+
+    def values(self, path: Path, name: str, index: Any) -> Array:
+        """Read some values. The library unpacks them, and masks those that mark missing data."""
+        with _opened(path) if self._stack is None else nullcontext(self._file(path)) as file:
+            return floats(file[name][index or ...])
+
+    def _file(self, path: Path) -> Any:
+        assert self._stack is not None
+        if path not in self._open:
+            self._open[path] = self._stack.enter_context(_opened(path))
+        return self._open[path]
 
 
-def variables_of(path: Path) -> dict[str, Variable]:
+def variables_of(path: Path, files: _Files | None = None) -> dict[str, Variable]:
     """Return a file's numeric variables, or refuse it if it is cut short."""
+    read = (files or _Files()).values
     with _opened(path) as file:
         numeric = {
             n: v for n, v in file.variables.items() if getattr(v.dtype, "kind", "S") in "fiu"
@@ -71,15 +96,16 @@ def variables_of(path: Path) -> dict[str, Variable]:
         ):
             raise OSError("it is shorter than its variables")
         return {
-            name: Variable(
-                name, v.dimensions, v.shape, dict(v.__dict__), partial(_read, path, name)
-            )
+            name: Variable(name, v.dimensions, v.shape, dict(v.__dict__), partial(read, path, name))
             for name, v in numeric.items()
         }
 
 
 def netcdf_entries(paths: Sequence[Path], request: Request) -> list[Entry]:
-    return cf_entries(list(map(variables_of, paths)), request)
+    """Return the steps of some files."""
+    files = _Files()
+    entries = cf_entries([variables_of(path, files) for path in paths], request)
+    return [Entry(time, partial(files.step, read)) for time, read in entries]
 
 
 def xarray_entries(dataset: Any, request: Request) -> list[Entry]:
