@@ -10,12 +10,12 @@ calling thread is also back in Python several times a second, where it hears sig
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, TimeoutError, wait
 from contextlib import contextmanager, suppress
 from functools import cache, partial
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numba
@@ -65,7 +65,9 @@ class _Helpers:
         try:
             yield
             for future in self._running():
-                while not wait([future], POLL_SECONDS).done:
+                while not future.done():
+                    with suppress(TimeoutError):
+                        future.exception(POLL_SECONDS)
                     poll()
                 future.result()
         except BaseException:
@@ -127,11 +129,11 @@ class QueuedKernel:
             kernel((np.zeros(4, np.int64), np.zeros(3, np.int64)), *arguments)
         self._kernel, self._arguments = kernel, arguments
         self._shared = shared = np.array([0, count, grain, 0], np.int64)
-        self._started = started = threading.Event()
+        self._started = started = SimpleQueue[None]()
 
         def help_out() -> None:
             queue = shared, np.array([0, 0, 2**62], np.int64)
-            started.set()
+            started.put(None)
             kernel(queue, *arguments)
 
         self._others = _threads_for(count, grain) - 1
@@ -143,7 +145,8 @@ class QueuedKernel:
         If there are no other threads, it works through the items itself.
         """
         if self._others:
-            self._started.wait(_WAKING_SECONDS)
+            with suppress(Empty):
+                self._started.get(timeout=_WAKING_SECONDS)
         else:
             self.finish()
 

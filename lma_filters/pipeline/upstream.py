@@ -117,7 +117,7 @@ class Upstream:
         ask_for_share(self._info, self.comm)
         executive = self._producer.GetExecutive()
         with collecting_errors(self._producer) as errors:
-            mended = time is not None and self._mend_round_off()
+            mended = time is not None and len(self._feeders) > 1 and self._mend_round_off()
             if not (executive.UpdateData if mended else executive.Update)(self._port):
                 errors.append("the reader gave no reason")
         # Some readers count a change of time as a change of their own.

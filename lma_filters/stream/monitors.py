@@ -71,7 +71,8 @@ class CrossFlow:
 
     def look(self, time: float, step: Step) -> None:
         assert step.velocity is not None
-        sample = np.nan_to_num(_sample(step.velocity), posinf=0, neginf=0)
+        sample = _sample(step.velocity)
+        sample[~np.isfinite(sample)] = 0
         self._moments += sample.T @ sample
 
     def report(self, reporter: Reporter) -> None:

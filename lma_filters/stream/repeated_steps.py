@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import weakref
 import zlib
 
@@ -13,10 +12,11 @@ from ..reporter import Reporter
 from ..series.step import Step
 from .plan import Plan
 
-_SAMPLE = 500  # points
+_SAMPLE = 200  # points
 # Files hold six digits or more. A flow that changes by a hundred times their rounding from step to
 # step cannot come out the same twice through rounding alone.
 _REAL_CHANGE = 1e-4
+_UNMEASURED = np.finfo(float).tiny  # This stands for a change that is not beside a twin.
 
 
 class RepeatedSteps:
@@ -28,27 +28,33 @@ class RepeatedSteps:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._ascending = plan, plan.window.sign * plan.window.steps
-        self._last: tuple[int, weakref.ref[Step], list[Array]] | None = None
-        # Each interval has its change as a share of the values, and each step has a checksum.
-        self._changes = np.full(len(self._ascending) - 1, np.nan)
+        # Each step has a checksum, and each interval has its change as a share of the values.
         self._checksums = np.zeros(len(self._ascending))
+        self._changes = np.full(len(self._ascending) - 1, np.nan)
+        self._recent: dict[int, list[Array]] = {}  # the samples of the last two steps
+        self._last: weakref.ref[Step] | None = None
 
     def look(self, time: float, step: Step) -> None:
         index = int(self._ascending.searchsorted(self._plan.window.sign * time))
-        samples = [
-            values[:: len(values) // _SAMPLE | 1].astype(float).ravel()
-            for values in _contents(step)
-        ]
-        for sample in samples:
-            sample[~np.isfinite(sample)] = 0
-        self._checksums[index] = zlib.crc32(np.concatenate(samples).tobytes())
-        if self._last is not None and self._last[0] == index - 1:
-            self._changes[index - 1] = _change(self._last[1](), self._last[2], step, samples)
-        self._last = index, weakref.ref(step), samples
+        samples = [values[:: len(values) // _SAMPLE | 1].copy() for values in _contents(step)]
+        self._checksums[index] = sum(zlib.crc32(sample.tobytes()) for sample in samples)
+        recent, changes = self._recent, self._changes
+        if index - 1 in recent:
+            alike = self._checksums[index] == self._checksums[index - 1]
+            if alike and _are_twins(self._last and self._last(), step):
+                changes[index - 1] = 0
+                if index - 2 in recent and changes[index - 2] != 0:
+                    changes[index - 2] = _change(recent[index - 2], samples)
+            elif index >= 2 and changes[index - 2] == 0:
+                changes[index - 1] = _change(recent[index - 1], samples)
+            elif np.isnan(changes[index - 1]):
+                changes[index - 1] = _UNMEASURED
+        self._recent = {i: own for i, own in recent.items() if i == index - 1} | {index: samples}
+        self._last = weakref.ref(step)
 
     def report(self, reporter: Reporter) -> None:
         comm, steps = self._plan.comm, self._plan.window.steps
-        changes = np.fmax.reduce(comm.gather(self._changes))
+        changes = np.max(comm.gather(self._changes), axis=0)
         if not (changes == 0).any():
             return
         twins = _lone_twins(changes, comm.sum(self._checksums))
@@ -69,25 +75,26 @@ def _contents(step: Step) -> list[Array]:
     return values or [step.geometry.points]
 
 
-def _change(before: Step | None, old: list[Array], step: Step, new: list[Array]) -> float:
-    """Return the greatest change of any array between two samples, as a share of its values.
-
-    It is 0 only for twins. It is NaN if that cannot be told, as for fluid at rest.
-    """
-    if [len(sample) for sample in old] != [len(sample) for sample in new]:
-        return np.inf
-    shares = [
-        math.sqrt((b - a) @ (b - a) / size)
-        for a, b in zip(old, new, strict=True)
-        if (size := max(a @ a, b @ b))
-    ]
-    if not shares or max(shares) > 0:
-        return max(shares, default=np.nan)
+def _are_twins(before: Step | None, step: Step) -> bool:
+    """Compare two steps whose samples are alike in full, if the first is still held."""
     if before is None:
-        return 0.0
+        return True
     pairs = zip(_contents(before), _contents(step), strict=True)
-    same = before.geometry is step.geometry and all(np.array_equal(*p, True) for p in pairs)
-    return 0.0 if same else np.finfo(float).tiny
+    return before.geometry is step.geometry and all(np.array_equal(*p, True) for p in pairs)
+
+
+def _change(other: list[Array], twin: list[Array]) -> float:
+    """Return the greatest change of any array from a twin's sample, as a share of its values.
+
+    Fluid at rest is the same at every step for a good reason, so a change from zero does not count.
+    """
+    shares = [_UNMEASURED]
+    for new, old in zip(other, twin, strict=True):
+        new, old = (np.nan_to_num(x.astype(float), posinf=0, neginf=0) for x in (new, old))
+        if old.any():
+            same_size = new.shape == old.shape
+            shares.append(np.linalg.norm(new - old) / np.linalg.norm(old) if same_size else np.inf)
+    return float(max(shares))
 
 
 def _lone_twins(changes: Array, checksums: Array) -> Array:

@@ -146,8 +146,7 @@ class Neighbourhoods:
             part = values[:, first : first + 3]
             width = part.shape[1]
             part = self.on_nodes(part if width == 3 else np.pad(part, [(0, 0), (0, 3 - width)]))
-            slopes = gradients(positions, part, self.stencil, self.dimension)
-            above = beyond_linear(positions, part, slopes, self.stencil)
+            above = beyond_linear(positions, part, self.stencil, self.dimension)
             result[:, first : first + 3] = 2 * self.dimension * above[self._own, :width]
         result[self.on_boundary] = 0
         return result

@@ -7,7 +7,7 @@ error in space. Values on the boundary stay, so that walls stay walls.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ...mesh.grid import Grid
 from ...mesh.space import Space
 from ...series.step import Step
 from ...stream.stages import Read
-from ...stretching.differences import add_differences, difference_weights
+from ...stretching.differences import add_differences, difference_stencil
 from ...stretching.neighbourhoods import LastNeighbourhoods, Neighbourhoods
 
 # The mean defect of an interpolant, as a multiple of the differences of its order. It is the mean
@@ -66,6 +66,12 @@ def _on_mesh(stencil: Neighbourhoods, mesh: Geometry, factor: float, values: Arr
     return values + factor * stencil.second_differences(mesh.points, values)
 
 
+@lru_cache(maxsize=6)
+def _stencil(axis: bytes, order: int) -> tuple[Array, Array]:
+    """Return `difference_stencil` for an axis, which is the same at each step of a lattice."""
+    return difference_stencil(np.frombuffer(axis), order)
+
+
 def _on_lattice(grid: Grid | None, factors: dict[int, float], values: Array) -> Array:
     if grid is None:  # This process has an empty piece.
         return values
@@ -75,8 +81,8 @@ def _on_lattice(grid: Grid | None, factors: dict[int, float], values: Array) -> 
         shape = int(np.prod(block.shape[:axis])), len(x), -1
         for order, factor in factors.items():
             if factor and len(x) > order:
-                first, weights = difference_weights(x, order)
-                add_differences(block.reshape(shape), first, factor * weights, total.reshape(shape))
+                nodes, weights = _stencil(x.astype(float).tobytes(), order)
+                add_differences(block.reshape(shape), nodes, factor * weights, total.reshape(shape))
     for axis in range(len(grid.axes)):
         np.moveaxis(total, axis, 0)[[0, -1]] = np.moveaxis(block, axis, 0)[[0, -1]]
     return total.reshape(values.shape)
