@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..series.status import SEEDED_OUTSIDE
 from ..stream.consumer import Consumer
 from ..stream.frame import Frame
 from ..stream.trajectories import Trajectories
 from ..tracing.composition import Composer
-from ..tracing.particles import SEEDED_OUTSIDE
 from ..tracing.tracer import Tracer
 
 

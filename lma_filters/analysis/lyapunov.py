@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import LMAError
 from ..frames.traced import Traced
 from ..mesh.flatness import flatness, plane_axes
+from ..series.status import IN_FLOW, LEFT
 from ..stream.consumer import Consumer, Snapshot
 from ..stream.frame import Frame
 from ..stream.losses import Reliance
@@ -19,7 +20,6 @@ from ..stretching.exponents import EXTENDED, TRACED, UNKNOWN, Stretching, stretc
 from ..stretching.neighbourhoods import LastNeighbourhoods
 from ..stretching.stencil import regular_stencil
 from ..tracing.composition import Composer
-from ..tracing.particles import IN_FLOW, LEFT
 from .flow_map import FlowMap
 
 # Probe particles start this share of their cell's shortest edge from a seed, so that most of them

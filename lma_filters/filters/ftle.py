@@ -83,6 +83,7 @@ class FTLE(FlowFilter[FTLESettings]):
         return Needs(
             velocity=False,
             sliding=s.sliding,
+            estimates_error=True,
             bytes_per_seed=600 if s.sliding else 30,
             share_of_work=0.97,
             refuses_traced=_NO_ERROR_OF_TRACED if s.estimate_error else None,

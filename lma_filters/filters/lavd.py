@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..pipeline.flow_filter import FlowFilter
 from ..settings import FlowSettings
 from ..stream.consumer import consume
@@ -11,6 +9,7 @@ from ..stream.output import Output
 from ..stream.plan import Needs
 
 _NEEDS = Needs(
+    estimates_error=True,
     bytes_per_seed=400,
     refuses_traced="The input comes from Lagrangian Tracer, whose cells are too distorted to give "
     "the vorticity. Connect LAVD to the tracer's input.",
@@ -39,15 +38,13 @@ class LAVD(FlowFilter[FlowSettings]):
     def compute(self, s: FlowSettings, time: float | None) -> Output:
         from ..analysis.accuracy.fields import lavd_with_error
         from ..analysis.vorticity import AveragedDeviation
-        from ..tracing.particles import IN_FLOW
 
         frame = self.plan(s, _NEEDS)
         if s.estimate_error:
             lavd, error = lavd_with_error(frame)
         else:
             (lavd,), error = consume(AveragedDeviation(frame)), None
-        valid = (frame.status == IN_FLOW) & np.isfinite(lavd)
-        arrays = {"LAVD": lavd, "Valid": valid.astype(np.uint8)}
+        arrays = {"LAVD": lavd, "Valid": frame.valid(lavd)}
         if error is not None:
             arrays["LAVD_Error"] = error
         return frame.output(arrays, active="LAVD")

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _NEEDS = Needs(
     arrays=None,
+    estimates_error=True,
     bytes_per_seed=200,
     refuses_traced="The input comes from Lagrangian Tracer already, and is not traced again. "
     "Connect this filter to the first tracer's input.",

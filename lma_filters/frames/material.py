@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..arrays import Array
+from ..series.status import IN_FLOW
 from ..stream.frame import Frame, Of
 from ..stream.plan import FrameNeeds
 from ..stream.trajectories import Trajectories
-from ..tracing.particles import IN_FLOW
 from ..tracing.tracer import Tracer
 
 

@@ -14,12 +14,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LMAError
 from ..series.source import Inputs, Source, Wanted
+from ..series.status import IN_FLOW, SEEDED_OUTSIDE
 from ..series.timeline import Timeline
 from ..settings import FlowSettings
 from ..stream.frame import Frame, Of
 from ..stream.losses import tell_of_losses
 from ..stream.plan import FrameNeeds, Needs
-from ..tracing.particles import IN_FLOW, SEEDED_OUTSIDE
 from . import frame_class
 from .mesh import MeshFrame
 

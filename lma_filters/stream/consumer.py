@@ -5,12 +5,14 @@ from __future__ import annotations
 import heapq
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from ..arrays import Array, trapezoidal_weights
+from .frame import Frame, Of
 
 if TYPE_CHECKING:  # The filters import this file before they need numba.
-    from .frame import Frame, Of
+    from ..series.step import Step
 
 T = TypeVar("T")
 
@@ -26,10 +28,20 @@ class Snapshot(NamedTuple):
     def values(self, of: Of) -> Array:
         """Return values at the frame's points, as [seed, component], with NaN where there are none.
 
-        `of` picks them from a step, as `lambda step: step.velocity` or `step.arrays["p"]` do. The
-        result may be the step's own array, so it must not be changed.
+        `of` picks values [point, component] from a step, or computes them. The result may be the
+        step's own array, so it must not be changed.
         """
         return self.frame.values(self.elapsed, of)
+
+    def array(self, name: str | None) -> Array:
+        """Return the `values` of an array that `Needs` names or, given None, of the velocity."""
+        return self.values(partial(_array, name))
+
+
+def _array(name: str | None, step: Step) -> Array:
+    values = step.velocity if name is None else step.arrays[name]
+    assert values is not None, "The analysis's Needs do not ask for the velocity."
+    return values
 
 
 class Consumer(Generic[T]):
@@ -62,6 +74,9 @@ def consume(*consumers: Consumer[Any]) -> list[Any]:
     They may share one frame, or have those of a run and of its reruns.
     """
     frames = list(dict.fromkeys(consumer.frame for consumer in consumers))
+    for frame in frames:
+        assert not frame.is_used, "A frame serves one pass. Give `consume` all its consumers."
+        frame.is_used = True
     for consumer in consumers:
         consumer.start()
     abreast(_pass(frame, [c for c in consumers if c.frame is frame]) for frame in frames)

@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import LMAError
-from ..mesh.geometry import Geometry
 from ..series.source import Inputs, Source, Wanted
-from ..series.step import Step
+from ..series.status import IN_FLOW, LEFT
 from ..series.timeline import Timeline
 from ..settings import FlowSettings
-from ..tracing.particles import IN_FLOW, LEFT
-from .coordinates import space_entries
 from .losses import Reliance, tell_of_missing_data
 from .output import Columns, InputMesh, Output
 from .plan import FrameNeeds, Needs
-from .stream import Stream
+
+if TYPE_CHECKING:  # The filters import this file before they need numba.
+    from ..mesh.geometry import Geometry
+    from ..series.step import Step
+    from ..tracing.probes import Probes
+    from .stream import Stream
 
 # This picks values [point, component] from a step, or computes them from it.
-Of = Callable[[Step], Array]
+Of = Callable[["Step"], Array]
 
 
 class Frame:
@@ -39,9 +41,11 @@ class Frame:
         self.stream, self.plan, self.reporter = stream, stream.plan, stream.reporter
         self.begin, self.end = stretch or (0.0, stream.plan.window.duration)
         self.reliance: Reliance | None = None
+        self.is_used = False  # A pass has begun.
         self._reached = self.begin
+        self._probed: tuple[Geometry | None, Probes] | None = None
 
-    # What a subclass gives, or may change.
+    # A subclass gives the first of these, and may change the others.
 
     def values(self, elapsed: float, of: Of) -> Array:
         """Return values at the frame's points, as [seed, component], with NaN where there are none.
@@ -84,7 +88,7 @@ class Frame:
             renumber=not cls.needs.on_own_points,
         )
 
-    # What frames and consumers use.
+    # Frames and consumers use these.
 
     @cached_property
     def reference(self) -> InputMesh:
@@ -101,6 +105,31 @@ class Frame:
         """The elapsed time of each snapshot of the pass."""
         every = self.plan.window.elapsed
         return np.r_[self.begin, every[(every > self.begin) & (every < self.end)], self.end]
+
+    def sample(self, elapsed: float, points: Array, of: Of) -> Array:
+        """Return values at any places [seed, 3] and time, with NaN for those outside the mesh.
+
+        The seeds' own `points` are searched for again only if the mesh has moved.
+        """
+        intervals, mesh = self.stream.intervals, self.stream.series.geometry(elapsed)
+        interval = intervals.at(elapsed)
+        found_in, probes = self._probed or (None, None)
+        at_seeds = points is self.seeds.points
+        found = at_seeds and mesh is found_in
+        if probes is None or not found or interval.region is not probes.region:
+            probes = intervals.probes(elapsed, points, probes)
+            self._probed = mesh if at_seeds else None, probes
+            if elapsed == self.begin:
+                self.require_seeds_inside(probes.inside())
+        return probes.sample(interval.values(elapsed, of))
+
+    def valid(self, result: Array) -> Array:
+        """Return the array `Valid` for a result [seed, ...], once the pass has ended.
+
+        It is 1 where the result is finite and the point's particle, if any, was never lost.
+        """
+        known = np.isfinite(result).all(axis=tuple(range(1, result.ndim)))
+        return np.asarray(known & (self.status == IN_FLOW), np.uint8)
 
     def require_seeds_inside(self, inside: Array) -> None:
         """Refuse to go on if no seed is `inside` [seed] the flow's cells."""
@@ -149,6 +178,8 @@ class Frame:
 
         Each of the `arrays` is [seed] or [seed, component], and `active` names the one to show.
         """
+        from .coordinates import space_entries
+
         start, duration = self.plan.window.time_at(self.begin), self.end - self.begin
         own = {"LMA_StartTime": start, "LMA_Duration": duration, **space_entries(self.plan.space)}
         return Output(self.reference, dict(arrays), active, points, own | dict(facts or {}), tables)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..communicator import Communicator
 from ..reporter import LOSSES, MISSING_DATA, Reporter
-from ..tracing.particles import LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
+from ..series.status import LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from .plan import Plan
 
 # A result that rests on lost particles by more than the first share gets advice, and by more than

@@ -24,6 +24,7 @@ class Needs(NamedTuple):
     arrays: tuple[str, ...] | None = ()  # the further arrays of each step, or None for all
     time_unit: bool = False  # On the globe, the result depends on the unit of time in any frame.
     sliding: bool = False  # The window takes all that is left, and each pass takes a stretch of it.
+    estimates_error: bool = False  # It heeds the setting Estimate Error.
     bytes_per_seed: int = 0  # what the consumers hold, for the estimate of memory
     share_of_work: float = 1.0  # how far the progress bar has come when the pass ends
     refuses_traced: str | None = None  # the error for the tracer's output, if that cannot serve

@@ -48,6 +48,8 @@ def planned(
     `sampling` chooses the snapshots to take, given those that the settings ask for.
     """
     flow, frame = inputs.flow, kind.needs
+    if s.estimate_error and not needs.estimates_error:
+        raise LMAError("This filter gives no estimate of its error. Switch off Estimate Error.")
     timeline = kind.timeline(flow, s, needs.sliding)
     if timeline.steady and not (frame.traces or frame.traced):
         raise LMAError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _SAMPLE = 200  # points
 # Files hold six digits or more. A flow that changes by a hundred times their rounding from step to
 # step cannot come out the same twice through rounding alone.
 _REAL_CHANGE = 1e-4
-_UNMEASURED = np.finfo(float).tiny  # This stands for a change that is not beside a twin.
+_UNMEASURED = 1e-300  # This stands for a change that is not beside a twin.
 
 
 class RepeatedSteps:
@@ -32,7 +33,7 @@ class RepeatedSteps:
         self._checksums = np.zeros(len(self._ascending))
         self._changes = np.full(len(self._ascending) - 1, np.nan)
         self._recent: dict[int, list[Array]] = {}  # the samples of the last two steps
-        self._last: weakref.ref[Step] | None = None
+        self._last: Callable[[], Step | None] = lambda: None
 
     def look(self, time: float, step: Step) -> None:
         index = int(self._ascending.searchsorted(self._plan.window.sign * time))
@@ -41,7 +42,7 @@ class RepeatedSteps:
         recent, changes = self._recent, self._changes
         if index - 1 in recent:
             alike = self._checksums[index] == self._checksums[index - 1]
-            if alike and _are_twins(self._last and self._last(), step):
+            if alike and _are_twins(self._last(), step):
                 changes[index - 1] = 0
                 if index - 2 in recent and changes[index - 2] != 0:
                     changes[index - 2] = _change(recent[index - 2], samples)
@@ -92,9 +93,9 @@ def _change(other: list[Array], twin: list[Array]) -> float:
     for new, old in zip(other, twin, strict=True):
         new, old = (np.nan_to_num(x.astype(float), posinf=0, neginf=0) for x in (new, old))
         if old.any():
-            same_size = new.shape == old.shape
-            shares.append(np.linalg.norm(new - old) / np.linalg.norm(old) if same_size else np.inf)
-    return float(max(shares))
+            change = np.linalg.norm(new - old) if new.shape == old.shape else np.inf
+            shares.append(float(change / np.linalg.norm(old)))
+    return max(shares)
 
 
 def _lone_twins(changes: Array, checksums: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..tracing.particles import SEEDED_OUTSIDE
+from ..series.status import SEEDED_OUTSIDE
 from ..tracing.tracer import Tracer
 from .frame import Frame
 from .losses import Reliance, tell_of_losses

@@ -21,10 +21,10 @@ import numpy as np
 from ..arrays import Array
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
+from ..series.status import IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from ..series.step import Step
 from .intervals import Intervals, region_for
 from .method import Method
-from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE
 from .probes import Probes
 from .region import Region
 

@@ -26,9 +26,10 @@ from ..compiled.simd import Vec, dot, fold, has_nan, row, scratch, set_row, zero
 from ..mesh.boundary import CUT, OPEN, UNCLASSIFIED
 from ..mesh.metric import Metric, as_rate, as_slope, displaced, is_singular
 from ..mesh.time_levels import TimeLevels
+from ..series.status import IN_FLOW, LEFT, MET_MISSING_DATA
 from .lattice import flow as lattice
 from .lattice.flow import LatticeFlow
-from .particles import IN_FLOW, LEFT, MET_MISSING_DATA, Particles
+from .particles import Particles
 from .unstructured import flow as unstructured
 from .unstructured import fluxes, search, walk
 from .unstructured.flow import IS_STAGE, MEMO_SIZE, MeshFlow, blank_memo

@@ -10,8 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
+from ..series.status import LEFT
 from .integrate import Subinterval, no_pauses
-from .particles import LEFT, Particles, displacements
+from .particles import Particles, displacements
 from .region import Meanwhile, Region
 
 

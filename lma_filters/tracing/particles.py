@@ -12,9 +12,6 @@ from ..compiled.simd import row, set_row
 from ..mesh.connectivity.adjacency import take_rows
 from ..mesh.time_levels import aligned_empty
 
-# The values of the `Status` array.
-IN_FLOW, LEFT, MET_MISSING_DATA, SEEDED_OUTSIDE = 0, 1, 2, 3
-
 
 class Particles(NamedTuple):
     """One array for each property, with a row for each particle.
@@ -26,7 +23,7 @@ class Particles(NamedTuple):
     x: Array  # [particle, 4]: the position, in the coordinates of the region that it is in
     xi: Array  # [particle, 4]: the place in its cell or, after an outflow, where it left
     cell: Array  # int32: the cell that it is in, or -1 if that is unknown
-    status: Array  # uint8: one of the values above
+    status: Array  # uint8: a value of the array `Status`
     lost_at: Array  # the elapsed time at which it was lost, or NaN while it is in the flow
     seed: Array  # int64: the number of the seed that it started from
     carried: Array  # [particle, column]: further state of an analysis, such as a path integral

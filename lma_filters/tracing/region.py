@@ -15,10 +15,11 @@ from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..mesh.time_levels import LevelBuffer, TimeLevels, constant_levels, pack
 from ..mesh.tree import z_order
+from ..series.status import LEFT
 from ..series.step import Step
 from . import integrate
 from .integrate import Flow, Subinterval
-from .particles import LEFT, Particles
+from .particles import Particles
 
 Meanwhile = Callable[[], None] | None
 

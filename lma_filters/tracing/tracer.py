@@ -10,11 +10,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh.boundary import OPEN, WALL
+from ..series.status import IN_FLOW, LEFT, SEEDED_OUTSIDE
 from ..series.step import Step
 from . import work
 from .integrate import Subinterval, substep_rates
 from .intervals import Interval, Intervals, move_between
-from .particles import IN_FLOW, LEFT, SEEDED_OUTSIDE, Particles
+from .particles import Particles
 
 _SAMPLE = 64  # This many particles stand for all, in an estimate of the work.
 # Where a crossing of the mesh takes more substeps, its cells set the scale of time instead.

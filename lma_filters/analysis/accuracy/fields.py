@@ -13,11 +13,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import LMAError
+from ...series.status import SEEDED_OUTSIDE
 from ...stream.consumer import abreast, consume
 from ...stream.frame import Frame
 from ...stretching.exponents import Stretching
 from ...stretching.neighbourhoods import Neighbourhoods
-from ...tracing.particles import SEEDED_OUTSIDE
 from ..lyapunov import Exponents, Reused
 from ..playback import Playback
 from ..vorticity import AveragedDeviation

@@ -12,12 +12,12 @@ from ...errors import LMAError
 from ...memory import MIB
 from ...modal.snapshots import Snapshots, check_size
 from ...modal.store import Store
+from ...series.status import IN_FLOW, LEFT
 from ...settings import DecompositionSettings
 from ...stream.consumer import Consumer, Snapshot
 from ...stream.frame import Frame
 from ...stream.losses import losses
 from ...stream.plan import Needs
-from ...tracing.particles import IN_FLOW, LEFT
 from .expansion import TURNED
 from .recording import READING, REDUCING, Recording
 from .variables import Part, Variables, array_names
@@ -43,6 +43,7 @@ def recording_needs(s: DecompositionSettings) -> Needs:
         velocity=None in names,
         arrays=(*filter(None, names), *weights),
         time_unit=s.subtract_mesh_velocity,
+        estimates_error=True,
         share_of_work=READING,
     )
 

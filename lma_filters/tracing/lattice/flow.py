@@ -41,7 +41,8 @@ from ...mesh.time_levels import (
     level_start,
     level_weight,
 )
-from ..particles import IN_FLOW, Particles
+from ...series.status import IN_FLOW
+from ..particles import Particles
 
 
 class LatticeFlow(NamedTuple):

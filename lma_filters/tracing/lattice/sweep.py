@@ -36,8 +36,9 @@ from ...compiled.simd import (
     zero,
 )
 from ...mesh.boundary import CELL_TOLERANCE
+from ...series.status import IN_FLOW
 from ..integrate import Subinterval, stiffness
-from ..particles import IN_FLOW, Particles
+from ..particles import Particles
 from .flow import (
     LatticeFlow,
     cubic_at,

@@ -27,9 +27,10 @@ from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer, pack
 from ...mesh.tree import Tree
 from ...mesh.weld import twin_faces, weld
+from ...series.status import LEFT
 from ...series.step import Step
 from ..integrate import Subinterval
-from ..particles import LEFT, Particles
+from ..particles import Particles
 from ..region import Meanwhile, Region
 from .flow import MeshFlow
 from .no_slip import NoSlip
