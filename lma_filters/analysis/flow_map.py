@@ -68,6 +68,7 @@ class FlowMap(Consumer[Ends]):
             ends = Ends(tracer.displacement(), tracer.status)
             self._trajectories.tell_of_boundary(tracer)
         assert ends is not None
+        self.frame.flow_map_status = ends.status[: len(self.frame.seeds.points)]
         return ends
 
     def _traced(self, points: Array, own: Array | None, begin: float, end: float) -> Ends:

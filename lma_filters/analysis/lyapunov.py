@@ -13,18 +13,16 @@ from ..mesh.flatness import flatness, plane_axes
 from ..series.status import IN_FLOW, LEFT
 from ..stream.consumer import Consumer, Snapshot
 from ..stream.frame import Frame
-from ..stream.losses import Reliance
 from ..stream.stream import Stream
-from ..stream.trajectories import Trajectories
 from ..stretching.exponents import EXTENDED, TRACED, UNKNOWN, Stretching, stretching
 from ..stretching.neighbourhoods import LastNeighbourhoods
 from ..stretching.stencil import regular_stencil
 from ..tracing.composition import Composer
 from .flow_map import FlowMap
 
-# Probe particles start this share of their cell's shortest edge from a seed, so that most of them
-# stay within that cell and yet lie far beyond the round-off of their positions.
-_PROBE_DISTANCE = 0.1
+# Auxiliary particles start this share of their cell's shortest edge from a seed. Most then lie
+# within that cell, and yet far beyond the round-off of their positions.
+_AUXILIARY_DISTANCE = 0.1
 
 
 class Reused:
@@ -32,13 +30,16 @@ class Reused:
 
     def __init__(self, frame: Frame) -> None:
         self.neighbourhoods = LastNeighbourhoods(frame.plan.space)
-        self._normal: list[Array | None] = []
+        self._normal: Array | None = None
+        self._knows_normal = False
         self._composers: dict[Stream, Composer] = {}
 
     def normal(self, frame: Frame) -> Array | None:
         """Return the normal of a 2D flow's plane, or None for a 3D flow."""
-        self._normal = self._normal or [frame.stream.intervals.at(frame.begin).region.normal]
-        return self._normal[0]
+        if not self._knows_normal:
+            self._normal = frame.stream.intervals.at(frame.begin).region.normal
+            self._knows_normal = True
+        return self._normal
 
     def composer(self, frame: Frame) -> Composer | None:
         """Return what keeps a sliding window's shorter flow maps, where those can be composed."""
@@ -52,8 +53,9 @@ class Reused:
 
 
 class Exponents(Consumer[Stretching]):
-    """Takes the gradient between the seeds. Those whose cells do not span the flow get probes.
+    """Takes the gradient between the seeds, and finishes with the exponents.
 
+    A seed whose cells do not span the flow is alone, and gets auxiliary particles on either side.
     With `directions`, the result has each exponent's direction too.
     """
 
@@ -68,16 +70,18 @@ class Exponents(Consumer[Stretching]):
         mesh = self.around = self._reused.neighbourhoods.of(frame.seeds, normal is not None)
         self._spans = mesh.dimension == len(self._axes) and _lie_along(frame, normal)
         self._alone = mesh.isolated() if self._spans else np.arange(len(frame.seeds.points))
-        self._probes = self._probe_points() if frame.plan.comm.any(len(self._alone)) else None
-        self._flow_map = FlowMap(frame, self._probes, self._reused.composer(frame))
+        self._auxiliary = (
+            self._auxiliary_points() if frame.plan.comm.any(len(self._alone)) else None
+        )
+        self._flow_map = FlowMap(frame, self._auxiliary, self._reused.composer(frame))
         self._flow_map.start()
 
-    def _probe_points(self) -> Array:
+    def _auxiliary_points(self) -> Array:
         """Return the points [count, 3] on either side of each lone seed, along each axis."""
         frame, axes, space = self.frame, self._axes, self.frame.plan.space
         seeds = frame.seeds.points[self._alone]
         sizes = frame.stream.intervals.probes(frame.begin, seeds).cell_sizes()
-        offsets = _PROBE_DISTANCE * space.unit * sizes[:, None, None] * np.vstack([axes, -axes])
+        offsets = _AUXILIARY_DISTANCE * space.unit * sizes[:, None, None] * np.vstack([axes, -axes])
         centres = np.repeat(seeds, 2 * len(axes), axis=0)
         chords = space.embedded_vectors(centres, offsets.reshape(-1, 3))
         return centres + space.moves(centres, chords)
@@ -96,20 +100,20 @@ class Exponents(Consumer[Stretching]):
             found = self.around.stretching(seeds, *own, frame.end - frame.begin, self._directions)
             self._on_mesh = own if plan.settings.estimate_error else None
             if len(self._alone):
-                for every, part in zip(found, self._probed(moved, quality), strict=True):
+                for every, part in zip(found, self._of_lone_seeds(moved, quality), strict=True):
                     every[self._alone] = part
         else:
-            found = self._probed(moved, quality)
-        left, squares = status[:count] == LEFT, found.exponents[:, 0] ** 2
-        relied = Reliance.of(plan.comm, left, squares, "FTLE's mean square")
-        Trajectories(frame).tell_of_losses(status[:count], relied)
+            found = self._of_lone_seeds(moved, quality)
+        frame.weigh_losses(found.exponents[:, 0] ** 2, "FTLE's mean square")
         return found._replace(directions=plan.space.components(seeds, found.directions))
 
-    def _probed(self, moved: Array, quality: Array) -> Stretching:
-        """Return the stretching at the lone seeds, by central differences between their probes."""
+    def _of_lone_seeds(self, moved: Array, quality: Array) -> Stretching:
+        """Return the stretching at the lone seeds, from their auxiliary particles."""
         frame, space, dimension = self.frame, self.frame.plan.space, len(self._axes)
         seeds, alone = frame.seeds.points, self._alone
-        points = seeds[alone] if self._probes is None else np.vstack([seeds[alone], self._probes])
+        points = (
+            seeds[alone] if self._auxiliary is None else np.vstack([seeds[alone], self._auxiliary])
+        )
         nodes = np.concatenate([alone, np.arange(len(seeds), len(moved))])
         stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(-1, 2 * dimension))
         arrays = space.embedded(points), space.chords(points, moved[nodes]), quality[nodes]

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..arrays import Array
 from ..frames.traced import Traced
-from ..series.step import Step
-from ..stream.consumer import abreast
+from ..stream.consumer import abreast, array_of
 from ..stream.frame import Frame
+from ..stream.losses import tell_of_losses
 from ..stream.output import Output
 from ..tracing.tracer import Tracer
 from .accuracy.fields import PositionError
@@ -36,14 +35,14 @@ class ParticleMesh(Playback):
         tracer, arrays = self.reached(), {}
         own = (*_OWN_ARRAYS, "PositionError") if self._error else _OWN_ARRAYS
         for name, values in frame.stream.series.nearest(tracer.elapsed).arrays.items():
-            sampled = tracer.sample(partial(_array, name)).astype(values.dtype, copy=False)
+            sampled = tracer.sample(partial(array_of, name)).astype(values.dtype, copy=False)
             arrays[f"{name}_Input" if name in own else name] = sampled
         moved, status = tracer.displacement(), tracer.status
         arrays["Displacement"], arrays["Status"] = moved, status
         arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
         own_mesh = tracer.region.geometry.piece.topology is frame.seeds.topology
         arrays["Boundary"] = tracer.boundary_kinds() if own_mesh else self._boundary_at_start
-        self.trajectories.tell_of_losses(status, advice="The array Status tells which.")
+        tell_of_losses(frame.reporter, plan, status, None, "The array Status tells which.")
         self.trajectories.tell_of_boundary(tracer)
         frame.stream.report()
         if self._error is not None:
@@ -54,7 +53,3 @@ class ParticleMesh(Playback):
         mark = Traced(window.sign, plan.settings.outflow == "extend", names)
         active = names[0] if names[0] in arrays else "Displacement"
         return frame.output(arrays, active, mark.entries(), tracer.seeds + moved)
-
-
-def _array(name: str, step: Step) -> Array:
-    return step.arrays[name]

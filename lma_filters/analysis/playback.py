@@ -41,10 +41,10 @@ class Playback:
         goal = int(np.searchsorted(snapshots, elapsed, "right")) - 1
         if goal < self._newest:  # An animation that has gone back will pass the same steps again.
             self.frame.stream.supply.hold(len(window.steps))
-        # Going against the tracing, as a backward trace's animation does, each frame starts from
-        # a checkpoint. Halving the way keeps log n of them, for n log n steps in all.
+        # An animation that goes against the tracing, as that of a backward trace does, starts from
+        # a checkpoint for each time. Halving the way keeps log n of them, for n log n steps in all.
         rewinding = goal < self._newest or window.sign < 0
-        # They are put back only at the end, because a failure may leave particles half-way.
+        # The states are taken out while they are worked on, so that a failure leaves none half-way.
         states, self._states = self._states or {0: self.start()}, {}
         begin = max(index for index in states if index <= goal)
         states = {i: state for i, state in states.items() if i <= begin}

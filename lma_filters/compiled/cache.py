@@ -43,7 +43,7 @@ _OTHER_VERSIONS_KEPT, _SECONDS_KEPT = 3, 30 * 86400
 
 def source_digest(package: Path) -> str:
     """Return a digest of the files that define kernels, and of all that they import."""
-    sources = {path: path.read_bytes() for path in package.rglob("*.py")}
+    sources = {path: path.read_bytes() for path in package.rglob("*.py") if path.is_file()}
     waiting = [path for path, source in sources.items() if b"\n@kernel" in source]
     reached = set(waiting)
     while waiting:

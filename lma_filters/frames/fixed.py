@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from ..arrays import Array
 from ..stream.frame import Frame, Of
+from ..stream.plan import FrameNeeds
 
 
 class FixedFrame(Frame):
     """Its points are found in the cells again whenever the mesh has moved."""
+
+    needs = FrameNeeds(rests=True)
 
     def values(self, elapsed: float, of: Of) -> Array:
         series = self.stream.series

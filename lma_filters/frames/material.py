@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ..arrays import Array
 from ..series.status import IN_FLOW
 from ..stream.frame import Frame, Of
+from ..stream.losses import tell_of_losses
 from ..stream.plan import FrameNeeds
 from ..stream.trajectories import Trajectories
 from ..tracing.tracer import Tracer
@@ -27,6 +28,10 @@ class MaterialFrame(Frame):
 
     @property
     def status(self) -> Array:
+        if self._started is None and self.flow_map_status is not None:
+            return self.flow_map_status
+        if self._started is None and self.has_ended:  # No consumer has moved them.
+            self.tracer.advance(self.end)
         return self.tracer.status
 
     def approach(self, elapsed: float) -> Iterator[float]:
@@ -36,12 +41,13 @@ class MaterialFrame(Frame):
         self.tracer.advance(elapsed)
         return self.tracer.sample(of)
 
-    def tell_of_missing(self, missing: Array) -> None:
+    def tell_of_missing(self, missing: Array, outcome: str) -> None:
         """The particles that were lost are counted in the report instead."""
-        super().tell_of_missing(missing & (self.status == IN_FLOW))
+        super().tell_of_missing(missing & (self.status == IN_FLOW), outcome)
 
     def report(self) -> None:
+        if self._started is not None or self.flow_map_status is not None:
+            advice = "Valid is 0 where a result rests on them."
+            tell_of_losses(self.reporter, self.plan, self.status, self.reliance, advice)
         if self._started is not None:
-            trajectories, tracer = self._started
-            trajectories.tell_of_losses(tracer.status, self.reliance)
-            trajectories.tell_of_boundary(tracer)
+            self._started[0].tell_of_boundary(self._started[1])

@@ -14,7 +14,7 @@ from ..tracing.probes import Probes
 class MeshFrame(Frame):
     """Separate seeds ride along in the cells that they start in."""
 
-    needs = FrameNeeds(on_own_points=True)
+    needs = FrameNeeds(on_own_points=True, rests=True)
 
     def values(self, elapsed: float, of: Of) -> Array:
         self._require_same_cells(elapsed)

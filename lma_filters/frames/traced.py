@@ -79,7 +79,7 @@ class TracedFrame(MeshFrame):
     def values(self, elapsed: float, of: Of) -> Array:
         values = super().values(elapsed, of)
         if (status := self.stream.series.nearest(elapsed).arrays.get("Status")) is not None:
-            # A seed between particles is as badly off as the worst of them, so it is rounded up.
+            # A seed between particles counts as lost if any of them is, so this rounds up.
             status = np.nan_to_num(self.on_seeds(status)[:, 0], nan=SEEDED_OUTSIDE)
             status = np.ceil(status - 1e-9).clip(IN_FLOW, SEEDED_OUTSIDE).astype(np.uint8)
             self._worst = np.maximum(self.status, status)

@@ -117,6 +117,7 @@ class Filter(Algorithm[S]):
             s, moves_points = self.settings(), self.moves_points()
             with comm.sharing_cores():
                 mesh, *tables = data_objects(self.compute(s, time), moves_points)
+            assert len(tables) == len(self.ports) - 1, "Each port after the first needs one table."
             if self._kept is not None:  # Some readers count a change of time as a change.
                 self._kept_for = self._fingerprint(s)
             for messages in comm.gather(self.reporter.messages)[1:]:

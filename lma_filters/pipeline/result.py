@@ -84,7 +84,9 @@ class Result:
     def columns(self, name: str) -> dict[str, Array]:
         """The columns of one of the `tables`."""
         if name not in self.tables:
-            raise AttributeError(f"This filter gives no {name} table.")
+            raise AttributeError(
+                f"This filter gives no {name} table. It gives {listing(self.tables)}."
+            )
         arrays = numeric_arrays(self.tables[name].GetRowData())
         return {column: _flat(as_numpy(array)) for column, array in arrays.items()}
 

@@ -88,11 +88,13 @@ class Upstream:
     def fetch(
         self, time: float | None, exact: bool = True, selection: Selection = every_array
     ) -> Any:
-        """Return the data at a time, with at least the selected arrays. It lasts until the next.
+        """Return the data at a time, with at least the selected arrays.
 
-        If it must be `exact`, an input that ignores the time is refused.
+        The next call may overwrite it. If it must be `exact`, an input that ignores the time is
+        refused.
         """
-        self.comm.barrier(time)  # Readers wait for each other too.
+        # Parallel readers make collective calls of their own, so no process may enter one alone.
+        self.comm.barrier(time)
         self.require_unchanged()
         errors = self._update(time)
         if errors and (failed := getattr(errors[0], "filter", None)):

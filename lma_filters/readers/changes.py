@@ -63,7 +63,7 @@ def _named_in(path: Path) -> Iterator[Path]:
     elif suffix in _INDEXES:
         names = re.findall(r'\b(?:file|Source)="([^"]*)"', path.read_text("utf-8", "replace"))
     elif suffix in (".xdmf", ".xmf"):
-        heavy = r'>\s*([^<>\n]+?):/|href="([^"]*)"'
+        heavy = r"""Format=.(?:HDF|Binary)[^>]*>\s*([^<\n]+?)(?::/[^<:]*)?\s*<|href=.([^"']*)"""
         names = list(map("".join, re.findall(heavy, path.read_text("utf-8", "replace"))))
     elif suffix in (".case", ".encas"):  # Stars in a name stand for the digits of a step.
         words = set(re.findall(r"(?<=\s)[^\s:]*[^\W\d][^\s:]*", path.read_text("utf-8", "replace")))

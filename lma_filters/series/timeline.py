@@ -24,7 +24,7 @@ class Timeline:
 
     @classmethod
     def of(cls, source: Source, s: FlowSettings, sliding: bool = False) -> Timeline:
-        """With `sliding`, the window takes all that is left, and Duration is a stretch of it."""
+        """With `sliding`, the window runs to the last step, and Duration is a stretch of it."""
         times = sorted(set(source.times(s.snapshots or STEADY_SNAPSHOTS)))
         sign = -1 if s.direction == "backward" else 1
         start, duration, repeats = s.start_time, s.duration, dict[float, float]()

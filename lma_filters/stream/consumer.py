@@ -25,6 +25,11 @@ class Snapshot(NamedTuple):
     elapsed: float  # the time since the window's start, which is positive going backward too
     width: float  # its weight in an integral over the pass, by the trapezoidal rule
 
+    @property
+    def time(self) -> float:
+        """The input's own time."""
+        return float(self.frame.plan.window.time_at(self.elapsed))
+
     def values(self, of: Of) -> Array:
         """Return values at the frame's points, as [seed, component], with NaN where there are none.
 
@@ -35,12 +40,13 @@ class Snapshot(NamedTuple):
 
     def array(self, name: str | None) -> Array:
         """Return the `values` of an array that `Needs` names or, given None, of the velocity."""
-        return self.values(partial(_array, name))
+        return self.values(partial(array_of, name))
 
 
-def _array(name: str | None, step: Step) -> Array:
-    values = step.velocity if name is None else step.arrays[name]
-    assert values is not None, "The analysis's Needs do not ask for the velocity."
+def array_of(name: str | None, step: Step) -> Array:
+    """Return one of a step's arrays [point, component] or, given None, its velocity."""
+    values = step.velocity if name is None else step.arrays.get(name)
+    assert values is not None, f"The analysis's Needs do not ask for {name or 'the velocity'}."
     return values
 
 
@@ -96,6 +102,7 @@ def _pass(frame: Frame, consumers: Sequence[Consumer[Any]]) -> Iterator[float]:
         for consumer in consumers:
             consumer.step(Snapshot(frame, number, elapsed, width))
         frame.progress(elapsed)
+    frame.has_ended = True
 
 
 def abreast(passes: Iterable[Iterator[float]]) -> None:

@@ -10,7 +10,7 @@ from ..communicator import Communicator
 from ..memory import free_memory, require
 from ..series.source import Size
 
-_STEPS_HELD = 6  # These are the five of a series, and the one that is being read.
+_STEPS_HELD = 6  # These are four time levels, the step that is read ahead, and one arriving.
 _LEVEL, _PARTICLE = 32, 85  # the bytes of a time level at one node, and those of a particle
 # Steps that are held to save reading them again take at most this share of the spare memory. The
 # snapshots take up to a half, and the rest allows for the estimate's own error.
@@ -50,7 +50,7 @@ class Footprint:
         self._check()
 
     def add_results(self, during: int, after: int) -> None:
-        """Count the bytes of results that are held beside the mesh, and once that is let go."""
+        """Count the bytes that results take `during` the pass, and `after` the mesh is dropped."""
         self._during, self._after = during, after
         self._check()
 
@@ -90,7 +90,10 @@ class Footprint:
         return points + held * flow.value_bytes * flow.points + 4 * flow.listed
 
     def _cells(self) -> float:
-        """Return the bytes of the cells, their boundary, and the fit that takes data to points."""
+        """Return the bytes of the cells, their boundary, and the fit that takes data to points.
+
+        The factors are measured bytes for each point, cell, entry of a cell's list or added centre.
+        """
         flow = self._flow
         fit = (600 * flow.points + 30 * flow.cells + 16 * flow.listed) * flow.has_cell_data
         if not self._is_meshed():

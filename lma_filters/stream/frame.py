@@ -41,7 +41,9 @@ class Frame:
         self.stream, self.plan, self.reporter = stream, stream.plan, stream.reporter
         self.begin, self.end = stretch or (0.0, stream.plan.window.duration)
         self.reliance: Reliance | None = None
-        self.is_used = False  # A pass has begun.
+        self.is_used = self.has_ended = False  # Its pass has begun, and has had its last snapshot.
+        # A consumer with particles of its own at the seeds leaves their status here at the end.
+        self.flow_map_status: Array | None = None
         self._reached = self.begin
         self._probed: tuple[Geometry | None, Probes] | None = None
 
@@ -126,9 +128,11 @@ class Frame:
     def valid(self, result: Array) -> Array:
         """Return the array `Valid` for a result [seed, ...], once the pass has ended.
 
-        It is 1 where the result is finite and the point's particle, if any, was never lost.
+        It is 1 where the result is finite and the point's particle, if any, was never lost. The
+        user is told of the points that had no data.
         """
-        known = np.isfinite(result).all(axis=tuple(range(1, result.ndim)))
+        known = np.asarray(np.isfinite(result).all(axis=tuple(range(1, result.ndim))))
+        self.tell_of_missing(~known, "Their results are NaN, and Valid is 0.")
         return np.asarray(known & (self.status == IN_FLOW), np.uint8)
 
     def require_seeds_inside(self, inside: Array) -> None:
@@ -144,9 +148,9 @@ class Frame:
                 f"mesh {mesh}. Move the Seeds into it."
             )
 
-    def tell_of_missing(self, missing: Array) -> None:
-        """Tell of the points that are `missing` [seed] a result for lack of data."""
-        tell_of_missing_data(self.reporter, self.plan.comm, missing)
+    def tell_of_missing(self, missing: Array, outcome: str) -> None:
+        """Count the points that are `missing` [seed] data, and add a sentence on the `outcome`."""
+        tell_of_missing_data(self.reporter, self.plan.comm, missing, outcome)
 
     def weigh_losses(self, squares: Array, what: str) -> None:
         """Have the report say how much of a result comes from particles that left.

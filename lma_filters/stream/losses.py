@@ -62,11 +62,10 @@ def tell_of_losses(
     reporter.revise(LOSSES, lost and " ".join(filter(None, parts)), is_warning)
 
 
-def tell_of_missing_data(reporter: Reporter, comm: Communicator, missing: Array) -> None:
+def tell_of_missing_data(
+    reporter: Reporter, comm: Communicator, missing: Array, outcome: str
+) -> None:
     """Count the points that are `missing` [seed] data at some time."""
     count, lacking = map(int, comm.sum([len(missing), missing.sum()]))
-    text = (
-        f"Of {count:,} points, {lacking:,} have no data at some time. They take no part: their "
-        "modes are NaN, and Valid is 0."
-    )
+    text = f"Of {count:,} points, {lacking:,} have no data at some time. {outcome}"
     reporter.revise(MISSING_DATA, text if lacking else None, lacking > _MOST * count)

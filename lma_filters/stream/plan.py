@@ -23,7 +23,7 @@ class Needs(NamedTuple):
     velocity: bool = True  # Each step has the velocity. If the frame traces, it has so anyway.
     arrays: tuple[str, ...] | None = ()  # the further arrays of each step, or None for all
     time_unit: bool = False  # On the globe, the result depends on the unit of time in any frame.
-    sliding: bool = False  # The window takes all that is left, and each pass takes a stretch of it.
+    sliding: bool = False  # The window runs to the input's last step, and a pass covers a part.
     estimates_error: bool = False  # It heeds the setting Estimate Error.
     bytes_per_seed: int = 0  # what the consumers hold, for the estimate of memory
     share_of_work: float = 1.0  # how far the progress bar has come when the pass ends
@@ -38,6 +38,8 @@ class FrameNeeds(NamedTuple):
     # Its points are the input's own at every step. Without Seeds it then searches no cells, and
     # the values in the cells can be used as they are.
     on_own_points: bool = False
+    # Its points do not move unless the input's mesh does, so a steady input shows it nothing.
+    rests: bool = False
     # The input's points are particles already, so its cells are not those of a solver's mesh.
     traced: bool = False
 

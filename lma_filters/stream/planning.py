@@ -31,7 +31,8 @@ from .supply import Supply
 Sampling = Callable[[Window], Window]
 
 _STEADY_CROSSINGS = 3
-# In a steady flow no intervals keep RK4's steps short, and no error in time hides theirs.
+# A steady flow gets a tighter tolerance. RK4's steps are not cut short there by the input's time
+# steps, and its error is not small beside that of interpolating in time.
 _STEADY_TOLERANCE = 1e-6
 
 
@@ -51,7 +52,7 @@ def planned(
     if s.estimate_error and not needs.estimates_error:
         raise LMAError("This filter gives no estimate of its error. Switch off Estimate Error.")
     timeline = kind.timeline(flow, s, needs.sliding)
-    if timeline.steady and not (frame.traces or frame.traced):
+    if timeline.steady and frame.rests:
         raise LMAError(
             f"The input has one time step, so the {str(needs.frame).title()} frame sees too few "
             "snapshots: they are all the same. Set Frame to Material, or open a time series."
@@ -144,7 +145,8 @@ def _steady_duration(
 ) -> float:
     """Return the time in which the top speed would cross the mesh a few times."""
     if step.velocity is None or not space.velocity_scale:
-        return 1.0  # Only the tracer's output gets here, and nothing moves in one step of that.
+        reporter.note("duration", "The input is steady, and gives no speed. Duration is 1.")
+        return 1.0
     speeds = np.linalg.norm(step.velocity.astype(float), axis=1)
     speed = step.geometry.comm.max(speeds[np.isfinite(speeds)].max(initial=0))
     if speed == 0:
@@ -160,7 +162,10 @@ def _steady_duration(
 
 
 def _hold_a_period(plan: Plan, supply: Supply) -> None:
-    """Keep the steps that Cycle repeats. Part of a period would be gone before it came round."""
+    """Keep the steps that Cycle repeats, if a whole period fits into memory.
+
+    With less room each step would be dropped before the next period wanted it.
+    """
     period = len(set(plan.repeats.values()))
     if 0 < period < len(plan.window.steps) - 1 and period <= supply.footprint.room_for_steps():
         supply.hold(period)

@@ -17,7 +17,9 @@ _SAMPLE = 200  # points
 # Files hold six digits or more. A flow that changes by a hundred times their rounding from step to
 # step cannot come out the same twice through rounding alone.
 _REAL_CHANGE = 1e-4
-_UNMEASURED = 1e-300  # This stands for a change that is not beside a twin.
+# Only the changes just before and after twins matter, so only those are measured. Any other
+# interval between unlike steps gets this change, which is neither zero nor real.
+_UNMEASURED = 1e-300
 
 
 class RepeatedSteps:
@@ -29,7 +31,8 @@ class RepeatedSteps:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._ascending = plan, plan.window.sign * plan.window.steps
-        # Each step has a checksum, and each interval has its change as a share of the values.
+        # Each step has a checksum. Each interval has its change as a share of the values, which is
+        # 0 between twins, and NaN until both its steps have been seen.
         self._checksums = np.zeros(len(self._ascending))
         self._changes = np.full(len(self._ascending) - 1, np.nan)
         self._recent: dict[int, list[Array]] = {}  # the samples of the last two steps

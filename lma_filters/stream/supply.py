@@ -48,7 +48,7 @@ class Supply:
     def hold(self, count: int, stretch: tuple[float, float] | None = None) -> None:
         """From now on keep at least `count` steps, as far as memory allows.
 
-        Those within the times of a `stretch` are kept rather than others.
+        `stretch` is the two ends of a sliding window. Steps between them are dropped last.
         """
         self._room, self._stretch = max(self._room, count), stretch
 
@@ -74,6 +74,11 @@ class Supply:
         return self._held[time]
 
     def _skipped_before(self, time: float, room: int) -> list[float]:
+        """Return the step between the newest and this one, if it is to be read first.
+
+        The rerun on every second step runs ahead. A tracer as input would have to go back for the
+        step that it skipped.
+        """
         if (times := self._in_order) is None or room < self._room:
             return []
         between = times[1:-1][(times[:-2] == self._newest) & (times[2:] == time)]

@@ -8,7 +8,6 @@ from ..arrays import Array
 from ..series.status import SEEDED_OUTSIDE
 from ..tracing.tracer import Tracer
 from .frame import Frame
-from .losses import Reliance, tell_of_losses
 
 # Particles this close to a wall, as a share of their cell, are on it. If they were spread evenly,
 # under a tenth of this share of them would be.
@@ -59,14 +58,6 @@ class Trajectories:
         """Note which particles start on a wall, so that they do not count as gathering there."""
         if not self._frame.stream.is_rerun:
             self._started_on_walls = tracer.wall_depths() < _ON_A_WALL
-
-    def tell_of_losses(
-        self,
-        status: Array,
-        reliance: Reliance | None = None,
-        advice: str = "Valid is 0 where a result rests on them.",
-    ) -> None:
-        tell_of_losses(self._frame.reporter, self._frame.plan, status, reliance, advice)
 
     def tell_of_boundary(self, tracer: Tracer) -> None:
         """Warn of any sign, in particles that were watched, that a face is taken wrongly."""

@@ -188,6 +188,7 @@ SETTINGS = {
     "seed grid": [MOVING_GYRE, ["FTLE", {"SeedResolution": 40, "SeedBounds": [0.2, 1.7, 0, 1]}]],
     "FTLE's error": [MOVING_GYRE, ["FTLE", {"EstimateError": 1, "Duration": 2}]],
     "LPOD's error": [GYRE, ["LPOD", {"EstimateError": 1, "Duration": 2}]],
+    "tracer's error": [MOVING_GYRE, ["LagrangianTracer", {"EstimateError": 1, "Duration": 3}]],
     "FTLE after the tracer": [GYRE, ["LagrangianTracer", {}], ["FTLE", {}]],
 }
 # Where three pieces meet, a halo has two owners. It is slow on two cores, so each kind runs once.
@@ -334,6 +335,12 @@ def test_an_abort_on_one_rank_stops_all_and_threads_are_shared(user):
     assert not any(rank["errors"] for rank in others)
     assert all(rank["sizes"][0] == 0 < rank["sizes"][1] for rank in found["ranks"])
     assert all(rank["threads"] == [max(found["cores"] // 3, 1)] for rank in found["ranks"])
+
+
+def test_columns_of_state_go_with_particles_to_other_ranks(user):
+    launcher = ["mpirun", "--bind-to", "none", "-np", 2, *user.command, "pvbatch", "--symmetric"]
+    ranks = user.script("carried_columns.py", launcher=launcher)["ranks"]
+    assert all(rank["strangers"] > 10 and rank["miss"] == 0 for rank in ranks)
 
 
 def test_pvserver(user, tmp_path):

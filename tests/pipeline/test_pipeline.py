@@ -230,3 +230,11 @@ def test_what_a_filter_keeps_goes_with_the_last_filter_that_uses_it():
     del after
     gc.collect()
     assert kept() is None
+
+
+def test_messages_carry_their_kinds():
+    ftle = FTLE()
+    result = ftle.run(series(meshes.image(), TIMES, U=lambda x, t: 0.2 * x))
+    kinds = {message.kind: message.text for message in ftle.reporter.messages}
+    assert set(kinds) == {"velocity", "losses"} and "left through" in kinds["losses"]
+    assert {*result.notes, *result.warnings} == {*kinds.values()}

@@ -69,3 +69,14 @@ def test_they_lie_in_an_oblique_plane():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(LMAError, match=message):
         FTLE(**settings).run(series(meshes.image(), TIMES, U=vortex))
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+@pytest.mark.parametrize("start", [0.25, 1.25, 7.25, -0.75])
+def test_with_a_cycle_the_grid_covers_the_mesh_at_that_phase(start, direction):
+    def pulse(x, t):
+        return x * [1 + 0.5 * np.sin(2 * np.pi * t), 1, 1]
+
+    source = series(meshes.curvilinear(), np.linspace(0, 1, 9), pulse, U=lambda x, t: 0.01 * x)
+    ftle = FTLE(cycle=1, start_time=start, duration=0.25, direction=direction, seed_resolution=5)
+    assert np.ptp(ftle.run(source).points[:, 0]) == pytest.approx(3)

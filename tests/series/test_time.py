@@ -41,6 +41,23 @@ def test_times_rounded_in_files_count_as_even(written):
     assert result.coefficients["Time"].tolist() == list(true)
 
 
+@pytest.mark.parametrize("unit", [1, 1e-3, 1 / 60])
+@pytest.mark.parametrize(
+    "times", [[0, 10, 21, 30, 39, 50, 61, 70, 80], [0, 10, 20, 30, 40, 51, 62, 73, 84]]
+)
+def test_uneven_times_of_few_digits_stay_uneven(times, unit):
+    """No even times round to these: the first have three gaps, and the second bend."""
+    source = series(meshes.image(), np.round(unit * np.array(times), 12), f=wave(1 / (45 * unit)))
+    result = LDMD(frame="mesh", array="f", algorithm="optimised", rank=2).run(source)
+    assert result.spectrum["Frequency"] * unit == pytest.approx([1 / 45], rel=1e-9)
+    assert result.spectrum["Residual"][0] < 1e-8 and "even" not in " ".join(result.notes)
+
+
+def test_times_that_are_taken_as_even_get_a_note():
+    source = series(meshes.image(), np.round(2 + np.arange(31) / 30, 3), f=wave(3))
+    assert "taken as 0.0333333 apart" in " ".join(LPOD(frame="mesh", array="f").run(source).notes)
+
+
 def test_epoch_sized_times():
     epoch = 1.7e9
     times = epoch + 0.01 * np.arange(101)

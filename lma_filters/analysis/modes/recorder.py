@@ -104,7 +104,9 @@ class Recorder(Consumer[Recording]):
             variances = snapshots.variances()
             energy = sum(part.of(variances).sum(axis=1) for part in parts)
             frame.weigh_losses(np.asarray(energy), "the fluctuations' energy")
-        frame.tell_of_missing(missing[False])
+        frame.tell_of_missing(
+            missing[False], "They take no part: their modes are NaN, and Valid is 0."
+        )
         missing[False] |= status != IN_FLOW
         valid = {in_cells: (~lacking).astype(np.uint8) for in_cells, lacking in missing.items()}
         titles = self._variables.titles

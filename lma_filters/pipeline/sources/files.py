@@ -41,7 +41,7 @@ def open_series(
 
 
 def open_files(paths: Paths, request: Request) -> SeriesSource[Any]:
-    """Return the source for some files. One that a reader of VTK's gives whole is left to that."""
+    """Return the source for some files. A single file that VTK reads keeps one reader open."""
     from ...readers import files
 
     names = _names(paths)
@@ -124,7 +124,7 @@ class FileSeries(_Files, TimeSeries):
 class ReaderSeries(_Files):
     """One file or case, which a reader of VTK's gives at all of its times.
 
-    The reader's own methods can be called on this source too.
+    It keeps the `OpenedFile`. The reader's own methods can be called on this source too.
     """
 
     label = "Reader"
@@ -150,9 +150,15 @@ class ReaderSeries(_Files):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(self._kept.reader, name):
             raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
-        self._is_set_by_user = True
-        self.Modified()
+        # By VTK's convention a getter changes nothing, but a selection is got in order to be set.
+        if not name.startswith("Get") or name.endswith("Selection"):
+            self._is_set_by_user = True
+            self.Modified()
         return getattr(self._kept.handed_over(), name)
+
+    def GetOutput(self) -> Any:
+        """Return this source's output, as the reader's method of that name would."""
+        return self.GetOutputDataObject(0)
 
     def walls(self) -> tuple[str, ...]:
         return self._kept.walls

@@ -26,10 +26,14 @@ class _Read(NamedTuple):
 
 
 class SeriesSource(Algorithm[S]):
-    """Subclasses give `nearest` and `read`, besides what any algorithm gives."""
+    """Subclasses give `nearest` and `read`, besides what any algorithm gives.
+
+    Whatever holds VTK's objects goes into `_kept` or `_store`, as in any `Algorithm`.
+    """
 
     ports = ("Data",)
-    # The output has these arrays. It lacks some only if no user can see it.
+    # A private source was opened for one filter, and no user sees its output. That then has only
+    # the arrays which the filter selects. Otherwise it has all.
     selection: Selection = staticmethod(every_array)
     is_private = False
     may_overwrite = False  # Reading a step may reuse the memory of the one before.
@@ -51,7 +55,10 @@ class SeriesSource(Algorithm[S]):
         return ()
 
     def step(self, time: float | None, selection: Selection) -> tuple[Any, bool]:
-        """Return the data at a time, and whether arrays were left out. It lasts until the next."""
+        """Return the data at a time, and whether arrays were left out.
+
+        The data may be overwritten when another step is read.
+        """
         time, last = self.nearest(time), self._last()
         if last is None or last.time != time or any(map(selection, last.left_out)):
             last = self._store.last = None

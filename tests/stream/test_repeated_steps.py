@@ -1,0 +1,56 @@
+"""A step that is the twin of the last is noticed, and a flow that truly rests is not."""
+
+import meshes
+import numpy as np
+import pytest
+from flows import Series, snapshot, vortex
+
+from lma_filters import FTLE, LDMD
+
+TIMES = np.arange(12.0)
+
+
+def warnings(algorithm, shown, flow=vortex):
+    """At step k the input shows the flow of time `shown[k]`."""
+    source = Series(lambda t: snapshot(meshes.image(), shown[int(t)] / 4, U=flow), TIMES)
+    return [text for text in algorithm.run(source).warnings if "exactly the same" in text]
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+@pytest.mark.parametrize("make", [FTLE, lambda **s: LDMD(frame="mesh", **s)], ids=["FTLE", "LDMD"])
+@pytest.mark.parametrize("step", [1, 5, 11])
+def test_the_file_before_is_noticed(step, make, direction):
+    shown = np.where(step == TIMES, TIMES - 1, TIMES)
+    (text,) = warnings(make(direction=direction), shown)
+    first, second = (step - 1, step)[:: 1 if direction == "forward" else -1]
+    assert f"times {first} and {second}," in text and "more step" not in text
+
+
+def test_each_file_three_times():
+    (text,) = warnings(FTLE(), TIMES // 3)
+    assert "times 3 and 4" in text and "3 more step" in text
+
+
+@pytest.mark.parametrize(
+    ("shown", "flow"),
+    [
+        (0 * TIMES, vortex),
+        (np.minimum(TIMES, 6), vortex),
+        (np.maximum(TIMES, 6), vortex),
+        (np.abs(TIMES - 5.5), vortex),
+        (TIMES, lambda x, t: vortex(x, t) * (t not in (1, 1.25))),
+        (TIMES // 2 * 1e-6, vortex),
+    ],
+    ids=["steady", "converged", "late start", "about a crest", "valve shut", "last digits"],
+)
+def test_a_flow_that_has_a_reason_to_repeat(shown, flow):
+    assert warnings(FTLE(), shown, flow) == []
+
+
+def test_a_step_that_changes_at_one_point_alone_is_no_twin():
+    def make(t):
+        data = snapshot(meshes.image(41), (t - (t == 5)) / 4, U=vortex)
+        data.GetPointData().GetArray("U").SetComponent(1, 0, t / 100)
+        return data
+
+    assert not any("exactly" in text for text in FTLE().run(Series(make, TIMES)).warnings)
