@@ -78,6 +78,11 @@ def blocks(data: Any) -> list[Any]:
     return [data] if _has_points(data) else []
 
 
+def is_cloud(data: Any) -> bool:
+    """Say whether the data is only points. To be quick, it looks at one cell of each block."""
+    return not any(b.GetNumberOfCells() and b.GetCell(0).GetCellDimension() for b in blocks(data))
+
+
 def map_blocks(data: Any, convert: Callable[[Any], Any]) -> Any:
     """Return a data object of the same structure, with each of `blocks(data)` converted."""
     if not data.IsA("vtkCompositeDataSet"):

@@ -120,6 +120,12 @@ class Filter(Algorithm[S]):
             assert len(tables) == len(self.ports) - 1, "Each port after the first needs one table."
             if self._kept is not None:  # Some readers count a change of time as a change.
                 self._kept_for = self._fingerprint(s)
+            if any(upstream.was_rewritten() for upstream in upstreams):
+                self.reporter.warn(
+                    "files",
+                    "The input's files changed during the run. If steps were rewritten, and not "
+                    "only added, the result mixes old and new ones: run it again.",
+                )
             for messages in comm.gather(self.reporter.messages)[1:]:
                 for message in messages:
                     if message.is_warning:

@@ -13,7 +13,7 @@ from ..adapter.output import empty_like
 from ..errors import LMAError
 from ..frames import FRAMES
 from ..readers.entries import Request
-from ..series.selection import every_array, only
+from ..series.selection import every_array, only, undisplaced
 from ..series.source import Inputs, Wanted
 from ..series.timeline import Timeline
 from ..settings import FlowSettings
@@ -272,12 +272,12 @@ class FlowFilter(Filter[S]):
         others = self.arrays_named(s)
         names = (*velocity, *(others or ()))
         selection = only(filter(None, (*names, s.displacement)), any_velocity=True)
+        selection = every_array if others is None else selection
         return replace(
             super().request(s),
             coordinates=s.coordinates,
             arrays=names,
-            displaces=not s.displacement,
-            selection=every_array if others is None else selection,
+            selection=undisplaced(selection) if s.displacement else selection,
         )
 
     def moves_points(self) -> bool:

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ..adapter.blocks import array_widths, blocks
+from ..adapter.blocks import array_widths, blocks, is_cloud
 from ..adapter.layout import layout
 from ..adapter.output import field_data, skeleton
 from ..adapter.steps import StepReader
 from ..errors import LMAError, Unreadable
 from ..mesh.geometry import Geometry
-from ..series.selection import every_array, named_in, only
+from ..series.selection import Selection, every_array, named_in, only, undisplaced
 from ..series.source import OnSize, Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity, finds_velocity_by_name
@@ -65,32 +65,38 @@ class InputReader:
         return self._steps.widths
 
     def read(self, time: float | None, exact: bool = True) -> Step:
-        data = self._pieces.restored(self._fetch(time, exact))
+        data = self._pieces.restored(self._with_needed_arrays(time, exact))
         step = self._steps.read(data, time if exact else None)
         if self._keeps and self._kept_time in (None, time) and not self._has(step.geometry):
             self._kept = skeleton(data, share_cells=True), step.geometry
             self._checksums = _checksums(data)
         return step
 
-    def _fetch(self, time: float | None, exact: bool) -> Any:
+    def _fetch(self, time: float | None, exact: bool, selection: Selection) -> Any:
+        selection = undisplaced(selection) if self._wanted.displacement else selection
+        return self._upstream.fetch(time, exact, selection)
+
+    def _with_needed_arrays(self, time: float | None, exact: bool) -> Any:
         """Return a step with the arrays that are needed, or with all if their names do not tell."""
         if self._reads_all:
-            return self._upstream.fetch(time, exact)
+            return self._fetch(time, exact, every_array)
         # Until the first step has shown which arrays make the velocity, any of them may.
         undecided = self._wanted.needs_velocity and self.velocity is None
         names = self.widths or named_in(self._wanted)
-        data = self._upstream.fetch(time, exact, only(names, any_velocity=undecided))
+        data = self._fetch(time, exact, selection := only(names, any_velocity=undecided))
         if not self._upstream.left_out:
             return data
-        widths = array_widths(blocks(data))
+        widths, cloud = array_widths(blocks(data)), is_cloud(data)
         guessing = undecided and self._wanted.velocity is None
-        if widths.keys() >= {*names} and (not guessing or finds_velocity_by_name(widths)):
+        has_velocity = not guessing or finds_velocity_by_name(widths)
+        if widths.keys() >= {*names} and has_velocity and not cloud:
             return data
-        # A reader may list an array by another name than it gives it, and an error lists them all.
-        self._reads_all = not undecided
+        # A cloud's global ids may have any name. A reader may also list an array by another name
+        # than it gives it, and an error about a missing array lists all that there are.
+        self._reads_all = cloud or not undecided
         with suppress(Unreadable):
-            return self._upstream.fetch(time, exact)
-        return self._upstream.fetch(time, exact, only(names))
+            return self._fetch(time, exact, every_array)
+        return self._fetch(time, exact, selection)
 
     def release(self) -> None:
         self._steps.release()
@@ -112,7 +118,7 @@ class InputReader:
         can_move = same_cells and all(block.IsA("vtkPointSet") for block in blocks(mesh))
         overwritten = self._checksums and self._checksums != _checksums(mesh)
         if self._upstream.comm.any(overwritten or not (kept is read or can_move)):
-            data = self._pieces.restored(self._upstream.fetch(time, False, only(())))
+            data = self._pieces.restored(self._fetch(time, False, only(())))
             mesh, kept = self._kept = skeleton(data), read
             self._checksums = None
         return mesh, kept is read

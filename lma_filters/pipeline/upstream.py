@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
@@ -20,11 +19,8 @@ from ..communicator import SERIAL, Communicator
 from ..errors import Aborted, InputChanged, LMAError, Unreadable, explained
 from ..readers.listening import collecting_errors, producers, watching
 from ..series.selection import Selection, every_array, no_array
+from .exact_times import mend_round_off
 from .sources.series_source import SeriesSource
-
-# A time that comes within this share of a step of one of a reader's own is meant as that one.
-# Shifting and scaling lose a few units in the last place, which is far less.
-_ROUND_OFF = 1e-6
 
 
 class _Watched(threading.local):
@@ -70,6 +66,11 @@ class Upstream:
     def walls(self) -> tuple[str, ...]:
         """Return the names of the patches that the input's files declare to be walls."""
         return ()
+
+    def was_rewritten(self) -> bool:
+        """Say whether a file that one of our own sources has read for the input has changed."""
+        sources = (each for each in self._feeders.values() if isinstance(each, SeriesSource))
+        return any(source.was_rewritten() for source in sources)
 
     @property
     def stamp(self) -> tuple[Any, ...]:
@@ -119,7 +120,10 @@ class Upstream:
         ask_for_share(self._info, self.comm)
         executive = self._producer.GetExecutive()
         with collecting_errors(self._producer) as errors:
-            mended = time is not None and len(self._feeders) > 1 and self._mend_round_off()
+            has_filters = time is not None and len(self._feeders) > 1
+            mended = has_filters and mend_round_off(
+                self._producer, self._port, self._feeders.values()
+            )
             if not (executive.UpdateData if mended else executive.Update)(self._port):
                 errors.append("the reader gave no reason")
         # Some readers count a change of time as a change of their own.
@@ -130,39 +134,6 @@ class Upstream:
                 algorithm.Modified()  # Otherwise its empty output would pass for the result.
             raise Aborted
         return errors
-
-    def _mend_round_off(self) -> bool:
-        """Give each reader exactly its own time, where a filter between has changed the times.
-
-        Some readers take the last step that is not after the time, and others the first that is
-        not before it. So round-off either way fetches the wrong step from some readers, and
-        no nudge serves all. Return whether a request was mended. It must then not be passed up the
-        pipeline again.
-        """
-        span = self._info.Get(Pipeline.TIME_RANGE())
-        retimed = [
-            (each.GetExecutive(), port, info)
-            for each in self._feeders.values()
-            if not each.GetTotalNumberOfInputConnections()
-            for port in range(each.GetNumberOfOutputPorts())
-            if (info := each.GetOutputInformation(port)).Get(Pipeline.TIME_RANGE()) != span
-            and info.Has(Pipeline.TIME_STEPS())
-        ]
-        if not retimed:
-            return False
-        own, mended = self._producer.GetExecutive(), False
-        own.UpdateInformation()
-        own.PropagateTime(self._port)
-        own.UpdateTimeDependentInformation(self._port)
-        own.PropagateUpdateExtent(self._port)
-        for executive, port, info in retimed:
-            asked = info.Get(Pipeline.UPDATE_TIME_STEP())
-            meant = _meant(asked, info.Get(Pipeline.TIME_STEPS()))
-            if info.Has(Pipeline.UPDATE_TIME_STEP()) and meant != asked:
-                info.Set(Pipeline.UPDATE_TIME_STEP(), meant)
-                executive.PropagateUpdateExtent(port)
-                mended = True
-        return mended
 
     def require_unchanged(self) -> None:
         """Stop a run whose input was set otherwise meanwhile, as by an observer."""
@@ -239,15 +210,6 @@ class OwnUpstream(Upstream):
             yield
         finally:
             self._source.forget()
-
-
-def _meant(asked: float, steps: tuple[float, ...]) -> float:
-    """Return the reader's step that a time misses only by round-off, or else that time."""
-    times = np.unique(steps)
-    nearest = int(np.abs(times - asked).argmin())
-    gap = np.diff(times[max(nearest - 1, 0) : nearest + 2]).min(initial=np.inf)
-    room = _ROUND_OFF * gap + 4 * np.spacing(abs(asked))
-    return float(times[nearest]) if abs(times[nearest] - asked) <= room else asked
 
 
 def _unreadable(reason: str, time: float | None) -> Unreadable:

@@ -37,10 +37,14 @@ class FileStates:
             for other in _named_in(path):
                 self.add(other)
 
+    def rewritten(self) -> bool:
+        """Say whether any of the files has been changed or removed."""
+        return any(_state(path) != state for path, state in self._states.items())
+
     def changed(self) -> bool:
-        return any(_state(path) != state for path, state in self._states.items()) or any(
-            _foam_folders(case) != folders for case, folders in self._cases.items()
-        )
+        """Say whether that is so, or an OpenFOAM case has gained or lost a step."""
+        cases = self._cases.items()
+        return self.rewritten() or any(_foam_folders(case) != folders for case, folders in cases)
 
 
 def _state(path: Path) -> tuple[int, ...] | None:

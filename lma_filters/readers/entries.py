@@ -29,7 +29,6 @@ class Request:
     level: float | None = None
     coordinates: str = "auto"
     arrays: tuple[str, ...] = ()  # those that will be used, as far as they are known
-    displaces: bool = True  # It is False where the filter adds the displacement itself.
     warn: Callable[[str], None] = log.warning
     note: Callable[[str], None] = log.info
     # A source that only one filter sees is private. Its output then has just the selected arrays.

@@ -60,7 +60,7 @@ def _entries(path: Path, request: Request, timed: bool = True) -> list[Entry]:
     """Return a file's steps. Unless they are to be `timed`, a file of one step is not read."""
 
     def of_vtk(file: OpenedFile | None, time: float | None, selection: Selection) -> Any:
-        data = (file or OpenedFile(path, request.displaces)).read(time, selection)
+        data = (file or OpenedFile(path)).read(time, selection)
         return data if plain else vtk_files.merged(data, path)
 
     def found() -> list[Entry]:
@@ -74,7 +74,7 @@ def _entries(path: Path, request: Request, timed: bool = True) -> list[Entry]:
             raise LMAError("it is a list of files, and must be given alone")
         if not timed:
             return [Entry(None, partial(of_vtk, None, None))]
-        file = OpenedFile(path, request.displaces)
+        file = OpenedFile(path)
         if len(file.times) > 1:
             return [Entry(time, partial(of_vtk, file, time)) for time in file.times]
         data = file.read(None, no_array)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import LMAError
-from ..series.selection import Selection
+from ..series.selection import DISPLACED, Selection
 from . import foam_patches, vtk_files
 from .listening import collecting_errors
 
@@ -29,6 +29,9 @@ class Switch(NamedTuple):
 
 def _switches(reader: Any, kind: str) -> Iterator[Switch]:
     """Yield the switches of one kind, in whichever of VTK's two ways the reader offers them."""
+    if kind == "PointResult" and reader.IsA("vtkExodusIIReader"):
+        displaces = bool(reader.GetApplyDisplacements())
+        yield Switch(DISPLACED, displaces, lambda name, on: reader.SetApplyDisplacements(on))
     if hasattr(reader, f"Set{kind}ArrayStatus") and hasattr(reader, f"Get{kind}ArrayName"):
         status, switch = (getattr(reader, f"{verb}{kind}ArrayStatus") for verb in ("Get", "Set"))
         count = getattr(reader, f"GetNumberOf{kind}Arrays")()
@@ -45,8 +48,8 @@ def _switches(reader: Any, kind: str) -> Iterator[Switch]:
 class OpenedFile:
     """It keeps what its reader was set to, and narrows that for each step to what is selected."""
 
-    def __init__(self, path: Path, displaces: bool) -> None:
-        self.reader = vtk_files.open_reader(path, displaces)
+    def __init__(self, path: Path) -> None:
+        self.reader = vtk_files.open_reader(path)
         self._is_foam = self.reader.IsA("vtkOpenFOAMReader")
         self._patch_types = foam_patches.patch_types(path.parent) if self._is_foam else {}
         self._set_to: dict[tuple[str, str], bool] = {}  # how each switch was at first
@@ -87,6 +90,8 @@ class OpenedFile:
 
     def read(self, time: float | None, selection: Selection) -> Any:
         """Return a step. OpenFOAM's patches come with it, marked as having no results."""
+        if time is None and self._is_foam and self.times:  # Switching a patch would reset its time.
+            time = self.reader.GetTimeValue()
         for kind in _KINDS_OF_ARRAY:
             for switch in _switches(self.reader, kind):
                 switch.turn(self._at_first(kind, switch) and selection(switch.name))

@@ -48,7 +48,7 @@ _SWITCHES = (
 )
 
 
-def open_reader(path: Path, displaces: bool = True) -> Any:
+def open_reader(path: Path) -> Any:
     """Return the reader for a file, with all arrays switched on."""
     kind = BY_SUFFIX[path.suffix.lower()]
     module, name = (_xml_reader(path) if kind == _ANY_XML else kind).split(".")
@@ -72,7 +72,6 @@ def open_reader(path: Path, displaces: bool = True) -> Any:
     for switch in _SWITCHES:
         getattr(reader, switch, lambda: None)()
     if "Exodus" in name:
-        reader.SetApplyDisplacements(displaces)
         for kind in (reader.NODAL, reader.ELEM_BLOCK):
             reader.SetAllArrayStatus(kind, 1)
     return reader
@@ -94,7 +93,9 @@ def times_of(reader: Any) -> list[float]:
 
 def read_whole(reader: Any, time: float | None = None) -> Any:
     with collecting_errors(reader) as errors:
-        if time is not None:
+        if time is None:  # The reader's own setting then counts.
+            reader.GetOutputInformation(0).Remove(Pipeline.UPDATE_TIME_STEP())
+        else:
             reader.GetOutputInformation(0).Set(Pipeline.UPDATE_TIME_STEP(), time)
         if not reader.GetExecutive().Update(0) or errors:
             raise LMAError(errors[0] if errors else "the reader gave no reason")

@@ -14,6 +14,9 @@ ID_NAME = r"(global|particle|pedigree)?[ _]?(point|node)?[ _]?id[sp]?"
 # This says whether an array of some name is to be read.
 Selection = Callable[[str], bool]
 
+# A reader that can add a displacement to its points does so if this name is selected.
+DISPLACED = "vtkDisplacedPoints"
+
 
 def every_array(name: str) -> bool:
     return True
@@ -35,6 +38,11 @@ def only(names: Iterable[str], any_velocity: bool = False) -> Selection:
         return bool(name in chosen or marks or (any_velocity and may_be_velocity(name)))
 
     return selects
+
+
+def undisplaced(selection: Selection) -> Selection:
+    """Select the same arrays on the mesh at rest, for a filter that adds a displacement itself."""
+    return lambda name: name != DISPLACED and selection(name)
 
 
 def named_in(wanted: Wanted) -> Collection[str]:

@@ -152,6 +152,16 @@ def test_the_output_of_a_series_that_reuses_its_memory_stays_as_it_is():
     assert vtk_to_numpy(shown) == pytest.approx(1.5 * rest)
 
 
+def test_files_that_are_rewritten_during_a_run(tmp_path):
+    ftle, source = FTLE(), open_series(write(tmp_path, 0.1, np.linspace(0, 1, 21).tolist()))
+    assert not ftle.run(source).warnings
+    tag = midway(ftle, lambda: write_mesh(sink(0.3), tmp_path / "step0"))
+    ftle.duration = 0.9
+    assert "changed during the run" in ftle.run().warnings[0]
+    ftle.RemoveObserver(tag)
+    assert not ftle.run().warnings
+
+
 def midway(algorithm, change):
     def observe(*_):
         if 0.3 < algorithm.GetProgress() < 0.8:
@@ -211,7 +221,7 @@ class Rounding(Series):
 
 
 @pytest.mark.parametrize("side", ["left", "right"])
-@pytest.mark.parametrize(("scale", "shift"), [(0.01, 0), (1 / 3, 0.7), (1e-3, 1e3)])
+@pytest.mark.parametrize(("scale", "shift"), [(0.01, 0), (1 / 3, 0.7), (1e-3, 1e3), (1e-2, 1.7e9)])
 def test_round_off_in_a_filter_of_times_fetches_no_other_step(side, scale, shift):
     def wave(t):
         return snapshot(meshes.image(), t, p=lambda x, t: np.cos(3 * x[:, 0] - 0.3 * t))
@@ -222,5 +232,7 @@ def test_round_off_in_a_filter_of_times_fetches_no_other_step(side, scale, shift
     scaled.SetScale(scale)
     scaled.SetPostShift(shift)
     result = LDMD(frame="mesh", array="p", rank=2).run(scaled)
-    assert result.spectrum["Frequency"] * scale == pytest.approx([0.3 / (2 * np.pi)], rel=1e-9)
+    assert result.spectrum["Frequency"] * scale == pytest.approx(
+        [0.3 / (2 * np.pi)], rel=1e-9 + 1e-15 * shift
+    )
     assert abs(result.spectrum["GrowthRate"][0] * scale) < 1e-10 and not result.warnings

@@ -95,6 +95,18 @@ def test_masks_are_read_without_being_asked_for(tmp_path):
     assert np.array_equal(result["Valid"], result.points[:, 0] < 0.9)
 
 
+def test_a_clouds_global_ids_are_read_whatever_their_name(tmp_path):
+    x, steps = np.random.default_rng(0).random((30, 3)), []
+    for index, t in enumerate(TIMES):
+        order = np.random.default_rng(index).permutation(30)
+        cloud = snapshot(meshes.cloud(x[order]), U=sink, Tag=lambda x, t, order=order: order)
+        cloud.GetPointData().SetActiveGlobalIds("Tag")
+        steps.append((t, write_mesh(cloud, tmp_path / f"step{index}")))
+    write_index(steps, tmp_path / "flow.pvd")
+    result = LPOD(frame="mesh", weights="uniform").run(tmp_path / "flow.pvd")
+    assert result.spectrum["EnergyFraction"] == pytest.approx([1]) and not result.warnings
+
+
 def test_arrays_that_are_not_needed_are_not_touched():
     class Lazy:
         shape, reads = (3, 7, 7), 0

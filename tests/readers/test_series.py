@@ -281,10 +281,25 @@ def exodus(path):
     return path
 
 
+@pytest.mark.parametrize("opened", [str, open_series], ids=["path", "series"])
 @pytest.mark.parametrize("displacement", [None, "DISPL"])
-def test_exodus_is_displaced_once(displacement, tmp_path):
+def test_exodus_is_displaced_once(displacement, opened, tmp_path):
     lpod = LPOD(frame="mesh", start_time=0.4, velocity="VEL", displacement=displacement)
-    assert np.abs(lpod.run(exodus(tmp_path / "a.e")).points[:, 0]) == pytest.approx([1.4] * 4)
+    result = lpod.run(opened(exodus(tmp_path / "a.e")))
+    assert np.abs(result.points[:, 0]) == pytest.approx([1.4] * 4)
+
+
+def test_a_readers_own_time_counts_unless_another_is_asked_for(tmp_path):
+    source = open_series(exodus(tmp_path / "a.e"))
+    source.SetTimeStep(2)
+    source.Update()
+    assert blocks(source.GetOutput())[0].GetBounds()[1] == pytest.approx(1.4)
+    if hasattr(type(vtkDataSetWriter()), "file_name"):  # VTK has such attributes from 9.4 on.
+        source.time_step = 3
+        source.Update()
+        assert blocks(source.GetOutput())[0].GetBounds()[1] == pytest.approx(1.6)
+    source.UpdateTimeStep(1.0)
+    assert blocks(source.GetOutput())[0].GetBounds()[1] == pytest.approx(2)
 
 
 def test_a_cut_exodus_file_is_refused(tmp_path):

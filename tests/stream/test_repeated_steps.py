@@ -13,7 +13,7 @@ TIMES = np.arange(12.0)
 def warnings(algorithm, shown, flow=vortex):
     """At step k the input shows the flow of time `shown[k]`."""
     source = Series(lambda t: snapshot(meshes.image(), shown[int(t)] / 4, U=flow), TIMES)
-    return [text for text in algorithm.run(source).warnings if "exactly the same" in text]
+    return [text for text in algorithm.run(source).warnings if "is the same" in text]
 
 
 @pytest.mark.parametrize("direction", ["forward", "backward"])
@@ -47,10 +47,10 @@ def test_a_flow_that_has_a_reason_to_repeat(shown, flow):
     assert warnings(FTLE(), shown, flow) == []
 
 
-def test_a_step_that_changes_at_one_point_alone_is_no_twin():
-    def make(t):
-        data = snapshot(meshes.image(41), (t - (t == 5)) / 4, U=vortex)
-        data.GetPointData().GetArray("U").SetComponent(1, 0, t / 100)
-        return data
-
-    assert not any("exactly" in text for text in FTLE().run(Series(make, TIMES)).warnings)
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+@pytest.mark.parametrize("step", [2, 6, 10])
+def test_a_sliding_window_notices_it_too(step, direction):
+    source = Series(lambda t: snapshot(meshes.image(), (t - (t == step)) / 4, U=vortex), TIMES)
+    ftle = FTLE(sliding=True, duration=4, direction=direction)
+    results = [ftle.run(source, time=t + 4 * (direction == "backward")) for t in range(8)]
+    assert any("is the same" in text for text in results[-1].warnings)

@@ -72,6 +72,8 @@ def _once(tell: Callable[[str], None], told: set[str], message: str) -> None:
 class _Files(SeriesSource[object]):
     """A source that opens its files anew when they have changed, since their times may have too."""
 
+    _states: FileStates
+
     def __init__(self, request: Request) -> None:
         SeriesSource.__init__(self)
         self._request, self._damage = request, ""
@@ -83,7 +85,10 @@ class _Files(SeriesSource[object]):
         raise NotImplementedError
 
     def _changed(self) -> bool:
-        raise NotImplementedError
+        return self._states.changed()
+
+    def was_rewritten(self) -> bool:
+        return self._states.rewritten()
 
     def refresh(self, again: bool) -> None:
         if self._request.follows_changes and (self._damage or self._changed()):
@@ -118,7 +123,7 @@ class FileSeries(_Files, TimeSeries):
         self._play(steps, lambda time, selection: steps[time](selection))
 
     def _changed(self) -> bool:
-        return self._states.changed() or matching(self._names) != self._found
+        return super()._changed() or matching(self._names) != self._found
 
 
 class ReaderSeries(_Files):
@@ -142,10 +147,7 @@ class ReaderSeries(_Files):
         if self._is_set_by_user:  # A new reader would lose those settings.
             self._kept.look_again()
         else:
-            self._kept = OpenedFile(self._path, self._request.displaces)
-
-    def _changed(self) -> bool:
-        return self._states.changed()
+            self._kept = OpenedFile(self._path)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(self._kept.reader, name):
@@ -156,6 +158,16 @@ class ReaderSeries(_Files):
             self.Modified()
         return getattr(self._kept.handed_over(), name)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Newer versions of VTK have an attribute for each of the reader's setters."""
+        opened = self._kept if "_states" in vars(self) and not name.startswith("_") else None
+        if opened and not hasattr(type(self), name) and hasattr(type(opened.reader), name):
+            self._is_set_by_user = True
+            self.Modified()
+            setattr(opened.handed_over(), name, value)
+        else:
+            super().__setattr__(name, value)
+
     def GetOutput(self) -> Any:
         """Return this source's output, as the reader's method of that name would."""
         return self.GetOutputDataObject(0)
@@ -164,7 +176,8 @@ class ReaderSeries(_Files):
         return self._kept.walls
 
     def nearest(self, time: float | None) -> float | None:
-        return self._kept.nearest(time)
+        """A user may have set the reader's own time, which then is the default."""
+        return None if time is None and self._is_set_by_user else self._kept.nearest(time)
 
     def read(self, time: float | None, selection: Selection) -> Any:
         return self._kept.read(time, selection)

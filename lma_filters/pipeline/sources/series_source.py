@@ -54,6 +54,10 @@ class SeriesSource(Algorithm[S]):
         """Return the names of the patches that its files declare to be walls."""
         return ()
 
+    def was_rewritten(self) -> bool:
+        """Say whether any of its files has changed since it was opened or read."""
+        return False
+
     def step(self, time: float | None, selection: Selection) -> tuple[Any, bool]:
         """Return the data at a time, and whether arrays were left out.
 
