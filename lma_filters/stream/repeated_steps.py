@@ -18,6 +18,9 @@ _DIRECTIONS = np.random.default_rng(0).normal(size=(8, 2 * _SAMPLE))
 # Files hold six digits or more. A flow that changes by a hundred times their rounding from step to
 # step cannot come out the same twice through rounding alone.
 _REAL_CHANGE = 1e-4
+# Two steps from twins about a crest, a wave has changed 3 times as much as after one, or 2.4 times
+# with eight steps a period. A flow that changes evenly has changed twice as much at most.
+_FROM_A_CREST = 2.4
 
 
 class RepeatedSteps:
@@ -48,7 +51,7 @@ class RepeatedSteps:
         twins = [
             twin
             for first, last in _runs(checksums)
-            if self._is_suspect(first, last, checksums)
+            if self._is_suspect(first, last)
             for twin in range(first, last)
         ]
         if twins:
@@ -61,22 +64,29 @@ class RepeatedSteps:
                 "wrong: check those files, and any filter that changes the times.",
             )
 
-    def _is_suspect(self, first: int, last: int, checksums: Array) -> bool:
-        """Say whether a run of twins lies between real changes.
+    def _is_suspect(self, first: int, last: int) -> bool:
+        """Say whether a run of twins lies between real changes, and not about a wave's crest.
 
-        Where only one side has been seen, a single pair beside a real change is enough. A standing
-        wave that is saved evenly about its crest gives twins too, but it goes back the way it came.
+        A standing wave that is saved evenly about its crest gives twins too. But it goes back the
+        way it came, and it gathers speed as it does.
         """
-        sides = [index for index in (first - 1, last + 1) if index in self._projections]
-        if len(sides) == 2 and checksums[sides[0]] == checksums[sides[1]]:
+        at_start, at_end = first == 0, last == len(self._checksums) - 1
+        if (at_start or at_end) and last - first > 1:
             return False
-        if not sides or (len(sides) == 1 and last - first > 1):
+        around = (
+            (first - 1, first - 2) if at_end else (last + 1, last + 2 if at_start else first - 1)
+        )
+        if not self._projections.keys() >= {*around}:
             return False
-        twin, *others = self._plan.comm.sum([self._projections[i] for i in (first, *sides)])
-        sizes = np.linalg.norm(twin, axis=1)
-        changes = np.linalg.norm(np.array(others) - twin, axis=2)
+        twin, one, other = self._plan.comm.sum([self._projections[i] for i in (first, *around)])
+        size, near, far, apart = np.linalg.norm(
+            [twin, one - twin, other - twin, one - other], axis=2
+        )
         # Fluid at rest is the same at every step for a good reason, so it does not count.
-        return bool(((changes > _REAL_CHANGE * sizes) & (sizes > 0)).any(axis=1).all())
+        real = np.where(size > 0, _REAL_CHANGE * size, np.inf)
+        if at_start or at_end:
+            return bool(((near > real) & (far < _FROM_A_CREST * near)).any())
+        return bool(((near > real) & (far > real) & (apart > real)).any())
 
 
 def _runs(checksums: Array) -> list[tuple[int, int]]:

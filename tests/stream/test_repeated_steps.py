@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from flows import Series, snapshot, vortex
 
-from lma_filters import FTLE, LDMD
+from lma_filters import FTLE, LDMD, DoubleGyre, LagrangianTracer
 
 TIMES = np.arange(12.0)
 
@@ -37,11 +37,22 @@ def test_each_file_three_times():
         (0 * TIMES, vortex),
         (np.minimum(TIMES, 6), vortex),
         (np.maximum(TIMES, 6), vortex),
-        (np.abs(TIMES - 5.5), vortex),
+        (np.abs(TIMES - 5.5) + 1e-9 * (TIMES == 7), vortex),
+        (np.cos((TIMES - 0.5) / 2), vortex),
+        (np.cos((TIMES - 10.5) / 2), vortex),
         (TIMES, lambda x, t: vortex(x, t) * (t not in (1, 1.25))),
         (TIMES // 2 * 1e-6, vortex),
     ],
-    ids=["steady", "converged", "late start", "about a crest", "valve shut", "last digits"],
+    ids=[
+        "steady",
+        "converged",
+        "late start",
+        "about a crest",
+        "crest first",
+        "crest last",
+        "valve shut",
+        "last digits",
+    ],
 )
 def test_a_flow_that_has_a_reason_to_repeat(shown, flow):
     assert warnings(FTLE(), shown, flow) == []
@@ -54,3 +65,9 @@ def test_a_sliding_window_notices_it_too(step, direction):
     ftle = FTLE(sliding=True, duration=4, direction=direction)
     results = [ftle.run(source, time=t + 4 * (direction == "backward")) for t in range(8)]
     assert any("is the same" in text for text in results[-1].warnings)
+
+
+def test_no_frame_of_a_symmetric_gyre_has_the_warning():
+    """Its steps at 2.4 and 2.6 are alike."""
+    gyre, tracer = DoubleGyre(resolution=(21, 11), time_steps=21, end_time=4), LagrangianTracer()
+    assert not any(tracer.run(gyre, time=time).warnings for time in np.linspace(0, 4, 21))
