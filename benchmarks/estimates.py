@@ -16,7 +16,7 @@ from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPointDataToCellData
 from lma_filters import FTLE, LAVD, LDMD, LPOD, LagrangianTracer
 from lma_filters.adapter.blocks import as_vtk
 from lma_filters.adapter.points import block_points
-from lma_filters.analysis import footprint
+from lma_filters.stream import footprint
 
 STEPS = 11
 # The snapshots go to disk, as they are weighed apart from the rest.

@@ -35,6 +35,11 @@ class FlowSettings:
     seed_bounds: tuple[float, ...]
 
 
+def runs_backward(s: object) -> bool:
+    """Say whether a filter with these settings goes through time backward."""
+    return isinstance(s, FlowSettings) and s.direction == "backward"
+
+
 @dataclass(frozen=True)
 class FTLESettings(FlowSettings):
     sliding: bool

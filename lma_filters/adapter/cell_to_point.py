@@ -184,8 +184,9 @@ class CellToPoint:
         outer = self._total(self._cells.sums(rest, self._weights)) / self._outer_weight
         means = np.where(self._outer[:, None] & np.isfinite(outer), outer, means)
         if sums is not None:
-            # Adding `0 * means` keeps the NaN of a point whose cells have no data.
-            means[on_patch] = self._total(sums @ on_patches)[on_patch] + 0 * means[on_patch]
+            # A point whose cells have no data stays without any.
+            from_patches = self._total(sums @ on_patches)[on_patch]
+            means[on_patch] = np.where(np.isfinite(means[on_patch]), from_patches, np.nan)
         return means
 
     def _fit(self, kinds: tuple[int, ...]) -> _Fit:

@@ -40,7 +40,7 @@ def skeleton(data: Any, share_cells: bool = False) -> Any:
     """Return a copy of the mesh alone, which no reader can overwrite but for any shared cells."""
 
     def copy(block: Any) -> Any:
-        if share_cells and block.IsA("vtkUnstructuredGrid"):
+        if share_cells and block.IsA("vtkUnstructuredGrid") and block.GetNumberOfPoints():
             twin, points = _bare(block), vtkPoints()
             points.SetDataType(block.GetPoints().GetDataType())
             points.DeepCopy(block.GetPoints())

@@ -18,6 +18,7 @@ from ..pipeline.sources.files import files_of, open_files
 from ..pipeline.upstream import Upstream
 from ..readers.entries import Request
 from ..reporter import LOSSES, MISSING_DATA
+from ..settings import runs_backward
 from .picture import save_summary
 from .writers import VTK_SUFFIXES, staged, write_index, write_mesh, write_table
 
@@ -117,7 +118,7 @@ def _interruptible(algorithm: Any, observers: Sequence[Callable[..., None]]) -> 
 
 def _write_series(algorithm: Any, times: Sequence[float], stem: Path, bar: Any) -> Any:
     """Write each step in the order of computing, which is descending for a backward trace."""
-    steps, backward = [], getattr(algorithm, "direction", "") == "backward"
+    steps, backward = [], runs_backward(algorithm.settings())
     for index, time in list(enumerate(times))[:: -1 if backward else 1]:
         bar.set_description_str(f"Time {time:.6g}")
         result = algorithm.run(time=time)

@@ -28,6 +28,7 @@ from ..pipeline.properties import (
 from ..pipeline.sources.file_reader import CFNetCDFReader, FileReader, PIVReader
 from ..readers.listening import producers
 from ..series.source import CellArrayName, PointArrayName
+from ..settings import FTLESettings, runs_backward
 from . import observers, scripting
 from .legend import Legend, legend_of
 from .panel import COMPONENTS, body_xml, further_lists, hints_xml
@@ -39,7 +40,7 @@ paraview_plugin_version = lma_filters.__version__
 
 
 def _selector(slot: str, unset: str, apply: Callable[[Any, dict[str, Any]], None]) -> Any:
-    """The command of a drop-down list."""
+    """Return the command of a drop-down list."""
 
     def select(self: Any, index: int, port: int, bare: int, where: int, name: Any) -> None:
         on_cells = where == vtkDataObject.FIELD_ASSOCIATION_CELLS
@@ -57,7 +58,7 @@ def _remember(self: Any, slot: str, value: Any, apply: Callable[..., None]) -> N
 
 
 def _commands(declared: Property) -> dict[str, Any]:
-    """The methods that the property's widgets call, where its own setter does not serve."""
+    """Return the methods that a property's widgets call, where its setter does not serve."""
     name, camel = declared.name, declared.camel
     if isinstance(declared, ArrayName):
         further = [label.replace(" ", "") for label, _ in further_lists(declared)]
@@ -102,7 +103,7 @@ def _commands(declared: Property) -> dict[str, Any]:
 
 
 def _boundary_names(self: Any) -> list[str]:
-    """Each is followed by the state that its box starts in."""
+    """Return the names of the boundary blocks, each followed by its box's first state."""
     data = self.GetInputDataObject(0, 0) if self.GetNumberOfInputConnections(0) else None
     return [entry for name in (*boundary_names(data), "all") for entry in (name, "0")]
 
@@ -112,7 +113,7 @@ def _show_note(self: Any, text: str) -> None:
 
 
 class _InParaView:
-    """What a filter does besides, as a proxy."""
+    """What a filter also does as a proxy: it hears a cancel, and describes its picture."""
 
     _legend: Legend | None = None
     _ranges_for: Any = None
@@ -137,8 +138,10 @@ class _InParaView:
 
     def compute(self: Any, s: Any, time: float | None) -> Any:
         output, before = super().compute(s, time), self._legend  # type: ignore[misc]
-        self._legend = legend_of(output, getattr(s, "direction", "") == "backward", self.comm)
-        if getattr(s, "sliding", False):  # The frames of an animation share their colours.
+        self._legend = legend_of(output, runs_backward(s), self.comm)
+        if (
+            isinstance(s, FTLESettings) and s.sliding
+        ):  # The frames of an animation share their colours.
             if self._ranges_for == self._fingerprint(s):
                 for name, field in self._legend["fields"].items():
                     field["ranges"] = before["fields"][name]["ranges"]

@@ -143,8 +143,8 @@ def _measure(
             # too.
             change = _norm(_mixed(weights, 1, moves) - _mixed(weights, 0, moves) - gain)
             rest = max(rest - 0.15 * higher, 0.5 * change - 0.35 * higher)
-        # `0 * speed` is NaN if any level has missing data, so that such a node never sticks.
-        slip.unexplained[i] = rest - 1e-3 * slip.travel[i] + 0 * speed
+        # A node that lacks data at any level gets NaN, so that it is never taken to stick.
+        slip.unexplained[i] = rest - 1e-3 * slip.travel[i] if speed < np.inf else np.nan
 
 
 @inline
