@@ -33,7 +33,7 @@ def _widths(blocks: Sequence[Summary]) -> dict[str, int]:
 
 
 def is_on_cells(name: str, active: Sequence[Summary], prefer_cells: bool) -> bool:
-    """Whether to take the cell array. The name may say which is meant, where there are both."""
+    """Say whether to take the cell array. Where there are both, the name may say which."""
     on_points = sum(name in block.on_points for block in active)
     on_cells = sum(name in block.on_cells for block in active)
     if on_cells != on_points:
@@ -75,7 +75,7 @@ class Contents:
         self._first_active: list[bool] | None = None
 
     def active(self, blocks: Sequence[Summary], where: str) -> list[bool]:
-        """The blocks of the highest dimension among those that have the data.
+        """Mark the blocks of the highest dimension among those that have the data.
 
         That leaves out boundary patches, and solid regions that have no velocity.
         """

@@ -26,7 +26,7 @@ _REACH = 1e-5  # of the coordinates' size. A patch's points may have been writte
 
 
 class Patches:
-    """Those of all processes, because a patch need not be with the cells that it lies on."""
+    """The patches of all processes, since one need not be with the cells that it lies on."""
 
     def __init__(self, data: Any, geometry: Geometry) -> None:
         self._geometry, dimension = geometry, geometry.topology.dimension - 1
@@ -44,7 +44,7 @@ class Patches:
 
     @cached_property
     def points(self) -> Lists:
-        """Each patch cell's points in the mesh, as its `weld` numbers them; -1 for any it lacks."""
+        """Each patch cell's points as the mesh's `weld` numbers them, or -1 if it lacks one."""
         from scipy.spatial import KDTree  # Slow to import, and most inputs do without.
 
         geometry, cells = self._geometry, self._geometry.cells
@@ -60,7 +60,7 @@ class Patches:
 
     @cached_property
     def matches(self) -> tuple[Array, Array]:
-        """(boundary face, patch cell) for each pair of which one is part of the other."""
+        """The boundary faces and the patch cells, in pairs of which one is part of the other."""
         from scipy.sparse import csr_matrix, identity, vstack
 
         def marks(rows: Array, ids: Array, count: int, width: int) -> Any:
@@ -81,7 +81,7 @@ class Patches:
         return shared.row[whole], shared.col[whole]
 
     def values(self, data: Any, name: str, width: int) -> Array:
-        """[patch cell, component]; NaN where a patch lacks the array."""
+        """Return an array's values [patch cell, component], with NaN on patches that lack it."""
         own, blocks = [], [block for _, block in named_blocks(data)] if self.names else []
         for place, cells in self._own.items():
             on_cells = blocks[place].GetCellData().GetArray(name)
@@ -99,7 +99,7 @@ class Patches:
         return np.concatenate([np.zeros((0, width)), *every])
 
     def declared(self, wanted: Wanted, warn: Callable[[str], None]) -> Array:
-        """uint8 [cell, face]: WALL or OPEN where the settings name it, and otherwise 0."""
+        """Return WALL or OPEN for the faces that the settings name, or 0, as uint8 [cell, face]."""
         (walls, exact_walls), (outlets, exact_outlets) = (
             self._named("Walls", wanted.walls),
             self._named("Outlets", wanted.outlets),
@@ -126,7 +126,7 @@ class Patches:
         return kinds
 
     def _named(self, label: str, patterns: Sequence[str]) -> tuple[Array, Array]:
-        """bool [patch]: (those that a setting has, those that it has by their own name)."""
+        """Mark the patches that a setting has, and those that it has by their very name."""
         chosen, exact = np.zeros((2, len(self.names)), bool)
         for pattern in set(patterns) - {REST}:
             plain = pattern.removeprefix("patch/")  # as the OpenFOAM reader lists it

@@ -75,7 +75,7 @@ class StepReader:
 
     @property
     def widths(self) -> dict[str, int]:
-        """Of the arrays that are read."""
+        """The number of components of each array that is read."""
         return self._contents.widths if self._contents else {}
 
     def read(self, data: Any, time: float | None = None) -> Step:
@@ -227,7 +227,7 @@ class StepReader:
         return self._meshes[0]
 
     def _geometry(self, mesh: _Mesh, parts: Sequence[Any], known: bool, where: str) -> Geometry:
-        """The parts are `known` if they are lattices that have not moved."""
+        """Return the blocks' points as one mesh. They are `known` if they are unmoved lattices."""
         if self._comm.all(known) and mesh.rest is not None:
             return mesh.rest
         tile = None
@@ -265,7 +265,7 @@ class StepReader:
         return geometry
 
     def in_space(self, values: Array, geometry: Geometry, name: str) -> Array:
-        """Three components. Two stand for the axes of a 2D flow's plane, in order."""
+        """Return vectors as [point, 3]. Two components stand for a 2D flow's axes, in order."""
         if values.shape[1] == 3:
             return values
         if values.shape[1] != 2:
@@ -319,7 +319,7 @@ def _reordered(step: Step, order: Array) -> Step:
 
 
 def _equal(one: Array, other: Array) -> bool:
-    """A sample first, which tells a moving mesh at once."""
+    """Compare two sets of points. A sample goes first, since it tells a moving mesh at once."""
     return np.array_equal(one[::997], other[::997]) and np.array_equal(one, other)
 
 

@@ -36,7 +36,7 @@ def choose_scalar(name: str | None, widths: Mapping[str, int], active: Sequence[
 def find_ridges(
     step: Step, name: str, space: Space, s: RidgeSettings, reporter: Reporter
 ) -> Output:
-    """Of one of the step's arrays. If it also has Valid, they carry that."""
+    """Return the ridges of one of a step's arrays. They carry the step's Valid, if it has one."""
     if step.geometry.topology.dimension < 2:
         raise LMAError(
             "The input has no 2D or 3D cells to find ridges in. Give its points cells with "

@@ -70,7 +70,7 @@ class DoubleGyre(Algorithm[GyreSettings]):
     frequency = Number(0.1, "St: the sway's cycles per unit time.", least=0, group="Flow")
 
     def run(self, time: float = 0.0) -> Result:
-        """The flow at a time. Raises LMAError on a failure."""
+        """Return the flow at a time. A failure raises LMAError."""
         return self._result(time)
 
     def new_mesh(self, inputs: Any) -> Any:

@@ -71,7 +71,7 @@ class ModalReconstruction(Filter[ReconstructionSettings]):
         return bool(self.GetNumberOfInputConnections(1))
 
     def run(self, source: Any = None, moving_mesh: Any = None, time: float | None = None) -> Result:
-        """The field at a time; by default the window's start. Raises LMAError on a failure."""
+        """Return the field at a time, by default the first. A failure raises LMAError."""
         self.connect_all(source, moving_mesh)
         return self._result(time)
 

@@ -81,7 +81,7 @@ class Ridges(Filter[RidgeSettings]):
     )
 
     def run(self, source: Any = None, time: float | None = None) -> Result:
-        """The ridges at a time; by default the input's own. Raises LMAError on a failure."""
+        """Return the ridges at a time, by default the input's own. A failure raises LMAError."""
         self.connect_all(source)
         return self._result(time)
 

@@ -139,9 +139,7 @@ class _InParaView:
     def compute(self: Any, s: Any, time: float | None) -> Any:
         output, before = super().compute(s, time), self._legend  # type: ignore[misc]
         self._legend = legend_of(output, runs_backward(s), self.comm)
-        if (
-            isinstance(s, FTLESettings) and s.sliding
-        ):  # The frames of an animation share their colours.
+        if isinstance(s, FTLESettings) and s.sliding:  # Its frames share their colours.
             if self._ranges_for == self._fingerprint(s):
                 for name, field in self._legend["fields"].items():
                     field["ranges"] = before["fields"][name]["ranges"]

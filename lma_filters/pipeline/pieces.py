@@ -31,7 +31,7 @@ class SteadyPieces:
         self._ids: dict[tuple[str, ...], Array] = {}
 
     def restored(self, data: Any) -> Any:
-        """The data on the first step's pieces; or as it is, if it is another mesh or has no ids."""
+        """Return the data on the first step's pieces, unless it is another mesh or has no ids."""
         if self._comm.size == 1:
             return data
         comm, now = self._comm, _by_name(data)
@@ -93,7 +93,7 @@ def _is_own(block: Any) -> Array:
 
 
 def _corners(blocks: Sequence[Any]) -> tuple[Array, Array]:
-    """(each cell's size, the points of all), through all blocks."""
+    """Return each cell's number of points, and all those points, numbered through the blocks."""
     sizes, points, first = [np.zeros(0, int)], [np.zeros(0, int)], 0
     for block in blocks:
         lists = vtk_lists(block)
@@ -104,7 +104,7 @@ def _corners(blocks: Sequence[Any]) -> tuple[Array, Array]:
 
 
 def _asked(comm: Communicator, rows: Rows, answer: Callable[[Array], Array]) -> Array:
-    """What each rank answers for a row."""
+    """Ask for each row at the rank that has it, and return the answers in the order asked."""
     askers, places, questions = comm.exchange(rows[0], np.arange(len(rows[0])), rows[1])
     _, places, answers = comm.exchange(askers, places, answer(questions))
     result = np.empty_like(answers)
@@ -113,7 +113,7 @@ def _asked(comm: Communicator, rows: Rows, answer: Callable[[Array], Array]) -> 
 
 
 def _find_cells(comm: Communicator, wanted: Array, blocks: Sequence[Any]) -> Rows | None:
-    """None unless each id is there once, and there are no others."""
+    """Return where the `wanted` ids now are, or None unless those and no others are there once."""
     rows = np.flatnonzero(_joined(blocks, _is_own, bool))
     ids = _joined(blocks, _cell_ids)[rows]
     ranks, ids, rows = comm.exchange(ids % comm.size, ids, rows)
@@ -129,7 +129,7 @@ def _find_cells(comm: Communicator, wanted: Array, blocks: Sequence[Any]) -> Row
 def _find_points(
     comm: Communicator, first: Sequence[Any], cells: Rows, blocks: Sequence[Any]
 ) -> Rows | None:
-    """None unless the cells are joined as they were: all at a point must agree on its place."""
+    """Return where the first step's points now are, or None if the cells are joined otherwise."""
     (sizes, points), (their_sizes, their_points) = _corners(first), _corners(blocks)
     spans = np.column_stack([np.cumsum(their_sizes) - their_sizes, their_sizes])
     starts, lengths = _asked(comm, cells, lambda rows: spans[rows]).T

@@ -55,7 +55,7 @@ class Result:
         ]  # Where there are no ridges, their arrays are empty.
 
     def keys(self) -> list[str]:
-        """The names of the point arrays."""
+        """Return the names of the point arrays."""
         return list(numeric_arrays(self._blocks[0].GetPointData()))
 
     def __contains__(self, name: str) -> bool:
@@ -68,7 +68,7 @@ class Result:
         return _flat(_joined([as_numpy(array) for array in arrays]))
 
     def in_cells(self, name: str) -> Array:
-        """A cell array, as `result[name]` is a point array."""
+        """Return a cell array, as `result[name]` returns a point array."""
         names = numeric_arrays(self._blocks[0].GetCellData())
         if name not in names:
             raise KeyError(f"No cell array '{name}'. There are {listing(names)}.")
@@ -76,13 +76,13 @@ class Result:
 
     @property
     def points(self) -> Array:
-        """[point, 3]"""
+        """The positions [point, 3] of the points of all blocks."""
         from ..adapter.points import block_points
 
         return _joined([block_points(block) for block in self._blocks])
 
     def columns(self, name: str) -> dict[str, Array]:
-        """The columns of one of the `tables`."""
+        """Return the columns of one of the `tables`."""
         if name not in self.tables:
             raise AttributeError(
                 f"This filter gives no {name} table. It gives {listing(self.tables)}."

@@ -35,7 +35,7 @@ _ears = _Ears()
 
 
 def _hear(caller: Any, event: str, message: Any) -> None:
-    """Keeps an error without its source location and object address."""
+    """Keep an error without its source location and object address."""
     reason = re.sub(_ORIGIN, "", str(message), count=1)
     heard = Heard(" ".join(reason.split()).rstrip(".")[:300])
     heard.filter = _ears.running[-1] if _ears.running else None
@@ -61,7 +61,7 @@ _hear.CallDataType = _hear_warning.CallDataType = VTK_STRING  # type: ignore[att
 
 
 def producers(algorithm: Any) -> Iterator[Any]:
-    """An algorithm, and all that feed it."""
+    """Yield an algorithm, and all that feed it."""
     yield algorithm
     for port in range(algorithm.GetNumberOfInputPorts()):
         for index in range(algorithm.GetNumberOfInputConnections(port)):
@@ -91,7 +91,7 @@ def watching(producer: Any) -> Iterator[None]:
 
 @contextmanager
 def collecting_errors(producer: Any) -> Iterator[list[str]]:
-    """Those of an algorithm, and of all that feed it."""
+    """Collect the errors of an algorithm, and of all that feed it."""
     with watching(producer):
         _ears.collections.append([])
         try:

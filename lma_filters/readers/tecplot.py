@@ -46,7 +46,7 @@ class _Zone:
         return next((int(self.settings[key]) for key in keys if key in self.settings), default)
 
     def listed(self, key: str) -> dict[int, str]:
-        """By variable, from such as `([1,3-4]=2, [5])`."""
+        """Return what a list such as `([1,3-4]=2, [5])` gives each variable."""
         found: dict[int, str] = {}
         for spans, value in re.findall(
             r"\[([^\]]*)\]\s*(?:=\s*(\w+))?", self.settings.get(key, "")
@@ -75,7 +75,7 @@ def has_polyhedra(path: Path) -> bool:
 
 
 def tecplot_entries(path: Path, request: Request) -> list[Entry]:
-    """The zones of each solution time, and with them those that have none."""
+    """Return a step for each solution time, of its zones and those that have no time."""
     titles, zones = _parsed(path)
     times = [z.settings.get("SOLUTIONTIME") for z in zones]
     own = [None if time is None else float(time.upper().replace("D", "E")) for time in times]
@@ -119,7 +119,7 @@ def _parsed(path: Path) -> tuple[list[str], list[_Zone]]:
 
 
 def _numbers(text: str, most: int) -> Array:
-    """With Fortran's forms: 1D-3, 1.0-100, and 3*0.5 for a value that repeats."""
+    """Parse numbers, also in Fortran's forms: 1D-3, 1.0-100, and 3*0.5 for a value that repeats."""
     text = text.replace(",", " ")
     try:
         return np.array(text.split(), float)
@@ -132,7 +132,7 @@ def _numbers(text: str, most: int) -> Array:
 
 
 def _contents(zone: _Zone, width: int) -> tuple[list[Array], dict[int, str], Any]:
-    """(each variable, those that are in cells, the grid's shape or the cells' kind and points)."""
+    """Return a zone's variables, which of them are in cells, and its grid's shape or its cells."""
     s = {key: value.upper() for key, value in zone.settings.items()}
     element = _ELEMENTS.get(s.get("ET") or s.get("ZONETYPE", "")[2:])
     if element is None and (s.get("F", "").startswith("FE") or s.get("ZONETYPE", "O")[:1] == "F"):
