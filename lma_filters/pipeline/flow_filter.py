@@ -207,7 +207,7 @@ class FlowFilter(Filter[S]):
     estimate_error = Flag(
         False,
         "Also estimate the error from the data alone, and say whether the time steps or the mesh "
-        "limit the result. It takes up to three times as long.",
+        "limit the result. It takes about three times as long.",
         group="Output",
     )
 
