@@ -61,6 +61,11 @@ class DecompositionSettings(FlowSettings):
     memory_limit: float | None
     scratch_folder: str | None
 
+    @property
+    def array_names(self) -> tuple[str | None, ...]:
+        """The names of the arrays to decompose, among which None stands for the velocity."""
+        return self.array if isinstance(self.array, tuple) else (self.array,)
+
 
 @dataclass(frozen=True)
 class LDMDSettings(DecompositionSettings):

@@ -5,7 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 from ..frames.traced import Traced
-from ..stream.consumer import abreast, array_of
+from ..series.step import array_of
+from ..stream.consumer import abreast
 from ..stream.frame import Frame
 from ..stream.losses import tell_of_losses
 from ..stream.output import Output

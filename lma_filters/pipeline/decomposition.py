@@ -131,7 +131,7 @@ class Decomposition(FlowFilter[S]):
         raise NotImplementedError
 
     def arrays_named(self, s: S) -> tuple[str, ...]:
-        return tuple(filter(None, s.array if isinstance(s.array, tuple) else [s.array]))
+        return tuple(filter(None, s.array_names))
 
     def _record(self, s: S) -> _Kept:
         from ..analysis.accuracy.eigenvalues import recorded_with_error

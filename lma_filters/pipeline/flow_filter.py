@@ -16,6 +16,7 @@ from ..readers.entries import Request
 from ..series.selection import every_array, only, undisplaced
 from ..series.source import Inputs, Wanted
 from ..series.timeline import Timeline
+from ..series.velocity import velocity_names
 from ..settings import FlowSettings
 from ..stream.plan import Needs
 from .coordinates import coordinates, time_unit
@@ -268,9 +269,8 @@ class FlowFilter(Filter[S]):
         return ()
 
     def request(self, s: S) -> Request:
-        velocity = (s.velocity,) if isinstance(s.velocity, str) else s.velocity or ()
         others = self.arrays_named(s)
-        names = (*velocity, *(others or ()))
+        names = (*velocity_names(s.velocity), *(others or ()))
         selection = only(filter(None, (*names, s.displacement)), any_velocity=True)
         selection = every_array if others is None else selection
         return replace(

@@ -10,9 +10,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from .names import FOAM_TIME
+
 _INDEXES = (".vtm", ".vtpd", ".vtpc", ".pvti", ".pvtr", ".pvts", ".pvtu", ".pvtp")
-# OpenFOAM's readers look into these folders of a case. A time's folder is named by its number.
-_FOAM_FOLDER = r"-?\d[\d.]*(e[-+]?\d+)?|constant|processor\d+"
+# OpenFOAM's readers look into these folders of a case.
+_FOAM_FOLDER = rf"{FOAM_TIME}|constant|processor\d+"
 
 
 class FileStates:

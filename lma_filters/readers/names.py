@@ -15,6 +15,7 @@ from xml.etree import ElementTree
 from ..errors import LMAError
 
 LISTS = (".pvd", ".series")
+FOAM_TIME = r"-?\d[\d.]*(e[-+]?\d+)?"  # OpenFOAM names a step's folder by its time.
 _DECIMAL = r"\d+(?:\.\d+)?(?:[eE][-+]\d+)?"
 
 

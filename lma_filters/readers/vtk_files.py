@@ -15,6 +15,7 @@ from ..adapter.blocks import as_numpy, blocks
 from ..errors import LMAError
 from .entries import text_of
 from .listening import collecting_errors
+from .names import FOAM_TIME
 from .netcdf import variables_of
 
 _ANY_XML = "IOXML.vtkXMLGenericDataObjectReader"
@@ -106,7 +107,7 @@ def _foam_reader(reader: Any, path: Path) -> Any:
     """Set up a case's reader. Results that lie only in processor folders are read from there."""
 
     def steps(folder: Path) -> int:
-        return sum(bool(re.fullmatch(r"-?\d[\d.]*(e[-+]?\d+)?", p.name)) for p in folder.glob("*"))
+        return sum(bool(re.fullmatch(FOAM_TIME, p.name)) for p in folder.glob("*"))
 
     case = path.parent
     own, decomposed = steps(case), steps(case / "processor0")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 
 from .source import Wanted
-from .velocity import may_be_velocity
+from .velocity import may_be_velocity, velocity_names
 
 # An array of the points' ids is named like this, in lower case.
 ID_NAME = r"(global|particle|pedigree)?[ _]?(point|node)?[ _]?id[sp]?"
@@ -47,6 +47,6 @@ def undisplaced(selection: Selection) -> Selection:
 
 def named_in(wanted: Wanted) -> Collection[str]:
     """Return the names of the arrays that are asked for by name."""
-    velocity = (wanted.velocity,) if isinstance(wanted.velocity, str) else wanted.velocity
+    velocity = velocity_names(wanted.velocity) if wanted.needs_velocity else ()
     names = (*(wanted.arrays or ()), wanted.displacement)
-    return {*filter(None, names), *(velocity or () if wanted.needs_velocity else ())}
+    return {*filter(None, names), *velocity}

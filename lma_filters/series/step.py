@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ..arrays import Array
-from ..mesh.geometry import Geometry
+
+if TYPE_CHECKING:  # The filters import this file before they need numba.
+    from ..mesh.geometry import Geometry
 
 
 @dataclass(eq=False)
@@ -21,3 +24,15 @@ class Step:
     # If they are asked for, those of the above that the input has in cells, as [cell, component]:
     cell_velocity: Array | None = None
     cell_arrays: dict[str, Array] = field(default_factory=dict)
+
+
+def array_of(name: str | None, step: Step) -> Array:
+    """Return one of a step's arrays [point, component] or, given None, its velocity."""
+    values = step.velocity if name is None else step.arrays.get(name)
+    assert values is not None, f"The analysis's Needs do not ask for {name or 'the velocity'}."
+    return values
+
+
+def velocity_of(step: Step) -> Array:
+    """Return the velocity [point, 3] of a step that has one."""
+    return array_of(None, step)

@@ -86,6 +86,11 @@ def _with_density(velocity: Velocity, widths: dict[str, int]) -> Velocity:
     return Velocity(velocity.names, velocity.axes, next(densities, None))
 
 
+def velocity_names(choice: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    """Return the arrays that the Velocity setting names, which are none by default."""
+    return (choice,) if isinstance(choice, str) else choice or ()
+
+
 def may_be_velocity(name: str) -> bool:
     """Say whether an array is named like a velocity, a momentum, a part of those, or a density."""
     whole = f"{_VELOCITY}|{_MOMENTUM}|{_DENSITY}"
@@ -116,8 +121,7 @@ def choose_velocity(choice: str | tuple[str, ...] | None, widths: dict[str, int]
     `widths` gives the number of components of each array.
     """
     if choice is not None:
-        names = (choice,) if isinstance(choice, str) else choice
-        return _with_density(_named(names, widths), widths)
+        return _with_density(_named(velocity_names(choice), widths), widths)
     candidates = _by_name(widths) or [
         Velocity((name,))
         for name, width in widths.items()

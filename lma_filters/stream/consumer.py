@@ -6,13 +6,11 @@ import heapq
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..arrays import Array, trapezoidal_weights
+from ..series.step import array_of
 from .frame import Frame, Of
-
-if TYPE_CHECKING:  # The filters import this file before they need numba.
-    from ..series.step import Step
 
 T = TypeVar("T")
 
@@ -41,13 +39,6 @@ class Snapshot(NamedTuple):
     def array(self, name: str | None) -> Array:
         """Return the `values` of an array that `Needs` names or, given None, of the velocity."""
         return self.values(partial(array_of, name))
-
-
-def array_of(name: str | None, step: Step) -> Array:
-    """Return one of a step's arrays [point, component] or, given None, its velocity."""
-    values = step.velocity if name is None else step.arrays.get(name)
-    assert values is not None, f"The analysis's Needs do not ask for {name or 'the velocity'}."
-    return values
 
 
 class Consumer(Generic[T]):

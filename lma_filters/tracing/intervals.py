@@ -12,7 +12,7 @@ from ..errors import Aborted, LMAError
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..series.series import Series, blend
-from ..series.step import Step
+from ..series.step import Step, velocity_of
 from .lattice.lattice_region import LatticeRegion
 from .method import Method
 from .ownership import MakeOwnership
@@ -174,7 +174,7 @@ class Intervals:
                 return of(own)
             return blend(ends(of), [0, 1], (elapsed - begin) / (end - begin))
 
-        velocities = [None, None] if own.velocity is None else ends(_velocity)
+        velocities = [None, None] if own.velocity is None else ends(velocity_of)
         steps = [Step(own.geometry, u, from_cells=own.from_cells) for u in velocities]
         travel = _gap_between_boundaries(here, there) * (-1 if late else 1)
         here.load_between_meshes(steps, [0.0, 1.0], self.series.window.sign * (end - begin), travel)
@@ -199,11 +199,6 @@ def region_for(geometry: Geometry, space: Space, method: Method, at_rest: bool =
     if at_rest and geometry.grid is not None:
         return LatticeRegion(geometry, space, method)
     return MeshRegion(geometry, space)
-
-
-def _velocity(step: Step) -> Array:
-    assert step.velocity is not None
-    return step.velocity
 
 
 def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...series.step import Step
+from ...series.step import Step, velocity_of
 from ...series.window import Window
 from ...stream.stages import Read
 
@@ -77,9 +77,4 @@ class TimeCorrection:
         if mesh.grid is None and any(step.geometry is not mesh for step in steps):
             points = corrected(lambda step: step.geometry.points)
             mesh = replace(mesh, given_points=points, given_piece=None)
-        return replace(own, geometry=mesh, velocity=corrected(_velocity))
-
-
-def _velocity(step: Step) -> Array:
-    assert step.velocity is not None
-    return step.velocity
+        return replace(own, geometry=mesh, velocity=corrected(velocity_of))

@@ -20,7 +20,7 @@ from ...stream.losses import losses
 from ...stream.plan import Needs
 from .expansion import TURNED
 from .recording import READING, REDUCING, Recording
-from .variables import Part, Variables, array_names
+from .variables import Part, Variables
 from .weights import cell_weights, point_weights
 
 _VECTORS_HELD = 6  # Besides the store, so many arrays as long as a snapshot are held at once.
@@ -31,7 +31,7 @@ _SHARE_FOR_A_RERUN = 1 / 8
 
 def recording_needs(s: DecompositionSettings) -> Needs:
     """Return what a decomposition asks of its run."""
-    names = array_names(s)
+    names = s.array_names
     if s.scales and len(s.scales) != len(names):
         raise LMAError(
             f"Scales has {len(s.scales)} value(s) for {len(names)} array(s). Give one for each "

@@ -39,11 +39,6 @@ class Part(NamedTuple):
         return snapshot[self.span].reshape(-1, self.width)
 
 
-def array_names(s: DecompositionSettings) -> tuple[str | None, ...]:
-    """Return the names of the arrays to decompose, among which None stands for the velocity."""
-    return s.array if isinstance(s.array, tuple) else (s.array,)
-
-
 class Variables:
     """Lays out a snapshot as one part after the other, and fills it from a frame.
 
@@ -53,7 +48,7 @@ class Variables:
 
     def __init__(self, frame: Frame, s: DecompositionSettings) -> None:
         self._plan, self._stream, self._s = frame.plan, frame.stream, s
-        step, names = frame.stream.series.nearest(0.0), array_names(s)
+        step, names = frame.stream.series.nearest(0.0), s.array_names
         self.parts: list[Part] = []
         self.titles: list[str] = []
         for index, name in enumerate(names):
