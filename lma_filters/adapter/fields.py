@@ -12,7 +12,7 @@ from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from .blocks import as_numpy, blocks
 from .buffers import Buffers, copy_rows
-from .cell_to_point import CellToPoint
+from .cell_data.cell_to_point import CellToPoint
 from .layout import Layout
 from .patches import Patches
 

@@ -14,7 +14,7 @@ from ..errors import LMAError, listing
 from ..mesh.boundary import OPEN, WALL
 from ..mesh.connectivity.lists import Lists
 from ..mesh.geometry import Geometry
-from ..mesh.weld import exposed_points, weld
+from ..mesh.weld import exposed_points, first_at_place
 from ..series.source import Wanted
 from .blocks import as_numpy, named_blocks
 from .cells import block_cells, source_cells
@@ -44,14 +44,14 @@ class Patches:
 
     @cached_property
     def points(self) -> Lists:
-        """Each patch cell's points as the mesh's `weld` numbers them, or -1 if it lacks one."""
+        """Each patch cell's points as `first_at_place` numbers them, or -1 if it lacks one."""
         from scipy.spatial import KDTree  # Slow to import, and most inputs do without.
 
         geometry, cells = self._geometry, self._geometry.cells
         exposed = exposed_points(geometry)
         exposed = exposed[cells.one_cell[exposed] >= 0]
         tree, reach = KDTree(geometry.points[exposed]), _REACH * geometry.scale
-        places = np.append(weld(geometry)[exposed], -1).astype(np.int32)
+        places = np.append(first_at_place(geometry)[exposed], -1).astype(np.int32)
         ids = [
             places[tree.query(x, distance_upper_bound=reach)[1]][own.ids] for x, own in self._meshes
         ]
@@ -72,7 +72,8 @@ class Patches:
         faces = marks(rows, nodes.ravel(), len(nodes), cells.node_count)
         if cells.centres is not None:  # An added centre stands for its whole polygon.
             faces = faces @ vstack([identity(count, bool), cells.centres.as_matrix(count)])
-        faces = (faces @ marks(np.arange(count), weld(self._geometry), count, count)).astype(int)
+        places = marks(np.arange(count), first_at_place(self._geometry), count, count)
+        faces = (faces @ places).astype(int)
         rows, known = np.repeat(np.arange(len(points.sizes)), points.sizes), points.ids >= 0
         own = marks(rows[known], points.ids[known], len(points.sizes), count).astype(int)
         shared = (faces @ own.T).tocoo()

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..communicator import SERIAL, Communicator
 from ..errors import LMAError
+from ..mesh.boundary.thin_walls import Velocities, mark_thin_walls
 from ..mesh.flatness import agreed_normal, plane_normal, thin_sides
 from ..mesh.geometry import Geometry, Topology
 from ..series.source import OnSize, Wanted
@@ -20,9 +21,10 @@ from ..series.step import Step
 from ..series.velocity import Velocity
 from .blocks import blocks
 from .buffers import Buffers, copy_rows
+from .cell_data.decomposed import find_decomposed
+from .cell_data.wall_slip import WallSlip
 from .cells import block_cells, is_curved, linear_cells, size_of, source_cells
 from .contents import Contents, Summary, is_on_cells
-from .decomposed import find_decomposed
 from .fields import Fields
 from .layout import Layout, layout
 from .output import field_data
@@ -44,6 +46,8 @@ class _Mesh:
     geometry: Geometry | None = None  # the last one seen
     rest: Geometry | None = None  # the same, before any displacement
     key: Any = None  # of each block of `rest` that is a lattice
+    seams: Array | None = None  # bool [boundary face], once they have been told from thin walls
+    wall_slip: WallSlip | None = None
 
 
 class StepReader:
@@ -109,9 +113,28 @@ class StepReader:
         key = [lattice_key(part) for part in parts]
         geometry = self._geometry(mesh, parts, None not in key and key == mesh.key, where)
         mesh.rest, mesh.key = geometry, key
-        if is_new := mesh.geometry is None:
+        if mesh.geometry is None:
             self._declare_boundary(data, geometry)
-        wanted = self._wanted
+        step = self._step(mesh, data, parts, active, where)
+        if self._traced is None:
+            self._traced = field_data(data, "LMA_Traced") is not None
+        if not self._traced:  # The tracer keeps its points' order, and samples ids like any array.
+            if (order := mesh.order.follow(parts)) is not None:
+                step = _reordered(step, order)
+            mesh.order.check(step.geometry.points)
+        return step
+
+    def _step(
+        self, mesh: _Mesh, data: Any, parts: list[Any], active: list[Summary], where: str
+    ) -> Step:
+        """Read the arrays of the blocks `parts`, whose points are those of `mesh.rest`."""
+        wanted, velocity, rest, is_new = (
+            self._wanted,
+            self.velocity,
+            mesh.rest,
+            mesh.geometry is None,
+        )
+        assert rest is not None and self._contents is not None
 
         @lru_cache(maxsize=None, typed=True)  # A cell array may share a point array's name.
         def cells(name: str) -> Array:
@@ -121,46 +144,56 @@ class StepReader:
 
         @lru_cache(maxsize=None, typed=True)
         def points(name: str) -> Array:
-            if is_on_cells(name, active, wanted.association == "cells"):
-                return mesh.fields.reconstructed(data, name, cells(name), rest)
-            return mesh.fields.on_points(parts, name, self.widths[name])
+            if not is_reconstructed(name):
+                return mesh.fields.on_points(parts, name, self.widths[name])
+            values = cells(name)
+            find_seams()
+            return mesh.fields.reconstructed(data, name, values, rest)
 
-        def keeps_cells(*names: str) -> bool:
-            asked = wanted.cell_values and mesh.topology.dimension > 0
-            return asked and all(
-                is_on_cells(n, active, wanted.association != "points") for n in names
+        def is_reconstructed(name: str) -> bool:
+            return is_on_cells(name, active, wanted.association == "cells")
+
+        def has_cells(*names: str) -> bool:
+            on_cells = (is_on_cells(n, active, wanted.association != "points") for n in names)
+            return mesh.topology.dimension > 0 and all(on_cells)
+
+        def as_given() -> Velocities:
+            assert velocity is not None
+            in_cells = any(map(is_reconstructed, velocity.arrays))
+            return Velocities(
+                self._velocity_from(cells if in_cells else points, velocity, rest), in_cells
             )
 
-        rest = geometry
+        def find_seams() -> None:
+            if mesh.seams is None and mesh.topology.dimension > 1 and rest.whole_grid is None:
+                mesh.seams = mark_thin_walls(rest, _shared(rest), as_given if velocity else None)
+
+        if velocity and has_cells(*velocity.arrays):
+            cells(velocity.names[0])  # The cells are then built once, with their sources.
+        if wanted.samples:
+            find_seams()
+        geometry = rest
         if (name := wanted.displacement) is not None:
-            moved = geometry.points + self.in_space(points(name), geometry, name).astype(float)
-            rounding = max(geometry.rounding, float(np.finfo(points(name).dtype).eps) * bool(parts))
+            moved = rest.points + self.in_space(points(name), rest, name).astype(float)
+            rounding = max(rest.rounding, float(np.finfo(points(name).dtype).eps) * bool(parts))
             geometry = self._placed(mesh.topology, mesh.geometry, moved, rounding, where)
         mesh.geometry = geometry
         step = Step(geometry)
-        if velocity := self.velocity:
+        if velocity:
+            name = velocity.names[0]
             step.velocity = self._velocity_from(points, velocity, geometry)
-            step.from_cells = any(velocity.names[0] in block.on_cells for block in active)
-            if keeps_cells(*velocity.arrays):
+            step.from_cells = any(name in block.on_cells for block in active)
+            if has_cells(*velocity.arrays) and wanted.cell_values:
                 step.cell_velocity = self._velocity_from(cells, velocity, geometry)
-            elif (
-                is_new
-                and step.from_cells
-                and not is_on_cells(
-                    first_name := velocity.names[0], active, wanted.association == "cells"
-                )
-            ):
-                self._check_point_copy(cells(first_name), rest)
+            elif is_new and step.from_cells and not is_reconstructed(name):
+                self._check_point_copy(cells(name), rest)
+            if has_cells(*velocity.arrays) and wanted.samples and mesh.seams is not None:
+                mesh.wall_slip = mesh.wall_slip or WallSlip(rest, mesh.seams)
+                in_cells = self._velocity_from(cells, velocity, geometry)
+                step.has_wall_slip = mesh.wall_slip.correct(geometry, step.velocity, in_cells)
         step.arrays = {name: points(name) for name in self._contents.arrays}
-        step.cell_arrays = {
-            name: cells(name) for name in self._contents.arrays if keeps_cells(name)
-        }
-        if self._traced is None:
-            self._traced = field_data(data, "LMA_Traced") is not None
-        if not self._traced:  # The tracer keeps its points' order, and samples ids like any array.
-            if (order := mesh.order.follow(parts)) is not None:
-                step = _reordered(step, order)
-            mesh.order.check(step.geometry.points)
+        kept = (name for name in self._contents.arrays if wanted.cell_values and has_cells(name))
+        step.cell_arrays = {name: cells(name) for name in kept}
         return step
 
     def release(self) -> None:
@@ -299,6 +332,16 @@ def _add_sources(mesh: _Mesh, parts: Sequence[Any]) -> None:
         topology.cells.sources = build().sources
     else:
         topology.make_cells = build
+
+
+def _shared(piece: Geometry) -> Array:
+    """Return the points that lie on those of other processes."""
+    if piece.comm.size == 1:
+        return np.zeros(0, int)
+    from ..parallel.seams import Seams
+
+    seams = Seams(piece)
+    return seams.mine[seams.ranks != piece.comm.rank]
 
 
 def _order(layouts: Sequence[Layout]) -> Array | None:

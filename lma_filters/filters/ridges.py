@@ -114,6 +114,7 @@ class Ridges(Filter[RidgeSettings]):
             return Output(np.zeros((0, 2), int), {}, "")
         widths = array_widths(parts)
         name = choose_scalar(s.array, widths, active_scalars(parts)) if holders else ""
-        wanted = Wanted(arrays=(name, *["Valid"] * (widths.get("Valid") == 1)))
+        arrays = (name, *["Valid"] * (widths.get("Valid") == 1))
+        wanted = Wanted(arrays=arrays, samples=True)
         step = StepReader(wanted, partial(self.reporter.warn, "input")).read(data)
         return find_ridges(step, name, space, s, self.reporter)

@@ -78,10 +78,15 @@ class Cells:
         """For each face: the cell across, `NO_FACE`, or `~k` for boundary face k."""
         return self._adjacency[0]
 
+    @property
+    def boundary_entries(self) -> Array:
+        """Where each boundary face is among the entries of `neighbours`."""
+        return self._adjacency[1]
+
     @cached_property
     def boundary(self) -> tuple[Array, Array]:
         """(cell, face) of each boundary face."""
-        return self.neighbours.cells_at(self._adjacency[1])
+        return self.neighbours.cells_at(self.boundary_entries)
 
     def face_nodes(self, cell: Array, face: Array) -> Array:
         """[face, corner]: the nodes of the given faces."""

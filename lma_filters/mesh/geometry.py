@@ -38,8 +38,10 @@ class Topology:
     source_cells: Lists = field(default_factory=_no_cells)
     order: Array | None = None  # the input's number of each point, if they were renumbered
     # What the user says that the boundary's faces are, or 0 to tell them by the flow:
-    declared: Array | None = None  # uint8 [cell, face]
+    declared: Array | None = None  # uint8 [cell, face], plus THIN on a thin wall
     undeclared: int = 0  # the rest
+    # If it has thin walls, a number [point] that tells their sides apart, and is 0 elsewhere:
+    sides: Array | None = None
 
     @cached_property
     def cells(self) -> Cells:
@@ -50,7 +52,7 @@ class Topology:
     def release(self) -> None:
         """Let go of the cells for good."""
         vars(self).pop("cells", None)
-        self.make_cells = self.declared = None
+        self.make_cells = self.declared = self.sides = None
         self.source_cells = _no_cells()
 
     def with_halo(
@@ -61,6 +63,8 @@ class Topology:
         declared: Array | None = None,
     ) -> Topology:
         changes: dict[str, Any] = {"halo": halo, "piece": self}
+        if self.sides is not None:  # An added centre gets the mean of its points' numbers.
+            changes["sides"] = halo.extend(self.sides[:, None].astype(float))[:, 0].round(6)
         return replace(
             self, point_count=point_count, make_cells=make_cells, declared=declared, **changes
         )
@@ -81,7 +85,7 @@ class Geometry:
     given_piece: Geometry | None = None
     given_bounds: Array | None = None  # With a halo, those of the whole mesh.
     tile: Tile | None = None  # if it is a piece of a lattice
-    welded: Array | None = field(default=None, init=False)  # kept by `weld`
+    first_at_place: Array | None = field(default=None, init=False)  # kept by `weld.py`
 
     @cached_property
     def points(self) -> Array:
@@ -169,12 +173,12 @@ class Geometry:
         assert sources is not None
         return np.bincount(sources, volumes, len(self.topology.source_cells.offsets) - 1)
 
-    def outward_normals(self) -> Array:
+    def outward_normals(self, which: Array | slice = slice(None)) -> Array:
         """[boundary face, 3], of unit length. Those of 2D cells lie along the cells."""
-        cells = self.cells
-        nodes = cells.on_nodes(self.points.astype(float))
-        on = nodes[cells.face_nodes(*cells.boundary)]
-        out = on.mean(axis=1) - nodes[cells.nodes_behind(*cells.boundary)].mean(axis=1)
+        cells, faces = self.cells, [part[which] for part in self.cells.boundary]
+        nodes = cells.on_nodes(self.points)
+        on = nodes[cells.face_nodes(*faces)].astype(float)
+        out = on.mean(axis=1) - nodes[cells.nodes_behind(*faces)].mean(axis=1, dtype=float)
         along = on[:, -1] - on[:, 0]
         across = on[:, 2] - on[:, 1] if cells.dimension == 3 else np.cross(along, out)
         normals = np.cross(along, across)

@@ -163,14 +163,19 @@ def level_start(levels: TimeLevels, level: int) -> int:
 
 
 @inline
+def level_value(levels: TimeLevels, level: int, node: int) -> Vec:
+    """A node's value at one time level, in four lanes."""
+    start = level_start(levels, level)
+    if levels.values.shape[2] == 2:
+        return resize(load(levels.values, start + 2 * node, vector((0.0, 0.0))), 4)
+    return load(levels.values, start + 4 * node, zero())
+
+
+@inline
 def node_value(levels: TimeLevels, node: int, theta: float) -> Vec:
     full, linear = zero(), zero()
     for level in range(levels.used):
-        start = level_start(levels, level)
-        if levels.values.shape[2] == 2:
-            value = resize(load(levels.values, start + 2 * node, vector((0.0, 0.0))), 4)
-        else:
-            value = load(levels.values, start + 4 * node, full)
+        value = level_value(levels, level, node)
         full += level_weight(levels, FULL, level, theta) * value
         if level < 2:
             linear += level_weight(levels, LINEAR, level, theta) * value

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
 from .geometry import Geometry
+
+# No lattice has many points at one height along this direction. Its components sum to under 1.
+_ASKEW = np.array([0.41421356, 0.31830989, 0.2236068])
 
 
 def coincide(a: Array, b: Array, rounding: float, scale: float) -> Array:
@@ -15,6 +20,23 @@ def coincide(a: Array, b: Array, rounding: float, scale: float) -> Array:
     """
     allowed = 4 * rounding * np.maximum(np.abs(a), np.abs(b)) + 1e-14 * scale
     return np.all(np.abs(a - b) <= allowed, axis=1)
+
+
+def coincident_pairs(points: Array, rounding: float, scale: float) -> Array:
+    """Return the pairs [pair, 2] of `points` that `coincide`."""
+    reach = (4 * max(rounding, 2.0**-52) + 1e-14) * scale
+    # Most meshes have no such pair, and a sort shows that sooner than a tree.
+    heights = points @ _ASKEW
+    order = np.argsort(heights)
+    close = np.diff(heights[order]) <= reach
+    if not close.any():
+        return np.zeros((0, 2), int)
+    from scipy.spatial import KDTree  # Slow to import.
+
+    suspects = order[np.append(close, False) | np.append(False, close)]
+    tree = KDTree(points[suspects], balanced_tree=False)
+    pairs = suspects[tree.query_pairs(reach, p=np.inf, output_type="ndarray")]
+    return pairs[coincide(points[pairs[:, 0]], points[pairs[:, 1]], rounding, scale)]
 
 
 def still_coincide(geometry: Geometry, first: Array, second: Array) -> Array:
@@ -41,51 +63,76 @@ def exposed_points(geometry: Geometry) -> Array:
     return np.flatnonzero(exposed[: cells.point_count])
 
 
-def weld(geometry: Geometry) -> Array:
+def first_at_place(geometry: Geometry) -> Array:
     """For each point, the first point at the same place. Those in no cell come last."""
-    if geometry.welded is None:
-        geometry.welded = _weld(geometry).astype(np.int32)
-    return geometry.welded
+    if geometry.first_at_place is None:
+        geometry.first_at_place = _first_at_place(geometry).astype(np.int32)
+    return geometry.first_at_place
 
 
-def _weld(geometry: Geometry) -> Array:
-    first = np.arange(geometry.topology.point_count)
-    if geometry.grid is not None or geometry.topology.dimension < 2:
-        return first
-    from scipy.spatial import KDTree  # Slow to import, and regular grids do without.
-
-    candidates = exposed_points(geometry)
-    tree = KDTree(geometry.points[candidates], balanced_tree=False)
-    reach = geometry.slack + 1e-14 * geometry.scale
-    pairs = candidates[tree.query_pairs(reach, p=np.inf, output_type="ndarray")]
-    pairs = pairs[still_coincide(geometry, *pairs.T)]
-    count = len(first)
-    ranks = first + count * (geometry.cells.one_cell[:count] < 0)
+def _first_at_place(geometry: Geometry) -> Array:
+    count = geometry.topology.point_count
+    if geometry.grid is not None or geometry.topology.dimension < 2 or not count:
+        return np.arange(count)
+    exposed = exposed_points(geometry)
+    pairs = exposed[coincident_pairs(geometry.points[exposed], geometry.rounding, geometry.scale)]
+    ranks = np.arange(count) + count * (geometry.cells.one_cell[:count] < 0)
     best = ranks.copy()
     for side in pairs.T:
         np.minimum.at(best, side, ranks[pairs].min(axis=1))
-    return (best % count)[best % count] if count else first
+    return (best % count)[best % count]
 
 
-def twin_faces(geometry: Geometry) -> Array:
-    """For each face of the boundary, another that lies on it, as where two blocks meet; or -1."""
+def weld(geometry: Geometry) -> Array:
+    """Do as `first_at_place` does, but keep the two sides of a thin wall apart."""
+    first, sides = first_at_place(geometry), geometry.topology.sides
+    if sides is None:
+        return first
+    on_walls, first = np.flatnonzero(sides), first.copy()
+    keys = np.column_stack([first[on_walls], sides[on_walls]])
+    _, firsts, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    first[on_walls] = on_walls[firsts[same.ravel()]]
+    return first
+
+
+def welded_nodes(geometry: Geometry) -> Array:
+    """Return the `weld` of all nodes: the points, and then the centres that were added to cells."""
     cells, first = geometry.cells, weld(geometry)
-    if (first == np.arange(len(first))).all():
-        return np.full(len(cells.boundary[0]), -1)
-    faces = cells.face_nodes(*cells.boundary)
     names = np.concatenate([first, np.arange(cells.point_count, cells.node_count, dtype=np.int32)])
+    if cells.centres is None or (first == np.arange(len(first))).all():
+        return names
+    faces = cells.face_nodes(*cells.boundary)
     if len(added := np.unique(faces[faces >= cells.point_count])):
-        # Each block has added its own centre to a face. Sums of random tags find the pairs.
-        assert cells.centres is not None
+        # Each block has added its own centre to a face, from points at the same places.
         members = cells.centres.take(added - cells.point_count)
-        tags = np.random.default_rng(0).integers(2**40, size=cells.point_count)
-        keys = np.add.reduceat(tags[names[members.ids]], members.offsets[:-1])
+        keys = members._replace(ids=names[members.ids]).keys()
         _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
         names[added] = added[firsts[same]]
-    places = np.sort(names[faces], axis=1)
-    places[:, 1:][places[:, 1:] == places[:, :-1]] = -1  # A triangle may repeat any corner.
-    places.sort()
-    order, twins = np.lexsort(places.T), np.full(len(places), -1)
-    pairs = np.flatnonzero((places[order[1:]] == places[order[:-1]]).all(axis=1))
-    twins[order[pairs]], twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
-    return twins
+    return names
+
+
+class Twins(NamedTuple):
+    """The pairs of faces that lie on each other, as where two blocks meet."""
+
+    faces: Array  # [pair, 2]
+    nodes: Array  # [pair, 2, corner]: those of the first face, and at each that of the second
+
+    @classmethod
+    def among(cls, nodes: Array, places: Array) -> Twins:
+        """Pair faces that have the `nodes` [face, corner]. `places` [node] numbers their places."""
+        on = places[nodes]
+        suspects = np.zeros(len(places), bool)
+        suspects[on[on != nodes]] = True
+        faces = np.flatnonzero(suspects[on].any(axis=1))
+        keys = np.sort(on[faces], axis=1)
+        keys[:, 1:][keys[:, 1:] == keys[:, :-1]] = -1  # A triangle may repeat any corner.
+        keys.sort()
+        order = np.lexsort(keys.T)
+        alike = np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(axis=1))
+        one, other = faces[order[alike]], faces[order[alike + 1]]
+        corners = np.argmax(on[one][:, :, None] == on[other][:, None, :], axis=2)
+        opposite = np.take_along_axis(nodes[other], corners, axis=1)
+        return cls(np.column_stack([one, other]), np.stack([nodes[one], opposite], axis=1))
+
+    def take(self, pairs: Array) -> Twins:
+        return Twins(self.faces[pairs], self.nodes[pairs])

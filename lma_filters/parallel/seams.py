@@ -38,6 +38,11 @@ class Seams:
         kept = coincide(places[i], others[j], self._rounding, self._scale)
         kept &= (senders[j] != comm.rank) | (ids[j] != exposed[i])
         self.mine, self.ranks, self.theirs = exposed[i[kept]], senders[j[kept]], ids[j[kept]]
+        self._on_one_side = np.ones(len(self.mine), bool)  # No thin wall is between the two.
+        if (sides := piece.topology.sides) is not None:
+            theirs = comm.exchange(ranks, sides[exposed[sent]])[1][j[kept]]
+            ours = sides[self.mine]
+            self._on_one_side = (ours == theirs) | (ours == 0) | (theirs == 0)
 
     def passed(self, values: Array, which: Array) -> tuple[Array, Array]:
         """(points of this piece, the values that their partners among `which` sent)."""
@@ -49,7 +54,7 @@ class Seams:
         """Add the other pieces' values at each place. `first` is this piece's own weld."""
         which = (self.ranks != self._comm.rank) & (first[self.mine] == self.mine)
         totals = values.astype(float)
-        how.at(totals, *self.passed(values, which))
+        how.at(totals, *self.passed(values, which & self._on_one_side))
         return totals
 
     def hold(self, piece: Geometry) -> bool:

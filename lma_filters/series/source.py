@@ -43,6 +43,7 @@ class Wanted:
     walls: tuple[str, ...] = ()  # names or patterns of boundary blocks, or "all" for the rest
     outlets: tuple[str, ...] = ()
     renumber: bool = False  # Put the points and cells of unstructured blocks along a Z-curve.
+    samples: bool = False  # Values will be interpolated or differentiated, so walls matter.
 
 
 class Size(NamedTuple):

@@ -18,12 +18,11 @@ class Step:
     geometry: Geometry
     velocity: Array | None = None  # three components
     arrays: dict[str, Array] = field(default_factory=dict)
-    from_cells: bool = (
-        False  # The velocity comes from values in cells, so it is not exact on walls.
-    )
+    from_cells: bool = False  # The velocity comes from cells, so it is not exact on walls.
     # If they are asked for, those of the above that the input has in cells, as [cell, component]:
     cell_velocity: Array | None = None
     cell_arrays: dict[str, Array] = field(default_factory=dict)
+    has_wall_slip: bool = False  # The velocity was given a slip on walls, to keep their cells' own.
 
 
 def array_of(name: str | None, step: Step) -> Array:

@@ -88,6 +88,7 @@ class Frame:
             association=s.association,
             cell_values=cls.needs.on_own_points and inputs.seeds is None,
             renumber=not cls.needs.on_own_points,
+            samples=not cls.needs.on_own_points or inputs.seeds is not None,
         )
 
     # Frames and consumers use these.

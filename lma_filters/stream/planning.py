@@ -119,7 +119,8 @@ def _supply(
     if frame.traces:
         walls = s.walls or _walls_by_type(flow, s, reporter)
         wanted = replace(wanted, walls=walls, outlets=s.outlets)
-    seeds = inputs.seeds.reader(Wanted(), footprint.add_seeds) if inputs.seeds else None
+    of_seeds = Wanted(samples=frame.traces)
+    seeds = inputs.seeds.reader(of_seeds, footprint.add_seeds) if inputs.seeds else None
     if seeds is not None:
         seeds.keep_mesh(None)
     dropouts = Dropouts() if s.gaps == "fill" else None

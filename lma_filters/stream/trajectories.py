@@ -64,7 +64,9 @@ class Trajectories:
         if not self._frame.stream.is_rerun:
             reporter = self._frame.reporter
             reporter.revise("gathering", self._gathering(tracer))
-            reporter.revise("moving exits", self._moving_exits(tracer))
+            reporter.revise("boundary in doubt", self._doubts(tracer))
+            reporter.revise("thin walls", self._thin_walls(tracer), is_warning=False)
+            reporter.revise("wall slip", _wall_slip(tracer), is_warning=False)
             reporter.revise("projection", _projection(tracer))
 
     def _gathering(self, tracer: Tracer) -> str | None:
@@ -80,15 +82,43 @@ class Trajectories:
             "Outlets."
         )
 
-    def _moving_exits(self, tracer: Tracer) -> str | None:
-        own = np.vstack([np.zeros((0, 3)), *tracer.moving_exits])
-        if not len(exits := np.vstack(self._frame.plan.comm.gather(own))):
+    def _doubts(self, tracer: Tracer) -> str | None:
+        walls, outlets = map(self._frame.plan.comm.bounds, tracer.doubts)
+        parts = [
+            text.format(_box(box))
+            for text, box in (
+                ("Those within {} were taken as walls, though some flow crosses them. ", walls),
+                ("Those within {} were taken as open, and particles left there. ", outlets),
+            )
+            if np.isfinite(box).all()
+        ]
+        if not parts:
             return None
-        box = " × ".join(f"[{x.min():.4g}, {x.max():.4g}]" for x in exits.T)
         return (
-            f"{len(exits):,} particles left through faces that move, within {box}. If that is a "
-            "wall, name it in Walls; if it is open, name it in Outlets."
+            f"Particles met faces that may be walls or open. {''.join(parts)}Name them in Walls "
+            "or Outlets."
         )
+
+    def _thin_walls(self, tracer: Tracer) -> str | None:
+        mesh = tracer.region.geometry
+        if mesh.topology.sides is None:
+            return None
+        x = mesh.points[mesh.topology.sides > 0].astype(float)
+        box = mesh.comm.bounds(np.array([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]))
+        return f"The mesh has thin walls within {_box(box)}. Each side has its own values."
+
+
+def _box(bounds: Array) -> str:
+    return " × ".join(f"[{low:.4g}, {high:.4g}]" for low, high in bounds.T)
+
+
+def _wall_slip(tracer: Tracer) -> str | None:
+    if not tracer.region.has_wall_slip:
+        return None
+    return (
+        "The cells on some walls do not resolve the boundary layer, as with wall functions. The "
+        "fluid slips on those walls, so that these cells keep their own velocity."
+    )
 
 
 def _projection(tracer: Tracer) -> str | None:

@@ -84,13 +84,14 @@ class Composer:
     ) -> tuple[Array, Array] | None:
         """Return the displacement [point, 3] and status of points between two elapsed times.
 
-        Return None if the window is too short to gain from blocks. `own` is `Tracer`'s
-        `own_points`.
+        Return None if the window is too short to gain from blocks, or if the mesh has thin walls,
+        which an interpolated path could cross. `own` is `Tracer`'s `own_points`.
 
         A particle counts as lost in a block if any point of its cell is. One that left then drifts
         on, at its mean velocity over the block or the end of the window in which it left.
         """
-        if not self._cover(trace, begin, end):
+        has_thin_walls = self._intervals.series.geometry(begin).topology.sides is not None
+        if has_thin_walls or not self._cover(trace, begin, end):
             return None
         space, spans = self._intervals.space, list(self._blocks)
         x = points.astype(float)

@@ -75,8 +75,11 @@ _CROSSING_PRECISION = 2.0**-20
 # It is sought by the secant method for the first tries, and by bisection up to the second limit.
 _MOST_SECANTS, _MOST_HALVINGS = 12, 200
 # Outcomes of a substep besides a particle's status: it met a boundary that is not classified yet,
-# or it went beyond the end of the halo.
-_MUST_WAIT, _TOO_FAR = -1, -2
+# it went beyond the end of the halo, or it ended in the mesh but had a stage beyond an outlet.
+_MUST_WAIT, _TOO_FAR, _STRAYED = -1, -2, -3
+# A substep that strays is halved down to this share of its cell's own. The velocity beyond an
+# outlet is a guess, whose error then shrinks a thousandfold, as the square of the step.
+_LEAST_STRAYING = 1 / 32
 
 
 def no_pauses(count: int) -> Array:
@@ -142,7 +145,7 @@ def _substep(
     # the step. `bend` and `twist` make up the shift of each stage that the offset form needs.
     gain = (h / 2) * (acceleration + (h / 4) * jerk)
     bend, twist = (h * h / 8) * (acceleration + (h / 2) * jerk), (h * h * h / 48) * jerk
-    gentle, where, end = True, 0, x
+    gentle, where, end, fate = True, 0, x, IN_FLOW
     # Passes 0 to 2 are RK4's later stages, and pass 3 is the end point.
     for stage in range(3 if s.euler else 0, 4):
         ahead = h / 2 if stage < 2 else h
@@ -164,12 +167,14 @@ def _substep(
         k = as_slope(s.metric, end, k)
         if has_nan(k):
             return MET_MISSING_DATA, True, end, k, cell, xi
+        if where == OPEN:
+            fate = LEFT if stage == 3 else _STRAYED
         if stage == 0:
             k2 = k
         elif stage == 1:
             gentle = fold(stiffness(k1 + gain, k2, k, s.longest), 1)[0] <= s.noise**2
         total += (2.0 if stage < 2 else 1.0) * k
-    return (LEFT if where == OPEN else IN_FLOW), gentle, end, k, cell, xi
+    return fate, gentle, end, k, cell, xi
 
 
 @inline
@@ -214,6 +219,8 @@ def _trace(
             drift = zero(), drift[1], drift[2]
             continue
         shorter = h / 2
+        if fate == _STRAYED:
+            fate, gentle = IN_FLOW, gentle and h <= _LEAST_STRAYING * natural
         if fate != IN_FLOW:
             # Close in on the time of the loss. The count of tries keeps a particle from creeping
             # along a boundary for ever.

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import QueuedKernel, in_parallel
-from ..mesh.boundary import Boundary
+from ..mesh.boundary import OPEN, WALL
+from ..mesh.boundary.faces import Boundary
 from ..mesh.geometry import Geometry
 from ..mesh.space import Space
 from ..mesh.time_levels import LevelBuffer, TimeLevels, constant_levels, pack
@@ -22,6 +23,11 @@ from .integrate import Flow, Subinterval
 from .particles import Particles
 
 Meanwhile = Callable[[], None] | None
+
+
+def no_doubts() -> Array:
+    """Return the empty boxes that `Region.doubts_met` gives if no such face was met."""
+    return np.tile([[np.inf], [-np.inf]], (2, 1, 3))
 
 
 class Region(ABC):
@@ -38,6 +44,7 @@ class Region(ABC):
     # With Incompressible, the squared norms of the change made to the velocity, and of the
     # velocity.
     projection: Array | None = None
+    has_wall_slip = False  # whether a step that was loaded had `Step.has_wall_slip`
     speed = 0.0  # the top speed at the ends of the loaded interval, in coordinates per unit time
 
     def __init__(
@@ -71,7 +78,14 @@ class Region(ABC):
 
     @abstractmethod
     def classify_boundary(self) -> None:
-        """Tell walls from outlets in the loaded interval, unless that has been done already."""
+        """Tell walls from outlets in the loaded interval, unless that has been done already.
+
+        Under MPI, `load` does it, since all processes must take part.
+        """
+
+    @abstractmethod
+    def _places_of(self, nodes: Array) -> Array:
+        """Return the local positions [node, axis] of some nodes at the interval's start."""
 
     @abstractmethod
     def boundary_kinds(self) -> Array:
@@ -101,13 +115,19 @@ class Region(ABC):
         in_parallel(integrate.wall_depths, len(depths), self.flow, particles, depths)
         return depths
 
-    def moving_exits(self, particles: Particles, since: float) -> Array:
-        """Return the places [exit, 3] where particles left through faces that move.
+    def doubts_met(self) -> Array:
+        """Return where particles have met faces whose kind is in doubt, and forget those meetings.
 
-        Only exits from the elapsed time `since` on count. Such a face may be a wall that was taken
-        for an outlet, so the user is warned of them.
+        The result is the boxes [wall or outlet, low or high, 3] around those faces.
         """
-        return np.zeros((0, 3))
+        boundary, boxes = self.boundary, no_doubts()
+        if len(faces := boundary.in_doubt[boundary.is_met[boundary.in_doubt]]):
+            for box, kind in zip(boxes, (WALL, OPEN), strict=True):
+                nodes = boundary.nodes[faces[boundary.kinds[faces] == kind]].ravel()
+                x = self.origin + self.vectors(self._places_of(nodes))
+                box[:] = x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)
+            boundary.is_met[faces] = False
+        return boxes
 
     def in_halo(self, particles: Particles) -> tuple[Array, Array, Array]:
         """Return the indices of the particles in the halo, their owners and their cells there."""
@@ -143,6 +163,7 @@ class Region(ABC):
         """
         if steps[0].velocity is None:
             return constant_levels(self._velocity.values)
+        self.has_wall_slip |= steps[0].has_wall_slip
         self._velocity.keep_only(keep or steps)
         levels, speeds = self._velocity.levels(steps, thetas, self._pack_velocity)
         self.speed = self.comm.max(max(speeds[:2]))

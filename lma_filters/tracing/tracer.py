@@ -16,6 +16,7 @@ from . import work
 from .integrate import Subinterval, substep_rates
 from .intervals import Interval, Intervals, move_between
 from .particles import Particles
+from .region import no_doubts
 
 _SAMPLE = 64  # This many particles stand for all, in an estimate of the work.
 # Where a crossing of the mesh takes more substeps, its cells set the scale of time instead.
@@ -50,7 +51,7 @@ class Tracer:
         self._duration = end - begin
         self._euler, self._extend, self._poll = euler, extend, poll
         self._subintervals = 0
-        self.moving_exits: tuple[Array, ...] = ()  # where particles left through faces that move
+        self.doubts = no_doubts()  # the boxes around all of `Region.doubts_met` so far
         self.projection = np.zeros(2)  # the integral of `Region.projection` over the time so far
         self._rate = 0.0  # a particle's substeps in a unit of time
         self._rated: tuple[object, float] = None, 0.0  # the region and top speed at the last check
@@ -204,8 +205,9 @@ class Tracer:
         if self._subintervals % interval.region.subintervals_per_sort == 0:
             self.particles = interval.region.sorted(self.particles)
         self._move(subinterval)
-        if len(exits := interval.region.moving_exits(self.particles, self.elapsed * (1 + 1e-12))):
-            self.moving_exits += (exits,)
+        if len(interval.region.boundary.in_doubt):
+            both = np.array([self.doubts, interval.region.doubts_met()])
+            self.doubts = np.stack([both[:, :, 0].min(axis=0), both[:, :, 1].max(axis=0)], axis=1)
         if interval.region.projection is not None:
             self.projection = self.projection + (stop - self.elapsed) * interval.region.projection
         self.elapsed = float(stop)

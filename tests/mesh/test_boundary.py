@@ -159,7 +159,7 @@ def test_leaving_through_a_face_that_moves_is_told_until_it_is_named():
 
     source = series(with_patches("quads"), np.linspace(0, 1, 6), push, U=uniform(0.5, 0))
     warning = last(source, duration=1).warnings[-1]
-    assert "left through faces that move, within [0.6" in warning and "× [-1, 1] ×" in warning
+    assert "within [0.68, 1] × [-1, 1] × [0, 0] were taken as open" in warning
     assert not last(source, duration=1, outlets="outlet").warnings
     assert not last(source, duration=1, walls="outlet")["Status"].any()
 

@@ -26,6 +26,10 @@ class Lists(NamedTuple):
         np.cumsum(sizes, out=offsets[1:])
         return cls(offsets, ids.astype(np.int32, copy=False))
 
+    @classmethod
+    def of_rows(cls, rows: Array) -> Lists:
+        return cls.of(np.full(len(rows), rows.shape[1]), rows.ravel())
+
     def take(self, rows: Array) -> Lists:
         sizes = self.offsets[1:][rows] - self.offsets[rows]
         taken = Lists.of(sizes, np.empty(sizes.sum(), np.int32))

@@ -58,6 +58,7 @@ class LatticeFlow(NamedTuple):
     reach: float  # how many cells one step may cross
     velocity: TimeLevels
     faces: Array  # the kind of each boundary face, ordered by axis, side and position
+    met: Array  # bool [boundary face]: marks those that a particle has reached
     owned: Array  # [low or high, 4]: the range of ξ that this process owns
 
 
@@ -106,7 +107,10 @@ def _boundary_kind(flow: LatticeFlow, beyond: Vec, xi: Vec) -> int:
                 face += count * min(int(xi[other]), flow.shape[other] - 2)
                 count *= flow.shape[other] - 1
         if abs(beyond[axis]) > CELL_TOLERANCE:
-            kind = max(kind, flow.faces[first + face + count * (beyond[axis] > 0)])
+            face += first + count * (beyond[axis] > 0)
+            kind = max(kind, flow.faces[face])
+            if not flow.met[face]:  # Threads would otherwise contend for the memory.
+                flow.met[face] = True
         first += 2 * count
     return kind
 

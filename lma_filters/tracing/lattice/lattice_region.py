@@ -8,8 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...arrays import Array
+from ...communicator import Communicator
 from ...compiled import QueuedKernel, in_parallel
-from ...mesh.boundary import CUT, INSIDE, Boundary
+from ...mesh.boundary import CUT, INSIDE
+from ...mesh.boundary.faces import Boundary
+from ...mesh.boundary.pieces import Pieces
 from ...mesh.cells import box_corners
 from ...mesh.flatness import plane_normal
 from ...mesh.geometry import Geometry
@@ -63,13 +66,13 @@ class LatticeRegion(Region):
         if self._dim == 2:
             self.normal = plane_normal(geometry)
         seamless = space.poles(whole) | (np.array(self._period[: self._dim]) > 0)[:, None]
-        self.boundary = _faces(self._shape[: self._dim], cut, seamless)
-        self.boundary.declare(None, geometry.topology.undeclared)
         self._owned = np.array([[-np.inf] * 4, [np.inf] * 4])
         if halo is not None:
             shift = (grid.origin - whole.origin) @ self.to_local
             self.shift[: self._dim] = halo.first if grid.even else shift
             self._owned[:, : self._dim] = halo.boxes[self.comm.rank] - halo.first
+        self.boundary = _faces(self.comm, self._shape[: self._dim], cut, seamless, self._owned)
+        self.boundary.declare(None, geometry.topology.undeclared)
         self._roughness: WeakKeyDictionary[Step, Array] = WeakKeyDictionary()
         self._steps: Sequence[Step] = ()
         self._thetas: Sequence[float] = ()
@@ -124,13 +127,21 @@ class LatticeRegion(Region):
             reach=self._reach(steps),
             velocity=velocity,
             faces=self.boundary.kinds,
+            met=self.boundary.is_met,
             owned=self._owned,
         )
+        if self.comm.size > 1:
+            self.classify_boundary()
 
     def classify_boundary(self) -> None:
         if not self._classified and self._steps[0].velocity is not None:
-            self.boundary.classify(self.flow.velocity, self._span, self._steps[0].from_cells)
+            from_cells = self._steps[0].from_cells
+            self.boundary.classify(self.flow.velocity, self._thetas, self._span, from_cells)
             self._classified = True
+
+    def _places_of(self, nodes: Array) -> Array:
+        indices = np.unravel_index(nodes, self._shape, order="F")
+        return np.column_stack([x[i] for x, i in zip(self._axes, indices, strict=False)])
 
     def boundary_kinds(self) -> Array:
         self.classify_boundary()
@@ -216,23 +227,34 @@ class LatticeRegion(Region):
         return np.min(sizes, axis=0)
 
 
-def _faces(shape: tuple[int, ...], cut: Array, seamless: Array) -> Boundary:
+def _faces(
+    comm: Communicator, shape: tuple[int, ...], cut: Array, seamless: Array, owned: Array
+) -> Boundary:
     """Make a lattice's boundary, with its faces ordered by axis, side and position.
 
     `cut` and `seamless` are bool [axis, side]. `cut` marks where the lattice goes on in another
     process. `seamless` marks the ends of periods and the poles, which stop no particle: between the
-    last row and a pole, that row's values hold.
+    last row and a pole, that row's values hold. `owned` is the range of ξ that this process owns.
     """
     ids = np.arange(np.prod(shape), dtype=np.int32).reshape(shape[::-1])
-    nodes, inner, normals = [], [], []
+    nodes, inner = [], []
     for axis in range(len(shape)):
         corners = box_corners(shape[:axis] + shape[axis + 1 :])
         for outer_layer, inner_layer in ((0, 1), (-1, -2)):
             nodes.append(ids.take(outer_layer, -1 - axis).ravel()[corners])
             inner.append(ids.take(inner_layer, -1 - axis).ravel()[corners])
-            normals.append(np.tile(np.eye(4)[axis], (len(corners), 1)))
-    boundary = Boundary.of(np.concatenate(nodes), np.concatenate(inner))
-    boundary.normals[:] = np.concatenate(normals)
-    for sides, kind in ((seamless, INSIDE), (cut, CUT)):
-        boundary.set_aside(np.repeat(sides.ravel(), [len(side) for side in nodes]), kind)
+    sides = np.repeat(np.arange(len(nodes)), [len(side) for side in nodes])
+
+    # Each side of the lattice is one smooth piece.
+    def divide(boundary: Boundary) -> Pieces:
+        on, behind = boundary.nodes[boundary.outer], boundary.inner[boundary.outer]
+        cells = np.column_stack(np.unravel_index(np.minimum(on, behind)[:, 0], shape, order="F"))
+        low, high = owned[:, : len(shape)]
+        is_own = ((cells + 0.5 > low) & (cells + 0.5 < high)).all(axis=1)
+        return Pieces(comm, on, sides[boundary.outer], is_own)
+
+    boundary = Boundary(comm, np.concatenate(nodes), np.concatenate(inner), divide)
+    boundary.normals[np.arange(len(sides)), sides // 2] = 2 * (sides % 2) - 1
+    for marks, kind in ((seamless, INSIDE), (cut, CUT)):
+        boundary.set_aside(marks.ravel()[sides], kind)
     return boundary

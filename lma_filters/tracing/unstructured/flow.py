@@ -73,6 +73,8 @@ class MeshFlow(NamedTuple):
     positions: TimeLevels
     velocity: TimeLevels
     faces: Array  # the kind of each boundary face
+    solid: Array  # bool [boundary face]: as a wall, it hides the cells beyond it
+    met: Array  # bool [boundary face]: marks those that have stopped or lost a particle
     order: Array  # the cells in the order of the search tree's leaves
     leaf_cells: int  # how many cells each leaf has
     boxes: Array  # the tree's bounding boxes

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...compiled import in_parallel
 from ...errors import LMAError
-from ...mesh.boundary import OPEN, SIDE, Boundary
+from ...mesh.boundary import OPEN, SIDE, THIN
+from ...mesh.boundary.faces import Boundary
+from ...mesh.boundary.pieces import Pieces, smooth_pieces
 from ...mesh.flatness import (
     Meridional,
     agreed_normal,
@@ -22,18 +24,18 @@ from ...mesh.flatness import (
 )
 from ...mesh.geometry import Geometry
 from ...mesh.grid import wrong_period
-from ...mesh.halo import RIM, MeshHalo
+from ...mesh.halo import OWN, RIM, MeshHalo
 from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer, pack
 from ...mesh.tree import Tree
-from ...mesh.weld import twin_faces, weld
-from ...series.status import LEFT
+from ...mesh.weld import Twins, weld, welded_nodes
 from ...series.step import Step
 from ..integrate import Subinterval
 from ..particles import Particles
 from ..region import Meanwhile, Region
 from .flow import MeshFlow
 from .no_slip import NoSlip
+from .seams import joined_neighbours, still_together
 from .search import face_downstream
 
 # The boundary is normally classified only once a particle reaches it. If over a quarter of them
@@ -67,21 +69,54 @@ class MeshRegion(Region):
                 raise _not_flat()
             axes = plane_axes(self.normal)
         super().__init__(geometry, space, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
-        cell, face = cells.boundary
-        nodes = cells.face_nodes(cell, face), cells.nodes_behind(cell, face)
-        self.boundary = Boundary.of(*nodes, lambda: twin_faces(space.surface(geometry)))
-        if halo is not None:
-            self.boundary.set_aside((halo.layers[cell] == RIM) | (self.boundary.twins() >= 0), OPEN)
-        if self._sides is not None:
-            self.boundary.set_aside(self._sides.hold(cell, face), SIDE)
-        declared, rest = geometry.topology.declared, geometry.topology.undeclared
-        self.boundary.declare(None if declared is None else declared[cell, face], rest)
-        self._no_slip: NoSlip | None = None
         self._period = self._local_period(space.period)
         self._positions = LevelBuffer(cells.node_count, 4)
         self._tree = Tree(cells.corners, self._first_nodes(), cells.in_z_order)
-        self._fitted: object = None
         self._busy_subintervals = 0
+        self._places = welded_nodes(space.surface(geometry))
+        twins = Twins.among(cells.face_nodes(*cells.boundary), self._places)
+        if (declared := geometry.topology.declared) is not None:
+            twins = twins.take(declared[cells.boundary][twins.faces[:, 0]] < THIN)
+        # The twins that are not together are faces that have collapsed onto a pole.
+        together = still_together(twins, self._first_nodes(), self._period, self._slack)
+        self._at_poles = twins.faces[~together]
+        self._checked = weakref.WeakSet([geometry])  # those on which the seams are known to hold
+        self._join(twins.take(together))
+
+    @property
+    def _slack(self) -> float:
+        """How far apart the two nodes of a seam may be."""
+        return 2 * (self.geometry.slack + 1e-14 * self.geometry.scale)
+
+    def _join(self, seams: Twins) -> None:
+        """Make neighbours of the cells across the `seams`, and the boundary of the other faces."""
+        cells, topology, (cell, face) = self._cells, self.geometry.topology, self._cells.boundary
+        self._seams, self._neighbours = seams, joined_neighbours(cells, seams)
+        nodes = cells.face_nodes(cell, face), cells.nodes_behind(cell, face)
+        divide = partial(_smooth_pieces, self.geometry, self._space, self._places)
+        self.boundary = boundary = Boundary(self.comm, *nodes, divide)
+        for faces in (seams.faces, self._at_poles):
+            boundary.set_aside(faces, OPEN)
+        if self._halo is not None:
+            boundary.set_aside(self._halo.layers[cell] == RIM, OPEN)
+        if self._sides is not None:
+            boundary.set_aside(self._sides.hold(cell, face), SIDE)
+        declared = None if topology.declared is None else topology.declared[cell, face]
+        boundary.declare(declared, topology.undeclared)
+        self._no_slip: NoSlip | None = None
+        self._fitted: object = None
+
+    def _part_seams(self, geometries: Sequence[Geometry]) -> None:
+        """Give up the seams whose two sides have parted in any of these, as when a zone slides."""
+        hold = np.ones(len(self._seams.faces), bool)
+        for geometry in geometries:
+            if len(hold) and geometry not in self._checked:
+                x = self._positions.values[self._positions.slot(geometry, self._pack_positions)]
+                slack = max(self._slack, 2 * geometry.slack)
+                hold &= still_together(self._seams, x, self._period, slack)
+                self._checked.add(geometry)
+        if not self.comm.all(hold.all()):
+            self._join(self._seams.take(hold))
 
     def _first_nodes(self) -> Array:
         return self._positions.values[self._positions.slot(self.geometry, self._pack_positions)]
@@ -142,22 +177,27 @@ class MeshRegion(Region):
         timing = thetas if len(geometries) > 1 else (0.0,)
         self._positions.keep_only(geometries)
         positions, _ = self._positions.levels(geometries, timing, self._pack_positions)
-        self.boundary.moving |= travel is not None or geometries != [self.geometry]
         if self._no_slip is not None:
             self._no_slip.restore()
+        has_moved = self.boundary.has_moved or travel is not None or geometries != [self.geometry]
+        if has_moved:
+            self._part_seams(geometries)
+        self.boundary.has_moved = has_moved
         velocity = self._hold_velocity(steps, thetas)
         if len(geometries) > 1 and steps[0].velocity is not None and self._space.is_flat:
             self._no_slip = self._no_slip or NoSlip(self.boundary, self.comm, self.geometry.slack)
             self._no_slip.apply(positions, velocity, thetas, span, steps[0].from_cells)
-        self._loaded = (geometries, steps[0], span, travel)
+        self._loaded = (geometries, steps[0], thetas, span, travel)
         self.flow = MeshFlow(
             dimension=(0,) * self._cells.dimension,
             corners=self._cells.corners,
             shapes=self._cells.shapes,
-            neighbours=self._cells.neighbours,
+            neighbours=self._neighbours,
             positions=positions,
             velocity=velocity,
             faces=self.boundary.kinds,
+            solid=self.boundary.is_solid,
+            met=self.boundary.is_met,
             order=self._tree.order,
             leaf_cells=self._tree.leaf_cells,
             boxes=self._tree.boxes,
@@ -167,24 +207,27 @@ class MeshRegion(Region):
             confine=travel is None,
             layers=self._halo.layers if self._halo else np.zeros(0, np.uint8),
         )
+        if self.comm.size > 1:
+            self.classify_boundary()
 
     def classify_boundary(self) -> None:
         """Tell walls from outlets, and fit the tree, which finds what lies beyond the boundary."""
         if self.flow.classified:
             return
-        geometries, step, span, travel = self._loaded
-        if (fitting := list(map(weakref.ref, geometries))) != self._fitted:
+        geometries, step, thetas, span, travel = self._loaded
+        if is_new := (fitting := list(map(weakref.ref, geometries))) != self._fitted:
             self._fitted = None
             self._tree.fit(self.flow.positions)
-            self.boundary.measure(self.flow.positions)
+            self._fitted = fitting
+        if is_new or self.flow.positions.used > 1:
+            shrinkage = None
             if not self._space.is_flat:  # Velocities are in true lengths, so faces must be too.
                 shrinkage = self._space.shrinkage(self.origin + self.vectors(self.face_centres()))
-                self.boundary.squeeze(shrinkage)
-            self._fitted = fitting
+            self.boundary.measure(self.flow.positions, self.geometry.slack, shrinkage)
         if travel is not None:
             self.boundary.travel[:], self._fitted = travel, None
         if step.velocity is not None:
-            self.boundary.classify(self.flow.velocity, span, step.from_cells)
+            self.boundary.classify(self.flow.velocity, thetas, span, step.from_cells)
         middle = self._tree.boxes[1].mean(axis=0)
         if self._halo is not None:
             middle = self.particles_at(geometries[0].bounds).x.mean(axis=0)
@@ -197,25 +240,8 @@ class MeshRegion(Region):
         np.maximum.at(kinds, places[kinds > 0], kinds[kinds > 0])
         return kinds[places]
 
-    def moving_exits(self, particles: Particles, since: float) -> Array:
-        boundary, none = self.boundary, super().moving_exits(particles, since)
-        if not (boundary.moving and self.flow.classified):
-            return none
-        across = np.abs(np.einsum("ij,ij->i", boundary.travel, boundary.normals))
-        # Leave out the faces that mostly slide in their own plane. The tenth is empirical.
-        moves = across > self.geometry.slack + 0.1 * np.linalg.norm(boundary.travel, axis=1)
-        if not (moves := moves & (boundary.kinds == OPEN) & ~boundary.fixed).any():
-            return none
-        left = np.flatnonzero((particles.status == LEFT) & (particles.lost_at >= since))
-        if len(left):
-            left = left[
-                np.isin(particles.cell[left], self._cells.boundary[0][moves & boundary.outer()])
-            ]
-        return (
-            self.sample(particles.reordered(left).numbered(), self.latest.points)
-            if len(left)
-            else none
-        )
+    def _places_of(self, nodes: Array) -> Array:
+        return self._nodes[nodes]
 
     def box(self) -> Array:
         self.classify_boundary()
@@ -272,7 +298,7 @@ class MeshRegion(Region):
     def _outer_faces(self) -> Array:
         """Return the indices of the boundary faces that are `Boundary.outer` and have an area."""
         self.classify_boundary()
-        return np.flatnonzero(self.boundary.outer() & np.isfinite(self.boundary.normals[:, 0]))
+        return np.flatnonzero(self.boundary.is_outer & np.isfinite(self.boundary.normals[:, 0]))
 
     def nearest_boundary(self, x: Array) -> tuple[Array, Array, Array]:
         """Find the boundary face, on any process, whose centre is closest to each local point.
@@ -306,6 +332,19 @@ class MeshRegion(Region):
         if self._sides is not None:
             edges[np.abs(spans @ self._sides.normal) > 0.9 * edges] = 0
         return np.where(edges > 0, edges, np.inf).min(axis=1)
+
+
+def _smooth_pieces(geometry: Geometry, space: Space, places: Array, boundary: Boundary) -> Pieces:
+    """Divide the outer faces of a mesh whose nodes are at the numbered `places`."""
+    outer, cells, halo = boundary.outer, geometry.cells, geometry.topology.halo
+    on = places[boundary.nodes[outer]]
+    x = cells.on_nodes(space.surface(geometry).points)[on]
+    normals, kinds = geometry.outward_normals(outer), boundary.declared[outer]
+    labels = smooth_pieces(geometry.comm, on, x, geometry.rounding, normals, kinds)
+    owned = np.ones(len(outer), bool)
+    if isinstance(halo, MeshHalo):
+        owned = halo.layers[cells.boundary[0][outer]] == OWN
+    return Pieces(geometry.comm, on, labels, owned)
 
 
 def _nearest(points: Array, places: Array) -> Array:

@@ -6,22 +6,24 @@ backward difference there, or zero. The wall's nodes therefore get the velocity 
 and the fluid near them gets the same change, which leaves its velocity relative to the mesh as it
 was.
 
-A node sticks if it is judged to be on a no-slip wall. The thresholds for that are empirical: looser
-ones would drag the fluid along with slip walls and outlets, and tighter ones would miss real walls.
+A node sticks if the fluid follows it as closely as the data's errors allow, and if that holds on
+most of its smooth piece of the boundary. A few nodes pass that test on a slip wall that turns, and
+on an outlet that cuts through a wall's layers.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
 from ...communicator import Communicator
 from ...compiled import in_parallel, kernel
-from ...compiled.simd import dot, load, row, set_row, store, zero
-from ...mesh.boundary import OPEN, WALL, Boundary
-from ...mesh.connectivity.adjacency import connected
+from ...compiled.simd import load, row, set_row, store, zero
+from ...mesh.boundary import OPEN, WALL
+from ...mesh.boundary.faces import Boundary
 from ...mesh.time_levels import MOST_LEVELS, TimeLevels, level_start
 from ...mesh.tree import nearest_points
 from .slip import Slip
@@ -30,6 +32,12 @@ from .slip import Slip
 # wall's travel in an interval. The change is itself a small share of that travel, so it hardly
 # strains the fluid. It is cut off at `_REACH` times L, where exp(-9) ≈ 1e-4 of it is left.
 _FADE, _REACH = 2.0, 3.0
+# A velocity from cell data may slip on a wall by this share of its change across the wall's cell.
+# A straight line through the first cells of a parabola that touches the wall gives 3/8.
+_CELL_SLIP = 0.4
+# A wall's stored zero is wrong if the wall moves across itself, and the fluid behind it moves, by
+# over this share of the wall's own speed. Both are of that speed's order on a wall that pushes.
+_PUSHING = 0.15
 
 
 class NoSlip:
@@ -42,7 +50,7 @@ class NoSlip:
 
     def __init__(self, boundary: Boundary, comm: Communicator, slack: float) -> None:
         self._boundary, self._comm, self._slack = boundary, comm, slack
-        self._faces = np.flatnonzero(boundary.outer())
+        self._faces = boundary.outer
         on, behind = boundary.nodes[self._faces], boundary.inner[self._faces]
         self._nodes = np.unique(on)
         self._measured = np.concatenate([self._nodes, np.setdiff1d(behind, self._nodes)])
@@ -50,7 +58,7 @@ class NoSlip:
         names[self._measured] = np.arange(len(self._measured))
         self._corners, self._inner = names[on], names[behind]  # [face, corner], in `_measured`
         self._slip = Slip.empty(len(self._measured), len(self._nodes))
-        self._declared = (boundary.kinds * boundary.fixed)[self._faces]
+        self._declared = boundary.declared[self._faces]
         self._sources = np.zeros(len(self._nodes), bool)  # the nodes that have ever stuck
         # The last search for nodes near the walls: its radius, the nodes that it found, and for
         # each the nearest of the sources and the distance to it.
@@ -76,14 +84,11 @@ class NoSlip:
         slip.measure(self._measured, positions, velocity, thetas, span)
         if not self._comm.any(slip.travel.any()):
             return
-        shear, walls = slip.on_faces(self._corners, self._inner)
-        shear, walls = self._most(shear), np.where(self._declared, self._declared == WALL, walls)
+        shear = self._most(slip.shear(self._corners, self._inner))
         moves, at_rest = slip.travel > self._slack, slip.is_zero
-        # A velocity from cell data may slip by a share of its change across the wall's cell.
-        sticks = moves & ~at_rest & (slip.unexplained <= 0.4 * shear * from_cells + self._slack)
-        sticks &= self._most(walls[:, None]) > 0
-        if sticks.any() and (slips := moves & ~at_rest & ~sticks).any():
-            sticks &= ~self._among_slipping(sticks, slips, slip.miss[: len(slips)], walls)
+        follows = slip.unexplained <= _CELL_SLIP * shear * from_cells + self._slack
+        sticks = moves & ~at_rest & follows
+        sticks &= self._on_no_slip_pieces(sticks, moves & ~at_rest & ~follows)
         self._spread(positions, velocity, sticks, self._nodes[~moves | at_rest | sticks])
         # Where the solver stored zero on a moving wall, only the wall's own nodes are wrong. They
         # are added after `_spread`, so that their change does not reach the fluid.
@@ -109,18 +114,20 @@ class NoSlip:
         _raise_to(most, self._corners, on_corners.astype(float, copy=False))
         return most
 
-    def _among_slipping(self, sticks: Array, slips: Array, miss: Array, walls: Array) -> Array:
-        """Return bool [node]: whether over a quarter of the nodes on its stretch of wall slip.
+    def _on_no_slip_pieces(self, sticks: Array, slips: Array) -> Array:
+        """Return bool [node]: whether it is on a piece where more of the area sticks than slips."""
+        lead = (1.0 * sticks - slips)[self._corners].mean(axis=1)
+        (totals,) = self._boundary.pieces.totals(self._areas * lead)
+        return self._most(((totals > 0) & (self._declared != OPEN))[:, None]) > 0
 
-        Somewhere on a slip wall that turns, the slip looks like a lag in time, so a few nodes seem
-        to stick. A stretch is a connected part of the wall over which `miss` varies smoothly. Where
-        a true no-slip wall meets a slip wall the miss jumps, so the two are judged apart.
-        """
-        corners = self._corners.compress(walls, axis=0)
-        links = np.empty((corners.size, 2), np.int32)
-        in_parallel(_link_alike, len(corners), corners, miss, links, grain=4096)
-        stretches = connected(len(miss), links)
-        return np.bincount(stretches, 3.0 * slips - sticks)[stretches] > 0
+    @cached_property
+    def _areas(self) -> Array:
+        """The faces' areas in the first interval, or their lengths on a 2D mesh."""
+        x = self._slip.place[self._corners][..., :3]
+        span = x[:, -1] - x[:, 0]
+        return np.linalg.norm(
+            span if x.shape[1] == 2 else np.cross(span, x[:, 2] - x[:, 1]), axis=1
+        )
 
     def _lacks_its_velocity(
         self, positions: TimeLevels, levels: int, span: float, shear: Array
@@ -135,12 +142,12 @@ class NoSlip:
             self._slip.travel,
             span * self._slip.changes[:, :levels],
         )
-        boundary.measure(positions)
+        boundary.measure(positions, self._slack)
         across = np.einsum("fclk,fk->lfc", own[self._corners], boundary.normals[self._faces])
         declared = self._declared[:, None]
-        is_wall = np.where(self._most(declared == WALL), True, shear > 0.1 * travel)
+        is_wall = np.where(self._most(declared == WALL), True, shear > _PUSHING * travel)
         is_wall &= self._most(declared != OPEN) > 0
-        return is_wall & (self._most(np.abs(across).max(axis=0)) > 0.2 * travel)
+        return is_wall & (self._most(np.abs(across).max(axis=0)) > _PUSHING * travel)
 
     def _spread(
         self, positions: TimeLevels, velocity: TimeLevels, sticks: Array, fixed: Array
@@ -171,22 +178,6 @@ class NoSlip:
         self._change(
             velocity, near[reached], changes, sources[reached], np.exp(-(gaps[reached] ** 2))
         )
-
-
-@kernel
-def _link_alike(start: int, stop: int, corners: Array, miss: Array, links: Array) -> None:
-    """Fill `links` [face × corner, 2] with the pairs of nodes whose misses are alike.
-
-    A corner is paired with the one before it if their misses differ by under half of the larger,
-    and otherwise with itself.
-    """
-    width = corners.shape[1]
-    for face in range(start, stop):
-        for k in range(width):
-            one, other = corners[face, k], corners[face, k - 1]
-            a, b = row(miss, one), row(miss, other)
-            alike = dot(a - b, a - b) < 0.25 * max(dot(a, a), dot(b, b))
-            links[width * face + k, 0], links[width * face + k, 1] = one, other if alike else one
 
 
 @kernel

@@ -21,6 +21,7 @@ from ...mesh.connectivity.table import Table
 from ...mesh.geometry import Geometry
 from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer
+from ...mesh.weld import Twins
 from ...progress import poll
 from ...series.step import Step
 from ..integrate import Flow
@@ -52,24 +53,24 @@ class SolenoidalRegion(MeshRegion):
         super().__init__(geometry, space)
         self._flux = LevelBuffer(count * corners, 4)
         self._flux_corners = Table.of(np.arange(count * corners).reshape(count, corners))
-        self._pair_faces()
+
+    def _join(self, seams: Twins) -> None:
+        """Also list each inner face's sides in `_one` and `_other`, and the boundary in `_outer`.
+
+        A face's number is `cell * _width + face`. The faces of seams count as inner ones.
+        """
+        super()._join(seams)
         self._open: Array | None = None  # bool [boundary face]: those that `_solve` takes as open
         self._solve: Callable[[Array], Array] | None = None
-
-    def _pair_faces(self) -> None:
-        """List each inner face's two sides in `_one` and `_other`, and the boundary in `_outer`.
-
-        A face's number is `cell * _width + face`. Faces where two blocks meet count as inner ones.
-        """
         neighbours, (cell, face) = self._cells.neighbours_of(), self._cells.boundary
-        self._width, twins = neighbours.shape[1], self.boundary.twins()
+        self._width = neighbours.shape[1]
         self._outer = cell * self._width + face
         one, own = np.nonzero(neighbours > np.arange(len(neighbours))[:, None])
         other = neighbours[one, own].astype(np.int64)
         theirs = np.argmax(neighbours[other] == one[:, None], axis=1)
-        joined = np.flatnonzero(self.boundary.real & (twins > np.arange(len(twins))))
-        self._one = np.concatenate([one * self._width + own, self._outer[joined]])
-        self._other = np.concatenate([other * self._width + theirs, self._outer[twins[joined]]])
+        first, second = self._outer[seams.faces.T]
+        self._one = np.concatenate([one * self._width + own, first])
+        self._other = np.concatenate([other * self._width + theirs, second])
 
     @property
     def traced_flow(self) -> Flow:
@@ -87,7 +88,7 @@ class SolenoidalRegion(MeshRegion):
             travel is not None
         ):  # This mesh is at rest, so a wall that moves pushes fluid through it.
             is_open |= travel.any(axis=1)
-        is_open &= self.boundary.outer()
+        is_open &= self.boundary.is_outer
         changed = self._open is None or not np.array_equal(is_open, self._open)
         if changed:
             self._open, self._solve = is_open, None

@@ -23,7 +23,6 @@ from ...compiled.simd import (
     vector,
 )
 from ...mesh.boundary import CELL_TOLERANCE, SEED_TOLERANCE
-from ...mesh.cells import TETRAHEDRON
 from ...mesh.connectivity.table import (
     NO_FACE,
     across_face,
@@ -42,7 +41,7 @@ from ...mesh.shape import (
 from ...mesh.time_levels import FULL, node_value
 from ...mesh.tree import MARGIN, cell_in_order, next_leaf
 from ..particles import Particles
-from .flow import MeshFlow, map_of, nearest_image, through_tetrahedron
+from .flow import MeshFlow, map_of, nearest_image
 
 
 @outline
@@ -95,26 +94,28 @@ def find(flow: MeshFlow, x: Vec, theta: float, cell: int) -> Any:
 
 
 @outline
-def _cell_beside(flow: MeshFlow, x: Vec, theta: float, cell: int) -> int:
-    """Return the cell of a point that is close to `cell`, by a walk or else by `search`."""
+def walk_towards(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[int, int]:
+    """Walk from a cell to a point that is close to it, and return (the last cell, a face).
+
+    The face is that of the boundary which is in the way, or -1. The cell is -1 if the walk got
+    lost.
+    """
     dim = len(flow.dimension)
     for _ in range(24):
         shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
-        if shape == TETRAHEDRON:
-            _, across = through_tetrahedron(flow, m, x, cell)
-        else:
-            xi, converged = invert(m, shape, x, centre(shape, dim), dim, False)
-            across, farthest = cell if converged else -1, CELL_TOLERANCE
-            for face in range(2 * dim):
-                if excess(shape, xi, face) > farthest:
-                    across = across_face(flow.neighbours, cell, face)
-                    farthest = CELL_TOLERANCE if across == NO_FACE else excess(shape, xi, face)
-        if across == cell:
-            return cell
-        if across < 0:
-            break
-        cell = across
-    return search(flow, x, theta, SEED_TOLERANCE)[0]
+        near = nearest_image(flow, x, m[0])
+        xi, converged = invert(m, shape, near, centre(shape, dim), dim, False)
+        way, farthest = -1, CELL_TOLERANCE
+        for face in range(2 * dim):
+            beyond = excess(shape, xi, face)
+            if beyond > farthest and across_face(flow.neighbours, cell, face) != NO_FACE:
+                way, farthest = face, beyond
+        if way < 0:
+            return (cell if converged and overshoot(shape, xi) <= CELL_TOLERANCE else -1), -1
+        if across_face(flow.neighbours, cell, way) < 0:
+            return cell, way
+        cell = across_face(flow.neighbours, cell, way)
+    return -1, -1
 
 
 @kernel
@@ -137,7 +138,10 @@ def face_downstream(
         way += 0.01 * largest(absolute(way)) * vec(0.53, 0.71, 0.46 * (dim - 2))
         m = map_of(flow, flow.positions, FULL, theta, cell)
         cells = largest(absolute(to_parametric(m, centre(flow.shapes[cell], dim), way, dim)))
-        ahead = _cell_beside(flow, x + (1e-3 / cells) * way, theta, cell)
+        onward = x + (1e-3 / cells) * way
+        ahead, face = walk_towards(flow, onward, theta, cell)
+        if ahead < 0 or (face >= 0 and not flow.solid[~across_face(flow.neighbours, ahead, face)]):
+            ahead = search(flow, onward, theta, SEED_TOLERANCE)[0]
         if ahead >= 0:
             outside, xi = _try_cell(flow, x, theta, ahead)
             if outside <= CELL_TOLERANCE:

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import in_parallel, inline, kernel
 from ...compiled.simd import Vec, dot, load, row, set_row, zero
+from ...mesh.boundary.crossing import LAG
 from ...mesh.time_levels import (
     MOST_LEVELS,
     TimeLevels,
@@ -18,9 +19,6 @@ from ...mesh.time_levels import (
     level_start,
 )
 
-# The most, in intervals, by which a wall's stored velocity may lag or lead its path. A one-sided
-# difference over a whole interval is off by half of it, and the rest is a margin.
-_LAG = 0.55
 # Rows of the weights of the time levels. The first rows give the derivative by θ at each level.
 # These give the mean over the interval, and the second and third derivatives at its middle.
 _MEAN, _SECOND, _THIRD = range(MOST_LEVELS, MOST_LEVELS + 3)
@@ -33,7 +31,6 @@ class Slip(NamedTuple):
     """
 
     place: Array  # [node, 4]: the position at the interval's start
-    miss: Array  # [node, 4]: the node's displacement, less that of the fluid's velocity there
     fluid: Array  # [node, 4]: the mean of the fluid's velocities at the interval's two ends
     # The rest are for the nodes on the boundary alone, which come first.
     changes: Array  # [node, level, 4]: the node's velocity less the fluid's
@@ -45,7 +42,7 @@ class Slip(NamedTuple):
     def empty(cls, count: int, on_boundary: int) -> Slip:
         """Make room for `count` nodes, of which the first `on_boundary` are on the boundary."""
         own = np.zeros((on_boundary, MOST_LEVELS, 4)), *np.empty((2, on_boundary))
-        return cls(*np.empty((3, count, 4)), *own, np.empty(on_boundary, bool))  # type: ignore[call-arg]
+        return cls(*np.empty((2, count, 4)), *own, np.empty(on_boundary, bool))  # type: ignore[call-arg]
 
     def measure(
         self,
@@ -64,19 +61,12 @@ class Slip(NamedTuple):
             _measure, len(nodes), nodes, positions, velocity, span, weights, self, grain=2048
         )
 
-    def on_faces(self, corners: Array, inner: Array) -> tuple[Array, Array]:
-        """Return the shear [face, corner], and whether each face may be a wall.
+    def shear(self, corners: Array, inner: Array) -> Array:
+        """Return how much the fluid's velocity differs between the `corners` and the `inner` nodes.
 
-        `corners` and `inner` [face, corner] are the rows of the nodes on each face and behind it.
-        The shear is the size of the difference of the fluid's velocity between the two.
-
-        Where an outlet or a plane of symmetry cuts through a wall's layers, the fluid nearly
-        follows its nodes too. To tell them apart, a face may be a wall only if the miss differs
-        more inwards than along it, or if its cell is no deeper than it is wide.
+        Both are the rows [face, corner] of nodes, on each face and behind it.
         """
-        shear, walls = np.empty(corners.shape), np.empty(len(corners), bool)
-        in_parallel(_on_faces, len(corners), self, corners, inner, shear, walls, grain=4096)
-        return shear, walls
+        return np.linalg.norm(self.fluid.take(inner, 0) - self.fluid.take(corners, 0), axis=2)
 
 
 @inline
@@ -118,7 +108,6 @@ def _measure(
         moves = zero(), x[1] - x[0], x[2] - x[0], x[3] - x[0]
         miss, gain = moves[1] - span * _mixed(weights, _MEAN, u), span * (u[1] - u[0])
         set_row(slip.place, i, x[0])
-        set_row(slip.miss, i, miss)
         set_row(slip.fluid, i, (0.5 * span) * (u[0] + u[1]))
         if i >= len(slip.travel):
             continue
@@ -132,7 +121,7 @@ def _measure(
         # `gain`. Fit the lag by least squares, and take off what a plausible one explains. The
         # allowances for interpolation's error that follow are empirical.
         lag = dot(miss, gain) / dot(gain, gain) if dot(gain, gain) > 0 else 0.0
-        rest = _norm(miss - min(max(lag, -_LAG), _LAG) * gain)
+        rest = _norm(miss - min(max(lag, -LAG), LAG) * gain)
         if velocity.used < MOST_LEVELS:  # Too few to tell the higher derivatives.
             rest -= 0.1 * _norm(gain) + 0.03 * slip.travel[i]
         else:
@@ -145,32 +134,3 @@ def _measure(
             rest = max(rest - 0.15 * higher, 0.5 * change - 0.35 * higher)
         # A node that lacks data at any level gets NaN, so that it is never taken to stick.
         slip.unexplained[i] = rest - 1e-3 * slip.travel[i] if speed < np.inf else np.nan
-
-
-@inline
-def _square(values: Array, one: int, other: int) -> float:
-    """Return the squared distance between two rows of `values`."""
-    difference = row(values, one) - row(values, other)
-    return dot(difference, difference)
-
-
-@kernel
-def _on_faces(
-    start: int, stop: int, slip: Slip, corners: Array, inner: Array, shear: Array, walls: Array
-) -> None:
-    for face in range(start, stop):
-        on, behind = corners[face], inner[face]
-        inwards = along = 0.0
-        for k in range(len(on)):
-            shear[face, k] = np.sqrt(_square(slip.fluid, behind[k], on[k]))
-            inwards = max(inwards, _square(slip.miss, behind[k], on[k]))
-            along = max(along, _square(slip.miss, on[k], on[0]))
-        walls[face] = inwards > along
-        if not walls[face]:
-            shortest = depth = np.inf
-            for k in range(len(on)):
-                edge = _square(slip.place, on[k], on[k - 1])
-                shortest = min(shortest, edge) if edge > 0 else shortest
-                for other in behind:
-                    depth = min(depth, _square(slip.place, on[k], other))
-            walls[face] = depth <= shortest

@@ -2,7 +2,7 @@
 
 A particle walks from neighbour to neighbour, starting in the cell that its velocity points to.
 Where the walk meets a boundary face, the tree looks for a cell beyond it: that is how particles
-cross between blocks, seams, overset grids and periodic ends.
+cross between overset grids, and between blocks or periodic ends whose points do not match.
 """
 
 from __future__ import annotations
@@ -13,7 +13,17 @@ import numpy as np
 
 from ...compiled import index, inline, outline
 from ...compiled.simd import Vec, cross, dot, prefetch, row, vec
-from ...mesh.boundary import CELL_TOLERANCE, CUT, INSIDE, OPEN, SIDE, UNCLASSIFIED, WALL
+from ...mesh.boundary import (
+    CELL_TOLERANCE,
+    CUT,
+    INSIDE,
+    OPEN,
+    SEED_TOLERANCE,
+    SIDE,
+    UNCLASSIFIED,
+    WALL,
+)
+from ...mesh.boundary.pieces import FEATURE
 from ...mesh.cells import BOX, TETRAHEDRON
 from ...mesh.connectivity.table import (
     FACE_CORNERS,
@@ -26,6 +36,7 @@ from ...mesh.folds import invert_by_faces, is_folded
 from ...mesh.halo import RIM
 from ...mesh.shape import (
     OUTWARD,
+    cell_map,
     centre,
     clamp,
     corner_values,
@@ -47,11 +58,12 @@ from .flow import (
     through_pyramid,
     through_tetrahedron,
 )
-from .search import search
+from .search import search, walk_towards
 
 # The most cells that a walk tests before the tree takes over, and the most that `_likely_cell`
 # skips. Both are empirical.
 _LONGEST_WALK, _HOPS = 48, 4
+_AT_RIM = 0.01  # A particle this close to a rim, as a share of its cell, has reached it.
 # For each face: two of its corners, each followed by the corner that the same node is in the cell
 # across, if the two cells' axes are aligned.
 _JOINS = np.array(
@@ -88,38 +100,75 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
 
 
 @outline
-def _face_plane(flow: MeshFlow, theta: float, cell: int, face: int) -> tuple[Vec, Vec]:
-    """Return the middle of a face, and its unit normal, which may point either way."""
+def _face_plane(flow: MeshFlow, theta: float, cell: int, face: int) -> tuple[Vec, Vec, float]:
+    """Return the middle of a face, its outward unit normal, and how deep its cell's centre lies."""
     dim = len(flow.dimension)
     corners = corner_values(flow.positions, FULL, theta, flow.corners, cell, dim)
     on = FACE_CORNERS[face]
     a, b, c, d = corners[on[0]], corners[on[1]], corners[on[2]], corners[on[3]]
-    normal = cross(d - a, c - b if dim == 3 else vec(0.0, 0.0, 1.0))
-    return 0.25 * (a + b + c + d), normal / np.sqrt(dot(normal, normal))
+    middle, normal = 0.25 * (a + b + c + d), cross(d - a, c - b if dim == 3 else vec(0.0, 0.0, 1.0))
+    normal = normal / np.sqrt(dot(normal, normal))
+    shape = flow.shapes[cell]
+    depth = dot(middle - evaluate(cell_map(corners, shape), centre(shape, dim), dim), normal)
+    return middle, normal * np.copysign(1.0, depth), abs(depth)
 
 
 @outline
 def _onto_face(flow: MeshFlow, x: Vec, theta: float, cell: int, face: int) -> Vec:
     """Project `x` onto the plane of a face."""
-    middle, normal = _face_plane(flow, theta, cell, face)
+    middle, normal, _ = _face_plane(flow, theta, cell, face)
     return x - normal * dot(nearest_image(flow, x, middle) - middle, normal)
+
+
+@inline
+def _is_solid(flow: MeshFlow, cell: int, face: int) -> bool:
+    """Return whether a face, which may be -1, is a wall that hides the cells beyond it."""
+    across = across_face(flow.neighbours, cell, face) if face >= 0 else NO_FACE
+    return NO_FACE < across < 0 and flow.solid[~across] and flow.faces[~across] == WALL
+
+
+@outline
+def _is_hidden(flow: MeshFlow, x: Vec, theta: float, found: int, cell: int, xi: Vec) -> bool:
+    """Return whether `x`, which is in the cell `found`, lies behind a solid wall of `cell`.
+
+    The way back then meets a wall too, which it does not from around a bend. A particle that has
+    slid to a thin wall's rim may go round it, though the velocity along the wall vanishes there.
+    """
+    dim, shape = len(flow.dimension), flow.shapes[cell]
+    xi = clamp(shape, xi)
+    for face in range(2 * dim):
+        beside = across_face(flow.neighbours, cell, face)
+        is_near = beside >= 0 and excess(shape, xi, face) > -_AT_RIM
+        if is_near and walk_towards(flow, x, theta, beside) == (found, -1):
+            return False
+    xi += SEED_TOLERANCE * (centre(shape, dim) - xi)
+    place = evaluate(map_of(flow, flow.positions, FULL, theta, cell), xi, dim)
+    last, edge = walk_towards(flow, place, theta, found)
+    return _is_solid(flow, last, edge)
 
 
 @outline
 def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) -> int:
-    """Return a cell that lies a little beyond a boundary face, near ξ, or -1 if there is none."""
+    """Return a cell of another block that lies a little beyond a boundary face, near ξ, or -1.
+
+    That block must overlap this one, or face it. The far side of a notch does neither.
+    """
+    if _is_solid(flow, cell, face):
+        return -1
     dim, shape = len(flow.dimension), flow.shapes[cell]
-    m = map_of(flow, flow.positions, FULL, theta, cell)
-    middle, normal = _face_plane(flow, theta, cell, face)
-    outward = 2 * dot(middle - evaluate(m, centre(shape, dim), dim), normal) * normal
-    near = evaluate(m, clamp(shape, xi), dim)
+    middle, normal, depth = _face_plane(flow, theta, cell, face)
+    near = evaluate(map_of(flow, flow.positions, FULL, theta, cell), clamp(shape, xi), dim)
     # Try three empirical places. Each is moved towards the face's middle by a share of the way, and
     # outwards by a share of the cell's depth.
     for inward, distance in ((0.05, 0.2), (0.8, 0.2), (0.05, 0.8)):
-        found, _ = search(
-            flow, near + inward * (middle - near) + distance * outward, theta, CELL_TOLERANCE
-        )
-        if found >= 0:
+        place = near + inward * (middle - near) + (2 * depth * distance) * normal
+        found, _ = search(flow, place, theta, CELL_TOLERANCE)
+        if found < 0:
+            continue
+        last, edge = walk_towards(flow, middle - SEED_TOLERANCE * depth * normal, theta, found)
+        if edge < 0 and last != cell:
+            return found
+        if edge >= 0 and dot(_face_plane(flow, theta, last, edge)[1], normal) < -FEATURE:
             return found
     return -1
 
@@ -143,14 +192,13 @@ def _at_boundary(
     on.
     """
     found, found_xi = search(flow, x, theta, CELL_TOLERANCE)
-    if found >= 0:
+    if found >= 0 and not (
+        _is_solid(flow, cell, face) and _is_hidden(flow, x, theta, found, cell, xi)
+    ):
         return INSIDE, found, found_xi, x
-    dim, crossed = len(flow.dimension), 0
-    where = (
-        OPEN
-        if face >= 0 and flow.faces[~across_face(flow.neighbours, cell, face)] == OPEN
-        else WALL
-    )
+    dim, crossed, found, where = len(flow.dimension), 0, -1, WALL
+    if face >= 0 and flow.faces[~across_face(flow.neighbours, cell, face)] == OPEN:
+        where = OPEN
     for other in range(2 * dim):
         crossed += _is_beyond(flow, cell, xi, other)
     # The facets of a sliding interface leave gaps, and a wall goes on in the next block.
@@ -175,9 +223,13 @@ def _at_boundary(
                 where = WALL
             elif where == INSIDE and _look_across(flow, theta, cell, xi, other) < 0:
                 where = OPEN  # An outlet goes on in the next block too.
-    for other in range(2 * dim if where == OPEN and flow.confine else 0):
-        beyond = _is_beyond(flow, cell, xi, other)
-        if beyond and flow.faces[~across_face(flow.neighbours, cell, other)] == WALL:
+    for other in range(2 * dim):
+        if where == INSIDE or not _is_beyond(flow, cell, xi, other):
+            continue
+        reached = ~across_face(flow.neighbours, cell, other)
+        if not (is_stage or flow.met[reached]):
+            flow.met[reached] = True
+        if where == OPEN and flow.confine and flow.faces[reached] == WALL:
             x = _onto_face(flow, x, theta, cell, other)  # It leaves along the wall.
     xi = clamp(shape, xi)
     return (

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..mesh.connectivity.lists import Lists
-from ..mesh.geometry import Geometry
+from ...arrays import Array
+from ...mesh.connectivity.lists import Lists
+from ...mesh.geometry import Geometry
 
 
 class Decomposed(NamedTuple):

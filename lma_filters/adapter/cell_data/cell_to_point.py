@@ -8,7 +8,8 @@
    least-squares gradient carries it from there to the point, which is exact for linear fields.
 3. A limiter allows values beyond those of the cells around only where the data goes on sloping.
 
-Every step is a sum or a maximum over cells, so blocks and processes do not show.
+Every step is a sum or a maximum over cells, so blocks and processes do not show. Thin walls do:
+each side takes its values from its own cells.
 """
 
 from __future__ import annotations
@@ -18,16 +19,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import in_parallel, kernel
-from ..compiled.simd import dot, row, scratch, set_row, vec, zero
-from ..mesh.connectivity.lists import Lists
-from ..mesh.flatness import thin_sides
-from ..mesh.geometry import Geometry
-from ..mesh.weld import still_welded, weld
-from ..stretching.gradients import orthogonalise, point
+from ...arrays import Array
+from ...compiled import in_parallel, kernel
+from ...compiled.simd import dot, row, scratch, set_row, vec, zero
+from ...mesh.boundary import THIN
+from ...mesh.connectivity.lists import Lists
+from ...mesh.flatness import thin_sides
+from ...mesh.geometry import Geometry
+from ...mesh.weld import first_at_place, still_welded, weld
+from ...stretching.gradients import orthogonalise, point
+from ..patches import Patches
 from .decomposed import Decomposed, find_decomposed
-from .patches import Patches
 
 # The kinds of values that a patch can have. Where patches meet, the later kind in this list wins,
 # so that a wall at rest has zero velocity up to its edge.
@@ -41,6 +43,7 @@ _OVERSHOOT = 4.0
 # A field counts as linear, and is not limited, if it departs from that by under this share of the
 # range of the values around. Rounding to single precision leaves less.
 _LINEAR = 1e-3
+_ALIKE = 1e-4  # Two values that were written with six digits differ by less, of the largest.
 
 
 class _Fit(NamedTuple):
@@ -70,13 +73,14 @@ class CellToPoint:
             self._decomposed = found
         self._patches, self._first, self._seams = patches, weld(geometry), None
         if geometry.comm.size > 1:
-            from ..parallel.seams import Seams
+            from ...parallel.seams import Seams
 
             self._seams = Seams(geometry)
         self._source = source = geometry.topology.source_cells if joined is None else joined.cells
         self._points = Lists(source.offsets, self._first[source.ids].astype(np.int32))
         self._cells = self._points.inverse(len(self._first))
         self._outer, self._pairs = np.zeros(len(self._first), bool), np.zeros((2, 0), int)
+        self._on_thin_walls = np.zeros((2, 0), int)
         if geometry.topology.dimension > 1:
             self._find_boundary(geometry)
         self._move_to(geometry)
@@ -127,7 +131,8 @@ class CellToPoint:
         """Mark the points on the true boundary in `_outer`, and pair them with patch cells.
 
         Where blocks or pieces meet, the normals of their faces cancel, so those points count as
-        inner ones. `_pairs` is [point or patch cell, pair].
+        inner ones. `_pairs` is [point or patch cell, pair], and `_on_thin_walls` is [face or patch
+        cell, pair].
         """
         cells, normals = geometry.cells, geometry.outward_normals()
         if (sides := thin_sides(geometry)) is not None:
@@ -138,14 +143,30 @@ class CellToPoint:
         net = np.zeros((len(self._first), 3))
         np.add.at(net, places, normals[faces])
         self._outer = np.linalg.norm(self._total(net), axis=1) > 0.1
+        topology = geometry.topology
+        if topology.sides is not None:  # The normals cancel on the rim of a thin wall too.
+            self._outer |= topology.sides > 0
         if self._patches.names:
             inside = np.bincount(faces, ~self._outer[places], len(nodes)) > 0
-            face, patch_cell = self._patches.matches
-            used = np.zeros(len(self._patches.patch_of), bool)
-            used[patch_cell[~inside[face] & normals[face].any(axis=1)]] = True
-            points = self._patches.points
-            rows = np.repeat(np.arange(len(used)), points.sizes)
-            self._pairs = np.array([points.ids, rows])[:, used[rows] & (points.ids >= 0)]
+            matches = np.array(self._patches.matches)
+            matches = matches[:, (~inside & normals.any(axis=1))[matches[0]]]
+            self._pair_with_patches(geometry, Lists.of(counted.sum(axis=1), places), *matches)
+            if topology.declared is not None:
+                is_thin = topology.declared[cells.boundary] >= THIN
+                self._on_thin_walls = matches[:, is_thin[matches[0]]]
+
+    def _pair_with_patches(
+        self, geometry: Geometry, points: Lists, faces: Array, patch_cells: Array
+    ) -> None:
+        """Set `_pairs` from the boundary faces' `points`, and the faces that match patch cells."""
+        count, own, on_faces = len(self._first), self._patches.points, points.take(faces)
+        cells = np.repeat(patch_cells, on_faces.sizes).astype(np.int64)
+        # A patch cell may be only a part of its face.
+        listed = np.repeat(np.arange(len(own.sizes)), own.sizes) * count + own.ids
+        kept = np.isin(cells * count + first_at_place(geometry)[on_faces.ids], listed[own.ids >= 0])
+        self._pairs = np.array(
+            np.divmod(np.unique((cells * count + on_faces.ids)[kept]), count)[::-1]
+        )
 
     def _move_to(self, geometry: Geometry) -> None:
         """Weight the cells by 1 / volume in this geometry, and forget the fits of the last one."""
@@ -164,15 +185,36 @@ class CellToPoint:
     def _kinds(self, on_patches: Array) -> tuple[int, ...]:
         """Return each patch's kind of values. One that is split between processes counts whole."""
         names, kinds = self._patches.names, {}
+        one_sided = {names[patch] for patch in self._of_one_side(on_patches)}
         for name in set(names):
             own = on_patches[np.array([each == name for each in names])[self._patches.patch_of]]
-            if not own.size or not np.isfinite(own).all():
+            if not own.size or not np.isfinite(own).all() or name in one_sided:
                 kinds[name] = _NOTHING
             else:
                 kinds[name] = (
                     _VARYING if (own != own[0]).any() else _UNIFORM if own.any() else _ZERO
                 )
         return tuple(kinds[name] for name in names)
+
+    def _of_one_side(self, on_patches: Array) -> Array:
+        """Return the patches on thin walls whose values may hold on one side only.
+
+        Nothing says which side a patch is on. So it serves both if the other side's patch has the
+        same values. A patch that is alone serves both if it has vectors, such as the wall's
+        velocity.
+        """
+        if self._geometry.topology.sides is None:
+            return np.zeros(0, int)
+        faces, cells = self._on_thin_walls
+        faces = np.unique(faces, return_inverse=True)[1]
+        of_faces, values = Lists.of_rows(faces[:, None]).inverse(len(faces)), on_patches[cells]
+        ranges = of_faces.greatest(values) + of_faces.greatest(-values)
+        unfit = (ranges > _ALIKE * np.abs(on_patches[np.isfinite(on_patches)]).max(initial=0)).any(
+            1
+        )
+        unfit |= (of_faces.sizes == 1) & (values.shape[1] == 1)
+        counts = np.bincount(self._patches.patch_of[cells], unfit[faces], len(self._patches.names))
+        return np.flatnonzero(self._geometry.comm.sum(counts))
 
     def _estimate(
         self, cells: Array, on_patches: Array, sums: Array | None, on_patch: Array
@@ -204,8 +246,8 @@ class CellToPoint:
             kind = np.array(kinds)[patch_of[cells]]
             np.maximum.at(best, points, kind)
             best = self._total(best, np.maximum)
-            centres = np.zeros((len(patch_of), 3))
-            np.add.at(centres, cells, x[points] / np.bincount(cells)[cells, None])
+            # A place that is missing here is on a cell that is paired with no point.
+            centres = np.nan_to_num(self._patches.points.means(np.vstack([x, np.zeros(3)])))
             weights = (
                 (kind == best[points])
                 * (kind > 0)

@@ -1,0 +1,1 @@
+"""Takes values in cells to the points."""

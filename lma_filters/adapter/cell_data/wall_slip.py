@@ -1,0 +1,144 @@
+"""Lets the fluid slip on walls whose cells do not resolve the boundary layer.
+
+With wall functions, the first cell has most of the stream's speed, and the wall has none. A
+straight line between the wall and the next points then moves that cell's fluid at about half its
+own value. So the wall's points get the velocity along it that keeps the cell's mean. The velocity
+across the wall stays as it is.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...mesh.boundary import THIN
+from ...mesh.boundary.pieces import Pieces, smooth_pieces
+from ...mesh.connectivity.lists import Lists
+from ...mesh.connectivity.volumes import cell_volumes
+from ...mesh.flatness import thin_sides
+from ...mesh.geometry import Geometry
+from ...mesh.weld import weld, welded_nodes
+from .decomposed import find_decomposed
+
+# The slip that a piece of the boundary calls for, as a share of the velocity's change across its
+# cells. It is 0 for a straight profile, 0.16 for a parabolic layer of three cells, and over 0.7 for
+# the logarithmic law. The correction fades in between these two values.
+_RESOLVED, _UNRESOLVED = 0.25, 0.5
+# A change of under this share of the cell's speed is no boundary layer, but the flow's own
+# curvature.
+_LEAST_CHANGE = 0.25
+
+
+class WallSlip:
+    """Corrects the velocity at the points, for the steps that share a topology.
+
+    `seams` [boundary face] marks the faces where the mesh goes on. Arrays are over the other faces.
+    """
+
+    def __init__(self, geometry: Geometry, seams: Array) -> None:
+        cells, comm, outer = geometry.cells, geometry.comm, ~seams
+        if (sides := thin_sides(geometry)) is not None:
+            outer &= ~sides.hold(*cells.boundary)
+        self._faces = faces = np.flatnonzero(outer)
+        cell, face = (part[faces] for part in cells.boundary)
+        nodes = cells.face_nodes(cell, face)
+        places, x = welded_nodes(geometry)[nodes], cells.on_nodes(geometry.points)[nodes]
+        self._normals = geometry, geometry.outward_normals(faces)
+        labels = smooth_pieces(comm, places, x, geometry.rounding, self._normals[1], 0 * faces)
+        self._pieces = Pieces(comm, places, labels, np.ones(len(faces), bool))
+        # The flow round the rim of a thin wall says nothing of the layer on it.
+        self._votes = np.ones(len(faces), bool)
+        if (declared := geometry.topology.declared) is not None:
+            self._votes = (declared[cell, face] < THIN) | ~self._pieces.on_edge.any(axis=1)
+
+        assert cells.sources is not None
+        self._sources = cells.sources[cell]
+        self._face_means = _means(geometry, Lists.of_rows(nodes))
+        self._cell_means = _cell_means(geometry, cell)
+        self._first, self._seams = weld(geometry), None
+        if comm.size > 1:
+            from ...parallel.seams import Seams
+
+            self._seams = Seams(geometry)
+        on_boundary = self._at_points(np.ones((len(faces), 1))) > 0
+        self._on_boundary = self._cell_means @ on_boundary  # their weight in each cell's mean
+
+    def correct(self, geometry: Geometry, velocity: Array, in_cells: Array) -> bool:
+        """Add the slip to `velocity` [point, 3] in place, and return whether there was any."""
+        if self._normals[0] is not geometry:
+            self._normals = geometry, geometry.outward_normals(self._faces)
+        normals, own = self._normals[1], in_cells[self._sources].astype(float)
+        means = self._cell_means @ velocity
+        deficit, rise = _along(own - means, normals), means - self._face_means @ velocity
+        weight = self._on_boundary
+        known = np.isfinite(deficit + rise).all(axis=1, keepdims=True) & (weight < 1 - 1e-6)
+        deficit, slip, change, own = (
+            np.where(known, each, 0)
+            for each in (deficit, deficit / weight, _along(rise, normals) / (1 - weight), own)
+        )
+        sizes = np.maximum(*np.linalg.norm([change, _LEAST_CHANGE * own], axis=2))
+        # No face counts for more than its own size, lest a sharp edge decide for a whole wall.
+        slips = np.clip((slip * change).sum(axis=1) / np.where(sizes > 0, sizes, 1), -sizes, sizes)
+        slips, sizes = self._pieces.totals(slips * self._votes, sizes * self._votes)
+        shares = slips / np.where(sizes > 0, sizes, 1)
+        fades = np.clip((shares - _RESOLVED) / (_UNRESOLVED - _RESOLVED), 0, 1)[:, None] * known
+        if not geometry.comm.any(fades.any()):
+            return False
+        slips = fades > 0
+        weight = self._cell_means @ (self._at_points(1.0 * slips) > 0)
+        sums = self._at_points(slips * np.hstack([fades * deficit, normals, weight]))
+        points = np.flatnonzero(sums[:, 6])
+        deficit, normals, weight = np.hsplit(sums[points], [3, 6])
+        # The normals cancel on the rim of a thin wall, where the deficit is along both sides.
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        velocity[points] += _along(deficit / weight, normals / np.maximum(lengths, 0.1 * weight))
+        return True
+
+    def _at_points(self, values: Array) -> Array:
+        """Return [point, column]: weighted sums of values [face, column] at each place."""
+        at_places = self._face_means.copy()
+        at_places.indices = self._first[at_places.indices]
+        sums = at_places.T @ values
+        return (sums if self._seams is None else self._seams.total(sums, self._first))[self._first]
+
+
+def _along(vectors: Array, normals: Array) -> Array:
+    return vectors - normals * np.einsum("ij,ij->i", vectors, normals)[:, None]
+
+
+def _means(geometry: Geometry, nodes: Lists) -> Any:
+    """Return the sparse matrix [row, point] that takes the mean over each row's distinct nodes."""
+    from scipy.sparse import diags, identity, vstack  # Slow to import.
+
+    def normalised(rows: Lists, count: int) -> Any:
+        marks = rows.as_matrix(count)
+        marks.sum_duplicates()
+        return diags(1 / np.maximum(np.diff(marks.indptr), 1)) @ marks
+
+    cells = geometry.cells
+    means = normalised(nodes, cells.node_count)
+    if cells.centres is not None:
+        count = cells.point_count
+        means = means @ vstack([identity(count), normalised(cells.centres, count)])
+    return means.tocsr()
+
+
+def _cell_means(geometry: Geometry, parts: Array) -> Any:
+    """Return sparse [part, point], which takes the volume mean over the whole cell of each part.
+
+    The `parts` are linear cells. A whole cell is the solver's, however it has been split since.
+    """
+    from scipy.sparse import csr_matrix  # Slow to import.
+
+    cells, split = geometry.cells, find_decomposed(geometry)
+    assert cells.sources is not None
+    wholes = split.whole_of[cells.sources]
+    wanted = np.zeros(len(split.part_of), bool)
+    wanted[wholes[parts]] = True
+    used = np.flatnonzero(wanted[wholes])
+    volumes = np.maximum(cell_volumes(cells, geometry.nodes())[used], 1e-300)
+    shares = volumes / np.bincount(wholes[used], volumes)[wholes[used]]
+    mixing = csr_matrix((shares, (wholes[used], np.arange(len(used)))), (len(wanted), len(used)))
+    return mixing[wholes[parts]] @ _means(geometry, Lists.of_rows(cells.corners_of(used)))
