@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..series.status import SEEDED_OUTSIDE
 from ..stream.consumer import Consumer
 from ..stream.frame import Frame
+from ..stream.monitors.time_resolution import SAMPLE
 from ..stream.trajectories import Trajectories
 from ..tracing.composition import Composer
 from ..tracing.tracer import Tracer
@@ -48,6 +49,8 @@ class FlowMap(Consumer[Ends]):
         if self._composer is not None:
             composed = self._composer.flow_map(self._traced, points, own, frame.begin, frame.end)
             self._ends = Ends(*composed) if composed else None
+        if self._ends is not None and frame.plan.has_seeds:
+            self._monitor_seeds()
         if self._ends is None:
             self._tracer = self._trajectories.start(points, own)
             self._trajectories.watch(self._tracer)
@@ -71,8 +74,20 @@ class FlowMap(Consumer[Ends]):
         self.frame.flow_map_status = ends.status[: len(self.frame.seeds.points)]
         return ends
 
+    def _monitor_seeds(self) -> None:
+        """Trace a few of the Seeds for the monitor, since composed maps start from the whole mesh.
+
+        That is done again only once the stretch has slid on by half its length.
+        """
+        frame, monitors = self.frame, self.frame.stream.monitors
+        if monitors is not None and monitors.resolution.lacks((frame.begin, frame.end)):
+            few = frame.seeds.points[:: len(frame.seeds.points) // SAMPLE | 1]
+            self._trajectories.start(few, np.full(len(few), -1)).advance(frame.end)
+
     def _traced(self, points: Array, own: Array | None, begin: float, end: float) -> Ends:
         """Trace one of the composer's shorter maps."""
-        tracer = self._trajectories.start(points, own, (begin, end))
+        tracer = self._trajectories.start(
+            points, own, (begin, end), monitored=not self.frame.plan.has_seeds
+        )
         tracer.advance(end)
         return Ends(tracer.displacement(), tracer.status)

@@ -45,7 +45,7 @@ class ParticleMesh(Playback):
         arrays["Boundary"] = tracer.boundary_kinds() if own_mesh else self._boundary_at_start
         tell_of_losses(frame.reporter, plan, status, None, "The array Status tells which.")
         self.trajectories.tell_of_boundary(tracer)
-        frame.stream.report()
+        frame.stream.report((frame.begin, elapsed))
         if self._error is not None:
             arrays["PositionError"] = self._error.at(elapsed, moved, status)
 

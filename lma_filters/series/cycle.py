@@ -10,6 +10,8 @@ import numpy as np
 from ..errors import LMAError
 from .window import MOST_SNAPSHOTS
 
+SAME_TIME = 0.01  # Times that are closer than this share of a step differ by their rounding alone.
+
 
 def repeated(times: Sequence[float], period: float, low: float, high: float) -> dict[float, float]:
     """For each step that covers the times from `low` to `high`, the input's own that it repeats.
@@ -18,7 +20,7 @@ def repeated(times: Sequence[float], period: float, low: float, high: float) -> 
     """
     every = np.array(times)
     gaps = np.diff(every)
-    own = every[every > every[-1] - period + 0.01 * gaps.min()]
+    own = every[every > every[-1] - period + SAME_TIME * gaps.min()]
     if len(own) < 2:
         raise LMAError(
             f"Cycle is {period:g}, which holds only one of the input's steps. Lengthen it."

@@ -33,6 +33,10 @@ class Series:
             self._held[index] = self._read(float(self.window.steps[index]))
         return self._held[index]
 
+    def held(self, index: int) -> Step | None:
+        """Return a step if it is at hand, without reading it."""
+        return self._held.get(index)
+
     def is_remeshed(self, index: int) -> bool:
         """Say whether the topology changes in the interval that step `index` begins."""
         if self.window.steady:

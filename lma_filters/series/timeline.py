@@ -25,7 +25,7 @@ class Timeline:
     @classmethod
     def of(cls, source: Source, s: FlowSettings, sliding: bool = False) -> Timeline:
         """With `sliding`, the window runs to the last step, and Duration is a stretch of it."""
-        times = sorted(set(source.times(s.snapshots or STEADY_SNAPSHOTS)))
+        times = cls.own_times(source, s)
         sign = -1 if s.direction == "backward" else 1
         start, duration, repeats = s.start_time, s.duration, dict[float, float]()
         if len(times) > 1 and s.cycle:
@@ -37,6 +37,11 @@ class Timeline:
         elif len(times) > 1 and sliding:
             duration = None
         return cls(list(repeats) or times, repeats, start, duration, sign, s.snapshots)
+
+    @staticmethod
+    def own_times(source: Source, s: FlowSettings) -> list[float]:
+        """Return the input's own steps, in ascending order."""
+        return sorted(set(source.times(s.snapshots or STEADY_SNAPSHOTS)))
 
     @property
     def steady(self) -> bool:

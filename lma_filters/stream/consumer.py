@@ -80,7 +80,7 @@ def consume(*consumers: Consumer[Any]) -> list[Any]:
     results = [consumer.finish() for consumer in consumers]
     for frame in frames:
         frame.report()
-        frame.stream.report()
+        frame.stream.report((frame.begin, frame.end))
     return results
 
 

@@ -24,6 +24,7 @@ from .footprint import Footprint
 from .frame import Frame
 from .gaps import Dropouts, warn_of_fill_value
 from .monitors import Monitors
+from .monitors.periodicity import check_period
 from .plan import Needs, Plan, locates
 from .stream import Stream
 from .supply import Supply
@@ -96,7 +97,9 @@ def planned(
         has_seeds=inputs.seeds is not None,
         comm=flow.comm,
     )
-    _hold_a_period(plan, supply)
+    if plan.repeats:
+        _hold_a_period(plan, supply)
+        check_period(plan, supply, Timeline.own_times(flow, s), reporter)
     return kind(Stream(plan, supply, reporter, Monitors(plan, supply.footprint)))
 
 
@@ -167,5 +170,5 @@ def _hold_a_period(plan: Plan, supply: Supply) -> None:
     With less room each step would be dropped before the next period wanted it.
     """
     period = len(set(plan.repeats.values()))
-    if 0 < period < len(plan.window.steps) - 1 and period <= supply.footprint.room_for_steps():
+    if period < len(plan.window.steps) - 1 and period <= supply.footprint.room_for_steps():
         supply.hold(period)

@@ -70,10 +70,10 @@ class Stream:
         read, meant = self.series.nearest(elapsed).geometry, self.series.geometry(elapsed)
         return InputMesh(self.supply.reader, time, read.piece, meant.piece)
 
-    def report(self) -> None:
-        """Tell the user what the monitors and the stages have seen so far."""
+    def report(self, stretch: tuple[float, float]) -> None:
+        """Tell the user what the monitors and the stages have seen, after a pass over a stretch."""
         if self.monitors is not None:
-            self.monitors.report(self.reporter)
+            self.monitors.report(self.reporter, stretch)
         if self.supply.dropouts is not None:
             self.reporter.revise("gaps", self.supply.dropouts.report(), is_warning=False)
 

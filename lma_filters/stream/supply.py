@@ -45,6 +45,13 @@ class Supply:
             self._held[time], self._newest = self._read(time), time
         return self._held[time]
 
+    def glance(self, time: float, is_used: bool) -> Step:
+        """Return a step for a test. If the run uses it too, it is kept where steps are held."""
+        if is_used and self._room:
+            return self.step(time)
+        # The read passes by the filling of gaps, which counts the steps of the run alone.
+        return self._held.get(time) or self.reader.read(time)
+
     def hold(self, count: int, stretch: tuple[float, float] | None = None) -> None:
         """From now on keep at least `count` steps, as far as memory allows.
 

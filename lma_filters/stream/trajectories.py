@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..series.status import SEEDED_OUTSIDE
 from ..tracing.tracer import Tracer
 from .frame import Frame
+from .monitors.time_resolution import MonitoredTracer
 
 # Particles this close to a wall, as a share of their cell, are on it. If they were spread evenly,
 # under a tenth of this share of them would be.
@@ -33,18 +34,21 @@ class Trajectories:
         own: Array | None,
         stretch: tuple[float, float] | None = None,
         carried: Array | None = None,
+        monitored: bool = True,
     ) -> Tracer:
         """Start particles at any points, for the frame's own stretch of time or for another.
 
-        The arguments are those of `Tracer`.
+        The arguments are those of `Tracer`. Particles that stand for no seed are not `monitored`.
         """
         frame, s = self._frame, self._frame.plan.settings
         stretch = stretch or (frame.begin, frame.end)
         rules = s.integrator == "euler", s.outflow == "extend"
         intervals = frame.stream.intervals
-        tracer = Tracer(intervals, points, own, stretch, *rules, frame.progress, carried)
-        if frame.stream.monitors is not None:
-            frame.stream.monitors.cross_flow.normal = tracer.region.normal
+        arguments = intervals, points, own, stretch, *rules, frame.progress, carried
+        if (monitors := frame.stream.monitors) is None or not monitored:
+            return Tracer(*arguments)
+        tracer = MonitoredTracer(monitors.resolution, *arguments)
+        monitors.cross_flow.normal = tracer.region.normal
         return tracer
 
     def from_seeds(self, carried: Array | None = None) -> Tracer:

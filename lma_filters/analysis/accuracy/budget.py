@@ -10,6 +10,9 @@ from ...arrays import Array
 from ...stream.frame import Frame
 
 _SAMPLE = 100_000  # So many seeds are enough for the quantiles in the note.
+# The estimates hold from so many steps a period on. With fewer, a flow's third harmonic lies above
+# half the saving rate, and every second step leaves under three a period of the tone itself.
+_FEWEST_STEPS = 6
 
 
 class Contribution(NamedTuple):
@@ -25,8 +28,26 @@ def total(parts: list[Contribution]) -> Array:
     return np.sqrt(sum(part.error**2 for part in parts))
 
 
-def advice(parts: list[Contribution], sizes: list[float]) -> str:
-    """Return a sentence on the cure that would help most, given a typical size for each part."""
+def check_steps(frame: Frame, end: float) -> bool:
+    """Say whether an estimate holds for a run up to an elapsed time, and warn if it does not."""
+    assert frame.stream.monitors is not None
+    count, text = frame.stream.monitors.resolution.steps_a_period((frame.begin, end)), None
+    if count < _FEWEST_STEPS:
+        text = (
+            f"The estimate of the error does not hold with fewer than {_FEWEST_STEPS} steps a "
+            "period: the true error may be many times as large. Write the solution more often."
+        )
+    frame.reporter.revise("estimate", text)
+    return text is None
+
+
+def advice(parts: list[Contribution], sizes: list[float], holds: bool) -> str:
+    """Return a sentence on the cure that would help most, given a typical size for each part.
+
+    Unless the estimate `holds`, the sizes cannot be compared, so no cause is named.
+    """
+    if not holds:
+        return " The time steps are too far apart to tell what limits it."
     whole = float(np.linalg.norm(sizes))
     if not whole > 0:
         return ""
@@ -42,8 +63,14 @@ def advice(parts: list[Contribution], sizes: list[float]) -> str:
     return f" {cure} would cut it {words}{' or more' if gain > 9.5 else ''}."
 
 
-def on_points(frame: Frame, name: str, parts: list[Contribution], known: Array) -> Array:
-    """Return the error [seed] of a result that is `known` at some seeds, and give a note on it."""
+def on_points(
+    frame: Frame, name: str, parts: list[Contribution], known: Array, end: float | None = None
+) -> Array:
+    """Return the error [seed] of a result that is `known` at some seeds, and give a note on it.
+
+    The result is that at the elapsed time `end`, by default the end of the frame's pass.
+    """
+    holds = check_steps(frame, frame.end if end is None else end)
     error = np.where(known, total(parts), np.nan)
     rows = np.column_stack([error, *(part.error for part in parts)])[:: len(error) // _SAMPLE | 1]
     rows = np.vstack(frame.plan.comm.gather(rows[rows[:, 0] > 0]))
@@ -51,6 +78,6 @@ def on_points(frame: Frame, name: str, parts: list[Contribution], known: Array) 
     if len(rows):
         median, most = np.quantile(rows[:, 0], [0.5, 0.9])
         text = f"{name} is {median:.2g} at the median point, and under {most:.2g} at nine in ten."
-        text += advice(parts, np.median(rows[:, 1:], axis=0).tolist())
+        text += advice(parts, np.median(rows[:, 1:], axis=0).tolist(), holds)
     frame.reporter.revise("error", text, is_warning=False)
     return error

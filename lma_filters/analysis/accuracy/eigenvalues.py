@@ -13,7 +13,7 @@ from ...stream.consumer import consume
 from ...stream.frame import Frame
 from ..modes.recorder import Recorder
 from ..modes.recording import Recording
-from .budget import Contribution, advice, total
+from .budget import Contribution, advice, check_steps, total
 from .reruns import Reruns, every
 
 # A line's defect across a cell goes as ξ(1 − ξ), whose variance is a fifth of its squared mean.
@@ -45,14 +45,18 @@ def recorded_with_error(run: Recorder, s: DecompositionSettings) -> Recording:
     recording = record(frames, run)[0]
     if interpolates() and "space" not in frames:  # The mesh began to move later.
         record({"space": reruns.in_space(frame)})
-    error = EigenvalueError(reruns, coordinates.get("time"), coordinates.get("space"))
+    holds = check_steps(frame, frame.end)
+    error = EigenvalueError(reruns, coordinates.get("time"), coordinates.get("space"), holds)
     return replace(recording, eigenvalue_error=error.of)
 
 
 class EigenvalueError:
     """Keeps the coordinates [snapshot, coordinate] of the reruns that were needed, and no more."""
 
-    def __init__(self, reruns: Reruns, in_time: Array | None, in_space: Array | None) -> None:
+    def __init__(
+        self, reruns: Reruns, in_time: Array | None, in_space: Array | None, holds: bool
+    ) -> None:
+        self._holds = holds
         self._in_time, self._in_space, self._kept = in_time, in_space, reruns.snapshots
         # These are each cause's contribution for a change of 1.
         unit = np.ones(1)
@@ -98,7 +102,7 @@ class EigenvalueError:
             text = (
                 f"The {len(leading)} leading POD eigenvalues have a median error of {share:.2g} %."
             )
-            return error, text + advice(parts, sizes)
+            return error, text + advice(parts, sizes, self._holds)
 
         error, message = recording.snapshots.solve(work)
         if recording.plan.frame.traced:

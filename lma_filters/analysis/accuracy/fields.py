@@ -54,7 +54,7 @@ class PositionError:
         changes = (r.reached().displacement() - moved for r in (self._in_time, self._in_space))
         time, space = (self._around.local_rms(np.linalg.norm(c, axis=1)) for c in changes)
         parts = [reruns.of_time(time), reruns.of_space(_UNSEEN * space)]
-        return on_points(self._frame, "PositionError", parts, status != SEEDED_OUTSIDE)
+        return on_points(self._frame, "PositionError", parts, status != SEEDED_OUTSIDE, elapsed)
 
 
 class FTLEError:

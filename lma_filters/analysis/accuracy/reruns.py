@@ -13,9 +13,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import LMAError
+from ...mesh.time_levels import lagrange_weights
 from ...progress import poll
 from ...reporter import Reporter
-from ...series.step import Step
+from ...series.step import Step, velocity_of
 from ...stream.frame import Frame
 from ...stream.plan import Plan
 from ...stream.stages import Read, Stage
@@ -54,6 +55,20 @@ def _velocity_alone(time: float, read: Read) -> Step:
     return replace(read(time), arrays={})
 
 
+def _roughness(stream: Stream) -> float:
+    """Return the first steps' greatest third difference in time, over their greatest velocity."""
+    steps, thetas = stream.series.stencil(0)
+    if len(steps) < 4:
+        return 0.0
+    weights = lagrange_weights(thetas, 0.0, 3)
+    change = sum(weight * velocity_of(step) for weight, step in zip(weights, steps, strict=True))
+    most, speed = (
+        stream.plan.comm.max(np.abs(values).max(initial=0, where=np.isfinite(values)))
+        for values in (change, velocity_of(steps[1]))
+    )
+    return most / speed if speed else np.inf if most else 0.0
+
+
 class Reruns:
     """Makes the frames of the reruns, and tells what the changes in their results mean.
 
@@ -89,8 +104,7 @@ class Reruns:
         gaps, self._rough = np.diff(window.knots), False
         can_correct = len(gaps) >= LEVELS and gaps.max() < 3 * gaps.min()
         if paths_only and cubic and not self._euler and can_correct:
-            stream.series.stencil(0)  # The monitor judges the first four steps.
-            self._rough = stream.monitors.resolution.roughness() > _ROUGH
+            self._rough = _roughness(stream) > _ROUGH
 
     def _remeshed(self) -> bool:
         return self._plan.comm.any(self._motion.remeshed)

@@ -6,10 +6,10 @@ import zlib
 
 import numpy as np
 
-from ..arrays import Array
-from ..reporter import Reporter
-from ..series.step import Step
-from .plan import Plan
+from ...arrays import Array
+from ...reporter import Reporter
+from ...series.step import Step
+from ..plan import Plan
 
 _SAMPLE, _ARRAYS = 512, 4  # It looks at so many values of each of so many arrays.
 # Projections on a few random directions keep the distance between two samples to a factor of about
