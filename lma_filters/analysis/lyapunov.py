@@ -127,12 +127,20 @@ class Exponents(Consumer[Stretching]):
         if self._on_mesh is None:
             return np.zeros(len(ftle))
         frame, mesh, (moved, quality) = self.frame, self.around, self._on_mesh
-        seeds, known = frame.seeds.points, np.where(quality[:, None] == UNKNOWN, np.nan, moved)
-        moved = moved - mesh.second_differences(seeds, known) / 6
-        found = mesh.stretching(seeds, moved, quality, frame.end - frame.begin, False)
+        seeds, traced = frame.seeds.points, quality == TRACED
+        one_sided = np.zeros(len(seeds), bool)
+        one_sided[mesh.on_boundary] = True
+        bends = mesh.second_differences(seeds, np.where(traced[:, None], moved, np.nan))
+        if frame.plan.comm.any(not traced.all()):
+            # The map has a kink where particles begin to leave. A gradient between particles that
+            # stayed does not reach across it, so neither do their second differences.
+            known = np.where(quality[:, None] == UNKNOWN, np.nan, moved)
+            bends[~traced] = mesh.second_differences(seeds, known)[~traced]
+            one_sided |= traced & (mesh.local_rms(1.0 * ~traced) > 0)
+        found = mesh.stretching(seeds, moved - bends / 6, quality, frame.end - frame.begin, False)
         change = found.exponents[:, 0] - ftle
-        # On the boundary the difference is one-sided. Its error has the factor 1/2, and not 1/6.
-        change[mesh.on_boundary] *= 3
+        # The error of a one-sided difference has the factor 1/2, and not 1/6.
+        change[one_sided] *= 3
         return change
 
 

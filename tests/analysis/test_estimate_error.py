@@ -1,14 +1,26 @@
 """Estimate Error, beside the true errors of exact flows. `tools/benchmark calibration` has more."""
 
 import re
+from functools import partial
 
 import meshes
 import numpy as np
 import pytest
-from calibration import DURATION, FILTERS, compared, hurried
+from calibration import DURATION, FILTERS, compared, exact_ftle, hurried
 from flows import Series, exact_map, saddle, series, snapshot, vortex
+from scipy.ndimage import binary_dilation
 
-from lma_filters import FTLE, LAVD, LDMD, LPOD, LSPOD, LagrangianTracer, LMAError
+from lma_filters import (
+    FTLE,
+    LAVD,
+    LDMD,
+    LPOD,
+    LSPOD,
+    LagrangianTracer,
+    LMAError,
+    TimeSeries,
+    open_series,
+)
 
 TIMES = np.linspace(0, DURATION, 21)
 
@@ -69,11 +81,55 @@ def test_other_kinds_of_run(make, flow, settings):
     assert 1 / 3 < estimate / true < 3
 
 
-def test_a_flow_that_the_data_holds_exactly_has_no_error():
-    result = FTLE(estimate_error=True, duration=1).run(
-        series(meshes.curvilinear(), TIMES, U=saddle)
-    )
-    assert result["FTLE_Error"][result["Valid"] == 1].min() < 1e-6
+@pytest.mark.parametrize("kind", ["image", "curvilinear", "triangles"])
+def test_a_flow_that_the_data_holds_exactly_has_no_error_but_that_of_rk4(kind):
+    """That holds at every valid point, also beside those whose particles have left."""
+    result = FTLE(estimate_error=True, duration=1).run(series(meshes.ALL[kind](), TIMES, U=saddle))
+    valid = result["Valid"] == 1
+    assert 0.4 < valid.mean() < 0.7
+    assert result["FTLE"][valid] == pytest.approx(0.5, abs=1e-5)
+    assert result["FTLE_Error"][valid].max() < 1e-5
+
+
+def test_the_estimate_holds_beside_particles_that_left():
+    def leaning(x, t):
+        return vortex(x, t) + np.array([0.1, 0, 0])
+
+    result = FTLE(estimate_error=True).run(series(meshes.image(33), TIMES, U=leaning))
+    valid = result["Valid"] == 1
+    beside = valid & binary_dilation(~valid.reshape(33, 33)).ravel()
+    true = np.abs(result["FTLE"][beside] - exact_ftle(leaning, result.points[beside].astype(float)))
+    estimate = result["FTLE_Error"][beside]
+    assert 1 / 3 < np.median(estimate) / np.median(true) < 3 and np.mean(true < 3 * estimate) > 0.8
+
+
+@pytest.mark.parametrize("make", [LagrangianTracer, FTLE, LAVD, LPOD])
+@pytest.mark.parametrize("steps", [3, 5, 6])
+def test_under_six_steps_a_period_it_does_not_hold_and_blames_no_mesh(make, steps):
+    def shaken(x, t):
+        return vortex(x, 0) * (1 + 0.05 * np.sin(2 * np.pi * t + 0.3))
+
+    source = series(meshes.ALL["triangles"](), np.arange(13) / steps, U=shaken)
+    result = make(estimate_error=True).run(source)
+    (note,) = [note for note in result.notes if "median" in note]
+    assert any("does not hold" in warning for warning in result.warnings) == (steps < 6)
+    assert ("too far apart to tell" in note, "would cut it" in note) == (steps < 6, steps >= 6)
+
+
+@pytest.mark.real_data
+def test_a_real_wake_that_is_saved_too_seldom(real_data):
+    """The cylinder is shaken with a period of 2.5, and all its steps are 0.25 apart."""
+    reader = open_series(real_data / "oscillating_cylinder" / "case.foam")
+    seldom = TimeSeries(100 + np.arange(7), partial(step_of, reader))
+    for source, holds in ((reader, True), (seldom, False)):
+        result = FTLE(duration=6 - 4 * holds, estimate_error=True).run(source)
+        assert any("does not hold" in warning for warning in result.warnings) != holds
+        assert any("would cut it" in note for note in result.notes) == holds
+
+
+def step_of(reader, time):
+    reader.UpdateTimeStep(time)
+    return snapshot(reader.GetOutputDataObject(0))
 
 
 def test_a_sliding_frame_has_the_error_of_its_own_window():

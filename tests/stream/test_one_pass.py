@@ -81,7 +81,8 @@ def test_an_animation_reads_each_step_once(make, motion):
 def test_a_cycle_reads_its_period_once():
     series, reads = counted(meshes.image(), flow=lambda x, t: vortex(x, np.sin(2 * np.pi * t)))
     FTLE(cycle=1, duration=5).run(series)
-    assert reads == dict.fromkeys([0, *TIMES[-10:].tolist()], 1)  # The first is the pipeline's.
+    # The first is the pipeline's, and the two before the period show whether the flow repeats.
+    assert reads == dict.fromkeys([0, *TIMES[-12:].tolist()], 1)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from ...errors import LMAError
 from ...series.status import SEEDED_OUTSIDE
 from ...stream.consumer import abreast, consume
 from ...stream.frame import Frame
-from ...stretching.exponents import Stretching
+from ...stretching.exponents import TRACED, Stretching
 from ...stretching.neighbourhoods import Neighbourhoods
 from ..lyapunov import Exponents, Reused
 from ..playback import Playback
@@ -77,7 +77,17 @@ class FTLEError:
                 "Resolution, or switch off Estimate Error."
             )
         changes = [other.exponents[:, 0] - ftle for other in others]
-        time, space, seeds = map(run.around.local_rms, (*changes, run.gradient_error(ftle)))
+        valid = found.quality == TRACED
+        all_valid = frame.plan.comm.all(valid.all())
+
+        def local_rms(change: Array) -> Array:
+            """A valid result rests on no particle that left, so its error does not either."""
+            rms = run.around.local_rms(change)
+            if not all_valid:
+                rms[valid] = run.around.local_rms(np.where(valid, change, np.nan))[valid]
+            return rms
+
+        time, space, seeds = map(local_rms, (*changes, run.gradient_error(ftle)))
         cure = "The seeds limit it: a Seed Resolution with twice as many each way"
         parts = [reruns.of_time(time), reruns.of_space(space)]
         parts.append(Contribution(np.nan_to_num(seeds), 3, cure))
