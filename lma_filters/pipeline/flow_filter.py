@@ -112,7 +112,8 @@ class FlowFilter(Filter[S]):
     cycle = Number(
         None,
         "The period of a periodic flow, such as a heartbeat. The input's last period then repeats "
-        "for as long as Duration asks, which is by default one period.",
+        "for as long as Duration asks, which is by default one period. A note says how well "
+        "the flow repeats.",
         positive=True,
         unset="no repeats",
         group="Time",

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.paraview("mpirun")
 TIMES = np.linspace(0, 4, 11)
 GYRE = ["DoubleGyre", {"Resolution": [61, 31], "TimeSteps": 41, "EndTime": 8}]
 MOVING_GYRE = ["DoubleGyre", {**GYRE[1], "MeshDeformation": 0.1}]
+HURRIED_GYRE = ["DoubleGyre", {**GYRE[1], "Frequency": 1.25}]
 PLANE = {"Origin": [0.1, 0.1, 0], "Point1": [1.9, 0.1, 0], "Point2": [0.1, 0.9, 0]}
 SEEDS = [["Plane", {**PLANE, "XResolution": 30, "YResolution": 20}]]
 GLOBE = {"Coordinates": "Geographic", "TimeUnit": "Days"}
@@ -189,6 +190,9 @@ SETTINGS = {
     "FTLE's error": [MOVING_GYRE, ["FTLE", {"EstimateError": 1, "Duration": 2}]],
     "LPOD's error": [GYRE, ["LPOD", {"EstimateError": 1, "Duration": 2}]],
     "tracer's error": [MOVING_GYRE, ["LagrangianTracer", {"EstimateError": 1, "Duration": 3}]],
+    "few steps": [HURRIED_GYRE, ["FTLE", {"EstimateError": 1, "Duration": 1}]],
+    "few steps at seeds": [HURRIED_GYRE, ["LPOD", {"Seeds": SEEDS, "Duration": 1}]],
+    "wrong Cycle": [GYRE, ["FTLE", {"Cycle": 3, "Duration": 1}]],
     "FTLE after the tracer": [GYRE, ["LagrangianTracer", {}], ["FTLE", {}]],
 }
 # Where three pieces meet, a halo has two owners. It is slow on two cores, so each kind runs once.
@@ -224,6 +228,7 @@ def cases(tmp_path_factory):
         [*made["redistributed"][0], ["LPOD", {"Frame": "Mesh"}]],
         [0],
     )
+    cases["Cycle on rank 0"] = [*made["turning on rank 0"][0], ["FTLE", {"Cycle": 4.4}]], [0]
     cases["LAVD on rank 0"] = [*made["turning on rank 0"][0], ["LAVD", {"StartTime": 0.1}]], [0]
     cases["zones"] = (
         [*made["turning walls"][0], ["LPOD", {"Frame": "Mesh", "Vectors": "Mesh"}]],
@@ -289,7 +294,16 @@ def test_tracer(run, serial, flow):
 
 
 @pytest.mark.parametrize(
-    "case", [*SETTINGS, "probes", "cells", "zones", "redistributed mesh frame", "LAVD on rank 0"]
+    "case",
+    [
+        *SETTINGS,
+        "probes",
+        "cells",
+        "zones",
+        "redistributed mesh frame",
+        "LAVD on rank 0",
+        "Cycle on rank 0",
+    ],
 )
 def test_settings(run, serial, case):
     names = None
@@ -301,6 +315,19 @@ def test_settings(run, serial, case):
             assert run.table(case)[column] == pytest.approx(values, rel=1e-6, abs=1e-8)
         names = [f"{case}_00{i}{part}" for i in (1, 2) for part in ("_Re", "_Im")]
     assert_alike(run, serial, case, names, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        ("few steps", "not hold"),
+        ("few steps at seeds", "had 4 steps"),
+        ("wrong Cycle", "not repeat"),
+    ],
+)
+def test_assumptions_get_the_same_verdict(run, serial, case, words):
+    for each in (run, serial):
+        assert sum(words in warning for warning in each.facts[case]["warnings"]) == 1
 
 
 @pytest.mark.parametrize("case", ON_THREE[1:])

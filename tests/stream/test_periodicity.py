@@ -68,6 +68,13 @@ def test_one_period_of_a_few_steps_is_not_blamed(steps):
     assert not verdict(series(meshes.image(), np.arange(steps) / steps, U=wave(1)))[0]
 
 
+def test_one_noisy_period_is_told_from_a_wrong_one():
+    for frequency in (1, 1.2):
+        source = series(meshes.image(13), np.arange(40) / 40, U=wave(frequency, noise=0.2))
+        warned, _, text = verdict(source)
+        assert (warned, "cannot tell" in text) == (frequency != 1, frequency == 1)
+
+
 def test_half_the_period_of_a_standing_wave():
     def field(x, t):
         return vortex(x, 0) * np.sin(np.pi * t)

@@ -62,9 +62,8 @@ def check_period(plan: Plan, supply: Supply, times: Sequence[float], reporter: R
     """
     period = plan.settings.cycle
     assert period
-    start = len(times) - len(set(plan.repeats.values()))
     try:
-        jumps = _Record(plan, supply, np.array(times), start).jumps(period)
+        jumps = _Record(plan, supply, np.array(times), period).jumps()
     except _Remeshed:
         reporter.note(
             "cycle",
@@ -87,10 +86,10 @@ def check_period(plan: Plan, supply: Supply, times: Sequence[float], reporter: R
         )
         return
     text = f"Cycle is {period:g}: {figure}."
-    if jump.size > _MOST_JUMP:
+    if jump.size > _MOST_JUMP and jump.allowed < np.inf:
         text += (
             " Noise or the spacing of the steps could make as much, so the data cannot tell "
-            "whether the flow repeats. Saving one step more than a whole Cycle would tell best."
+            "whether the flow repeats."
         )
     reporter.note("cycle", text)
 
@@ -102,12 +101,15 @@ class _Remeshed(Exception):
 class _Record:
     """The input's steps at a sample of the points. Each is read when it is first needed."""
 
-    def __init__(self, plan: Plan, supply: Supply, times: Array, start: int) -> None:
-        """The period that is repeated runs from the step `start` to the last."""
-        self._plan, self._supply, self._times, self._start = plan, supply, times, start
-        self._last = len(times) - 1
+    def __init__(self, plan: Plan, supply: Supply, times: Array, period: float) -> None:
+        self._plan, self._supply, self._times, self._period = plan, supply, times, period
+        steps = len(set(plan.repeats.values()))
+        self._start, self._last = len(times) - steps, len(times) - 1  # of the period that repeats
+        self._phases = sorted({self._last - k * steps // _PHASES for k in range(_PHASES)})
+        # A jump is taken from at most so many steps on either side.
+        self._widest = min(max((steps - 1) // 2, 1), _LEVELS // 2)
         mesh = (step := self._read(self._last)).geometry
-        count, wanted = len(mesh.points), min(_MOST_POINTS, _MOST_VALUES / (len(times) - start))
+        count, wanted = len(mesh.points), min(_MOST_POINTS, _MOST_VALUES / steps)
         share = min(wanted / max(plan.comm.sum(count), 1), 1)
         self._points = np.sort(np.random.default_rng(0).choice(count, int(share * count), False))
         self._family, self._places = mesh.topology.family, mesh.points[self._points].astype(float)
@@ -154,46 +156,68 @@ class _Record:
     def _summed(self, name: str, terms: Sum) -> Array:
         return terms[1] @ self._values(name, terms[0])
 
-    def jumps(self, period: float) -> list[Jump]:
+    def jumps(self) -> list[Jump]:
         """Return the jump of each quantity that varies."""
-        times, last = self._times, self._last
+        times, period = self._times, self._period
         earliest = times[0] - SAME_TIME * np.diff(times).min() + period
         # These are the steps at which the input also shows the flow one period earlier.
-        repeated = np.flatnonzero(times >= max(earliest, times[-1] - _LAG * period))
-        if len(repeated):
-            sums = [_change(times, index, period) for index in sorted({last, int(repeated[0])})]
-        else:
-            half = self._half_stencil()
-            steps = [*range(last + 1 - half, last + 1), *range(half)]
-            sums = [(steps, _jump_weights(times[steps[:half]] - period, times[:half]))]
-        found = (self._jump(name, sums, period) for name in (*self._arrays, _MESH))
-        return [jump for jump in found if jump is not None]
+        repeated = np.flatnonzero(times >= max(earliest, times[-1] - _LAG * period)).tolist()
+        changes = [
+            _change(times, index, period) for index in sorted({*repeated[:1], *repeated[-1:]})
+        ]
+        return [
+            self._against_earlier(name, changes) if changes else self._across_ends(name)
+            for name in (*self._arrays, _MESH)
+            if self._varies(name, [index for steps, _ in changes for index in steps] or [0])
+        ]
 
-    def _half_stencil(self) -> int:
-        """Return how many steps to take on either side of a jump."""
-        return int(np.clip((self._last - self._start) // 2, 1, _LEVELS // 2))
+    def _varies(self, name: str, further: list[int]) -> bool:
+        """Say whether a quantity changes within the period, or up to some `further` steps."""
+        values = self._values(name, [*self._phases, *further])
+        return self._is_real(name, values - values[0])
 
-    def _jump(self, name: str, sums: list[Sum], period: float) -> Jump | None:
-        """Return the largest of the jumps that the `sums` give, or None if all is steady."""
-        count = self._last + 1 - self._start
-        phases = sorted({self._last - k * count // _PHASES for k in range(_PHASES)})
-        values = self._values(name, phases)
-        scale = self._extent if name == _MESH else self._largest(values)
-        values -= values.mean(axis=0)
-        terms = max(sums, key=lambda terms: self._rms(self._summed(name, terms)))
-        jump = self._summed(name, terms)
-        is_real = self._largest(jump) > _REAL_CHANGE * scale
-        if not is_real and self._largest(values) <= _REAL_CHANGE * scale:
-            return None
+    def _is_real(self, name: str, change: Array) -> bool:
+        """Say whether a change of a quantity is anywhere well above its rounding."""
+        scale = self._extent if name == _MESH else self._largest(self._values(name, self._phases))
+        return self._largest(change) > _REAL_CHANGE * scale
+
+    def _against_earlier(self, name: str, changes: list[Sum]) -> Jump:
+        """Return the largest of the `changes` from one period earlier."""
+        largest = max(changes, key=lambda terms: self._rms(self._summed(name, terms)))
+        return self._judged(name, largest, self._widest)
+
+    def _across_ends(self, name: str) -> Jump:
+        """Return the jump from the period's end to its start.
+
+        A wide stencil is the most accurate, but magnifies noise. So narrower ones settle a doubt.
+        """
+        times, jumps = self._times, []
+        for half in range(self._widest, 0, -1):
+            weights = _jump_weights(times[-half:] - self._period, times[:half])
+            steps = [*range(len(times) - half, len(times)), *range(half)]
+            jumps.append(jump := self._judged(name, (steps, weights), half))
+            if jump.fails:
+                return jump
+            if jump.size <= _MOST_JUMP:
+                break
+        return jumps[0]
+
+    def _judged(self, name: str, terms: Sum, half: int) -> Jump:
+        """Measure a jump, and find what is allowed as far as the verdict needs that.
+
+        Jumps within the period are taken with `half` steps on either side.
+        """
+        jump, values = self._summed(name, terms), self._values(name, self._phases)
         size = self._rms(jump)
-        fluctuations = max(self._rms(values), _MOST_JUMP * size)
-        allowed = _MOST_JUMP * fluctuations if is_real else np.inf
+        # This limits the figure to 1,000 %, for a flow that is steady within the period alone.
+        fluctuations = max(self._rms(values - values.mean(axis=0)), size / 10) or 1
+        allowed = _MOST_JUMP * fluctuations if self._is_real(name, jump) else np.inf
         if size > allowed:
-            noise = self._noise(name, sorted({*phases, *terms[0]})) * np.linalg.norm(terms[1])
-            allowed = max(allowed, _MARGIN * noise)
-        if size > allowed and (reach := self._reach(terms, period)) > SAME_TIME:
-            allowed = max(allowed, _MARGIN * reach * self._jump_within(name))
-        return Jump(name, size / (fluctuations or 1), allowed / (fluctuations or 1))
+            noise = self._noise(name, sorted({*self._phases, *terms[0]}))
+            allowed = max(allowed, _MARGIN * noise * float(np.linalg.norm(terms[1])))
+        if size > allowed and (reach := self._reach(terms)) > SAME_TIME:
+            allowed = max(allowed, _MARGIN * reach * self._jump_within(name, half))
+        return Jump(name, size / fluctuations, allowed / fluctuations)
 
     def _noise(self, name: str, steps: list[int]) -> float:
         """Return the root mean square of the noise in one step, at the most.
@@ -210,17 +234,17 @@ class _Record:
         least = np.linalg.eigvalsh(covariance)[1] if len(steps) > 2 else 0
         return float(np.sqrt(self._plan.comm.max(max(least, 0)) / count))
 
-    def _reach(self, terms: Sum, period: float) -> float:
+    def _reach(self, terms: Sum) -> float:
         """Return how far, in steps, the time of a comparison lies from the nearest step."""
-        earlier = self._times[max(terms[0])] - period
+        earlier = self._times[max(terms[0])] - self._period
         return float(np.abs(self._times - earlier).min() / np.diff(self._times).mean())
 
-    def _jump_within(self, name: str) -> float:
+    def _jump_within(self, name: str, half: int) -> float:
         """Return the largest jump between two steps within the period, where there truly is none.
 
         That shows what sharp features and coarse steps make of it. It reads the whole period.
         """
-        half, times, sizes = self._half_stencil(), self._times, [0.0]
+        times, sizes = self._times, [0.0]
         for first in range(self._start, self._last + 2 - 2 * half):
             steps = list(range(first, first + 2 * half))
             weights = _jump_weights(times[steps[:half]], times[steps[half:]])

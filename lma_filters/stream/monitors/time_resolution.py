@@ -31,8 +31,8 @@ SAMPLE = 500  # So many particles are looked at each time, and others the next t
 # With fewer steps a period, a cubic misses a tone by over half a per cent, (2 sin(π / N))⁴ 3 / 128,
 # and its second harmonic by over 6 %.
 _FEWEST_STEPS = 9
-# Noise in the cells is correlated by 1/4 between opposite corners of a quadrangle, and by 1/3
-# between those of a triangle. What is correlated by more than this is the flow's own.
+# Noise in cells, or in PIV's half-overlapping windows, is correlated by 1/4 between the opposite
+# corners of a quadrangle. A wave of six cells is correlated by 1/2. This lies between the two.
 _COHERENT = 0.4
 # Midway between two steps a parabola misses by θ(1 − θ²) / 3! of the third difference.
 _MISS = 1 / 16
