@@ -43,6 +43,14 @@ def test_the_warning_gives_the_steps_a_period(steps, interpolation):
     assert found == (steps if steps < 9 else None)
 
 
+@pytest.mark.parametrize("steps", [3, 4])
+def test_a_long_record_of_a_standing_wave_that_is_saved_about_its_crests(steps):
+    def field(x, t):
+        return vortex(x, 0) * np.cos(2 * np.pi * (t + 0.5 / steps))
+
+    assert told(saved(field, steps, periods=20)) == steps
+
+
 @pytest.mark.parametrize("stream", [0, 3, 300])
 def test_no_free_stream_drowns_it(stream):
     assert told(saved(wake(stream), 4), IN_WAKE, period=(2, 0, 0)) == 4

@@ -39,6 +39,9 @@ _MISS = 1 / 16
 # A miss of the velocity is negligible if the whole window of it moves a particle by less than this
 # share of its cell, and if it is also less than this share of the top speed.
 _NEGLIGIBLE = 0.01
+# Four steps span three intervals, so in a pass of more steps than this a third of the intervals are
+# enough. They are chosen by the golden ratio, which falls into step with no period.
+_LONG_PASS, _GOLDEN_RATIO = 50, (1 + math.sqrt(5)) / 2
 _MOST_UNEVEN = 5  # Gaps that differ by a greater factor would magnify noise.
 
 
@@ -53,6 +56,7 @@ class TimeResolution:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._is_active = plan, plan.frame.traces and len(plan.window.steps) >= 4
+        self._is_long = len(plan.window.steps) > _LONG_PASS and not plan.needs.sliding
         self._has_long_cycle = len(set(plan.repeats.values())) >= _FEWEST_STEPS
         # For each interval these are the sums of the products of the third differences, of those
         # of the first, and of the third's magnitudes. The last counts the misses that matter.
@@ -61,7 +65,7 @@ class TimeResolution:
 
     def look(self, tracer: Tracer, interval: int, count: int) -> None:
         """Take note of the velocity at some of a tracer's `count` particles on all processes."""
-        if not self._is_active:
+        if not self._is_active or (self._is_long and interval * _GOLDEN_RATIO % 1 > 1 / 3):
             return
         self._is_seen[interval] = True
         region, stride = tracer.region, count // SAMPLE + 1
