@@ -100,3 +100,23 @@ def listen(algorithm, event):
     hear.CallDataType = 13  # VTK_STRING
     algorithm.AddObserver(event, hear)
     return messages
+
+
+def random_flow(random, dim=2, stream=0.0):
+    """A smooth, unsteady flow that is free of divergence, and along the box's walls.
+
+    A uniform `stream` in a random direction opens the walls.
+    """
+    planes = [(0, 1)] if dim == 2 else [(0, 1), (1, 2), (2, 0)]
+    waves = [(*plane, *random.integers(1, 3, 2), *random.normal(size=3)) for plane in planes * 2]
+    drift = random.choice([-1, 1], 3) * random.uniform(0.5, 1, 3) * stream * (np.arange(3) < dim)
+
+    def flow(x, t):
+        u, angles = np.tile(drift, (len(x), 1)), np.pi * (x + 1) / 2
+        for i, j, m, n, size, rate, phase in waves:
+            a, b, size = m * angles[:, i], n * angles[:, j], 0.1 * size * np.cos(rate * t + phase)
+            u[:, i] += size * n * np.sin(a) * np.cos(b)
+            u[:, j] -= size * m * np.cos(a) * np.sin(b)
+        return u
+
+    return flow

@@ -342,3 +342,32 @@ def some_cells(mesh, where):
 def wall_layers(first=1e-4, growth=1.3, layers=26, sectors=96):
     """Quads around the unit circle, which are far thinner than its facets are deep."""
     return annulus(1 + np.cumsum([0, *first * growth ** np.arange(layers)]), sectors)
+
+
+def cell_list(mesh):
+    """The cells of a mesh that has no polyhedra, as `unstructured` takes them."""
+    cells = map(mesh.GetCell, range(mesh.GetNumberOfCells()))
+    return [
+        (
+            cell.GetCellType(),
+            np.array([cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]),
+        )
+        for cell in cells
+    ]
+
+
+def slit(mesh, half_width=0.5):
+    """Gives the cells at x > 0 their own points on a plate at x = 0, which shares only its rim."""
+    x = points_of(mesh)
+    on = np.flatnonzero((np.abs(x[:, 0]) < 1e-9) & (np.abs(x[:, 1]) < half_width - 1e-9))
+    twins = np.arange(len(x))
+    twins[on] = len(x) + np.arange(len(on))
+    cells = [(kind, twins[ids] if x[ids, 0].mean() > 0 else ids) for kind, ids in cell_list(mesh)]
+    return unstructured(np.vstack([x, x[on]]), cells)
+
+
+def unskewed(kind, n=9):
+    """One of the unstructured meshes that have all points of an even lattice, on that lattice."""
+    mesh = ALL[kind](n)
+    axes = [np.linspace(-1, 1, n)] * (3 if kind in SOLID else 2)
+    return with_points(mesh, box_points(*axes, *[[0, 0.3]] * (kind == "one cell thick")))

@@ -7,6 +7,7 @@
 2. The same steps on the cells' centres tell the place that each estimate belongs to. A
    least-squares gradient carries it from there to the point, which is exact for linear fields.
 3. A limiter allows values beyond those of the cells around only where the data goes on sloping.
+   Vectors are limited only beside a jump, so that a smooth flow does not depend on the axes.
 
 Every step is a sum or a maximum over cells, so blocks and processes do not show. Thin walls do:
 each side takes its values from its own cells.
@@ -43,6 +44,9 @@ _OVERSHOOT = 4.0
 # A field counts as linear, and is not limited, if it departs from that by under this share of the
 # range of the values around. Rounding to single precision leaves less.
 _LINEAR = 1e-3
+# A cell is on a plateau if a vector varies in it by under this share of what it does nearby. Two
+# rings of cells that each grow by half span a factor of 3.4, which leaves room for curvature.
+_PLATEAU = 0.1
 _ALIKE = 1e-4  # Two values that were written with six digits differ by less, of the largest.
 
 
@@ -121,6 +125,9 @@ class CellToPoint:
         result = first + np.nan_to_num(self._total(change), nan=0, posinf=0, neginf=0)
         own = np.where(fit.on_patch[:, None], first, np.nan)
         low, high = self._bounds(cells, own, np.abs(cells - self._points.means(result)))
+        if cells.shape[1] == 3:  # Limits on a vector's components would depend on the axes.
+            is_smooth = self._is_smooth(cells, first)
+            low[is_smooth], high[is_smooth] = -np.inf, np.inf
         return np.clip(result, low, high)[self._first].astype(values.dtype, copy=False)
 
     def _total(self, values: Array, how: np.ufunc = np.add) -> Array:
@@ -264,6 +271,17 @@ class CellToPoint:
         noise = max(self._geometry.comm.max(self._geometry.slack), 1e-300)
         in_parallel(_levers, count, self._total(moments), x - places, noise, levers, grain=1024)
         return _Fit(sums, best > 0, places, levers)
+
+    def _is_smooth(self, cells: Array, points: Array) -> Array:
+        """Return bool [point]: whether vectors vary about as much in all the cells around.
+
+        Beside a jump there is a plateau, where a cell's points have its own value.
+        """
+        means = self._points.means(np.column_stack([points, (points**2).sum(axis=1)]))
+        squares = means[:, 3] + np.einsum("ij,ij->i", cells, cells - 2 * means[:, :3])
+        ring = self._total(self._cells.greatest(np.column_stack([squares, -squares])), np.maximum)
+        most, least = self._total(self._cells.greatest(self._points.greatest(ring)), np.maximum).T
+        return np.asarray(-least > _PLATEAU**2 * np.maximum(most, 1e-12 * (points**2).sum(axis=1)))
 
     def _bounds(self, cells: Array, on_patches: Array, defects: Array) -> tuple[Array, Array]:
         """Return the lowest and highest value that the limiter allows, each [point, component].

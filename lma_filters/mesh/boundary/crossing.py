@@ -17,6 +17,7 @@ from ...compiled import in_parallel, inline, kernel
 from ...compiled.simd import Vec, cross, dot, has_nan, row, set_row, vec, zero
 from ..connectivity.lists import Lists
 from ..time_levels import MOST_LEVELS, TimeLevels, lagrange_weights, level_value, node_value
+from .pieces import Pieces
 
 # Flow within this many radians (0.06°) of a face's plane runs along it. That is well above the
 # rounding of velocities and normals in single precision, or written with six digits.
@@ -86,12 +87,14 @@ class Crossing(NamedTuple):
     speed: Array  # the size of the mean velocity
     spread: Array  # the greatest difference of a corner's velocity from that mean
     floor: Array  # the flux that grazing, and the error of the face's own velocity, account for
-    change: Array  # the greatest change of the flux from a corner to the node behind it
-    shear: Array  # [face, 4]: the greatest change of the velocity from a corner to that node
+    # The rest are for cell data.
+    change: Array  # the change of the flux from the face to the nodes behind it
+    strain: Array  # the fastest that any two nodes of the face's cell move apart or together
+    shear: Array  # [face, 4]: the greatest change of the velocity to the nodes behind it
 
     @classmethod
     def none(cls, count: int) -> Crossing:
-        marks, sizes = np.zeros((3, count), bool), np.zeros((6, count))
+        marks, sizes = np.zeros((3, count), bool), np.zeros((7, count))
         return cls(*marks, *sizes, np.zeros((count, 4)))  # type: ignore[call-arg]
 
 
@@ -161,16 +164,19 @@ def _motion(flow: Flow, faces: Faces, face: int, corner: int, sample: int) -> Ve
 def _motion_error(flow: Flow, faces: Faces, face: int) -> float:
     """Return the flux that a wall may seem to have, as its velocity is known only from its path."""
     normal, error = row(faces.normals, face), 0.0
+    second, third = flow.samples.derivatives[0], flow.samples.derivatives[1]
     for corner, node in enumerate(faces.nodes[face]):
+        gain = level_value(flow.velocity, 1, node) - level_value(flow.velocity, 0, node)
+        fluid = abs(flow.span * dot(gain, normal))
         if flow.samples.by_chord:
             own = abs(dot(_motion(flow, faces, face, corner, 0), normal))
-            gain = level_value(flow.velocity, 1, node) - level_value(flow.velocity, 0, node)
-            share = _CHORD if own > flow.slack else GRAZING
-            error = max(error, share * (own + abs(flow.span * dot(gain, normal))))
+            error = max(error, (_CHORD if own > flow.slack else GRAZING) * (own + fluid))
         elif flow.positions.used > 1:
-            second = _mixed(flow.positions, flow.samples.derivatives[0], node)
-            third = _mixed(flow.positions, flow.samples.derivatives[1], node)
-            error = max(error, LAG * (abs(dot(second, normal)) + abs(dot(third, normal))))
+            # A lag shows as a share of the acceleration, which a wall and its fluid both have.
+            own = abs(dot(_mixed(flow.positions, second, node), normal))
+            own += abs(dot(_mixed(flow.positions, third, node), normal))
+            fluid += abs(flow.span * dot(_mixed(flow.velocity, second, node), normal))
+            error = max(error, LAG * (fluid if fluid < own else own))
     return error
 
 
@@ -236,52 +242,83 @@ def measure_crossing(
     lid. So a face's flux counts only if every corner has it, or if it peaks away from such edges.
     """
     for i in range(start, stop):
-        face, count, shear = which[i], 0, zero()
-        flux = peak = speed = spread = floor = change = 0.0
-        for sample in range(len(flow.samples.thetas) if found.has_data[i] else 0):
+        face, count, corners = which[i], 0, shares.shape[1]
+        flux = peak = speed = spread = floor = 0.0
+        for sample in range(len(flow.samples.thetas) if found.is_crossed[i] else 0):
             normal, least = _grazing(flow, faces, face, sample)
             if not least >= 0:
                 continue
-            mean, low, high, inside, step, apart = zero(), np.inf, -np.inf, 0.0, 0.0, 0.0
-            for corner in range(shares.shape[1]):
+            mean, low, high, inside, apart = zero(), np.inf, -np.inf, 0.0, 0.0
+            for corner in range(corners):
                 mean += shares[i, corner] * _relative(flow, faces, face, corner, sample)
-            weights = flow.samples.velocity[sample]
-            for corner in range(shares.shape[1]):
+            for corner in range(corners):
                 here = _relative(flow, faces, face, corner, sample)
-                across = dot(here, normal)
-                low, high, apart = (
-                    min(low, across),
-                    max(high, across),
-                    max(apart, _norm(here - mean)),
-                )
+                across, apart = dot(here, normal), max(apart, _norm(here - mean))
+                low, high = min(low, across), max(high, across)
                 inside = inside if on_edge[i, corner] else max(inside, abs(across))
-                inward = _mixed(flow.velocity, weights, faces.inner[face, corner])
-                inward = flow.span * (
-                    inward - _mixed(flow.velocity, weights, faces.nodes[face, corner])
-                )
-                if not has_nan(inward):
-                    step = max(step, abs(dot(inward, normal)))
-                    shear = inward if dot(inward, inward) > dot(shear, shear) else shear
             most = max(high, -low)
             if low > least or high < -least or inside >= most - least:
                 flux += abs(dot(mean, normal))
             peak, speed, spread = peak + most, speed + _norm(mean), spread + apart
-            count, floor, change = count + 1, floor + least, change + step
+            count, floor = count + 1, floor + least
         if count:
-            found.flux[i], found.peak[i], found.speed[i] = flux / count, peak / count, speed / count
-            found.spread[i], found.change[i] = spread / count, change / count
+            found.flux[i], found.peak[i] = flux / count, peak / count
+            found.speed[i], found.spread[i] = speed / count, spread / count
             found.floor[i] = floor / count + _motion_error(flow, faces, face)
-            set_row(found.shear, i, shear)
 
 
-def reconstruction_error(found: Crossing, normals: Array, places: Lists, faces_at: Lists) -> Array:
+@inline
+def _strain(flow: Flow, faces: Faces, face: int, sample: int) -> float:
+    """Return the fastest that a face's node moves towards or away from another of its cell."""
+    if not flow.positions.values.shape[1]:  # A lattice's cells are too regular to need this.
+        return np.inf
+    weights, theta, most = flow.samples.velocity[sample], flow.samples.thetas[sample], 0.0
+    for node in faces.nodes[face]:
+        x, u = node_value(flow.positions, node, theta), _mixed(flow.velocity, weights, node)
+        for others in (faces.nodes[face], faces.inner[face]):
+            for other in others:
+                way = node_value(flow.positions, other, theta) - x
+                way *= vec(faces.shrinkage[face], 1.0, 1.0)
+                rate = abs(dot(_mixed(flow.velocity, weights, other) - u, way)) / _norm(way)
+                most = rate if rate > most else most
+    return most * abs(flow.span)
+
+
+@kernel
+def _measure_cells(
+    start: int, stop: int, which: Array, shares: Array, faces: Faces, flow: Flow, found: Crossing
+) -> None:
+    for i in range(start, stop):
+        face, count, change, shear = which[i], 0, 0.0, zero()
+        for sample in range(len(flow.samples.thetas) if found.has_data[i] else 0):
+            weights, inward = flow.samples.velocity[sample], zero()
+            for corner in range(shares.shape[1]):
+                behind = _mixed(flow.velocity, weights, faces.inner[face, corner])
+                here = _mixed(flow.velocity, weights, faces.nodes[face, corner])
+                inward += (flow.span * shares[i, corner]) * (behind - here)
+            if has_nan(inward):
+                continue
+            count, change = count + 1, change + abs(dot(inward, row(faces.normals, face)))
+            shear = inward if dot(inward, inward) > dot(shear, shear) else shear
+            if sample < flow.samples.ends:
+                found.strain[i] = max(found.strain[i], _strain(flow, faces, face, sample))
+        found.change[i] = change / max(count, 1)
+        set_row(found.shear, i, shear)
+
+
+def reconstruction_error(
+    which: Array, pieces: Pieces, faces: Faces, flow: Flow, found: Crossing
+) -> Array:
     """Return the likely error [face] of a flux that was reconstructed from the cells behind it.
 
     That is as much as the flux changes across the cells that the face's nodes took their values
-    from. It includes those of other pieces, so the steps of a staircase wall have its shear.
+    from. It includes those of other pieces, so the steps of a staircase wall have its shear. A
+    rigid motion has no error, so only a change that comes with a strain counts.
     """
-    errors = np.zeros(len(normals))
-    in_parallel(_changes, len(errors), found, normals, places, faces_at, errors, grain=2048)
+    count, normals = len(which), np.nan_to_num(faces.normals[which])
+    in_parallel(_measure_cells, count, which, pieces.shares, faces, flow, found, grain=1024)
+    errors = np.zeros(count)
+    in_parallel(_changes, count, found, normals, pieces.places, pieces.faces_at, errors, grain=2048)
     return errors
 
 
@@ -303,4 +340,6 @@ def _changes(
             for other in faces_at.ids[faces_at.offsets[place] : faces_at.offsets[place + 1]]:
                 alike = found.change[other] * abs(dot(row(normals, other), normal))
                 sheared = abs(dot(row(found.shear, other), normal)) * (other != face)
-                errors[face] = max(errors[face], alike, sheared)
+                # A square in simple shear changes by √2 times the strain of its diagonals.
+                change = min(max(alike, sheared), math.sqrt(2) * found.strain[other])
+                errors[face] = max(errors[face], change)

@@ -12,7 +12,16 @@ from ...communicator import Communicator
 from ...compiled import in_parallel
 from ..time_levels import TimeLevels, constant_levels
 from . import OPEN, THIN, WALL
-from .crossing import Crossing, Faces, Flow, Samples, find_crossed, measure_crossing, measure_faces
+from .crossing import (
+    Crossing,
+    Faces,
+    Flow,
+    Samples,
+    find_crossed,
+    measure_crossing,
+    measure_faces,
+    reconstruction_error,
+)
 from .pieces import Pieces
 from .verdict import judge
 
@@ -112,9 +121,10 @@ class Boundary:
             arrays = (outer, pieces.shares, pieces.on_edge, faces, flow, found)
             in_parallel(measure_crossing, len(outer), *arrays, grain=2048)
             self._faceting = self._faceting or pieces.faceting(normals)
-            is_open, in_doubt = judge(
-                pieces, found, normals, self._faceting, self._is_thin[outer], from_cells
-            )
+            error = np.zeros(len(outer))
+            if from_cells:
+                error = reconstruction_error(outer, pieces, faces, flow, found)
+            is_open, in_doubt = judge(pieces, found, self._faceting, error, self._is_thin[outer])
             if self.has_moved:
                 # A wall whose stored velocity is wrong looks just like an open face that moves.
                 travel = self.travel[outer]

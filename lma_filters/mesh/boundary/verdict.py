@@ -17,7 +17,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...arrays import Array
-from .crossing import Crossing, reconstruction_error
+from .crossing import Crossing
 from .pieces import Pieces
 
 # The errors are estimates, so a flux is beyond doubt only at this many times its error.
@@ -33,30 +33,22 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    pieces: Pieces,
-    found: Crossing,
-    normals: Array,
-    faceting: tuple[Array, Array],
-    is_thin: Array,
-    from_cells: bool,
+    pieces: Pieces, found: Crossing, faceting: tuple[Array, Array], error: Array, is_thin: Array
 ) -> Verdict:
-    """Judge the faces of `pieces`, which have these `normals` and `Pieces.faceting`.
+    """Judge the faces of `pieces`, which have this `Pieces.faceting`.
 
-    `is_thin` marks those of thin walls. `from_cells` says that the velocity was reconstructed from
-    cell data.
+    `error` [face] is that of the flux in the data itself. `is_thin` marks the faces of thin walls.
     """
     mean_turn, worst_turn = faceting
     # Flow along a curved wall crosses each facet inwards at one end, and outwards at the other.
     # What is left of that in the mean has one part from uneven facets, and one from uneven flow.
-    error = found.speed * mean_turn + found.spread * worst_turn
-    if from_cells:
-        error += reconstruction_error(found, normals, pieces.places, pieces.faces_at)
+    error = error + found.speed * mean_turn + found.spread * worst_turn
     limit = found.floor + _MARGIN * error
     sure = found.is_crossed & (found.flux > limit)
     # The flux of these is too large for a wall, though only at some corners or within the margin.
     uneven = found.peak > limit + _MARGIN * worst_turn * (found.speed + found.spread)
     suspect = found.is_crossed & ~sure & (uneven | (found.flux > limit / _MARGIN))
-    like_a_wall = found.has_data & ~sure & ~(uneven & found.is_crossed)
+    like_a_wall = found.has_data & ~sure & ~suspect
 
     counts = sure, like_a_wall, suspect, found.has_data
     for_open, for_wall, suspects, every = pieces.totals(*counts)

@@ -23,6 +23,7 @@ from ...compiled.simd import (
     vector,
 )
 from ...mesh.boundary import CELL_TOLERANCE, SEED_TOLERANCE
+from ...mesh.cells import BOX
 from ...mesh.connectivity.table import (
     NO_FACE,
     across_face,
@@ -43,6 +44,8 @@ from ...mesh.tree import MARGIN, cell_in_order, next_leaf
 from ..particles import Particles
 from .flow import MeshFlow, map_of, nearest_image
 
+_SAME_PLACE = 1e-12  # as a share of a cell: the rounding of a point that is one of its nodes
+
 
 @outline
 def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, Vec]:
@@ -59,6 +62,11 @@ def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, V
     if largest(maximum(low - x, x - high) - MARGIN * (high - low)) > 0:
         return np.inf, x
     xi, converged = invert(cell_map(c, shape), shape, x, centre(shape, dim), dim, False)
+    if converged and overshoot(shape, xi) <= CELL_TOLERANCE:
+        return overshoot(shape, xi), clamp(shape, xi)
+    for k in range(1 << dim if shape == BOX else 0):  # ξ is singular at the tip of a pyramid.
+        if largest(absolute(c[k] - x)) <= _SAME_PLACE * largest(high - low):
+            return 0.0, vec(k & 1, k >> 1 & 1, k >> 2)
     return (overshoot(shape, xi) if converged else np.inf), clamp(shape, xi)
 
 
