@@ -20,7 +20,7 @@ def ends(time):
     swing = np.sin(OMEGA * time)
     angle = np.radians(PITCH) * swing
     along = np.array([np.cos(angle), np.sin(angle), 0])
-    return [PIVOT, HEAVE * swing, 0] + np.outer([-PIVOT, 1 - PIVOT], along)
+    return np.array([PIVOT, HEAVE * swing, 0]) + np.outer([-PIVOT, 1 - PIVOT], along)
 
 
 def simulate(folder):
@@ -106,15 +106,16 @@ def _flapping():
 
 def _write_fields(case):
     zero, along, k, omega = (0, 0, 0), (1, 0, 0), 1e-3, 10
-    scalar, free, computed = "volScalarField", ZERO_GRADIENT, fixed(0, "calculated")
+    scalar, vector = "volScalarField", "volVectorField"
+    free, still, computed = ZERO_GRADIENT, fixed(zero), fixed(0, "calculated")
     fields = {
-        "U": ("volVectorField", "1 -1", along, fixed(along), free, fixed(zero, "movingWallVelocity")),
+        "U": (vector, "1 -1", along, fixed(along), free, fixed(zero, "movingWallVelocity")),
         "p": (scalar, "2 -2", 0, free, fixed(0), free),
         "k": (scalar, "2 -2", k, fixed(k), free, fixed(k, "kqRWallFunction")),
         "omega": (scalar, "0 -1", omega, fixed(omega), free, fixed(omega, "omegaWallFunction")),
         "nut": (scalar, "2 -1", 0, computed, computed, fixed(0, "nutkWallFunction")),
-        "pointDisplacement": ("pointVectorField", "1 0", zero, fixed(zero), fixed(zero), _flapping()),
-    }  # fmt: skip
+        "pointDisplacement": ("pointVectorField", "1 0", zero, still, still, _flapping()),
+    }
     for name, (kind, units, value, inlet, outlet, wall) in fields.items():
         conditions = {"inlet": inlet, "outlet": outlet, "defaultFaces": {"type": "empty"}}
         entries = {
