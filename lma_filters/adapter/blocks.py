@@ -14,6 +14,9 @@ from ..arrays import Array
 from ..errors import LMAError
 
 GHOSTS = "vtkGhostType"
+# These are VTK's usual names for the degrees of each Lagrange or Bézier cell, and for the weight of
+# each control point of a rational one.
+DEGREES, _WEIGHTS = "HigherOrderDegrees", "RationalWeights"
 # This field data marks a block that only names part of the boundary and gives its values. Such a
 # block gets no results.
 PATCH_ONLY = "LMA_PatchOnly"
@@ -158,12 +161,28 @@ def as_vtk(values: Array, name: str | None = None) -> Any:
     return array
 
 
-def numeric_arrays(attributes: Any) -> dict[str, Any]:
-    """Return the named numeric arrays of point or cell data, ghost marks apart."""
-    arrays = (attributes.GetArray(i) for i in range(attributes.GetNumberOfArrays()))
-    return {
-        a.GetName(): a for a in arrays if a is not None and a.GetName() not in (None, "", GHOSTS)
+def mesh_arrays(attributes: Any) -> dict[str, Any]:
+    """Return the arrays of point or cell data that are part of the mesh, by their usual names."""
+    marked = {
+        GHOSTS: None,
+        DEGREES: attributes.GetHigherOrderDegrees(),
+        _WEIGHTS: attributes.GetRationalWeights(),
     }
+    found = {name: attributes.GetArray(name) if a is None else a for name, a in marked.items()}
+    return {name: array for name, array in found.items() if array is not None}
+
+
+def add_mesh_array(attributes: Any, name: str, array: Any) -> None:
+    """Give point or cell data one of the `mesh_arrays`, so that VTK knows it for what it is."""
+    setters = {DEGREES: attributes.SetHigherOrderDegrees, _WEIGHTS: attributes.SetRationalWeights}
+    setters.get(name, attributes.AddArray)(array)
+
+
+def numeric_arrays(attributes: Any) -> dict[str, Any]:
+    """Return the named numeric arrays of point or cell data, but for the `mesh_arrays`."""
+    arrays = (attributes.GetArray(i) for i in range(attributes.GetNumberOfArrays()))
+    left_out = {None, "", *(array.GetName() for array in mesh_arrays(attributes).values())}
+    return {a.GetName(): a for a in arrays if a is not None and a.GetName() not in left_out}
 
 
 def array_widths(datasets: list[Any]) -> dict[str, int]:

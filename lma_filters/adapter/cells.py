@@ -14,7 +14,8 @@ from ..errors import LMAError
 from ..mesh.cells import Cells, box_corners
 from ..mesh.connectivity.lists import Lists
 from ..series.source import Size
-from .layout import Layout, VTKLists, cell_dimension, damaged_cells, vtk_lists
+from .higher_order import takes_degrees
+from .layout import Layout, VTKLists, cell_degrees, cell_dimension, damaged_cells, vtk_lists
 from .points import lattice_key
 from .splitting import Builder, is_split
 
@@ -30,6 +31,7 @@ class BlockCells(NamedTuple):
     types: Array | None = None  # [cell]: the VTK type
     points: Lists | None = None  # the points of each cell
     faces: tuple[Array, Lists] | None = None  # for polyhedra: each face's cell, and its points
+    degrees: Array | None = None  # [cell, axis], if the input gives them
 
 
 def is_curved(layout: Layout) -> bool:
@@ -46,7 +48,8 @@ def block_cells(block: Any, layout: Layout, active: bool = True) -> BlockCells:
         names[layout.order] = names.copy()
     faces = _faces(lists, names) if lists.faces else None
     points = _renamed(lists.offsets, lists.connectivity, names)
-    return BlockCells(layout, True, lists.types.copy(), points, faces)
+    degrees = cell_degrees(block, layout.kinds)
+    return BlockCells(layout, True, lists.types.copy(), points, faces, degrees)
 
 
 def _renamed(offsets: Array, ids: Array, names: Array) -> Lists:
@@ -155,6 +158,11 @@ def linear_cells(blocks: Sequence[BlockCells], dimension: int, with_sources: boo
         points, sources = points + np.int32(first) if first else points, cells + np.int32(before)
         if kind == model.VTK_POLYHEDRON:
             builder.add_polyhedra(points, _faces_of(block, cells, first), sources)
+        elif block.degrees is not None and takes_degrees(kind):
+            own = block.degrees[cells]
+            for degrees in np.unique(own, axis=0).tolist():
+                alike = (own == degrees).all(axis=1)
+                builder.add(kind, points[alike], sources[alike], tuple(degrees))
         else:
             builder.add(kind, points, sources)
     renumbered = [block.layout.order is not None for block in blocks if block.active]

@@ -16,7 +16,8 @@ from ..errors import LMAError
 from ..mesh.connectivity.lists import scrambled
 from ..mesh.time_levels import aligned_empty, pack
 from ..mesh.tree import z_order
-from .blocks import GHOSTS, as_numpy
+from .blocks import DEGREES, GHOSTS, as_numpy, mesh_arrays
+from .higher_order import takes_degrees
 from .points import block_points
 
 # These are bits of VTK's ghost arrays, as vtkDataSetAttributes defines them.
@@ -35,7 +36,7 @@ class Layout:
     cell_count: int
     shape: tuple[int, ...] | None = None  # the points along each axis, if the block is structured
     kinds: tuple[int, ...] = ()  # the VTK types of its cells
-    checksums: tuple[int, ...] = ()  # one for each of its `VTKLists`
+    checksums: tuple[int, ...] = ()  # one for each of its `VTKLists`, and for any degrees
     hidden_points: Array | None = None  # bool [point], or None if there are none
     unused_cells: Array | None = None  # bool [cell], or None if there are none
     order: Array | None = None  # the block's own number of each point, if they are renumbered
@@ -111,7 +112,20 @@ def layout(block: Any) -> Layout:
         types, offsets, connectivity, faces = vtk_lists(block)
         result.kinds = _kinds(types)
         result.checksums = tuple(map(_checksum, (types, offsets, connectivity, *faces)))
+        if (degrees := cell_degrees(block, result.kinds)) is not None:
+            result.checksums += (_checksum(degrees.ravel()),)
     return result
+
+
+def cell_degrees(block: Any, kinds: tuple[int, ...]) -> Array | None:
+    """Return a copy of the degrees [cell, axis], if the block gives any that its `kinds` take."""
+    if not any(map(takes_degrees, kinds)):
+        return None
+    if (array := mesh_arrays(block.GetCellData()).get(DEGREES)) is None:
+        return None
+    if array.GetNumberOfTuples() != block.GetNumberOfCells():
+        raise damaged_cells()
+    return as_numpy(array).astype(np.int64)
 
 
 def is_structured(block: Any) -> bool:

@@ -16,11 +16,20 @@ from vtkmodules.vtkCommonDataModel import (
 )
 
 from ..arrays import Array
-from .blocks import GHOSTS, as_numpy, as_vtk, blocks, is_tree, map_blocks, without_patches
+from .blocks import (
+    add_mesh_array,
+    as_numpy,
+    as_vtk,
+    blocks,
+    is_tree,
+    map_blocks,
+    mesh_arrays,
+    without_patches,
+)
 
 
 def _bare(block: Any, movable: bool = False) -> Any:
-    """Return the block's points, cells and ghost marks, shared with it."""
+    """Return the block's points, cells and `mesh_arrays`, shared with it."""
     if movable and not block.IsA("vtkPointSet"):
         bare = vtkStructuredGrid()
         bare.SetExtent(block.GetExtent())
@@ -31,8 +40,8 @@ def _bare(block: Any, movable: bool = False) -> Any:
         (block.GetPointData(), bare.GetPointData()),
         (block.GetCellData(), bare.GetCellData()),
     ):
-        if source.GetArray(GHOSTS) is not None:
-            target.AddArray(source.GetArray(GHOSTS))
+        for name, array in mesh_arrays(source).items():
+            add_mesh_array(target, name, array)
     return bare
 
 
@@ -46,8 +55,8 @@ def skeleton(data: Any, share_cells: bool = False) -> Any:
             points.DeepCopy(block.GetPoints())
             twin.SetPoints(points)
             for data in (twin.GetPointData(), twin.GetCellData()):
-                if (ghosts := data.GetArray(GHOSTS)) is not None:
-                    data.AddArray(as_vtk(as_numpy(ghosts), GHOSTS))
+                for name, array in mesh_arrays(data).items():
+                    add_mesh_array(data, name, as_vtk(as_numpy(array), array.GetName()))
             return twin
         twin = block.NewInstance()
         twin.DeepCopy(_bare(block))

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 from vtkmodules import vtkCommonDataModel as model
-from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
 
 from ..arrays import Array
 from ..errors import LMAError
@@ -15,7 +13,7 @@ from ..mesh.cells import BOX, PRISM, TETRAHEDRON, Cells
 from ..mesh.connectivity.adjacency import sort_cells, taken
 from ..mesh.connectivity.lists import Lists
 from ..mesh.connectivity.table import Table
-from .layout import cell_dimension
+from .higher_order import Split, split
 
 # Each VTK type's shape, and its points in the order of a box's corners. A tetrahedron has four.
 _LINEAR = {
@@ -29,7 +27,11 @@ _LINEAR = {
     model.VTK_WEDGE: (PRISM, [0, 1, 2, 2, 3, 4, 5, 5]),
     model.VTK_PYRAMID: (BOX, [0, 1, 3, 2, 4, 4, 4, 4]),
 }
-_SIMPLICES = {1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}
+# The types that are chains of simplices, with the simplex's type and its number of corners.
+_CHAINS = {
+    model.VTK_POLY_LINE: (model.VTK_LINE, 2),
+    model.VTK_TRIANGLE_STRIP: (model.VTK_TRIANGLE, 3),
+}
 _POLYGON_PRISMS = (model.VTK_PENTAGONAL_PRISM, model.VTK_HEXAGONAL_PRISM)
 
 
@@ -72,11 +74,13 @@ class Builder:
         ]
         return np.stack(ends + tips, axis=-1).reshape(polygons.size, -1)
 
-    def add(self, kind: int, points: Array, sources: Array) -> None:
+    def add(
+        self, kind: int, points: Array, sources: Array, degrees: tuple[int, ...] | None = None
+    ) -> None:
         """Add cells of one VTK type and size, given by their `points` [cell, point].
 
         `sources` may be shorter than `points`. Each source then has an equal run of consecutive
-        rows.
+        rows. `degrees` are those that the input gives for Lagrange or Bézier cells.
         """
         size = points.shape[1]
         if kind == model.VTK_POLYGON:
@@ -98,10 +102,22 @@ class Builder:
                 np.hstack([self._fan(end) for end in np.split(points, 2, 1)]),
                 sources,
             )
+        elif kind == model.VTK_QUADRATIC_POLYGON:  # Its corners come first, and then its mid-edges.
+            around = np.argsort(np.arange(size) % (size // 2), kind="stable")
+            self.add(model.VTK_POLYGON, points[:, around], sources)
+        elif kind in _CHAINS:
+            simplex, corners = _CHAINS[kind]
+            links = np.arange(size - corners + 1)[:, None] + np.arange(corners)
+            self._add_parts(Split([], [(simplex, links)]), points, sources)
         else:
-            template = _simplices(kind, size)
-            simplices = points[:, template].reshape(-1, template.shape[1])
-            self.add(_SIMPLICES[template.shape[1] - 1], simplices, sources)
+            self._add_parts(split(kind, size, degrees), points, sources)
+
+    def _add_parts(self, template: Split, points: Array, sources: Array) -> None:
+        """Add cells that are all split as the template is."""
+        centres = [self._centres_of(points[:, own]) for own in template.centres]
+        nodes = np.column_stack([points, *centres]) if centres else points
+        for kind, corners in template.parts:
+            self.add(kind, nodes[:, corners].reshape(-1, corners.shape[1]), sources)
 
     def add_polyhedra(
         self, points: Array, faces: Iterator[tuple[Array, Array]], sources: Array
@@ -167,29 +183,3 @@ class Builder:
         )
         names = [np.arange(self._point_count), self._point_count + np.argsort(order)[same]]
         return centres.take(kept[order]), np.concatenate(names, dtype=np.int32)
-
-
-@cache
-def _simplices(kind: int, size: int) -> Array:
-    """Return VTK's own split of a cell into simplices between its points, as [simplex, corner]."""
-    if kind in (model.VTK_POLY_LINE, model.VTK_TRIANGLE_STRIP):
-        corners = cell_dimension(kind) + 1
-        return np.arange(size - corners + 1)[:, None] + np.arange(corners)
-    grid, points = model.vtkUnstructuredGrid(), vtkPoints()
-    points.SetNumberOfPoints(size)
-    points.GetData().Fill(0)
-    grid.SetPoints(points)
-    grid.InsertNextCell(kind, size, list(range(size)))
-    pieces = vtkIdList()
-    if kind != model.VTK_CONVEX_POINT_SET:
-        reference = grid.GetCell(0).GetParametricCoords()
-        for point, place in enumerate(np.reshape(reference or (), (-1, 3))[:size]):
-            points.SetPoint(point, place)
-        grid.GetCell(0).Triangulate(0, pieces, vtkPoints())
-    if not pieces.GetNumberOfIds():
-        raise LMAError(
-            f"Cells of VTK type {kind} with {size} points are not supported. "
-            "Apply the Tetrahedralize filter first."
-        )
-    ids = [pieces.GetId(i) for i in range(pieces.GetNumberOfIds())]
-    return np.reshape(ids, (-1, cell_dimension(kind) + 1))
