@@ -81,7 +81,7 @@ class FlowFilter(Filter[S]):
     gaps = Choice(
         "keep",
         "Fill bridges scattered missing values on points, such as rejected PIV vectors, from the "
-        "points around. Larger gaps, such as masks and land, stay.",
+        "points around. Larger gaps stay, as do points that never have data.",
         others=("fill",),
         group="Flow",
         advanced=True,

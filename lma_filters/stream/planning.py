@@ -122,7 +122,7 @@ def _supply(
     seeds = inputs.seeds.reader(Wanted(), footprint.add_seeds) if inputs.seeds else None
     if seeds is not None:
         seeds.keep_mesh(None)
-    dropouts = Dropouts() if s.gaps == "fill" else None
+    dropouts = Dropouts(timeline) if s.gaps == "fill" else None
     reader = flow.reader(wanted, footprint.add_flow)
     return Supply(reader, seeds, timeline.steady, dropouts, footprint)
 

@@ -294,7 +294,8 @@ def test_our_readers_in_paraview(user, tmp_path):
     rows = np.column_stack([1000 * x, 1000 * y, -x, -3 * y])
     for step in range(5):
         header = "x [mm],y [mm],u [m/s],v [m/s]"
-        np.savetxt(tmp_path / f"piv{step}.csv", np.delete(rows, 60, 0), "%g", ",", header=header)
+        kept = np.delete(rows, 60 + step, 0)
+        np.savetxt(tmp_path / f"piv{step}.csv", kept, "%g", ",", header=header)
     found = user.script("our_readers.py", tmp_path)
     assert len(found["errors"]) == 1 and "levels 0, 50" in found["errors"][0]
     assert found["times"] == [[0, 1, 2], [0, 0.25, 0.5, 0.75, 1]]
