@@ -89,6 +89,14 @@ def wrong_period(axis: int, period: float, choices: str) -> LMAError:
     )
 
 
+def one_cell_short(axis: int, period: float) -> LMAError:
+    return LMAError(
+        f"Period is {period:g} along {'xyz'[axis]}, and the mesh stops one cell short of that. "
+        "Only a single image or rectilinear grid may, at rest and without blanking. Repeat the "
+        "mesh's first layer of points at its far end, with the cells that lead there."
+    )
+
+
 @dataclass(eq=False)
 class Tile:
     """One process's part of a lattice. Boxes are [first or last node, axis] in the whole."""

@@ -13,7 +13,8 @@ from .frame import Frame
 # under a tenth of this share of them would be.
 _ON_A_WALL = 0.01
 _FEW = 10  # So many particles may end on a wall by chance.
-_MOST_PROJECTION = 0.2  # No error of interpolation makes so large a share of the velocity.
+_MOST_PROJECTION = 0.2  # So large a change of the velocity makes another flow, whatever its cause.
+_FLAT_CAUSES = "or axisymmetric on a plane mesh, or a plane cut from a 3D flow, "
 
 
 class Trajectories:
@@ -65,7 +66,7 @@ class Trajectories:
             reporter = self._frame.reporter
             reporter.revise("gathering", self._gathering(tracer))
             reporter.revise("moving exits", self._moving_exits(tracer))
-            reporter.revise("projection", _projection(tracer))
+            reporter.revise("projection", *_projection(tracer))
 
     def _gathering(self, tracer: Tracer) -> str | None:
         plan = self._frame.plan
@@ -91,11 +92,27 @@ class Trajectories:
         )
 
 
-def _projection(tracer: Tracer) -> str | None:
-    change = np.sqrt(tracer.projection[0] / (tracer.projection[1] or 1))
-    if not change > _MOST_PROJECTION:
-        return None
-    return (
-        f"Incompressible has changed the velocity by {change:.0%}, so the flow is compressible, "
-        "or an outlet is taken for a wall. Switch it off, or set Outlets."
-    )
+def _projection(tracer: Tracer) -> tuple[str | None, bool]:
+    """Return what to say of the change that Incompressible has made, and whether as a warning."""
+    squared, whole, explained = tracer.projection
+    if not whole > 0:
+        return None, False
+    change = np.sqrt(squared / whole)
+    figure = f"Incompressible has changed the velocity by {round(100 * change, 6):.3g}%"
+    if squared > explained:
+        times = (
+            f"{squared / explained:.1f} times what"
+            if squared < 100 * explained
+            else "far more than"
+        )
+        return (
+            f"{figure}, which is {times} the data's resolution explains. So the flow is "
+            f"compressible, {_FLAT_CAUSES * (tracer.region.normal is not None)}or an outlet is "
+            "taken for a wall. Switch it off, or set Outlets."
+        ), True
+    if change > _MOST_PROJECTION:
+        return (
+            f"{figure}. The data are too coarse or too noisy to tell if the flow is compressible, "
+            "or if an outlet is taken for a wall. Switch it off, or use finer data."
+        ), True
+    return f"{figure}, which the data's resolution explains.", False

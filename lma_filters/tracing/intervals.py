@@ -20,6 +20,7 @@ from .particles import Particles
 from .probes import Probes
 from .region import Region
 from .unstructured.mesh_region import MeshRegion
+from .unstructured.periodic_lattice import PeriodicSolenoidalRegion
 from .unstructured.projection import SolenoidalRegion
 
 
@@ -194,11 +195,12 @@ def require_cells(mesh: Geometry) -> None:
 
 def region_for(geometry: Geometry, space: Space, method: Method, at_rest: bool = True) -> Region:
     """Choose how a mesh is traced on. A lattice has its own kernels only while it is at rest."""
-    if method.incompressible:
-        return SolenoidalRegion(geometry, space)
-    if at_rest and geometry.grid is not None:
-        return LatticeRegion(geometry, space, method)
-    return MeshRegion(geometry, space)
+    is_lattice = at_rest and geometry.grid is not None
+    if not method.incompressible:
+        return LatticeRegion(geometry, space, method) if is_lattice else MeshRegion(geometry, space)
+    if is_lattice and any(space.period) and geometry.comm.size == 1:
+        return PeriodicSolenoidalRegion(geometry, space)
+    return SolenoidalRegion(geometry, space)
 
 
 def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:

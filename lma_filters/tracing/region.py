@@ -35,8 +35,8 @@ class Region(ABC):
     normal: Array | None = None  # the normal of the plane, if the flow is 2D
     subintervals_per_sort = 24
     boundary: Boundary
-    # With Incompressible, the squared norms of the change made to the velocity, and of the
-    # velocity.
+    # With Incompressible, the squared norms of the change made to the velocity and of the
+    # velocity, and the most that the first would be through the data's own error.
     projection: Array | None = None
     speed = 0.0  # the top speed at the ends of the loaded interval, in coordinates per unit time
 

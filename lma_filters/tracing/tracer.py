@@ -51,7 +51,7 @@ class Tracer:
         self._euler, self._extend, self._poll = euler, extend, poll
         self._subintervals = 0
         self.moving_exits: tuple[Array, ...] = ()  # where particles left through faces that move
-        self.projection = np.zeros(2)  # the integral of `Region.projection` over the time so far
+        self.projection = np.zeros(3)  # the integral of `Region.projection` over the time so far
         self._rate = 0.0  # a particle's substeps in a unit of time
         self._rated: tuple[object, float] = None, 0.0  # the region and top speed at the last check
         interval = intervals.at(begin, ahead=True)

@@ -39,15 +39,14 @@ class Elements(NamedTuple):
     corners: Array  # [shape, corner, 4]: the ξ of each corner
     normals: Array  # [shape, face, 4]: q · normal is the outward flux through a unit of the face
     shares: Array  # [shape, face, corner]: the corner's weight in an integral over the face
+    middles: Array  # [shape, face, 4]: the ξ of the face's middle
     duals: Array  # [shape, face, corner, 4]: the change of q that changes only that face's flux
 
 
 @cache
 def elements(dim: int) -> Elements:
     """Return the tables for cells of a dimension."""
-    found = Elements(
-        np.zeros((3, 8, 4)), np.zeros((3, 6, 4)), np.zeros((3, 6, 8)), np.zeros((3, 6, 8, 4))
-    )
+    found = Elements(*map(np.zeros, [(3, 8, 4), (3, 6, 4), (3, 6, 8), (3, 6, 4), (3, 6, 8, 4)]))
     bits = np.array([[c & 1, c >> 1 & 1, c >> 2, 0] for c in range(8)])
     # The first `simplex` axes of a shape span a line, a triangle or a tetrahedron.
     for shape, simplex in ((BOX, 1), (PRISM, 2), (TETRAHEDRON, 3))[:dim]:
@@ -59,6 +58,7 @@ def elements(dim: int) -> Elements:
         on = {f: [c for c in used if bits[c] @ normals[f] == f & 1] for f in faces}
         for face, corners in on.items():
             found.shares[shape, face, corners] = (0.5 if len(corners) == 3 else 1) / len(corners)
+            found.middles[shape, face] = bits[corners].mean(axis=0)
         for corner in used:
             meeting = [f for f in faces if corner in on[f]]
             found.duals[shape, meeting, corner, :dim] = np.linalg.inv(normals[meeting, :dim]).T
@@ -66,7 +66,7 @@ def elements(dim: int) -> Elements:
 
 
 @inline
-def _contravariant(m: Map, xi: Vec, v: Vec, dim: int) -> Vec:
+def contravariant(m: Map, xi: Vec, v: Vec, dim: int) -> Vec:
     """Return det J · J⁻¹ v, the fluxes of a velocity `v` through unit faces in ξ."""
     a, b, c = tangents(m, xi, dim)
     return vec(dot(v, cross(b, c)), dot(v, cross(c, a)), dot(v, cross(a, b)) if dim == 3 else 0.0)
@@ -81,7 +81,7 @@ def _area(m: Map, xi: Vec, normal: Vec, dim: int) -> float:
 
 
 @inline
-def _determinant(m: Map, xi: Vec, dim: int) -> float:
+def determinant(m: Map, xi: Vec, dim: int) -> float:
     a, b, c = tangents(m, xi, dim)
     return dot(a, cross(b, c))
 
@@ -96,28 +96,33 @@ def measure_fluxes(
     shapes: Elements,
     q: Array,
     faces: Array,
-    cells: Array,
+    volumes: Array,
 ) -> None:
     """Compute the fluxes of the input's velocity at the time θ, before any correction.
 
     - `q` [cell × corner, 4] gets the contravariant velocity relative to the mesh.
-    - `faces` [2, cell, face] must be zero, and gets each face's outward flux and its area.
-    - `cells` [2, cell] gets the rate at which each cell's volume grows, and that volume.
+    - `faces` [4, cell, face] must be zero. It gets each face's outward flux as q has it, the exact
+      flux of the interpolated velocity, the rate at which the face sweeps out volume, and its area.
+    - `volumes` gets each cell's volume.
+
+    q is interpolated between the corners, but the velocity times a face's normal is quadratic. On a
+    pyramid's sides that makes a difference of first order. The exact integral is a third of the
+    corners' and two thirds of the middle's.
     """
     dim = len(flow.dimension)
     for cell in range(start, stop):
         shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
         u, size = (
             map_of(flow, flow.velocity, FULL, theta, cell),
-            _determinant(m, centre(shape, dim), dim),
+            determinant(m, centre(shape, dim), dim),
         )
         sign = 1.0 if size > 0 else -1.0
-        cells[0, cell], cells[1, cell] = 0.0, abs(size) / (1, 2, 6)[shape]
+        volumes[cell] = abs(size) / (1, 2, 6)[shape]
         for corner in range(1 << dim):
             xi = row(shapes.corners, 8 * shape + corner)
             w = mesh_motion(flow, theta, cell, xi)[0] / span
-            own = sign * _contravariant(m, xi, evaluate(u, xi, dim) - w, dim)
-            swept = sign * _contravariant(m, xi, w, dim)
+            own = sign * contravariant(m, xi, evaluate(u, xi, dim) - w, dim)
+            swept = sign * contravariant(m, xi, w, dim)
             set_row(q, (cell << dim) + corner, own)
             for face in range(2 * dim):
                 share, normal = (
@@ -126,8 +131,21 @@ def measure_fluxes(
                 )
                 if share > 0:
                     faces[0, cell, face] += share * dot(own, normal)
-                    faces[1, cell, face] += share * _area(m, xi, normal, dim)
-                    cells[0, cell] += share * dot(swept, normal)
+                    faces[2, cell, face] += share * dot(swept, normal) / 3
+                    faces[3, cell, face] += share * _area(m, xi, normal, dim)
+        for face in range(2 * dim):
+            xi, normal = (
+                row(shapes.middles, 6 * shape + face),
+                row(shapes.normals, 6 * shape + face),
+            )
+            whole = 0.0
+            for corner in range(1 << dim):
+                whole += sign * shapes.shares[shape, face, corner]
+            if whole != 0:
+                w = mesh_motion(flow, theta, cell, xi)[0] / span
+                flux = whole * dot(contravariant(m, xi, evaluate(u, xi, dim) - w, dim), normal)
+                faces[1, cell, face] = (faces[0, cell, face] + 2 * flux) / 3
+                faces[2, cell, face] += 2 * whole * dot(contravariant(m, xi, w, dim), normal) / 3
 
 
 @kernel

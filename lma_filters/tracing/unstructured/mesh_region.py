@@ -21,7 +21,7 @@ from ...mesh.flatness import (
     thin_sides,
 )
 from ...mesh.geometry import Geometry
-from ...mesh.grid import wrong_period
+from ...mesh.grid import one_cell_short, wrong_period
 from ...mesh.halo import RIM, MeshHalo
 from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer, pack
@@ -91,10 +91,20 @@ class MeshRegion(Region):
         lengths = np.ptp(self.geometry.bounds, axis=0) * (np.asarray(period) > 0)
         for axis in np.flatnonzero(period).tolist():
             if abs(lengths[axis] - period[axis]) > 1e-3 * period[axis]:
+                if round((period[axis] - lengths[axis]) / self._end_width(axis)) == 1:
+                    raise one_cell_short(axis, period[axis])
                 raise wrong_period(axis, period[axis], f"{lengths[axis]:.9g}")
             if np.abs(self.axes[:, axis]).max() < 1 - 1e-9:
                 raise wrong_period(axis, period[axis], "a plane askew to that axis; it spans 0")
         return (*(np.abs(self.axes).round() @ lengths).tolist(), 0.0)[:3]
+
+    def _end_width(self, axis: int) -> float:
+        """Return the mean width along an axis of the cells at the mesh's two ends, or infinity."""
+        cells, (low, high) = self._cells, self.geometry.bounds[:, axis]
+        x = cells.on_nodes(self.geometry.points)[:, axis][cells.corners_of(cells.boundary[0])]
+        at_an_end = (np.minimum(x - low, high - x) <= self.geometry.slack).any(axis=1)
+        total, count = self.comm.sum([np.ptp(x[at_an_end], axis=1).sum(), at_an_end.sum()])
+        return float(total / count) if total else np.inf
 
     def _on_nodes(self, values: Array) -> Array:
         return self._cells.on_nodes(values)

@@ -24,6 +24,7 @@ from ...mesh.time_levels import LevelBuffer
 from ...progress import poll
 from ...series.step import Step
 from ..integrate import Flow
+from .flux_error import interpolation_errors, motion_errors
 from .fluxes import FluxFlow, correct_fluxes, elements, measure_fluxes
 from .mesh_region import MeshRegion
 
@@ -93,36 +94,44 @@ class SolenoidalRegion(MeshRegion):
             self._open, self._solve = is_open, None
         # A moving mesh's velocity at a step depends on the interval that it is taken from.
         self._flux.keep_only([] if changed or self.flow.positions.used > 1 else steps)
-        self._flux_levels, changes = self._flux.levels(
-            steps, thetas, lambda owner, q: self._project(thetas[steps.index(owner)], span, q)
-        )
+
+        def project(step: Step, q: Array) -> Array:
+            return self._project(step, thetas, thetas[steps.index(step)], span, q)
+
+        self._flux_levels, changes = self._flux.levels(steps, thetas, project)
         self.projection = changes[0] + changes[:2][-1]
 
-    def _project(self, theta: float, span: float, q: Array) -> Array:
-        """Fill `q` with the projected fluxes at the time θ.
+    def _project(
+        self, step: Step, thetas: Sequence[float], theta: float, span: float, q: Array
+    ) -> Array:
+        """Fill `q` with a step's projected fluxes. `theta` is its own among the levels' `thetas`.
 
-        Return the squared norms of the change and of the original fluxes. The norm is Σ flux² /
-        conductance, which is a measure of kinetic energy. Any compression of a closed part is added
-        to both, so that it shows in their ratio.
+        Return the squared norms of the change and of the original fluxes, which count from the mesh
+        or from rest, whichever gives more. The norm is Σ flux² / conductance, a measure of kinetic
+        energy. Any compression of a closed part is added to both, so that it shows in their ratio.
+
+        A third number is the most that the first would be if the flow had no divergence. The change
+        would then undo errors alone, and summation by parts makes its squared norm the sum over the
+        faces of the flux's error times the potential's drop. Each term is taken at its largest.
         """
         count, shapes = self._cells.count, elements(self._cells.dimension)
-        faces, cells = np.zeros((2, count, self._width)), np.zeros((2, count))
-        arrays = (shapes, q, faces, cells)
+        faces, volumes = np.zeros((4, count, self._width)), np.zeros(count)
+        arrays = (shapes, q, faces, volumes)
         in_parallel(measure_fluxes, count, self.flow, theta, span, *arrays, grain=1024)
-        (own, areas), (growth, volumes) = faces.reshape(2, -1), cells
+        held, own, swept, areas = faces.reshape(4, -1)
         one, other, opened = self._one, self._other, self._outer[self._open]
         if self._solve is None:
             self._prepare(areas, volumes)
         assert self._solve is not None
 
         flux, known = np.zeros_like(own), np.isfinite(own)
-        own[~known] = 0
+        own[~known] = held[~known] = 0
         # An inner face starts with the mean of its two sides' fluxes, of those that are known.
         flux[one] = (own[one] - own[other]) / np.maximum(1 * known[one] + known[other], 1)
         flux[other], flux[opened] = -flux[one], own[opened]
         # Cells that lack data take up whatever flows into them.
         complete = known.reshape(count, -1).all(axis=1)
-        excess = (flux.reshape(count, -1).sum(axis=1) + growth) * complete
+        excess = (flux + swept).reshape(count, -1).sum(axis=1) * complete
         # A closed part whose volume changes can only be compressed evenly.
         squeeze = (
             self._is_closed * np.bincount(self._parts, excess) / np.bincount(self._parts, volumes)
@@ -136,12 +145,33 @@ class SolenoidalRegion(MeshRegion):
         closed = np.zeros(len(own), bool)
         closed[self._outer] = True
         closed[one] = closed[other] = closed[opened] = False
-        changes = flux - own
-        by_cell = changes.reshape(count, -1), closed.reshape(count, -1)
+        by_cell = (flux - held).reshape(count, -1), closed.reshape(count, -1)
         in_parallel(correct_fluxes, count, self.flow, theta, shapes, *by_cell, q, grain=1024)
+
+        changes = np.abs(flux - own)
         weights = np.where(known & (self._conductance > 0), 1 / self._conductance, 0)
         compression = (squeeze**2 * np.bincount(self._parts, volumes)).sum() * self.geometry.size**2
-        return np.array([weights @ changes**2 + compression, weights @ own**2 + compression])
+        # Values that were brought from the cells to the points have been interpolated twice.
+        errors = (1 + step.from_cells) * interpolation_errors(self.flow, theta, one, other)
+        errors = areas * np.repeat(errors, self._width)
+        # What the data lets through a wall may be an error too, and so may the wall's own motion.
+        walls = self._outer[closed[self._outer]]
+        speeds = motion_errors(self.boundary, self.flow.positions, thetas, theta) / abs(span)
+        leaks = np.minimum(changes, errors)[walls] + areas[walls] * speeds[closed[self._outer]]
+        drops = self._drops_to_walls(potential, squeeze, volumes)[walls // self._width]
+        explained = (weights * changes) @ errors + drops @ leaks
+        whole = max(weights @ own**2, weights @ (own + swept) ** 2)
+        return np.array([weights @ changes**2 + compression, whole + compression, explained])
+
+    def _drops_to_walls(self, potential: Array, squeeze: Array, volumes: Array) -> Array:
+        """Return what a unit of flux through a wall of each cell adds to the change's squared norm.
+
+        In a closed part the potential counts from its mean, and the flux compresses the part too.
+        The factor 2 is there because the norm counts both sides of each face.
+        """
+        means = np.bincount(self._parts, potential * volumes) / np.bincount(self._parts, volumes)
+        drops = np.abs(potential - (self._is_closed * means)[self._parts])
+        return np.asarray(2 * drops + np.abs(squeeze)[self._parts] * self.geometry.size**2)
 
     def _prepare(self, areas: Array, volumes: Array) -> None:
         """Assemble the Laplacian of the potential, and set up its solver.
