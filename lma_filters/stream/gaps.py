@@ -176,19 +176,19 @@ def _data_around(graph: Graph, centres: Array, missing: Array, least: int) -> tu
     """Return which of some missing points are dropouts, and the data to fit each of those to.
 
     A dropout is next to a connected stretch of data that covers over half of its neighbourhood,
-    which has at `least` so many points. No other stretch leads from within two edges of it to the
-    last ring, as one does behind a plate. The data is a sparse matrix [dropout, point] of rings.
+    which has at `least` so many points. No other stretch that could be fitted to lies within two
+    edges, as one does behind a plate. The data is a sparse matrix [dropout, point] of rings.
     """
     from ..mesh.connectivity.edges import parts, rings
 
     around = rings(graph, centres, least)
-    sizes, last = np.diff(around.indptr), around.max(axis=1).toarray().ravel()
+    sizes = np.diff(around.indptr)
     around.data *= ~missing[around.indices]
     around.eliminate_zeros()
     rows, labels = np.repeat(np.arange(len(centres)), np.diff(around.indptr)), parts(graph, around)
     counts = np.bincount(labels)[labels]
     main = (2 * counts > sizes[rows]) & (counts >= _LEAST_KNOWN)
-    behind = ~main & (around.data <= 2) & np.isin(labels, labels[around.data == last[rows]])
+    behind = ~main & (around.data <= 2) & (counts >= _LEAST_KNOWN)
     scattered = np.zeros(len(centres), bool)
     scattered[rows[main & (around.data == 1)]] = True
     scattered[rows[behind]] = False
