@@ -1,8 +1,9 @@
 """Splits each kind of cell of higher order into linear cells between its points.
 
 A face is split by its own points alone, so two cells agree on the face that they share, however
-each is turned. VTK is asked only where a cell's points lie. Its own `Triangulate` draws diagonals
-that neighbours do not share, and some versions fail on a cell or leave out part of it.
+each is turned. VTK is asked only for a cell's points and shape functions. Its own `Triangulate`
+draws diagonals that neighbours do not share, and some versions fail on a cell or leave out part of
+it.
 """
 
 from __future__ import annotations
@@ -70,10 +71,13 @@ _WITH_BUBBLES = {_TRIANGLE: 7, _TETRAHEDRON: 15, _WEDGE: 21}
 _TICKS = 6  # Places are counted in sixths of the points' spacing, so that a bubble's is whole.
 
 
+Centre = tuple[Array, Array | None]  # the points that an added node is the mean of, and any weights
+
+
 class Split(NamedTuple):
     """The linear parts of one cell. Its nodes are its points, and then the added centres."""
 
-    centres: list[Array]  # the points that each centre is the mean of
+    centres: list[Centre]
     parts: list[tuple[int, Array]]  # a linear VTK type, and its cells' nodes [cell, corner]
 
 
@@ -106,7 +110,9 @@ def split(kind: int, size: int, given: tuple[int, ...] | None = None) -> Split:
         _around_a_bubble() if has_bubbles and dimension == 2 else _subdivided(dimension, degree)
         for dimension, degree in zip(shape, degrees, strict=True)
     ]
-    return _between(np.rint(places * by_axis * _TICKS).astype(int), _product(factors), shape)
+    ticks = by_axis * _TICKS
+    nodes, added = _numbered(np.rint(places * ticks).astype(int), _product(factors))
+    return Split([_centre(cell, place) for place in added / ticks], [(_LINEAR[shape], nodes)])
 
 
 def _degrees(kind: int, size: int, given: tuple[int, ...] | None) -> tuple[int, ...]:
@@ -172,41 +178,44 @@ def _product(factors: list[Array]) -> Array:
     return joined.reshape(sizes[0] * sizes[1], sizes[2] * sizes[3], -1)
 
 
-def _between(points: Array, corners: Array, shape: Shape) -> Split:
-    """Return the parts that have the `corners`, in a cell whose points are at the places `points`.
+def _numbered(points: Array, corners: Array) -> tuple[Array, Array]:
+    """Return the node at each of the places `corners`, and the places at which nodes are added.
 
-    A serendipity cell has no point in the middle of some faces, or of its body. A centre is added
-    there, at the mean of the innermost points that the face or the body has.
+    Those are the places that none of the cell's `points` has.
     """
-    every = np.vstack([points, corners.reshape(-1, sum(shape))])
-    places, nodes = np.unique(every, axis=0, return_inverse=True)
-    own, nodes = np.split(nodes.ravel(), [len(points)])
-    added = np.setdiff1d(nodes, own)
-    # A place lies on a side of the cell where one of its barycentric coordinates is zero.
-    factors = np.split(places, np.cumsum(shape)[:-1], axis=1)
-    on_sides = np.hstack([np.column_stack([x, x.max() - x.sum(axis=1)]) for x in factors]) == 0
-    sides, centres = on_sides[own].sum(axis=1), []
-    for place in added:
-        shares = on_sides[own][:, on_sides[place]].all(axis=1)
-        centres.append(np.flatnonzero(shares & (sides == sides[shares].min())))
-    numbers = np.argsort(np.concatenate([own, added]))
-    return Split(centres, [(_LINEAR[shape], numbers[nodes].reshape(corners.shape[:2]))])
+    every = np.vstack([points, corners.reshape(-1, points.shape[1])])
+    places, found = np.unique(every, axis=0, return_inverse=True)
+    own, found = np.split(found.ravel(), [len(points)])
+    added = np.setdiff1d(found, own)
+    nodes = np.argsort(np.concatenate([own, added]))
+    return nodes[found].reshape(corners.shape[:2]), places[added]
+
+
+def _centre(cell: Any, place: Array) -> Centre:
+    """Return the node that a serendipity cell lacks in the middle of a face, or of its body.
+
+    It has the weights of the cell's own shape functions. A plain mean would lie off a curved face,
+    and fold a thin cell.
+    """
+    weights = np.zeros(cell.GetNumberOfPoints())
+    cell.InterpolateFunctions(np.pad(place, (0, 3 - len(place))), weights)
+    return np.flatnonzero(weights), weights[weights != 0]
 
 
 def _cones(cell: Any, size: int) -> Split:
     """Split a cell into tetrahedra and pyramids, from the parts of its faces to its middle."""
-    centres: list[Array] = []
+    centres: list[Centre] = []
     bases: list[Array] = []
     for face in map(cell.GetFace, range(cell.GetNumberOfFaces())):
         points = np.array([face.GetPointId(i) for i in range(face.GetNumberOfPoints())])
         own = split(face.GetCellType(), len(points))
         nodes = np.concatenate([points, size + len(centres) + np.arange(len(own.centres))])
-        centres += [points[centre] for centre in own.centres]
+        centres += [(points[some], weights) for some, weights in own.centres]
         bases += [nodes[corners] for _, corners in own.parts]
     middle = size - 1
     if any(middle in base for base in bases):  # The last point is on a face, so none is within.
         middle = size + len(centres)
-        centres.append(np.arange(size))
+        centres.append((np.arange(size), None))
     parts = [
         (model.VTK_TETRA, base)
         if base.shape[1] == 3

@@ -53,12 +53,15 @@ class Builder:
         self._point_count, self._with_sources = point_count, with_sources
         # Two lists of (corners, shape, sources): one for all other shapes, and one for tetrahedra.
         self._groups: tuple[list[tuple[Array, int, Array]], ...] = [], []
-        self._centres: list[Array] = []
+        self._centres: list[tuple[Array, Array | None]] = []  # groups of points, and any weights
 
-    def _centres_of(self, points: Array) -> Array:
-        """Add a node at the mean of each row of `points`, and return the new nodes' numbers."""
-        first = self._point_count + sum(map(len, self._centres))
-        self._centres.append(points)
+    def _centres_of(self, points: Array, weights: Array | None = None) -> Array:
+        """Add a node at the mean of each row of `points`, and return the new nodes' numbers.
+
+        The mean may have `weights`, one for each column, which sum to 1.
+        """
+        first = self._point_count + sum(len(group) for group, _ in self._centres)
+        self._centres.append((points, weights))
         return np.arange(first, first + len(points), dtype=np.int32)
 
     def _fan(self, polygons: Array, *apexes: Array) -> Array:
@@ -114,7 +117,7 @@ class Builder:
 
     def _add_parts(self, template: Split, points: Array, sources: Array) -> None:
         """Add cells that are all split as the template is."""
-        centres = [self._centres_of(points[:, own]) for own in template.centres]
+        centres = [self._centres_of(points[:, own], weights) for own, weights in template.centres]
         nodes = np.column_stack([points, *centres]) if centres else points
         for kind, corners in template.parts:
             self.add(kind, nodes[:, corners].reshape(-1, corners.shape[1]), sources)
@@ -141,7 +144,7 @@ class Builder:
             raise LMAError(
                 "The input's cells have over 2³¹ corners, the limit for one process. Split it."
             )
-        centres, names = self._distinct_centres()
+        centres, weights, names = self._distinct_centres()
         table, first = Table.empty(2**dimension, *counts), 0
         shapes, sources = np.empty(sum(counts), np.uint8), np.empty(sum(counts), np.int32)
         for groups, part in zip(self._groups, table.parts, strict=True):
@@ -164,22 +167,30 @@ class Builder:
             for values in (shapes, sources)[: 1 + self._with_sources]:
                 values[span] = taken(values[span], order)
         known = sources if self._with_sources else None
-        return Cells(dimension, self._point_count, table, shapes, centres, None, known, sort)
+        return Cells(
+            dimension, self._point_count, table, shapes, centres, None, known, sort, weights
+        )
 
-    def _distinct_centres(self) -> tuple[Lists | None, Array | None]:
+    def _distinct_centres(self) -> tuple[Lists | None, Array | None, Array | None]:
         """Merge the centres that two cells have each added to the face that they share.
 
-        Return the points of each remaining centre and the new number of every node, or two Nones if
-        no centre was added.
+        Return the points of each remaining centre, their weights if any centre has some, and the
+        new number of every node. All are None if no centre was added.
         """
         if not self._centres:
-            return None, None
-        sizes = np.concatenate([np.full(len(group), group.shape[1]) for group in self._centres])
-        centres = Lists.of(sizes, np.concatenate([group.ravel() for group in self._centres]))
+            return None, None, None
+        sizes = np.concatenate([np.full(len(group), group.shape[1]) for group, _ in self._centres])
+        centres = Lists.of(sizes, np.concatenate([group.ravel() for group, _ in self._centres]))
+        weights = None
+        if any(own is not None for _, own in self._centres):
+            rows = [(1 / g.shape[1] if own is None else own, g.shape) for g, own in self._centres]
+            weights = np.concatenate([np.broadcast_to(*each).ravel() for each in rows])
         self._centres = []
         _, kept, same = np.unique(centres.keys(), return_index=True, return_inverse=True)
         order = np.argsort(
             np.minimum.reduceat(centres.ids, centres.offsets[:-1])[kept], kind="stable"
         )
         names = [np.arange(self._point_count), self._point_count + np.argsort(order)[same]]
-        return centres.take(kept[order]), np.concatenate(names, dtype=np.int32)
+        if weights is not None:
+            weights = weights[Lists.of(sizes, np.arange(len(weights))).take(kept[order]).ids]
+        return centres.take(kept[order]), weights, np.concatenate(names, dtype=np.int32)

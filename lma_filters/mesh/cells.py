@@ -21,8 +21,8 @@ BOX, PRISM, TETRAHEDRON = 0, 1, 2
 class Cells:
     """Linear cells of one dimension.
 
-    Nodes are the dataset's points, followed by the centres that were added to split polygons and
-    polyhedra.
+    Nodes are the dataset's points, followed by the centres that were added to split polygons,
+    polyhedra and serendipity cells.
     """
 
     dimension: int
@@ -33,6 +33,7 @@ class Cells:
     block: tuple[int, ...] | None = None  # the cells along each axis, if they are one whole block
     sources: Array | None = None  # [cell]: the input's cell that it is part of, if asked for
     in_z_order: bool = False  # Cells with close numbers are close together.
+    centre_weights: Array | None = None  # one for each of `centres.ids`, if not all means are plain
 
     @property
     def count(self) -> int:
@@ -46,7 +47,14 @@ class Cells:
         """Point values [point, ...], extended to the added nodes."""
         if self.centres is None:
             return values
-        means = self.centres.means(values.reshape(len(values), -1))
+        columns = values.reshape(len(values), -1)
+        if self.centre_weights is None:
+            means = self.centres.means(columns)
+        else:
+            from scipy.sparse import csr_matrix  # Slow to import, and most meshes do without.
+
+            shape = self.node_count - self.point_count, len(values)
+            means = csr_matrix((self.centre_weights, *self.centres[::-1]), shape) @ columns
         return np.concatenate([values, means.reshape(-1, *values.shape[1:])])
 
     def corners_of(self, cells: Array | None = None) -> Array:

@@ -167,7 +167,8 @@ class Neighbourhoods:
         has_centres = self._grid is None and self.dimension and self.mesh.cells.centres
         if self._halo or has_centres or len(stencil.offsets) > len(quality) + 1:
             # A node that is a mean of points is worth as much as the worst of them.
-            below = self.on_nodes(quality[:, None] < np.array([EXTENDED, TRACED])) > 0
+            marks = np.where(quality[:, None] < np.array([EXTENDED, TRACED]), np.nan, 0)
+            below = np.isnan(self.on_nodes(marks))  # Weights of either sign could cancel numbers.
             quality = (TRACED - below[:, 0] - below[:, 1]).astype(np.uint8)
         arrays = self._space.embedded(points), self._space.chords(points, moved)
         positions, chords = map(self.on_nodes, arrays)

@@ -8,8 +8,16 @@ from meshes import add, points_of, unstructured
 from vtkmodules import vtkCommonDataModel as model
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, open_series
+from lma_filters.adapter.steps import StepReader
 from lma_filters.jobs.writers import write_mesh
+from lma_filters.series.source import Wanted
 
+SERENDIPITY = [
+    ("QUADRATIC_QUAD", 8, None),
+    ("QUADRATIC_WEDGE", 15, None),
+    ("QUADRATIC_HEXAHEDRON", 20, None),
+    ("BIQUADRATIC_QUADRATIC_HEXAHEDRON", 24, None),
+]
 RATES = np.array([-0.5, -1, -1.5])
 sink = linear(np.diag(RATES))
 
@@ -51,6 +59,20 @@ def test_a_curve_has_the_weights_of_the_trapezoidal_rule(kind, x):
     mesh = unstructured(np.outer(x, [1.0, 0, 0]), [(kind, range(len(x)))])
     result = LPOD(frame="mesh", array="p").run(series(mesh, [0, 1], p=lambda x, t: x[:, 0] ** 0.5))
     assert result.columns("spectrum")["Eigenvalue"][0] == pytest.approx(max(x) / 2)
+
+
+@pytest.mark.parametrize("case", SERENDIPITY, ids=str)
+def test_a_thin_curved_layer_does_not_fold(case):
+    """The layer is far thinner than its sag. A shear of the box keeps every volume."""
+
+    def bent(x, t):
+        thin = 2 if x[:, 2].any() else 1
+        y = x.copy()
+        y[:, thin] = 1e-3 * x[:, thin] + 0.3 * x[:, 0] ** 2
+        return y
+
+    geometry = StepReader(Wanted(), print).read(snapshot(mesh_of(*case), motion=bent)).geometry
+    assert geometry.volumes().sum() == pytest.approx(1e-3 * 2**geometry.cells.dimension)
 
 
 def test_results_keep_the_degrees_and_the_weights(tmp_path):
