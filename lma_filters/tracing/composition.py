@@ -181,7 +181,7 @@ class Composer:
         bad = np.einsum("ij,ij->i", misses, misses) > mesh.allowed**2
         # A test particle may also be lost where none of its cell's points is.
         bad |= status[count:] != IN_FLOW
-        lost = geometry.cells.on_nodes(1.0 * (status[:count] != IN_FLOW)) > 0
+        lost = np.isnan(geometry.cells.on_nodes(np.where(status[:count] == IN_FLOW, 0, np.nan)))
         corners = geometry.cells.corners_of(np.flatnonzero(bad))
         rough = np.zeros(len(lost), bool)
         rough[corners[~lost[corners].any(axis=1)]] = True
