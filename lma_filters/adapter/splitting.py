@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 from vtkmodules import vtkCommonDataModel as model
-from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
 
 from ..arrays import Array
 from ..errors import LMAError
@@ -15,7 +13,7 @@ from ..mesh.cells import BOX, PRISM, TETRAHEDRON, Cells
 from ..mesh.connectivity.adjacency import sort_cells, taken
 from ..mesh.connectivity.lists import Lists
 from ..mesh.connectivity.table import Table
-from .layout import cell_dimension
+from .higher_order import Split, split
 
 # Each VTK type's shape, and its points in the order of a box's corners. A tetrahedron has four.
 _LINEAR = {
@@ -29,7 +27,11 @@ _LINEAR = {
     model.VTK_WEDGE: (PRISM, [0, 1, 2, 2, 3, 4, 5, 5]),
     model.VTK_PYRAMID: (BOX, [0, 1, 3, 2, 4, 4, 4, 4]),
 }
-_SIMPLICES = {1: model.VTK_LINE, 2: model.VTK_TRIANGLE, 3: model.VTK_TETRA}
+# The types that are chains of simplices, with the simplex's type and its number of corners.
+_CHAINS = {
+    model.VTK_POLY_LINE: (model.VTK_LINE, 2),
+    model.VTK_TRIANGLE_STRIP: (model.VTK_TRIANGLE, 3),
+}
 _POLYGON_PRISMS = (model.VTK_PENTAGONAL_PRISM, model.VTK_HEXAGONAL_PRISM)
 
 
@@ -51,12 +53,15 @@ class Builder:
         self._point_count, self._with_sources = point_count, with_sources
         # Two lists of (corners, shape, sources): one for all other shapes, and one for tetrahedra.
         self._groups: tuple[list[tuple[Array, int, Array]], ...] = [], []
-        self._centres: list[Array] = []
+        self._centres: list[tuple[Array, Array | None]] = []  # groups of points, and any weights
 
-    def _centres_of(self, points: Array) -> Array:
-        """Add a node at the mean of each row of `points`, and return the new nodes' numbers."""
-        first = self._point_count + sum(map(len, self._centres))
-        self._centres.append(points)
+    def _centres_of(self, points: Array, weights: Array | None = None) -> Array:
+        """Add a node at the mean of each row of `points`, and return the new nodes' numbers.
+
+        The mean may have `weights`, one for each column, which sum to 1.
+        """
+        first = self._point_count + sum(len(group) for group, _ in self._centres)
+        self._centres.append((points, weights))
         return np.arange(first, first + len(points), dtype=np.int32)
 
     def _fan(self, polygons: Array, *apexes: Array) -> Array:
@@ -72,11 +77,13 @@ class Builder:
         ]
         return np.stack(ends + tips, axis=-1).reshape(polygons.size, -1)
 
-    def add(self, kind: int, points: Array, sources: Array) -> None:
+    def add(
+        self, kind: int, points: Array, sources: Array, degrees: tuple[int, ...] | None = None
+    ) -> None:
         """Add cells of one VTK type and size, given by their `points` [cell, point].
 
         `sources` may be shorter than `points`. Each source then has an equal run of consecutive
-        rows.
+        rows. `degrees` are those that the input gives for Lagrange or Bézier cells.
         """
         size = points.shape[1]
         if kind == model.VTK_POLYGON:
@@ -98,10 +105,22 @@ class Builder:
                 np.hstack([self._fan(end) for end in np.split(points, 2, 1)]),
                 sources,
             )
+        elif kind == model.VTK_QUADRATIC_POLYGON:  # Its corners come first, and then its mid-edges.
+            around = np.argsort(np.arange(size) % (size // 2), kind="stable")
+            self.add(model.VTK_POLYGON, points[:, around], sources)
+        elif kind in _CHAINS:
+            simplex, corners = _CHAINS[kind]
+            links = np.arange(size - corners + 1)[:, None] + np.arange(corners)
+            self._add_parts(Split([], [(simplex, links)]), points, sources)
         else:
-            template = _simplices(kind, size)
-            simplices = points[:, template].reshape(-1, template.shape[1])
-            self.add(_SIMPLICES[template.shape[1] - 1], simplices, sources)
+            self._add_parts(split(kind, size, degrees), points, sources)
+
+    def _add_parts(self, template: Split, points: Array, sources: Array) -> None:
+        """Add cells that are all split as the template is."""
+        centres = [self._centres_of(points[:, own], weights) for own, weights in template.centres]
+        nodes = np.column_stack([points, *centres]) if centres else points
+        for kind, corners in template.parts:
+            self.add(kind, nodes[:, corners].reshape(-1, corners.shape[1]), sources)
 
     def add_polyhedra(
         self, points: Array, faces: Iterator[tuple[Array, Array]], sources: Array
@@ -125,7 +144,7 @@ class Builder:
             raise LMAError(
                 "The input's cells have over 2³¹ corners, the limit for one process. Split it."
             )
-        centres, names = self._distinct_centres()
+        centres, weights, names = self._distinct_centres()
         table, first = Table.empty(2**dimension, *counts), 0
         shapes, sources = np.empty(sum(counts), np.uint8), np.empty(sum(counts), np.int32)
         for groups, part in zip(self._groups, table.parts, strict=True):
@@ -148,48 +167,30 @@ class Builder:
             for values in (shapes, sources)[: 1 + self._with_sources]:
                 values[span] = taken(values[span], order)
         known = sources if self._with_sources else None
-        return Cells(dimension, self._point_count, table, shapes, centres, None, known, sort)
+        return Cells(
+            dimension, self._point_count, table, shapes, centres, None, known, sort, weights
+        )
 
-    def _distinct_centres(self) -> tuple[Lists | None, Array | None]:
+    def _distinct_centres(self) -> tuple[Lists | None, Array | None, Array | None]:
         """Merge the centres that two cells have each added to the face that they share.
 
-        Return the points of each remaining centre and the new number of every node, or two Nones if
-        no centre was added.
+        Return the points of each remaining centre, their weights if any centre has some, and the
+        new number of every node. All are None if no centre was added.
         """
         if not self._centres:
-            return None, None
-        sizes = np.concatenate([np.full(len(group), group.shape[1]) for group in self._centres])
-        centres = Lists.of(sizes, np.concatenate([group.ravel() for group in self._centres]))
+            return None, None, None
+        sizes = np.concatenate([np.full(len(group), group.shape[1]) for group, _ in self._centres])
+        centres = Lists.of(sizes, np.concatenate([group.ravel() for group, _ in self._centres]))
+        weights = None
+        if any(own is not None for _, own in self._centres):
+            rows = [(1 / g.shape[1] if own is None else own, g.shape) for g, own in self._centres]
+            weights = np.concatenate([np.broadcast_to(*each).ravel() for each in rows])
         self._centres = []
         _, kept, same = np.unique(centres.keys(), return_index=True, return_inverse=True)
         order = np.argsort(
             np.minimum.reduceat(centres.ids, centres.offsets[:-1])[kept], kind="stable"
         )
         names = [np.arange(self._point_count), self._point_count + np.argsort(order)[same]]
-        return centres.take(kept[order]), np.concatenate(names, dtype=np.int32)
-
-
-@cache
-def _simplices(kind: int, size: int) -> Array:
-    """Return VTK's own split of a cell into simplices between its points, as [simplex, corner]."""
-    if kind in (model.VTK_POLY_LINE, model.VTK_TRIANGLE_STRIP):
-        corners = cell_dimension(kind) + 1
-        return np.arange(size - corners + 1)[:, None] + np.arange(corners)
-    grid, points = model.vtkUnstructuredGrid(), vtkPoints()
-    points.SetNumberOfPoints(size)
-    points.GetData().Fill(0)
-    grid.SetPoints(points)
-    grid.InsertNextCell(kind, size, list(range(size)))
-    pieces = vtkIdList()
-    if kind != model.VTK_CONVEX_POINT_SET:
-        reference = grid.GetCell(0).GetParametricCoords()
-        for point, place in enumerate(np.reshape(reference or (), (-1, 3))[:size]):
-            points.SetPoint(point, place)
-        grid.GetCell(0).Triangulate(0, pieces, vtkPoints())
-    if not pieces.GetNumberOfIds():
-        raise LMAError(
-            f"Cells of VTK type {kind} with {size} points are not supported. "
-            "Apply the Tetrahedralize filter first."
-        )
-    ids = [pieces.GetId(i) for i in range(pieces.GetNumberOfIds())]
-    return np.reshape(ids, (-1, cell_dimension(kind) + 1))
+        if weights is not None:
+            weights = weights[Lists.of(sizes, np.arange(len(weights))).take(kept[order]).ids]
+        return centres.take(kept[order]), weights, np.concatenate(names, dtype=np.int32)
