@@ -2,7 +2,6 @@
 
 import meshes
 import numpy as np
-
 from flows import random_flow, series, wobble
 from hypothesis import given, settings
 from hypothesis import strategies as st

@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import in_parallel, inline, kernel
 from ...compiled.simd import Vec, dot, row, zero
-from ...mesh.boundary import Boundary
+from ...mesh.boundary.faces import Boundary
 from ...mesh.shape import Map, centre, evaluate, tangents
 from ...mesh.time_levels import FULL, TimeLevels, lagrange_weights
 from .flow import MeshFlow, map_of
