@@ -1,6 +1,7 @@
 """The paper's analyses. Each prints its figures, and saves a picture."""
 
 import numpy as np
+import plate as flapping
 import vessel as bulged
 from export import reader_of
 from paraview import simple as pv
@@ -251,6 +252,47 @@ def vessel(folder, picture):
     render(picture, views, 1, (1000, 960))
 
 
+def _crossings(tracer, times):
+    """The number of particles that pass from one side of the plate to the other."""
+    sides = crossed = 0
+    for time in times:
+        tracer.UpdatePipeline(time)
+        x = vtk_to_numpy(tracer.GetClientSideObject().GetOutputDataObject(0).GetPoints().GetData())
+        front, back = flapping.ends(time)
+        along, above = (x - front) @ (back - front), np.cross(back - front, x - front)[:, 2]
+        now = np.sign(above) * (np.abs(above) > 1e-4)  # Between steps, the mesh is this far off.
+        is_over = (along > 0) & (along < 1)
+        crossed = crossed | (is_over & (now * sides < 0))
+        sides = np.where(now == 0, sides, now) * is_over
+    return np.count_nonzero(crossed)
+
+
+def plate(folder, picture):
+    start, period = flapping.PERIOD, flapping.PERIOD
+    seeds = pv.Plane(Origin=[-1, -0.15, 0], Point1=[1, -0.15, 0], Point2=[-1, 0.15, 0])
+    seeds.XResolution = seeds.YResolution = 99
+    regions = ["internalMesh", *(f"patch/{side}" for side in flapping.SIDES)]
+    for name, count, settings in (
+        ("Without patches", 1, {}),
+        ("From the cells, without patches", 1, {"Association": "Cells"}),
+        ("From the cells", 3, {"Association": "Cells"}),
+        ("Walls by name", 3, {"Walls": list(flapping.SIDES)}),
+        ("Walls by the flow", 3, {}),
+    ):
+        flow = pv.OpenFOAMReader(FileName=str(folder / "plate" / "case.foam"), CellArrays=["U"])
+        flow.MeshRegions = regions[:count]
+        tracer = pv.LagrangianTracer(
+            Input=flow, Seeds=seeds, StartTime=start, Duration=period, **settings
+        )
+        crossed = _crossings(tracer, start + np.linspace(0, period, 161))
+        print(f"{name}: {crossed} of 10,000 particles cross the plate", flush=True)
+    views = []
+    for direction, time in (("Forward", 2.25 * period), ("Backward", 2.25 * period)):
+        ftle = pv.FTLE(Input=flow, StartTime=time, Duration=period / 2, Direction=direction)
+        views.append((show_field(ftle, "FTLE", False), ftle, f"{direction} FTLE"))
+    render(picture, views, 1, (1000, 800), [-0.8, 2.4, -0.5, 0.7, 0, 0])
+
+
 ANALYSES = {
     analysis.__name__: analysis
     for analysis in (
@@ -263,5 +305,6 @@ ANALYSES = {
         cylinder_re100,
         wake,
         vessel,
+        plate,
     )
 }

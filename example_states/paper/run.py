@@ -1,4 +1,4 @@
-"""Simulates one of the paper's cases, or the vessel, with OpenFOAM, analyses it and renders it.
+"""Simulates a case with OpenFOAM, analyses it and renders it: the paper's, or one of our own.
 
 lma pvpython example_states/paper/run.py cavity_re7000
 """
@@ -9,6 +9,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
+import plate
 import vessel
 from analyses import ANALYSES
 from export import EXPORTS
@@ -26,5 +27,7 @@ if options.case in RUNS:
         EXPORTS[options.case](case, folder / "data")
 elif options.case == "vessel":
     vessel.simulate(folder)
+elif options.case == "plate":
+    plate.simulate(folder)
 ANALYSES[options.case](folder, folder / f"{options.case}.png")
 print(f"The picture is {folder / options.case}.png")

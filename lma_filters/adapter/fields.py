@@ -56,6 +56,11 @@ class Fields:
         self._blank_fill_value(on_patches, floats=True)
         return self._masked(blocks(data), self._to_points(cells, on_patches))
 
+    @property
+    def has_patches(self) -> bool:
+        """Whether the last reconstruction had patches to take the boundary's values from."""
+        return self._patches is not None and bool(self._patches.names)
+
     def _blank_fill_value(self, values: Array, floats: bool) -> None:
         if self._fill is not None:
             # Files and panels round fill values such as 9.96921e36 to six or seven digits.

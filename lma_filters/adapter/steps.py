@@ -187,7 +187,9 @@ class StepReader:
                 step.cell_velocity = self._velocity_from(cells, velocity, geometry)
             elif is_new and step.from_cells and not is_reconstructed(name):
                 self._check_point_copy(cells(name), rest)
-            if has_cells(*velocity.arrays) and wanted.samples and mesh.seams is not None:
+            # Without patches, a reconstruction keeps the cells' values by itself.
+            may_slip = wanted.samples and (mesh.fields.has_patches or not is_reconstructed(name))
+            if may_slip and has_cells(*velocity.arrays) and mesh.seams is not None:
                 mesh.wall_slip = mesh.wall_slip or WallSlip(rest, mesh.seams)
                 in_cells = self._velocity_from(cells, velocity, geometry)
                 step.has_wall_slip = mesh.wall_slip.correct(geometry, step.velocity, in_cells)

@@ -99,6 +99,27 @@ def leaking(t):
     return snapshot(remeshed(t), t, U=lambda x, t: uniform(0.2, 0)(x, t) + vortex(x, t))
 
 
+def wall_functions(x, t):
+    return (1 - x[:, 1:2] ** 2) ** (1 / 7) * [0.2, 0, 0] + 0.1 * vortex(x, t)
+
+
+def unresolved(t):
+    """Cell data, and a reader's values on the points, which are zero on the walls."""
+    data = snapshot(meshes.ALL["quads"](21), t, on_cells=True, U=wall_functions)
+    x = meshes.points_of(data)
+    meshes.add(data.GetPointData(), "U", wall_functions(x, t) * (np.abs(x[:, 1:2]) < 1))
+    return data
+
+
+def beside_a_plate(x, t):
+    """Two cells of a flow, whose streams pass each other at x = 0."""
+    return (
+        vortex(np.abs(x) * [2, 0, 0] + x * [0, 1, 0] - [1, 0, 0], t)
+        * [0.5, 1, 0]
+        * np.where(x[:, :1] > 0, [1, 1, 0], [1, -1, 0])
+    )
+
+
 def shifting(data, t):
     return (sectors(data) + round(t)) % 4
 
@@ -113,6 +134,8 @@ def flows(folder):
         return name, ([write_flow(folder / name, mesh, TIMES, split, **options)], settings or {})
 
     periodic = {"Period": [2, 2, 0]}
+    jagged = meshes.some_cells(meshes.ALL["triangles"](21), lambda x: np.hypot(*x.T[:2]) < 1.05)
+    plate = meshes.slit(meshes.unskewed("quads", 21), 0.75)
     found = dict(
         [
             flow("rectilinear", "rectilinear", 41),
@@ -129,6 +152,9 @@ def flows(folder):
             flow("turning walls", "quads", 21, U=turning_vortex, motion=turning),
             flow("cell data on an image", "image", 31, on_cells=True),
             flow("outflow", "quads", 21, U=lambda x, t: uniform(0.3, 0.1)(x, t) + vortex(x, t)),
+            flow("jagged cell data", jagged, 0, on_cells=True, U=leaning),
+            flow("thin wall", plate, 0, on_cells=True, U=beside_a_plate),
+            flow("thin wall on rank 0", plate, 0, split=False, on_cells=True, U=beside_a_plate),
             flow("missing data", "image", 41, U=with_a_hole),
             flow("unmatched blocks", unmatched(), 0),
             flow("globe", globe.grid(4), 0, GLOBE, U=globe.solid_body(80)),
@@ -147,6 +173,8 @@ def flows(folder):
     found["steady"] = [["DoubleGyre", {**GYRE[1], "TimeSteps": 1}]], {"Snapshots": 21}
     reader = write_series(folder / "remeshed", remeshed, TIMES, lambda data, t: sectors(data))
     found["remeshed"] = [reader], {}
+    reader = write_series(folder / "unresolved", unresolved, TIMES, lambda data, t: sectors(data))
+    found["wall functions"] = [reader], {}
     found["remeshed on rank 0"] = [write_series(folder / "whole", remeshed, TIMES)], {}
     found["remeshed and split anew"] = [write_series(folder / "anew", leaking, TIMES, shifting)], {}
     found["sliding on rank 0"] = [write_series(folder / "one block", sliding_zones, TIMES)], {}
@@ -160,6 +188,7 @@ FLOWS = [
     *("cell data on an image", "missing data", "unmatched blocks", "all on rank 0"),
     *("with ghosts", "steady", "remeshed", "globe", "meshed globe"),
     *("moving cell data", "all walls", "turning walls", "redistributed", "remeshed and split anew"),
+    *("jagged cell data", "thin wall", "thin wall on rank 0", "wall functions"),
     *(f"{kind} on rank 0" for kind in ("turning", "periodic", "polygons", "sliding", "remeshed")),
 ]
 SETTINGS = {

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...mesh.boundary import THIN
 from ...mesh.boundary.pieces import Pieces, smooth_pieces
 from ...mesh.connectivity.lists import Lists
 from ...mesh.connectivity.volumes import cell_volumes
@@ -48,15 +47,11 @@ class WallSlip:
         self._normals = geometry, geometry.outward_normals(faces)
         labels = smooth_pieces(comm, places, x, geometry.rounding, self._normals[1], 0 * faces)
         self._pieces = Pieces(comm, places, labels, np.ones(len(faces), bool))
-        # The flow round the rim of a thin wall says nothing of the layer on it.
-        self._votes = np.ones(len(faces), bool)
-        if (declared := geometry.topology.declared) is not None:
-            self._votes = (declared[cell, face] < THIN) | ~self._pieces.on_edge.any(axis=1)
+        # A cell at a sharp edge has the flow of both pieces, so it counts only if no other does.
+        self._votes = np.where(self._pieces.on_edge.any(axis=1), 1e-6, 1.0)
 
-        assert cells.sources is not None
-        self._sources = cells.sources[cell]
         self._face_means = _means(geometry, Lists.of_rows(nodes))
-        self._cell_means = _cell_means(geometry, cell)
+        self._cell_means, self._own_means = _cell_means(geometry, cell)
         self._first, self._seams = weld(geometry), None
         if comm.size > 1:
             from ...parallel.seams import Seams
@@ -69,7 +64,7 @@ class WallSlip:
         """Add the slip to `velocity` [point, 3] in place, and return whether there was any."""
         if self._normals[0] is not geometry:
             self._normals = geometry, geometry.outward_normals(self._faces)
-        normals, own = self._normals[1], in_cells[self._sources].astype(float)
+        normals, own = self._normals[1], self._own_means @ in_cells
         means = self._cell_means @ velocity
         deficit, rise = _along(own - means, normals), means - self._face_means @ velocity
         weight = self._on_boundary
@@ -125,8 +120,8 @@ def _means(geometry: Geometry, nodes: Lists) -> Any:
     return means.tocsr()
 
 
-def _cell_means(geometry: Geometry, parts: Array) -> Any:
-    """Return sparse [part, point], which takes the volume mean over the whole cell of each part.
+def _cell_means(geometry: Geometry, parts: Array) -> tuple[Any, Any]:
+    """Return sparse [part, point] and [part, input cell], for volume means over whole cells.
 
     The `parts` are linear cells. A whole cell is the solver's, however it has been split since.
     """
@@ -141,4 +136,6 @@ def _cell_means(geometry: Geometry, parts: Array) -> Any:
     volumes = np.maximum(cell_volumes(cells, geometry.nodes())[used], 1e-300)
     shares = volumes / np.bincount(wholes[used], volumes)[wholes[used]]
     mixing = csr_matrix((shares, (wholes[used], np.arange(len(used)))), (len(wanted), len(used)))
-    return mixing[wholes[parts]] @ _means(geometry, Lists.of_rows(cells.corners_of(used)))
+    mixing = mixing[wholes[parts]]
+    of_cells = Lists.of_rows(cells.sources[used, None]).as_matrix(len(split.whole_of))
+    return mixing @ _means(geometry, Lists.of_rows(cells.corners_of(used))), mixing @ of_cells

@@ -40,13 +40,17 @@ from ...mesh.shape import (
 )
 from ...mesh.time_levels import FULL
 from .flow import (
+    ON_RIM,
     MeshFlow,
     map_of,
     nearest_image,
+    thin_wall_marks,
 )
 from .search import search, walk_towards
 
-_AT_RIM = 0.01  # A particle this close to a rim, as a share of its cell, has reached it.
+# A particle this close to a thin wall's rim, as a share of its cell, has reached it. The velocity
+# along the wall may vanish a little short of the rim, whose value is a mean of both sides.
+_AT_RIM = 0.1
 
 
 @outline
@@ -78,23 +82,19 @@ def _is_solid(flow: MeshFlow, cell: int, face: int) -> bool:
 
 
 @outline
-def _is_hidden(flow: MeshFlow, x: Vec, theta: float, found: int, cell: int, xi: Vec) -> bool:
-    """Return whether `x`, which is in the cell `found`, lies behind a solid wall of `cell`.
+def _is_hidden(flow: MeshFlow, theta: float, found: int, cell: int, xi: Vec) -> bool:
+    """Return whether the cell `found` lies behind the wall of `cell` that ξ is beyond.
 
-    The way back then meets a wall too, which it does not from around a bend. A particle that has
-    slid to a thin wall's rim may go round it, though the velocity along the wall vanishes there.
+    The way back then meets the boundary too, which it does not from around a bend. A particle that
+    has slid to a thin wall's rim may go round it.
     """
     dim, shape = len(flow.dimension), flow.shapes[cell]
     xi = clamp(shape, xi)
-    for face in range(2 * dim):
-        beside = across_face(flow.neighbours, cell, face)
-        is_near = beside >= 0 and excess(shape, xi, face) > -_AT_RIM
-        if is_near and walk_towards(flow, x, theta, beside) == (found, -1):
-            return False
+    if thin_wall_marks(flow, cell, xi)[ON_RIM] > 1 - _AT_RIM:
+        return False
     xi += SEED_TOLERANCE * (centre(shape, dim) - xi)
     place = evaluate(map_of(flow, flow.positions, FULL, theta, cell), xi, dim)
-    last, edge = walk_towards(flow, place, theta, found)
-    return _is_solid(flow, last, edge)
+    return walk_towards(flow, place, theta, found)[1] >= 0
 
 
 @outline
@@ -170,7 +170,7 @@ def at_boundary(
     """
     found, found_xi = search(flow, x, theta, CELL_TOLERANCE)
     if found >= 0 and not (
-        _is_solid(flow, cell, face) and _is_hidden(flow, x, theta, found, cell, xi)
+        _is_solid(flow, cell, face) and _is_hidden(flow, theta, found, cell, xi)
     ):
         return INSIDE, found, found_xi, x
     dim, crossed, found, where = len(flow.dimension), 0, -1, WALL

@@ -61,6 +61,7 @@ from ..particles import Particles
 _SMOOTH = 0.1
 # The layout of the memo; see `blank_memo`. The first two count rows of four, and the rest numbers.
 PLACES, _VALUES, EXIT, IS_STAGE, MEMO_SIZE = 0, 9, 72, 73, 76
+ON_WALL, ON_RIM = 0, 1
 
 
 class MeshFlow(NamedTuple):
@@ -74,6 +75,7 @@ class MeshFlow(NamedTuple):
     velocity: TimeLevels
     faces: Array  # the kind of each boundary face
     solid: Array  # bool [boundary face]: as a wall, it hides the cells beyond it
+    thin_walls: TimeLevels  # a mark at each node in the lanes ON_WALL and ON_RIM, or no nodes
     met: Array  # bool [boundary face]: marks those that have stopped or lost a particle
     order: Array  # the cells in the order of the search tree's leaves
     leaf_cells: int  # how many cells each leaf has
@@ -90,6 +92,14 @@ def map_of(flow: MeshFlow, levels: TimeLevels, weighting: int, theta: float, cel
     """Return the map from ξ to the values of `levels` in a cell, at the time θ."""
     values = corner_values(levels, weighting, theta, flow.corners, cell, len(flow.dimension))
     return cell_map(values, flow.shapes[cell])
+
+
+@outline
+def thin_wall_marks(flow: MeshFlow, cell: int, xi: Vec) -> Vec:
+    """Return `thin_walls` at a place. Each mark falls from 1 to 0 across the cells beside it."""
+    if not flow.thin_walls.values.shape[1]:
+        return zero()
+    return evaluate(map_of(flow, flow.thin_walls, FULL, 0.0, cell), xi, len(flow.dimension))
 
 
 @inline

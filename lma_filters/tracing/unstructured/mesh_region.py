@@ -35,7 +35,7 @@ from ..particles import Particles
 from ..region import Meanwhile, Region
 from .flow import MeshFlow
 from .no_slip import NoSlip
-from .seams import joined_neighbours, still_together
+from .seams import joined_neighbours, mark_thin_wall_nodes, still_together
 from .search import face_downstream
 
 # The boundary is normally classified only once a particle reaches it. If over a quarter of them
@@ -74,6 +74,7 @@ class MeshRegion(Region):
         self._tree = Tree(cells.corners, self._first_nodes(), cells.in_z_order)
         self._busy_subintervals = 0
         self._places = welded_nodes(space.surface(geometry))
+        self._thin_walls = mark_thin_wall_nodes(geometry, self._places)
         twins = Twins.among(cells.face_nodes(*cells.boundary), self._places)
         if (declared := geometry.topology.declared) is not None:
             twins = twins.take(declared[cells.boundary][twins.faces[:, 0]] < THIN)
@@ -207,6 +208,7 @@ class MeshRegion(Region):
             velocity=velocity,
             faces=self.boundary.kinds,
             solid=self.boundary.is_solid,
+            thin_walls=self._thin_walls,
             met=self.boundary.is_met,
             order=self._tree.order,
             leaf_cells=self._tree.leaf_cells,

@@ -42,7 +42,7 @@ from ...mesh.shape import (
 from ...mesh.time_levels import FULL, node_value
 from ...mesh.tree import MARGIN, cell_in_order, next_leaf
 from ..particles import Particles
-from .flow import MeshFlow, map_of, nearest_image
+from .flow import ON_WALL, MeshFlow, map_of, nearest_image, thin_wall_marks
 
 _SAME_PLACE = 1e-12  # as a share of a cell: the rounding of a point that is one of its nodes
 
@@ -148,7 +148,8 @@ def face_downstream(
         cells = largest(absolute(to_parametric(m, centre(flow.shapes[cell], dim), way, dim)))
         onward = x + (1e-3 / cells) * way
         ahead, face = walk_towards(flow, onward, theta, cell)
-        if ahead < 0 or (face >= 0 and not flow.solid[~across_face(flow.neighbours, ahead, face)]):
+        # A search could find the other side of a thin wall.
+        if (ahead < 0 or face >= 0) and thin_wall_marks(flow, cell, xi)[ON_WALL] < 0.5:
             ahead = search(flow, onward, theta, SEED_TOLERANCE)[0]
         if ahead >= 0:
             outside, xi = _try_cell(flow, x, theta, ahead)
