@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -13,7 +13,6 @@ import numpy as np
 from ..arrays import Array
 from ..communicator import SERIAL, Communicator
 from ..errors import LMAError
-from ..mesh.boundary.thin_walls import Velocities, mark_thin_walls
 from ..mesh.flatness import agreed_normal, plane_normal, thin_sides
 from ..mesh.geometry import Geometry, Topology
 from ..series.source import OnSize, Wanted
@@ -22,32 +21,16 @@ from ..series.velocity import Velocity
 from .blocks import blocks
 from .buffers import Buffers, copy_rows
 from .cell_data.decomposed import find_decomposed
-from .cell_data.wall_slip import WallSlip
-from .cells import block_cells, is_curved, linear_cells, size_of, source_cells
-from .contents import Contents, Summary, is_on_cells
+from .cells import block_cells, is_curved, linear_cells, size_of
+from .contents import Contents, Summary
 from .fields import Fields
 from .layout import Layout, layout
 from .output import field_data
 from .patches import REST, Patches, kind_of_the_rest
 from .point_order import PointOrder
 from .points import block_points, lattice, lattice_key
+from .step_arrays import Mesh, StepArrays
 from .tiles import find_tile
-
-
-@dataclass
-class _Mesh:
-    """A topology, and what goes with it."""
-
-    layouts: list[Layout]
-    active: list[bool]
-    topology: Topology
-    fields: Fields
-    order: PointOrder
-    geometry: Geometry | None = None  # the last one seen
-    rest: Geometry | None = None  # the same, before any displacement
-    key: Any = None  # of each block of `rest` that is a lattice
-    seams: Array | None = None  # bool [boundary face], once they have been told from thin walls
-    wall_slip: WallSlip | None = None
 
 
 class StepReader:
@@ -68,7 +51,7 @@ class StepReader:
         self._on_size = on_size
         self._wanted, self._warn, self._what, self._comm = wanted, warn, what, comm
         self._contents: Contents | None = None
-        self._meshes: list[_Mesh] = []
+        self._meshes: list[Mesh] = []
         self._buffers = Buffers()
         self._traced: bool | None = None
         self._plane: tuple[int, ...] | None = None
@@ -115,7 +98,8 @@ class StepReader:
         mesh.rest, mesh.key = geometry, key
         if mesh.geometry is None:
             self._declare_boundary(data, geometry)
-        step = self._step(mesh, data, parts, active, where)
+        chosen = self._wanted, self._contents, self.in_space
+        step = self._step(StepArrays(mesh, geometry, data, parts, active, *chosen), where)
         if self._traced is None:
             self._traced = field_data(data, "LMA_Traced") is not None
         if not self._traced:  # The tracer keeps its points' order, and samples ids like any array.
@@ -124,78 +108,30 @@ class StepReader:
             mesh.order.check(step.geometry.points)
         return step
 
-    def _step(
-        self, mesh: _Mesh, data: Any, parts: list[Any], active: list[Summary], where: str
-    ) -> Step:
-        """Read the arrays of the blocks `parts`, whose points are those of `mesh.rest`."""
-        wanted, velocity, rest, is_new = (
-            self._wanted,
-            self.velocity,
-            mesh.rest,
-            mesh.geometry is None,
-        )
-        assert rest is not None and self._contents is not None
-
-        @lru_cache(maxsize=None, typed=True)  # A cell array may share a point array's name.
-        def cells(name: str) -> Array:
-            if len(mesh.topology.source_cells.offsets) == 1:
-                _add_sources(mesh, parts)
-            return mesh.fields.in_cells(parts, name, self.widths[name])
-
-        @lru_cache(maxsize=None, typed=True)
-        def points(name: str) -> Array:
-            if not is_reconstructed(name):
-                return mesh.fields.on_points(parts, name, self.widths[name])
-            values = cells(name)
-            find_seams()
-            return mesh.fields.reconstructed(data, name, values, rest)
-
-        def is_reconstructed(name: str) -> bool:
-            return is_on_cells(name, active, wanted.association == "cells")
-
-        def has_cells(*names: str) -> bool:
-            on_cells = (is_on_cells(n, active, wanted.association != "points") for n in names)
-            return mesh.topology.dimension > 0 and all(on_cells)
-
-        def as_given() -> Velocities:
-            assert velocity is not None
-            in_cells = any(map(is_reconstructed, velocity.arrays))
-            return Velocities(
-                self._velocity_from(cells if in_cells else points, velocity, rest), in_cells
-            )
-
-        def find_seams() -> None:
-            if mesh.seams is None and mesh.topology.dimension > 1 and rest.whole_grid is None:
-                mesh.seams = mark_thin_walls(rest, _shared(rest), as_given if velocity else None)
-
-        if velocity and has_cells(*velocity.arrays):
-            cells(velocity.names[0])  # The cells are then built once, with their sources.
+    def _step(self, arrays: StepArrays, where: str) -> Step:
+        mesh, rest, wanted = arrays.mesh, arrays.rest, self._wanted
+        is_new, geometry = mesh.geometry is None, rest
         if wanted.samples:
-            find_seams()
-        geometry = rest
+            arrays.find_seams()
         if (name := wanted.displacement) is not None:
-            moved = rest.points + self.in_space(points(name), rest, name).astype(float)
-            rounding = max(rest.rounding, float(np.finfo(points(name).dtype).eps) * bool(parts))
+            moves = arrays.points(name)
+            moved = rest.points + self.in_space(moves, rest, name).astype(float)
+            rounding = max(rest.rounding, float(np.finfo(moves.dtype).eps) * bool(arrays.parts))
             geometry = self._placed(mesh.topology, mesh.geometry, moved, rounding, where)
         mesh.geometry = geometry
         step = Step(geometry)
-        if velocity:
-            name = velocity.names[0]
-            step.velocity = self._velocity_from(points, velocity, geometry)
-            step.from_cells = any(name in block.on_cells for block in active)
-            if has_cells(*velocity.arrays) and wanted.cell_values:
-                step.cell_velocity = self._velocity_from(cells, velocity, geometry)
-            elif is_new and step.from_cells and not is_reconstructed(name):
-                self._check_point_copy(cells(name), rest)
-            # Without patches, a reconstruction keeps the cells' values by itself.
-            may_slip = wanted.samples and (mesh.fields.has_patches or not is_reconstructed(name))
-            if may_slip and has_cells(*velocity.arrays) and mesh.seams is not None:
-                mesh.wall_slip = mesh.wall_slip or WallSlip(rest, mesh.seams)
-                in_cells = self._velocity_from(cells, velocity, geometry)
-                step.has_wall_slip = mesh.wall_slip.correct(geometry, step.velocity, in_cells)
-        step.arrays = {name: points(name) for name in self._contents.arrays}
-        kept = (name for name in self._contents.arrays if wanted.cell_values and has_cells(name))
-        step.cell_arrays = {name: cells(name) for name in kept}
+        if velocity := self.velocity:
+            name, step.velocity = velocity.names[0], arrays.velocity(in_cells=False)
+            step.from_cells = any(name in block.on_cells for block in arrays.active)
+            if wanted.cell_values and arrays.has_cells(*velocity.arrays):
+                step.cell_velocity = arrays.velocity(in_cells=True)
+            elif is_new and step.from_cells and not arrays.is_reconstructed(name):
+                self._check_point_copy(arrays.cells(name), rest)
+            step.has_wall_slip = wanted.samples and arrays.add_wall_slip(geometry, step.velocity)
+        for name in arrays.contents.arrays:
+            step.arrays[name] = arrays.points(name)
+            if wanted.cell_values and arrays.has_cells(name):
+                step.cell_arrays[name] = arrays.cells(name)
         return step
 
     def release(self) -> None:
@@ -203,15 +139,6 @@ class StepReader:
             mesh.topology.release()
         self._meshes = []
         self._buffers.close()
-
-    def _velocity_from(
-        self, read: Callable[[str], Array], velocity: Velocity, geometry: Geometry
-    ) -> Array:
-        columns = [read(name) for name in velocity.names]
-        values = columns[0] if len(columns) == 1 else np.hstack(columns)
-        if velocity.density:
-            values = values / read(velocity.density)
-        return self.in_space(values, geometry, velocity.names[0])
 
     def _check_point_copy(self, cells: Array, geometry: Geometry) -> None:
         split = find_decomposed(geometry)
@@ -230,7 +157,7 @@ class StepReader:
 
     def _mesh(
         self, parts: list[Any], layouts: list[Layout], active: list[bool], dimension: int
-    ) -> _Mesh:
+    ) -> Mesh:
         kin = None  # one that differs in its blanking alone
         for mesh in self._meshes:
             alike = mesh.active == active and all(map(Layout.connects_like, mesh.layouts, layouts))
@@ -258,10 +185,10 @@ class StepReader:
         topology = Topology(dimension, count, build, family, self._comm, order=_order(layouts))
         fields = Fields(layouts, self._wanted.fill_value, self._buffers)
         order = PointOrder(dimension == 0, self._warn)
-        self._meshes = [_Mesh(layouts, active, topology, fields, order), *self._meshes[:2]]
+        self._meshes = [Mesh(layouts, active, topology, fields, order), *self._meshes[:2]]
         return self._meshes[0]
 
-    def _geometry(self, mesh: _Mesh, parts: Sequence[Any], known: bool, where: str) -> Geometry:
+    def _geometry(self, mesh: Mesh, parts: Sequence[Any], known: bool, where: str) -> Geometry:
         """Return the blocks' points as one mesh. They are `known` if they are unmoved lattices."""
         if self._comm.all(known) and mesh.rest is not None:
             return mesh.rest
@@ -323,27 +250,6 @@ class StepReader:
         full = np.zeros((len(values), 3), values.dtype)
         full[:, self._plane] = values
         return full
-
-
-def _add_sources(mesh: _Mesh, parts: Sequence[Any]) -> None:
-    """Tell the topology of the input's own cells, which only cell data needs."""
-    topology, own = mesh.topology, list(map(block_cells, parts, mesh.layouts, mesh.active))
-    topology.source_cells = source_cells(own, topology.dimension)
-    build = partial(linear_cells, own, topology.dimension, with_sources=True)
-    if topology.make_cells is None:
-        topology.cells.sources = build().sources
-    else:
-        topology.make_cells = build
-
-
-def _shared(piece: Geometry) -> Array:
-    """Return the points that lie on those of other processes."""
-    if piece.comm.size == 1:
-        return np.zeros(0, int)
-    from ..parallel.seams import Seams
-
-    seams = Seams(piece)
-    return seams.mine[seams.ranks != piece.comm.rank]
 
 
 def _order(layouts: Sequence[Layout]) -> Array | None:

@@ -1,0 +1,134 @@
+"""Reads the arrays of one step, at the points and in the cells, as the settings choose them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..mesh.boundary.thin_walls import Velocities, mark_thin_walls
+from ..mesh.geometry import Geometry, Topology
+from ..series.source import Wanted
+from .cell_data.wall_slip import WallSlip
+from .cells import block_cells, linear_cells, source_cells
+from .contents import Contents, Summary, is_on_cells
+from .fields import Fields
+from .layout import Layout
+from .point_order import PointOrder
+
+
+@dataclass
+class Mesh:
+    """A topology, and what goes with it."""
+
+    layouts: list[Layout]
+    active: list[bool]
+    topology: Topology
+    fields: Fields
+    order: PointOrder
+    geometry: Geometry | None = None  # the last one seen
+    rest: Geometry | None = None  # the same, before any displacement
+    key: Any = None  # of each block of `rest` that is a lattice
+    seams: Array | None = None  # bool [boundary face], once they have been told from thin walls
+    wall_slip: WallSlip | None = None
+
+
+@dataclass
+class StepArrays:
+    """The arrays of a data object, each read once. Its blocks `parts` have the points `rest`."""
+
+    mesh: Mesh
+    rest: Geometry
+    data: Any
+    parts: list[Any]
+    active: list[Summary]  # the blocks with cells in use, on all processes
+    wanted: Wanted
+    contents: Contents
+    in_space: Callable[[Array, Geometry, str], Array]  # gives vectors three components
+    # The key has the name's type, since a cell array may share a point array's name.
+    _read: dict[tuple[str, type, bool], Array] = field(default_factory=dict)
+
+    def is_reconstructed(self, name: str) -> bool:
+        """Return whether an array's values at the points are made from those in the cells."""
+        return is_on_cells(name, self.active, self.wanted.association == "cells")
+
+    def has_cells(self, *names: str) -> bool:
+        """Return whether these arrays all have values in the cells that may be used."""
+        usable = (is_on_cells(n, self.active, self.wanted.association != "points") for n in names)
+        return self.mesh.topology.dimension > 0 and all(usable)
+
+    def cells(self, name: str) -> Array:
+        if (key := (name, type(name), True)) not in self._read:
+            self._add_sources()
+            width = self.contents.widths[name]
+            self._read[key] = self.mesh.fields.in_cells(self.parts, name, width)
+        return self._read[key]
+
+    def points(self, name: str) -> Array:
+        if (key := (name, type(name), False)) not in self._read:
+            fields = self.mesh.fields
+            if self.is_reconstructed(name):
+                in_cells = self.cells(name)
+                self.find_seams()
+                self._read[key] = fields.reconstructed(self.data, name, in_cells, self.rest)
+            else:
+                self._read[key] = fields.on_points(self.parts, name, self.contents.widths[name])
+        return self._read[key]
+
+    def velocity(self, in_cells: bool) -> Array:
+        """Return the velocity [cell or point, 3]."""
+        velocity, read = self.contents.velocity, self.cells if in_cells else self.points
+        assert velocity is not None
+        columns = [read(name) for name in velocity.names]
+        values = columns[0] if len(columns) == 1 else np.hstack(columns)
+        if velocity.density:
+            values = values / read(velocity.density)
+        return self.in_space(values, self.rest, velocity.names[0])
+
+    def add_wall_slip(self, geometry: Geometry, on_points: Array) -> bool:
+        """Let the velocity `on_points` slip on walls that need it, and return whether any did."""
+        mesh, velocity = self.mesh, self.contents.velocity
+        if velocity is None or mesh.seams is None or not self.has_cells(*velocity.arrays):
+            return False
+        if self.is_reconstructed(velocity.names[0]) and not mesh.fields.has_patches:
+            return False  # The reconstruction has kept the cells' values by itself.
+        in_cells = self.velocity(in_cells=True)
+        mesh.wall_slip = mesh.wall_slip or WallSlip(self.rest, mesh.seams)
+        return mesh.wall_slip.correct(geometry, on_points, in_cells)
+
+    def find_seams(self) -> None:
+        """Tell the mesh's seams from its thin walls, unless that has been done."""
+        mesh, rest, velocity = self.mesh, self.rest, self.contents.velocity
+        if mesh.seams is not None or mesh.topology.dimension < 2 or rest.whole_grid is not None:
+            return
+        if velocity is not None and self.has_cells(*velocity.arrays):
+            self._add_sources()  # This goes first, so that the cells are built only once.
+        shared = np.zeros(0, int)
+        if rest.comm.size > 1:
+            from ..parallel.seams import Seams
+
+            seams = Seams(rest)
+            shared = seams.mine[seams.ranks != rest.comm.rank]
+        mesh.seams = mark_thin_walls(rest, shared, self._given_velocity if velocity else None)
+
+    def _given_velocity(self) -> Velocities:
+        assert self.contents.velocity is not None
+        in_cells = any(map(self.is_reconstructed, self.contents.velocity.arrays))
+        return Velocities(self.velocity(in_cells), in_cells)
+
+    def _add_sources(self) -> None:
+        """Tell the topology of the input's own cells, which only cell data needs."""
+        mesh, topology = self.mesh, self.mesh.topology
+        if len(topology.source_cells.offsets) > 1:
+            return
+        own = list(map(block_cells, self.parts, mesh.layouts, mesh.active))
+        topology.source_cells = source_cells(own, topology.dimension)
+        build = partial(linear_cells, own, topology.dimension, with_sources=True)
+        if topology.make_cells is None:
+            topology.cells.sources = build().sources
+        else:
+            topology.make_cells = build
