@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from typing import Any
 
 log = logging.getLogger("lma_filters")
 
@@ -46,3 +47,8 @@ def explained(error: BaseException) -> LMAError:
 def listing(names: Iterable[str]) -> str:
     """Return names in quotes, for a message."""
     return ", ".join(f"'{name}'" for name in names) or "none"
+
+
+def box_text(bounds: Any) -> str:
+    """Write a box [low or high, axis] for a message."""
+    return " × ".join(f"[{low:.4g}, {high:.4g}]" for low, high in zip(*bounds, strict=True))

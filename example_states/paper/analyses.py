@@ -253,18 +253,18 @@ def vessel(folder, picture):
 
 
 def _crossings(tracer, times):
-    """The number of particles that pass from one side of the plate to the other."""
-    sides = crossed = 0
+    """For each particle that changes sides over the plate, how far from its edges it does so."""
+    sides, found = 0, []
     for time in times:
         tracer.UpdatePipeline(time)
         x = vtk_to_numpy(tracer.GetClientSideObject().GetOutputDataObject(0).GetPoints().GetData())
         front, back = flapping.ends(time)
         along, above = (x - front) @ (back - front), np.cross(back - front, x - front)[:, 2]
         now = np.sign(above) * (np.abs(above) > 1e-4)  # Between steps, the mesh is this far off.
-        is_over = (along > 0) & (along < 1)
-        crossed = crossed | (is_over & (now * sides < 0))
-        sides = np.where(now == 0, sides, now) * is_over
-    return np.count_nonzero(crossed)
+        inside = np.minimum(along, 1 - along)
+        found.append(inside[(inside > 0) & (now * sides < 0)])
+        sides = np.where(now == 0, sides, now) * (inside > 0)
+    return np.concatenate(found)
 
 
 def plate(folder, picture):
@@ -284,13 +284,18 @@ def plate(folder, picture):
         tracer = pv.LagrangianTracer(
             Input=flow, Seeds=seeds, StartTime=start, Duration=period, **settings
         )
-        crossed = _crossings(tracer, start + np.linspace(0, period, 161))
-        print(f"{name}: {crossed} of 10,000 particles cross the plate", flush=True)
+        found = _crossings(tracer, start + np.linspace(0, period, 161))
+        where = f", within {found.max():.2%} of a chord from an edge" if len(found) else ""
+        print(f"{name}: {len(found)} of 10,000 particles change sides{where}", flush=True)
     views = []
-    for direction, time in (("Forward", 2.25 * period), ("Backward", 2.25 * period)):
-        ftle = pv.FTLE(Input=flow, StartTime=time, Duration=period / 2, Direction=direction)
-        views.append((show_field(ftle, "FTLE", False), ftle, f"{direction} FTLE"))
-    render(picture, views, 1, (1000, 800), [-0.8, 2.4, -0.5, 0.7, 0, 0])
+    for direction in ("Forward", "Backward"):
+        ftle = pv.FTLE(
+            Input=flow, StartTime=2.25 * period, Duration=period / 2, Direction=direction
+        )
+        near = pv.Clip(Input=ftle, ClipType="Box")
+        near.ClipType.Position, near.ClipType.Length = [-0.8, -0.35, -1], [3.2, 1, 2]
+        views.append((show_field(near, "FTLE", False), near, f"{direction} FTLE"))
+    render(picture, views, 1, (1000, 900))
 
 
 ANALYSES = {

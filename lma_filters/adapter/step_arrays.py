@@ -49,6 +49,7 @@ class StepArrays:
     wanted: Wanted
     contents: Contents
     in_space: Callable[[Array, Geometry, str], Array]  # gives vectors three components
+    warn: Callable[[str], None]
     # The key has the name's type, since a cell array may share a point array's name.
     _read: dict[tuple[str, type, bool], Array] = field(default_factory=dict)
 
@@ -113,7 +114,8 @@ class StepArrays:
 
             seams = Seams(rest)
             shared = seams.mine[seams.ranks != rest.comm.rank]
-        mesh.seams = mark_thin_walls(rest, shared, self._given_velocity if velocity else None)
+        given = self._given_velocity if velocity else None
+        mesh.seams = mark_thin_walls(rest, shared, given, self.warn)
 
     def _given_velocity(self) -> Velocities:
         assert self.contents.velocity is not None

@@ -98,7 +98,7 @@ class StepReader:
         mesh.rest, mesh.key = geometry, key
         if mesh.geometry is None:
             self._declare_boundary(data, geometry)
-        chosen = self._wanted, self._contents, self.in_space
+        chosen = self._wanted, self._contents, self.in_space, self._warn
         step = self._step(StepArrays(mesh, geometry, data, parts, active, *chosen), where)
         if self._traced is None:
             self._traced = field_data(data, "LMA_Traced") is not None

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import LMAError
 from ..frames.traced import Traced
 from ..mesh.flatness import flatness, plane_axes
+from ..mesh.weld import weld
 from ..series.status import IN_FLOW, LEFT
 from ..stream.consumer import Consumer, Snapshot
 from ..stream.frame import Frame
@@ -17,12 +18,14 @@ from ..stream.stream import Stream
 from ..stretching.exponents import EXTENDED, TRACED, UNKNOWN, Stretching, stretching
 from ..stretching.neighbourhoods import LastNeighbourhoods
 from ..stretching.stencil import regular_stencil
+from ..stretching.thin_walls import ThinWalls
 from ..tracing.composition import Composer
 from .flow_map import FlowMap
 
 # Auxiliary particles start this share of their cell's shortest edge from a seed. Most then lie
 # within that cell, and yet far beyond the round-off of their positions.
 _AUXILIARY_DISTANCE = 0.1
+_APART = 0.1  # of the way that a particle has come, which is far more than any error of its tracing
 
 
 class Reused:
@@ -70,6 +73,9 @@ class Exponents(Consumer[Stretching]):
         mesh = self.around = self._reused.neighbourhoods.of(frame.seeds, normal is not None)
         self._spans = mesh.dimension == len(self._axes) and _lie_along(frame, normal)
         self._alone = mesh.isolated() if self._spans else np.arange(len(frame.seeds.points))
+        self._walls = None
+        if frame.plan.has_seeds and frame.plan.space.is_flat:
+            self._walls = ThinWalls.of(frame.stream.series.geometry(frame.begin), normal)
         self._auxiliary = (
             self._auxiliary_points() if frame.plan.comm.any(len(self._alone)) else None
         )
@@ -97,7 +103,9 @@ class Exponents(Consumer[Stretching]):
         quality = _quality(status, plan.settings.outflow == "extend")
         if self._spans:
             own = moved[:count], quality[:count]
-            found = self.around.stretching(seeds, *own, frame.end - frame.begin, self._directions)
+            found = self.around.stretching(
+                seeds, *own, frame.end - frame.begin, self._directions, self._walls
+            )
             self._on_mesh = own if plan.settings.estimate_error else None
             if len(self._alone):
                 for every, part in zip(found, self._of_lone_seeds(moved, quality), strict=True):
@@ -116,6 +124,8 @@ class Exponents(Consumer[Stretching]):
         )
         nodes = np.concatenate([alone, np.arange(len(seeds), len(moved))])
         stencil = regular_stencil(np.arange(len(alone), len(nodes)).reshape(-1, 2 * dimension))
+        if self._walls is not None:
+            stencil = self._walls.cut(stencil, points)
         arrays = space.embedded(points), space.chords(points, moved[nodes]), quality[nodes]
         return stretching(*arrays, stencil, dimension, frame.end - frame.begin, self._directions)
 
@@ -137,7 +147,9 @@ class Exponents(Consumer[Stretching]):
             known = np.where(quality[:, None] == UNKNOWN, np.nan, moved)
             bends[~traced] = mesh.second_differences(seeds, known)[~traced]
             one_sided |= traced & (mesh.local_rms(1.0 * ~traced) > 0)
-        found = mesh.stretching(seeds, moved - bends / 6, quality, frame.end - frame.begin, False)
+        found = mesh.stretching(
+            seeds, moved - bends / 6, quality, frame.end - frame.begin, False, self._walls
+        )
         change = found.exponents[:, 0] - ftle
         # The error of a one-sided difference has the factor 1/2, and not 1/6.
         change[one_sided] *= 3
@@ -168,8 +180,14 @@ class TracedExponents(Consumer[Stretching]):
         frame, (start, end) = self.frame, self._ends
         seeds, quality = frame.seeds.points, _quality(frame.status, self._mark.extend)
         around = self._reused.neighbourhoods.of(frame.seeds, flatten=True)
+        # Points that started together and have parted were on the two sides of a wall.
+        first = weld(frame.seeds)
+        moved = end - start
+        gaps, ways = np.linalg.norm([moved - moved[first], moved], axis=2)
+        is_apart = gaps > _APART * ways + frame.seeds.slack
+        quality[np.isin(first, first[is_apart])] = UNKNOWN
         duration = frame.end - frame.begin
-        found = around.stretching(seeds, end - start, quality, duration, self._directions)
+        found = around.stretching(seeds, moved, quality, duration, self._directions)
         return found._replace(directions=frame.plan.space.components(seeds, found.directions))
 
 

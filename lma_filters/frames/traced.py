@@ -64,7 +64,9 @@ class TracedFrame(MeshFrame):
     @classmethod
     def wanted(cls, inputs: Inputs, s: FlowSettings, needs: Needs) -> Wanted:
         """The velocity is by default the one that was traced, and `Status` is read too."""
-        wanted = replace(super().wanted(inputs, s, needs), cell_values=False)
+        # An analysis that reads no array takes gradients of the points' own paths.
+        samples = inputs.seeds is not None or not (needs.velocity or needs.arrays)
+        wanted = replace(super().wanted(inputs, s, needs), cell_values=False, samples=samples)
         mark, present = Traced.on(inputs.flow), inputs.flow.array_widths()
         if s.velocity is None and mark and all(name in present for name in mark.velocity):
             wanted = replace(wanted, velocity=mark.velocity or None)

@@ -18,6 +18,12 @@ from .grid import Grid, Tile
 from .halo import Halo
 
 
+def bounds_of(points: Array) -> Array:
+    """[low or high, 3], which is inside out if there are no points."""
+    low = [x.min(initial=np.inf) for x in points.T]
+    return np.array([low, [x.max(initial=-np.inf) for x in points.T]], float)
+
+
 def _no_cells() -> Lists:
     return Lists.of(np.zeros(0, int), np.zeros(0))
 
@@ -42,6 +48,7 @@ class Topology:
     undeclared: int = 0  # the rest
     # If it has thin walls, a number [point] that tells their sides apart, and is 0 elsewhere:
     sides: Array | None = None
+    least_depth: float | None = field(default=None, init=False)  # kept by `weld.py`
 
     @cached_property
     def cells(self) -> Cells:
@@ -129,8 +136,7 @@ class Geometry:
             return self.given_bounds
         if self.grid is not None:
             return self.grid.bounds()
-        low = [x.min(initial=np.inf) for x in self.points.T]
-        return np.array([low, [x.max(initial=-np.inf) for x in self.points.T]], float)
+        return bounds_of(self.points)
 
     def whole_bounds(self) -> Array:
         """Those of all processes' pieces."""

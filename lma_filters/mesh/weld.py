@@ -13,18 +13,45 @@ from .geometry import Geometry
 _ASKEW = np.array([0.41421356, 0.31830989, 0.2236068])
 
 
-def coincide(a: Array, b: Array, rounding: float, scale: float) -> Array:
-    """Whether pairs of points differ by rounding alone, in a mesh that reaches as far as `scale`.
+# Two points are at one place if they differ by what a mesh generator's arithmetic leaves, as a
+# share of the largest coordinate. But they never are at over the second share of the thinnest
+# cell's depth.
+_ARITHMETIC, _OF_A_CELL = 1e-10, 1e-3
 
-    Each coordinate is judged by its own size, so thin cells on a wall at zero stay apart.
+
+def leeway(geometry: Geometry) -> float:
+    """Return how far apart two points of a mesh may be anywhere, and be at one place."""
+    topology, least = geometry.topology, 1e-14 * geometry.scale
+    if geometry.grid is not None or topology.dimension < 2:
+        return least
+    if topology.least_depth is None:
+        cells, x = geometry.cells, geometry.cells.on_nodes(geometry.points)
+        on, behind = cells.face_nodes(*cells.boundary), cells.nodes_behind(*cells.boundary)
+        depths = np.linalg.norm(x[on[:, 0]] - x[behind[:, 0]], axis=1)
+        topology.least_depth = float(depths[depths > least].min(initial=np.inf))
+    most = geometry.slack + _ARITHMETIC * geometry.scale
+    return max(least, min(most, _OF_A_CELL * topology.least_depth))
+
+
+def common_leeway(geometry: Geometry) -> float:
+    """Return the least `leeway` of the processes that have points."""
+    own = leeway(geometry) if geometry.topology.point_count else None
+    return min((each for each in geometry.comm.gather(own) if each is not None), default=0.0)
+
+
+def coincide(a: Array, b: Array, rounding: float, leeway: float) -> Array:
+    """Whether pairs of points differ by `rounding` and a mesh's `leeway` alone.
+
+    Each coordinate's rounding is judged by its own size, so thin cells on a wall at zero stay
+    apart.
     """
-    allowed = 4 * rounding * np.maximum(np.abs(a), np.abs(b)) + 1e-14 * scale
+    allowed = 4 * rounding * np.maximum(np.abs(a), np.abs(b)) + leeway
     return np.all(np.abs(a - b) <= allowed, axis=1)
 
 
-def coincident_pairs(points: Array, rounding: float, scale: float) -> Array:
+def coincident_pairs(points: Array, rounding: float, leeway: float) -> Array:
     """Return the pairs [pair, 2] of `points` that `coincide`."""
-    reach = (4 * max(rounding, 2.0**-52) + 1e-14) * scale
+    reach = 4 * max(rounding, 2.0**-52) * float(np.abs(points).max(initial=0)) + leeway
     # Most meshes have no such pair, and a sort shows that sooner than a tree.
     heights = points @ _ASKEW
     order = np.argsort(heights)
@@ -36,12 +63,12 @@ def coincident_pairs(points: Array, rounding: float, scale: float) -> Array:
     suspects = order[np.append(close, False) | np.append(False, close)]
     tree = KDTree(points[suspects], balanced_tree=False)
     pairs = suspects[tree.query_pairs(reach, p=np.inf, output_type="ndarray")]
-    return pairs[coincide(points[pairs[:, 0]], points[pairs[:, 1]], rounding, scale)]
+    return pairs[coincide(points[pairs[:, 0]], points[pairs[:, 1]], rounding, leeway)]
 
 
 def still_coincide(geometry: Geometry, first: Array, second: Array) -> Array:
     return coincide(
-        geometry.points[first], geometry.points[second], geometry.rounding, geometry.scale
+        geometry.points[first], geometry.points[second], geometry.rounding, leeway(geometry)
     )
 
 
@@ -75,7 +102,7 @@ def _first_at_place(geometry: Geometry) -> Array:
     if geometry.grid is not None or geometry.topology.dimension < 2 or not count:
         return np.arange(count)
     exposed = exposed_points(geometry)
-    pairs = exposed[coincident_pairs(geometry.points[exposed], geometry.rounding, geometry.scale)]
+    pairs = exposed[coincident_pairs(geometry.points[exposed], geometry.rounding, leeway(geometry))]
     ranks = np.arange(count) + count * (geometry.cells.one_cell[:count] < 0)
     best = ranks.copy()
     for side in pairs.T:

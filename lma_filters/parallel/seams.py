@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..mesh.geometry import Geometry
 from ..mesh.halo import boxes_around
 from ..mesh.space import Space
-from ..mesh.weld import coincide, exposed_points
+from ..mesh.weld import coincide, common_leeway, exposed_points
 
 
 class Seams:
@@ -22,8 +22,9 @@ class Seams:
         comm = piece.comm
         self._comm, self._rounding = comm, comm.max(piece.rounding)
         bounds = piece.whole_bounds()
-        self._scale = float(np.abs(bounds).max())
-        reach = (4 * max(self._rounding, 2.0**-52) + 1e-14) * self._scale
+        scale = float(np.abs(bounds).max())
+        self._leeway = max(common_leeway(piece), 1e-14 * scale)
+        reach = 4 * max(self._rounding, 2.0**-52) * scale + self._leeway
         exposed = exposed_points(piece)
         places = piece.points[exposed].astype(float)
         if space is not None:
@@ -35,7 +36,7 @@ class Seams:
         trees = (KDTree(points, balanced_tree=False) for points in (places, others))
         near = KDTree.sparse_distance_matrix(*trees, reach, p=np.inf, output_type="ndarray")
         i, j = near["i"], near["j"]
-        kept = coincide(places[i], others[j], self._rounding, self._scale)
+        kept = coincide(places[i], others[j], self._rounding, self._leeway)
         kept &= (senders[j] != comm.rank) | (ids[j] != exposed[i])
         self.mine, self.ranks, self.theirs = exposed[i[kept]], senders[j[kept]], ids[j[kept]]
         self._on_one_side = np.ones(len(self.mine), bool)  # No thin wall is between the two.
@@ -60,5 +61,5 @@ class Seams:
     def hold(self, piece: Geometry) -> bool:
         """Whether all pairs are still at one place, now that the mesh has moved."""
         points, places = self.passed(piece.points, self.ranks != self._comm.rank)
-        same = coincide(piece.points[points], places, self._rounding, self._scale)
+        same = coincide(piece.points[points], places, self._rounding, self._leeway)
         return self._comm.all(same.all())

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..errors import box_text
+from ..mesh.geometry import bounds_of
 from ..series.status import SEEDED_OUTSIDE
 from ..tracing.tracer import Tracer
 from .frame import Frame
@@ -90,7 +92,7 @@ class Trajectories:
     def _doubts(self, tracer: Tracer) -> str | None:
         walls, outlets = map(self._frame.plan.comm.bounds, tracer.doubts)
         parts = [
-            text.format(_box(box))
+            text.format(box_text(box))
             for text, box in (
                 ("Those within {} were taken as walls, though some flow crosses them. ", walls),
                 ("Those within {} were taken as open, and particles left there. ", outlets),
@@ -108,13 +110,8 @@ class Trajectories:
         mesh = tracer.region.geometry
         if mesh.topology.sides is None:
             return None
-        x = mesh.points[mesh.topology.sides > 0].astype(float)
-        box = mesh.comm.bounds(np.array([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]))
-        return f"The mesh has thin walls within {_box(box)}. Each side has its own values."
-
-
-def _box(bounds: Array) -> str:
-    return " × ".join(f"[{low:.4g}, {high:.4g}]" for low, high in bounds.T)
+        box = mesh.comm.bounds(bounds_of(mesh.points[mesh.topology.sides != 0]))
+        return f"The mesh has thin walls within {box_text(box)}. Each side has its own values."
 
 
 def _wall_slip(tracer: Tracer) -> str | None:

@@ -17,6 +17,7 @@ from .differences import beyond_linear, local_mean
 from .exponents import EXTENDED, TRACED, Stretching, stretching
 from .gradients import gradients
 from .stencil import Stencil, grid_stencil
+from .thin_walls import ThinWalls
 
 
 class Neighbourhoods:
@@ -160,9 +161,18 @@ class Neighbourhoods:
         )
 
     def stretching(
-        self, points: Array, moved: Array, quality: Array, duration: float, directions: bool
+        self,
+        points: Array,
+        moved: Array,
+        quality: Array,
+        duration: float,
+        directions: bool,
+        walls: ThinWalls | None = None,
     ) -> Stretching:
-        """Return the exponents at the `points`, from how far each has `moved` [point, 3]."""
+        """Return the exponents at the `points`, from how far each has `moved` [point, 3].
+
+        No gradient reaches across the `walls`, which are those of another mesh.
+        """
         stencil = self._stencil_of_points
         has_centres = self._grid is None and self.dimension and self.mesh.cells.centres
         if self._halo or has_centres or len(stencil.offsets) > len(quality) + 1:
@@ -172,6 +182,8 @@ class Neighbourhoods:
             quality = (TRACED - below[:, 0] - below[:, 1]).astype(np.uint8)
         arrays = self._space.embedded(points), self._space.chords(points, moved)
         positions, chords = map(self.on_nodes, arrays)
+        if walls is not None:
+            stencil = walls.cut(stencil, positions)
         found = stretching(
             positions, chords, quality, stencil, self.dimension, duration, directions
         )

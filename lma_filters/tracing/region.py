@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..compiled import QueuedKernel, in_parallel
 from ..mesh.boundary import OPEN, WALL
 from ..mesh.boundary.faces import Boundary
-from ..mesh.geometry import Geometry
+from ..mesh.geometry import Geometry, bounds_of
 from ..mesh.space import Space
 from ..mesh.time_levels import LevelBuffer, TimeLevels, constant_levels, pack
 from ..mesh.tree import z_order
@@ -124,8 +124,7 @@ class Region(ABC):
         if len(faces := boundary.in_doubt[boundary.is_met[boundary.in_doubt]]):
             for box, kind in zip(boxes, (WALL, OPEN), strict=True):
                 nodes = boundary.nodes[faces[boundary.kinds[faces] == kind]].ravel()
-                x = self.origin + self.vectors(self._places_of(nodes))
-                box[:] = x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)
+                box[:] = bounds_of(self.origin + self.vectors(self._places_of(nodes)))
             boundary.is_met[faces] = False
         return boxes
 

@@ -76,3 +76,11 @@ def test_on_a_curved_wall_that_turns_the_slip_is_along_it():
     x, y, _ = result.points.T
     assert np.hypot(x, y) == pytest.approx([1.0625, 1.001], abs=3e-3)
     assert np.arctan2(y, x)[0] == pytest.approx(0.5 + 0.0625 ** (1 / 7) / 1.0625, rel=0.01)
+
+
+def test_a_resolved_layer_that_turns_round_keeps_no_slip():
+    def turning(x, t):
+        return (x[:, 1:2] + 1) * (2 * DEPTH - (x[:, 1:2] + 1)) * [1, 0, 0]
+
+    found, is_told = speeds(channel(unskewed("quads"), turning), [0])
+    assert not is_told and found[0] == 0

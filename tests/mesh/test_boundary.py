@@ -183,3 +183,12 @@ def test_particles_leave_on_time_where_a_seam_meets_an_outlet(dim):
     result = tracer.run(snapshot(blocks, U=uniform(*velocity)), cloud(seeds))
     assert (result["Status"] == 1).all()
     np.testing.assert_allclose(result.points, exits, atol=1e-5)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_particle_on_the_edge_of_missing_data_does_not_stick_at_the_outlet(side):
+    def masked(x, t):
+        return np.where(side * x[:, 1:2] > 0.1, np.nan, uniform(1, 0)(x, t))
+
+    result = last(snapshot(meshes.image(), U=masked), cloud([0, 0]))
+    assert result["Status"][0] != 0

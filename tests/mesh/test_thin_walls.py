@@ -59,7 +59,7 @@ def test_a_stream_goes_round_it(kind):
     last = tracer.run(snapshot(plate(kind, 33), on_cells=True, U=past_the_plate), cloud(seeds))
     x, y, _ = np.array([tracer.run(time=t).points for t in np.arange(0, 2, 0.02)]).T
     assert not ((x[:, :-1] <= 0) & (x[:, 1:] > 0) & (np.abs(y[:, 1:]) < 0.44)).any()
-    assert (last.points[:, 0] > 0.05).all() and has_thin_walls(last) and not last.warnings[1:]
+    assert (last.points[:, 0] > 0.05).all() and has_thin_walls(last) and not last.warnings
 
 
 def sliding(x, side):
@@ -195,3 +195,41 @@ def test_a_sliding_window_does_not_interpolate_across_it():
     result = FTLE(sliding=True, duration=0.4).run(source, time=0)
     on = ~result.points.any(axis=1)
     assert on.sum() == 2 and np.abs(result["FTLE"][on]).max() < 1e-9
+
+
+@pytest.mark.parametrize("seeded", ["grid", "mesh", "points", "tracer"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_gradient_between_other_seeds_reaches_across(kind, seeded):
+    data, seeds = two_sided(blocks(unskewed(kind)), False, U=sliding), None
+    ftle = FTLE(duration=0.5, seed_resolution=10 if seeded == "grid" else None)
+    if seeded == "mesh":
+        seeds = meshes.ALL["curvilinear 3D" if kind == "tetrahedra" else "curvilinear"](6)
+    elif seeded == "points":
+        seeds = cloud([[-0.001, 0.1, 0.1], [0.001, 0.1, 0.1]])
+    elif seeded == "tracer":
+        tracer = LagrangianTracer(duration=0.5)
+        tracer.SetInputDataObject(0, data)
+        data = tracer
+    result = ftle.run(data, seeds)
+    valid = result["Valid"] > 0
+    assert valid.mean() > 0.6 and np.abs(result["FTLE"][valid]).max() < 1e-9
+
+
+def test_a_wall_that_only_a_jump_shows_is_warned_of_until_it_is_named():
+    mesh = unskewed("quads")
+    line = meshes.patch(some_cells(mesh, lambda x: x[:, 0] < 0), lambda x: np.abs(x[:, 0]) < 1e-9)
+    data = named(fluid=two_sided(blocks(mesh), True, U=sliding), plate=line)
+    assert "within [0, 0] × [-1, 1]" in LagrangianTracer(duration=0.1).run(data).warnings[0]
+    assert not LagrangianTracer(duration=0.1, walls="plate").run(data).warnings
+
+
+@pytest.mark.parametrize(("precision", "error"), [(float, 1e-12), (np.float32, 1e-7)])
+def test_points_that_merging_has_missed_are_a_seam(precision, error):
+    mesh, whole = plate("quads"), unskewed("quads", 17)
+    x = points_of(mesh)
+    x[whole.GetNumberOfPoints() :, 0] += error
+    meshes.with_points(mesh, x.astype(precision))
+    found, expected = (
+        FTLE(duration=1).run(snapshot(m, on_cells=True, U=vortex)) for m in (mesh, whole)
+    )
+    assert found["FTLE"][: len(expected["FTLE"])] == pytest.approx(expected["FTLE"], abs=1e-5)

@@ -6,7 +6,7 @@ import pytest
 from lma_filters.communicator import SERIAL
 from lma_filters.mesh.boundary import OPEN, WALL
 from lma_filters.mesh.boundary.faces import Boundary
-from lma_filters.mesh.boundary.pieces import Pieces, smooth_pieces
+from lma_filters.mesh.boundary.pieces import Pieces, join_smooth
 from lma_filters.mesh.time_levels import LevelBuffer
 
 THETAS = (0.0, 1.0, -1.0, 2.0)
@@ -27,7 +27,7 @@ def judged(line, flow, inward=(0, 1), from_cells=False, motion=None, thetas=THET
 
     def divide(boundary):
         normals, one = boundary.normals[:, :3], np.ones(len(nodes), bool)
-        return Pieces(SERIAL, nodes, smooth_pieces(SERIAL, nodes, x, 0, normals, one), one)
+        return Pieces(SERIAL, nodes, join_smooth(nodes, normals, one), one)
 
     boundary = Boundary(SERIAL, nodes, nodes + count, divide)
     places = [x + motion(theta) if motion else x for theta in thetas]
@@ -138,4 +138,4 @@ def test_a_face_in_steady_motion_is_open_to_a_slow_flow_and_in_doubt():
 def test_pieces_end_at_sharp_edges(sides, count):
     nodes = np.column_stack([np.arange(sides), np.roll(np.arange(sides), -1)])
     normals = np.pad(arc(2 * np.pi * np.arange(sides) / sides), ((0, 0), (0, 1)))
-    assert smooth_pieces(SERIAL, nodes, normals, 0, normals, np.zeros(sides)).max() + 1 == count
+    assert len(set(join_smooth(nodes, normals, np.zeros(sides)))) == count

@@ -159,7 +159,7 @@ def test_files_that_are_rewritten_during_a_run(tmp_path):
     ftle.duration = 0.9
     assert "changed during the run" in ftle.run().warnings[0]
     ftle.RemoveObserver(tag)
-    assert not ftle.run().warnings
+    assert not any("changed during the run" in warning for warning in ftle.run().warnings)
 
 
 def midway(algorithm, change):

@@ -94,8 +94,9 @@ def test_a_piston_compresses():
 
 def test_the_mesh_may_move():
     mesh, times = ALL["curvilinear"](41), np.linspace(0, 3, 4)
-    assert not run(series(mesh, times, wobble, U=vortex), duration=3).warnings
-    assert run(series(mesh, times, wobble, U=swelling), duration=3).warnings
+    for field in (vortex, swelling):
+        warnings = run(series(mesh, times, wobble, U=field), duration=3).warnings
+        assert any("Incompressible has" in warning for warning in warnings) == (field is swelling)
 
 
 def test_a_coarsely_saved_wall_is_not_taken_for_a_divergence():

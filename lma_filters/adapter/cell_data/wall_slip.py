@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...mesh.boundary.pieces import Pieces, smooth_pieces
+from ...mesh.boundary.pieces import FEATURE, Pieces, smooth_pieces
 from ...mesh.connectivity.lists import Lists
 from ...mesh.connectivity.volumes import cell_volumes
 from ...mesh.flatness import thin_sides
@@ -22,12 +22,14 @@ from ...mesh.weld import weld, welded_nodes
 from .decomposed import find_decomposed
 
 # The slip that a piece of the boundary calls for, as a share of the velocity's change across its
-# cells. It is 0 for a straight profile, 0.16 for a parabolic layer of three cells, and over 0.7 for
+# cells. It is 0 for a straight profile, 0.4 for a parabolic layer of two cells, and over 0.7 for
 # the logarithmic law. The correction fades in between these two values.
-_RESOLVED, _UNRESOLVED = 0.25, 0.5
-# A change of under this share of the cell's speed is no boundary layer, but the flow's own
-# curvature.
+_RESOLVED, _UNRESOLVED = 0.45, 0.65
+# A change of under this share of the cell's speed is no boundary layer, but the flow's curvature.
 _LEAST_CHANGE = 0.25
+# In the logarithmic law, the first cell's change is over 2/3 of that to the cell this many further
+# in. A smaller change counts for less: it is that of a resolved layer which is about to turn round.
+_FURTHER, _MOST_CHANGE = 3, 2 / 3
 
 
 class WallSlip:
@@ -43,15 +45,16 @@ class WallSlip:
         self._faces = faces = np.flatnonzero(outer)
         cell, face = (part[faces] for part in cells.boundary)
         nodes = cells.face_nodes(cell, face)
-        places, x = welded_nodes(geometry)[nodes], cells.on_nodes(geometry.points)[nodes]
+        places = welded_nodes(geometry)[nodes]
         self._normals = geometry, geometry.outward_normals(faces)
-        labels = smooth_pieces(comm, places, x, geometry.rounding, self._normals[1], 0 * faces)
+        labels = smooth_pieces(geometry, places, self._normals[1], 0 * faces)
         self._pieces = Pieces(comm, places, labels, np.ones(len(faces), bool))
         # A cell at a sharp edge has the flow of both pieces, so it counts only if no other does.
         self._votes = np.where(self._pieces.on_edge.any(axis=1), 1e-6, 1.0)
 
         self._face_means = _means(geometry, Lists.of_rows(nodes))
         self._cell_means, self._own_means = _cell_means(geometry, cell)
+        self._further = _further_in(geometry, cell, self._normals[1])
         self._first, self._seams = weld(geometry), None
         if comm.size > 1:
             from ...parallel.seams import Seams
@@ -64,32 +67,45 @@ class WallSlip:
         """Add the slip to `velocity` [point, 3] in place, and return whether there was any."""
         if self._normals[0] is not geometry:
             self._normals = geometry, geometry.outward_normals(self._faces)
-        normals, own = self._normals[1], self._own_means @ in_cells
-        means = self._cell_means @ velocity
-        deficit, rise = _along(own - means, normals), means - self._face_means @ velocity
-        weight = self._on_boundary
-        known = np.isfinite(deficit + rise).all(axis=1, keepdims=True) & (weight < 1 - 1e-6)
-        deficit, slip, change, own = (
-            np.where(known, each, 0)
-            for each in (deficit, deficit / weight, _along(rise, normals) / (1 - weight), own)
-        )
-        sizes = np.maximum(*np.linalg.norm([change, _LEAST_CHANGE * own], axis=2))
-        # No face counts for more than its own size, lest a sharp edge decide for a whole wall.
-        slips = np.clip((slip * change).sum(axis=1) / np.where(sizes > 0, sizes, 1), -sizes, sizes)
-        slips, sizes = self._pieces.totals(slips * self._votes, sizes * self._votes)
-        shares = slips / np.where(sizes > 0, sizes, 1)
-        fades = np.clip((shares - _RESOLVED) / (_UNRESOLVED - _RESOLVED), 0, 1)[:, None] * known
+        normals = self._normals[1]
+        deficit, fades = self._deficits(velocity, in_cells, normals)
         if not geometry.comm.any(fades.any()):
             return False
         slips = fades > 0
         weight = self._cell_means @ (self._at_points(1.0 * slips) > 0)
-        sums = self._at_points(slips * np.hstack([fades * deficit, normals, weight]))
-        points = np.flatnonzero(sums[:, 6])
-        deficit, normals, weight = np.hsplit(sums[points], [3, 6])
-        # The normals cancel on the rim of a thin wall, where the deficit is along both sides.
-        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-        velocity[points] += _along(deficit / weight, normals / np.maximum(lengths, 0.1 * weight))
+        across = (normals[:, :, None] * normals[:, None, :]).reshape(-1, 9)
+        sums = self._at_points(slips * np.hstack([weight, fades * deficit, across]))
+        points = np.flatnonzero(sums[:, 0])
+        weight, deficit, across = np.hsplit(sums[points], [1, 4])
+        # The slip is along all walls at a point. Two count as one if they meet at no sharp edge.
+        sizes, axes = np.linalg.eigh(across.reshape(-1, 3, 3))
+        is_along = sizes < (1 - FEATURE) / (1 + FEATURE) * sizes[:, 2:]
+        parts = np.einsum("pk,pka->pa", deficit / weight, axes) * is_along
+        velocity[points] += np.einsum("pa,pka->pk", parts, axes)
         return True
+
+    def _deficits(self, velocity: Array, in_cells: Array, normals: Array) -> tuple[Array, Array]:
+        """Return what each face's cell lacks of its own velocity, and the share of that to add."""
+        own, means = self._own_means @ in_cells, self._cell_means @ velocity
+        wall, weight = self._face_means @ velocity, self._on_boundary
+        known = np.isfinite(own + means).all(axis=1, keepdims=True) & (weight < 1 - 1e-6)
+        deficit, slip, change, further, own = (
+            np.where(known, np.nan_to_num(_along(each, normals)), 0)
+            for each in (
+                own - means,
+                (own - means) / weight,
+                (means - wall) / np.maximum(1 - weight, 1e-6),
+                _MOST_CHANGE * (in_cells[self._further] - wall),
+                _LEAST_CHANGE * own,
+            )
+        )
+        sizes = np.linalg.norm([change, further, own], axis=2).max(axis=0)
+        # No face counts for more than its own size, lest a few decide for a whole wall.
+        slips = np.clip((slip * change).sum(axis=1) / np.where(sizes > 0, sizes, 1), -sizes, sizes)
+        slips, sizes = self._pieces.totals(slips * self._votes, sizes * self._votes)
+        shares = slips / np.where(sizes > 0, sizes, 1)
+        fades = np.clip((shares - _RESOLVED) / (_UNRESOLVED - _RESOLVED), 0, 1)
+        return deficit, fades[:, None] * known
 
     def _at_points(self, values: Array) -> Array:
         """Return [point, column]: weighted sums of values [face, column] at each place."""
@@ -101,6 +117,19 @@ class WallSlip:
 
 def _along(vectors: Array, normals: Array) -> Array:
     return vectors - normals * np.einsum("ij,ij->i", vectors, normals)[:, None]
+
+
+def _further_in(geometry: Geometry, parts: Array, normals: Array) -> Array:
+    """Return the input's cell that is `_FURTHER` steps in from each of the linear cells."""
+    cells, every = geometry.cells, np.arange(len(parts))
+    x = cells.on_nodes(geometry.points)
+    for _ in range(_FURTHER):
+        options = np.column_stack([parts, cells.neighbours_of(parts)])
+        options = np.where(options < 0, parts[:, None], options)
+        heights = [np.einsum("fck,fk->f", x[cells.corners_of(each)], normals) for each in options.T]
+        parts = options[every, np.argmin(heights, axis=0)]
+    assert cells.sources is not None
+    return cells.sources[parts]
 
 
 def _means(geometry: Geometry, nodes: Lists) -> Any:

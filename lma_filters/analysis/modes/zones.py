@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...compiled import kernel
 from ...mesh.connectivity.adjacency import connected
 from ...mesh.geometry import Geometry
-from ...mesh.weld import coincide, weld
+from ...mesh.weld import coincide, leeway, weld
 
 _SAMPLE = 20_000
 _TURNED = np.radians(1)
@@ -56,7 +56,7 @@ class Zones:
             sent = np.column_stack([points, self.of_points])
             more, arrived = self._seams.passed(sent, self._seams.ranks != mesh.comm.rank)
             own, others = np.append(own, more), np.vstack([others, arrived])
-        holds = coincide(points[own], others[:, :3], max(mesh.rounding, 1e-12), mesh.scale)
+        holds = coincide(points[own], others[:, :3], max(mesh.rounding, 1e-12), leeway(mesh))
         pairs = np.column_stack([self.of_points[own], others[:, 3], holds]).astype(int)
         one, other, holds = np.vstack(mesh.comm.gather(pairs)).T
         # A single point that holds may be the axis.

@@ -11,7 +11,8 @@ from ...communicator import Communicator
 from ...compiled import kernel
 from ..connectivity.adjacency import connected, join
 from ..connectivity.lists import Lists, places_of
-from ..weld import coincident_pairs
+from ..geometry import Geometry
+from ..weld import coincident_pairs, common_leeway
 
 # The cosine of the feature angle, 37°. It is near VTK's 30°, but no regular polygon has it, so
 # rounding never decides. A circle of ten sides is smooth, and a chamfer of 45° is an edge.
@@ -54,38 +55,37 @@ class Gathered(NamedTuple):
     comm: Communicator
     senders: Array  # [face]: the rank that it came from
     nodes: Array  # [face, corner], numbered through all processes
+    x: Array  # [node, 3]
     places: Array  # [node]: the first node at the same place
     columns: tuple[Array, ...]  # further arrays [face, ...]
 
     @classmethod
-    def of(
-        cls, comm: Communicator, nodes: Array, x: Array, rounding: float, *columns: Array
-    ) -> Gathered:
-        """Send faces with the `nodes` [face, corner], which lie at `x` [face, corner, 3]."""
-        root = np.zeros(len(nodes), int)
-        senders, nodes, x, *rest = comm.exchange(root, nodes.astype(int), x.astype(float), *columns)
+    def of(cls, mesh: Geometry, nodes: Array, *columns: Array) -> Gathered:
+        """Send the faces that have the `nodes` [face, corner] of each process's `mesh`."""
+        comm, x = mesh.comm, mesh.cells.on_nodes(mesh.points)[nodes].astype(float)
+        senders, nodes, x, *rest = comm.exchange(0 * nodes[:, 0], nodes.astype(int), x, *columns)
         keys = nodes * comm.size + senders[:, None]
         _, firsts, numbers = np.unique(keys.ravel(), return_index=True, return_inverse=True)
         x = x.reshape(-1, 3)[firsts]
-        pairs = coincident_pairs(x, comm.max(rounding), np.abs(x).max(initial=0))
-        return cls(comm, senders, numbers.reshape(keys.shape), connected(len(x), pairs), (*rest,))
+        places = connected(
+            len(x), coincident_pairs(x, comm.max(mesh.rounding), common_leeway(mesh))
+        )
+        return cls(comm, senders, numbers.reshape(keys.shape), x, places, (*rest,))
 
     def answer(self, *answers: Array) -> tuple[Array, ...]:
         """Send rank 0's arrays [face, ...] back, and return those for this process's faces."""
         return self.comm.exchange(self.senders, *answers)[1:]
 
 
-def smooth_pieces(
-    comm: Communicator, places: Array, x: Array, rounding: float, normals: Array, groups: Array
-) -> Array:
-    """Return each face's smooth piece, numbered from 0 through all processes.
+def smooth_pieces(mesh: Geometry, places: Array, normals: Array, groups: Array) -> Array:
+    """Return the smooth piece of some faces of a mesh, numbered from 0 through all processes.
 
-    The faces' corners [face, corner] have the numbers `places`, and lie at `x`. The `normals` point
-    outwards, so the two sides of a thin wall are two pieces.
+    `places` [face, corner] are their welded nodes. The `normals` point outwards, so the two sides
+    of a thin wall are two pieces.
     """
-    if comm.size == 1:
+    if mesh.comm.size == 1:
         return np.unique(join_smooth(places, normals, groups), return_inverse=True)[1]
-    whole = Gathered.of(comm, places, x, rounding, normals, groups)
+    whole = Gathered.of(mesh, places, normals, groups)
     normals, groups = whole.columns
     firsts = join_smooth(whole.places[whole.nodes], normals, groups)
     return whole.answer(np.unique(firsts, return_inverse=True)[1])[0]

@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...errors import box_text
 from ..connectivity.adjacency import connected
 from ..connectivity.lists import Lists
-from ..geometry import Geometry
+from ..geometry import Geometry, bounds_of
 from ..weld import Twins, first_at_place
 from . import OPEN, THIN, WALL
 from .pieces import Gathered, join_smooth
@@ -45,7 +46,10 @@ class Velocities(NamedTuple):
 
 
 def mark_thin_walls(
-    geometry: Geometry, shared: Array, velocity: Callable[[], Velocities] | None
+    geometry: Geometry,
+    shared: Array,
+    velocity: Callable[[], Velocities] | None,
+    warn: Callable[[str], None],
 ) -> Array:
     """Mark the thin walls in the topology's `declared` and `sides`, and return the seams.
 
@@ -70,10 +74,15 @@ def mark_thin_walls(
         flow = _flow_at(geometry, cell, face, velocity())
         # A cell whose points are all its own tells nothing of how the flow varies around it.
         flow[is_double[cells.nodes_behind(cell, face)].all(axis=1)] = np.nan
-    x = cells.on_nodes(geometry.points.astype(float))[nodes]
-    columns = geometry.outward_normals(faces), named, flow
-    whole = Gathered.of(comm, nodes, x, geometry.rounding, *columns)
-    is_thin, seams[faces], sides = whole.answer(*_survey(whole))
+    whole = Gathered.of(geometry, nodes, geometry.outward_normals(faces), named, flow)
+    is_thin, seams[faces], is_guess, sides = whole.answer(*_survey(whole))
+    if comm.any(is_guess.any()):
+        box = comm.bounds(bounds_of(cells.on_nodes(geometry.points)[nodes[is_guess].ravel()]))
+        warn(
+            f"The velocity jumps between faces that lie on each other, within {box_text(box)}, so "
+            "they are taken as a thin wall. If they are one, name it in Walls. If they are a seam "
+            "in a sharp shear layer, merge its points with Merge Blocks."
+        )
     if comm.any(is_thin.any()):
         if topology.declared is None:
             topology.declared = np.zeros((cells.count, 2 * cells.dimension), np.uint8)
@@ -99,23 +108,25 @@ def _flow_at(geometry: Geometry, cell: Array, face: Array, velocity: Velocities)
     return np.stack([on.mean(axis=1), behind.mean(axis=1), ranges], axis=1)
 
 
-def _survey(whole: Gathered) -> tuple[Array, Array, Array]:
-    """Return whether each face is on a thin wall or on a seam, and the side of each corner.
+def _survey(whole: Gathered) -> tuple[Array, ...]:
+    """Return whether each face is on a thin wall, a seam or a guessed wall, and each corner's side.
 
-    A side is a number that the points at one place share if the fluid joins them. It is 0 away from
-    thin walls.
+    A wall is a guess if only a jump shows it. A side is a number that the points at one place share
+    if the fluid joins them. It is 0 away from thin walls.
     """
     twins = Twins.among(whole.nodes, whole.places)
     normals, named, flow = (column[twins.faces] for column in whole.columns)
     places = whole.places[twins.nodes[:, 0]]
-    thin = (named == WALL).any(axis=1) | _slits(twins, places, normals[:, 0])
-    thin |= _closed(_parts_the_flow(flow, normals[:, 0]), places, normals[:, 0])
-    thin &= (named == WALL).any(axis=1) | ~(named == OPEN).any(axis=1)
-    is_thin, is_seam = np.zeros((2, len(whole.nodes)), bool)
+    is_named, (sticks, jumps) = (named == WALL).any(axis=1), _parts_the_flow(flow, normals[:, 0])
+    sure = is_named | _slits(twins, whole.x, places, normals[:, 0]) | sticks
+    thin = sure | _closed(jumps, places, normals[:, 0])
+    thin &= is_named | ~(named == OPEN).any(axis=1)
+    is_thin, is_seam, is_guess = np.zeros((3, len(whole.nodes)), bool)
     is_thin[twins.faces[thin]] = is_seam[twins.faces[~thin]] = True
+    is_guess[twins.faces[thin & ~sure]] = True
     joints = twins.nodes[~thin].transpose(0, 2, 1).reshape(-1, 2)
     sides = (1 + connected(len(whole.places), joints)) * np.isin(whole.places, places[thin])
-    return is_thin, is_seam, sides[whole.nodes].astype(np.int32)
+    return is_thin, is_seam, is_guess, sides[whole.nodes].astype(np.int32)
 
 
 def _both_ways(places: Array, normals: Array, cosine: float) -> Array:
@@ -126,8 +137,11 @@ def _both_ways(places: Array, normals: Array, cosine: float) -> Array:
     return np.minimum(firsts[:count], firsts[count:])
 
 
-def _slits(twins: Twins, places: Array, normals: Array) -> Array:
-    """Return bool [pair]: whether it is part of a cut whose two sides share a point somewhere."""
+def _slits(twins: Twins, x: Array, places: Array, normals: Array) -> Array:
+    """Return bool [pair]: whether it is part of a cut whose two sides share a point somewhere.
+
+    A cut copies points exactly. Where merging has missed some points, it is since they differ.
+    """
     low, high = twins.nodes.min(axis=1), twins.nodes.max(axis=1)
     count, is_rim = len(low), low == high
     if not is_rim.any():
@@ -139,11 +153,12 @@ def _slits(twins: Twins, places: Array, normals: Array) -> Array:
     cuts = connected(count + keys.size, corners, np.column_stack([np.arange(count), beyond]))[
         :count
     ]
-    return np.isin(cuts, cuts[is_rim.any(axis=1)])
+    is_copy = ~is_rim & (x[low] == x[high]).all(axis=2)
+    return np.isin(cuts, np.intersect1d(cuts[is_rim.any(axis=1)], cuts[is_copy.any(axis=1)]))
 
 
-def _parts_the_flow(flow: Array, normals: Array) -> Array:
-    """Return bool [pair]: whether the velocity on its two sides is that of a wall between them.
+def _parts_the_flow(flow: Array, normals: Array) -> tuple[Array, Array]:
+    """Return two bool [pair]: whether the fluid sticks to it between two streams, or jumps there.
 
     `flow` is that of `_flow_at` for each side. A shock is no wall, so only a tangential jump
     counts.
@@ -157,7 +172,7 @@ def _parts_the_flow(flow: Array, normals: Array) -> Array:
     jump = np.linalg.norm(along(on[0] - on[1]), axis=1)
     # A smooth flow that is zero on a surface turns round there, but one past a wall does not.
     sticks = (speed == 0) & (np.einsum("ij,ij->i", along(behind[0]), along(behind[1])) > 0)
-    return np.asarray(sticks | (jump > np.maximum(_JUMP * change, _LEAST_JUMP * speed)))
+    return sticks, jump > np.maximum(_JUMP * change, _LEAST_JUMP * speed)
 
 
 def _closed(marked: Array, places: Array, normals: Array) -> Array:

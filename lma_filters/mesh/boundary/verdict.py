@@ -55,6 +55,7 @@ def judge(
     by_piece = for_open + pieces.beside(sure & ~is_thin) * ~is_thin > for_wall
     at_an_outlet = (pieces.around(sure[:, None])[:, 0] > 0) & ~is_thin
     is_open = found.is_crossed & (at_an_outlet | by_piece)
+    is_open |= at_an_outlet & ~found.has_data  # A particle may run along the edge of missing data.
 
     crossed, few = for_open + suspects, _MINORITY * every
     against = (suspect & (crossed > few)) | (sure & ~pieces.on_edge.any(axis=1))

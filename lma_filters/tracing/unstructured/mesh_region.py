@@ -28,7 +28,7 @@ from ...mesh.halo import OWN, RIM, MeshHalo
 from ...mesh.space import Space
 from ...mesh.time_levels import LevelBuffer, pack
 from ...mesh.tree import Tree
-from ...mesh.weld import Twins, weld, welded_nodes
+from ...mesh.weld import Twins, leeway, weld, welded_nodes
 from ...series.step import Step
 from ..integrate import Subinterval
 from ..particles import Particles
@@ -87,7 +87,7 @@ class MeshRegion(Region):
     @property
     def _slack(self) -> float:
         """How far apart the two nodes of a seam may be."""
-        return 2 * (self.geometry.slack + 1e-14 * self.geometry.scale)
+        return 2 * (self.geometry.slack + leeway(self.geometry))
 
     def _join(self, seams: Twins) -> None:
         """Make neighbours of the cells across the `seams`, and the boundary of the other faces."""
@@ -350,9 +350,8 @@ def _smooth_pieces(geometry: Geometry, space: Space, places: Array, boundary: Bo
     """Divide the outer faces of a mesh whose nodes are at the numbered `places`."""
     outer, cells, halo = boundary.outer, geometry.cells, geometry.topology.halo
     on = places[boundary.nodes[outer]]
-    x = cells.on_nodes(space.surface(geometry).points)[on]
     normals, kinds = geometry.outward_normals(outer), boundary.declared[outer]
-    labels = smooth_pieces(geometry.comm, on, x, geometry.rounding, normals, kinds)
+    labels = smooth_pieces(space.surface(geometry), on, normals, kinds)
     owned = np.ones(len(outer), bool)
     if isinstance(halo, MeshHalo):
         owned = halo.layers[cells.boundary[0][outer]] == OWN
