@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Coordinates = Literal["auto", "cartesian", "geographic"]
+WEIGHTS = ("volume", "mean-volume", "uniform")  # Any other value of Weights is an array's name.
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,13 @@ class DecompositionSettings(FlowSettings):
 class LDMDSettings(DecompositionSettings):
     rank: int | None
     algorithm: Literal["projected", "exact", "tls", "optimised"]
-    delays: int
+    delays: int | None
 
 
 @dataclass(frozen=True)
 class LSPODSettings(DecompositionSettings):
     frequencies: tuple[float, ...]
+    band: tuple[float, ...]
     block_size: int | None
     overlap: float
 
@@ -84,6 +86,7 @@ class LSPODSettings(DecompositionSettings):
 @dataclass(frozen=True)
 class ReconstructionSettings:
     modes: tuple[int, ...]
+    band: tuple[float, ...]
     omit_mean: bool
     refinement: int
     duration: float | None

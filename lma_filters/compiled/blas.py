@@ -6,7 +6,7 @@ columns, each with one thread's BLAS, run at the full rate on every core.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from .threads import in_parallel
 
+P = TypeVar("P")
 T = TypeVar("T")
 
 _LEAST_COLUMNS, _COLUMNS_PER_ROW = 2048, 8
@@ -43,11 +44,16 @@ def by_tiles(work: Callable[[slice], T], shape: tuple[int, ...]) -> list[T]:
     most = max(columns // max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), 1)
     count = 1 << most.bit_length() - 1
     tiles = [slice(i * columns // count, (i + 1) * columns // count) for i in range(count)]
+    return side_by_side(work, tiles)
+
+
+def side_by_side(work: Callable[[P], T], parts: Sequence[P]) -> list[T]:
+    """Return what `work` gives for each part, on threads that each have one thread's BLAS."""
 
     def some(start: int, stop: int) -> list[T]:
-        return [work(tile) for tile in tiles[start:stop]]
+        return [work(part) for part in parts[start:stop]]
 
-    threads = numba.get_num_threads()
+    count, threads = len(parts), numba.get_num_threads()
     if min(count, threads) == 1 or 2 * count < threads or not _is_threaded():
         return some(0, count)
     with _libraries().limit(limits=1):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.modes.demand import Demand
 from ..analysis.modes.expansion import Expansion
 from ..errors import LMAError
 from ..pipeline.decomposition import Decomposition
@@ -30,7 +31,6 @@ class LDMD(Decomposition[LDMDSettings]):
 
     label = "LDMD"
     settings_class = LDMDSettings
-    arrays_per_mode = 4
     outputs = (
         (
             0,
@@ -87,12 +87,15 @@ class LDMD(Decomposition[LDMDSettings]):
             )
         return window if window.even or s.algorithm == "optimised" else window.resampled(count)
 
+    def demand(self, s: LDMDSettings, snapshots: int, values: int) -> Demand:
+        return Demand(4 * min(s.modes, snapshots), 0, "")
+
     def decompose(self, recording: Recording, s: LDMDSettings) -> Output:
         from ..analysis.modes.dmd_fit import fit_dmd
 
         window = recording.plan.window
-        coordinates, mean = recording.reduced(s.subtract_mean)
-        found = fit_dmd(recording, coordinates, s)
+        reduced = recording.reduced(s.subtract_mean, 256)
+        found = fit_dmd(recording, reduced.coordinates, s)
         ritz_values = np.exp(found.rates * window.duration / (len(window.elapsed) - 1))
         # A mode that adds nothing must not break a logarithmic axis.
         removed = np.maximum(found.removed, 1e-32 * found.removed.max() + 1e-300)
@@ -111,11 +114,13 @@ class LDMD(Decomposition[LDMDSettings]):
         }
         shown = slice(s.modes)
         expansion = Expansion(
+            self.label,
             recording.titles,
             window.times,
             found.coefficients[:, shown],
             found.rates[shown],
         )
         facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Misfit": found.quality.misfit}
-        modes = recording.complex_modes(self.label, found.vectors[shown], mean)
+        fields = recording.complex_fields(reduced.mixes_of(found.vectors[shown]), reduced.mean)
+        modes = recording.complex_modes(self.label, *fields)
         return recording.output(modes, [spectrum, expansion.columns()], facts)

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.modes.demand import Demand
 from ..analysis.modes.expansion import Expansion, mode_name
 from ..arrays import Array
-from ..modal.pod import degenerate, pod
+from ..modal.degeneracy import degenerate
+from ..modal.pod import pod
+from ..modal.reduction import FEWEST_COORDINATES, coordinates_for, reduction_bytes
 from ..pipeline.decomposition import Decomposition
 from ..settings import DecompositionSettings
 from ..stream.output import Output
@@ -36,34 +39,44 @@ class LPOD(Decomposition[DecompositionSettings]):
         *Decomposition.outputs,
         (1, "Mode Eigenvalue", "Each mode's mean square. They sum to that of the snapshots."),
         (1, "EnergyFraction CumulativeEnergy", "Its share of that sum, and the running total."),
-        (1, "Degenerate", "1 if a neighbour's eigenvalue is too close to tell their modes apart."),
+        (1, "Degenerate", "1 if it cannot be told from a neighbour, or forms a wave with it."),
         (1, "EigenvalueError", "With `estimate_error`: from the time steps and the mesh."),
         (2, "Time LPOD_001 ...", "A snapshot is the sum of coefficient × mode."),
     )
 
+    def demand(self, s: DecompositionSettings, snapshots: int, values: int) -> Demand:
+        count = coordinates_for(snapshots, values, max(s.modes, FEWEST_COORDINATES))
+        work = reduction_bytes(snapshots, values, count) + 8 * 4 * snapshots * count
+        return Demand(min(s.modes, count), work, "Lower Snapshots, Duration or Modes.")
+
     def decompose(self, recording: Recording, s: DecompositionSettings) -> Output:
         window = recording.plan.window
-        coordinates, mean = recording.reduced(s.subtract_mean)
-        found = recording.snapshots.solve(lambda: pod(coordinates, window.time_weights()))
+        reduced = recording.reduced(s.subtract_mean, max(s.modes, FEWEST_COORDINATES))
+        found = recording.snapshots.solve(lambda: pod(reduced.coordinates, window.time_weights()))
         count = min(s.modes, len(found.eigenvalues))
         if count < s.modes:
             self.reporter.note("modes", f"The snapshots hold {count} mode(s) above round-off.")
 
-        fields = recording.fields(np.vstack([found.vectors[:count], mean]))
+        fields = recording.fields(
+            np.vstack([reduced.mixes_of(found.vectors[:count]), reduced.mean])
+        )
         modes, means = fields[:count], fields[count:]
         recording.snapshots.orthonormalise(modes)
         arrays: Arrays = {}
         for index, mode in enumerate(modes):
             arrays |= recording.named(mode, partial(mode_name, self.label, index))
-        fractions = found.eigenvalues / found.eigenvalues.sum()
+        eigenvalues = np.append(found.eigenvalues, reduced.omitted)
+        fractions = eigenvalues / eigenvalues.sum()
+        are_mixed = degenerate(eigenvalues, found.coefficients, window.time_weights())
         spectrum = {
             "Mode": np.arange(1, len(fractions) + 1, dtype=np.int32),
-            "Eigenvalue": found.eigenvalues,
+            "Eigenvalue": eigenvalues,
             "EnergyFraction": fractions,
             "CumulativeEnergy": np.cumsum(fractions),
-            "Degenerate": degenerate(found.eigenvalues, len(coordinates)).astype(np.uint8),
+            "Degenerate": are_mixed.astype(np.uint8),
         }
-        expansion = Expansion(recording.titles, window.times, found.coefficients[:, :count])
+        coefficients = found.coefficients[:, :count]
+        expansion = Expansion(self.label, recording.titles, window.times, coefficients)
         arrays |= recording.means(means)
         return recording.output(arrays, [spectrum, expansion.columns()], expansion.entries())
 

@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
+from ..analysis.modes.demand import Demand
+from ..analysis.modes.expansion import Expansion
 from ..errors import LMAError
-from ..modal.spod import SPOD, block_starts, spod
+from ..modal.reduction import mean_mix
+from ..modal.welch import Blocks
 from ..pipeline.decomposition import Decomposition
-from ..pipeline.properties import Number, Numbers
+from ..pipeline.properties import Band, Number, Numbers
 from ..settings import LSPODSettings
-from ..stream.output import Columns, Output
+from ..stream.output import Output
 
 if TYPE_CHECKING:
     from ..analysis.modes.recording import Recording
     from ..series.window import Window
 
-_PEAKS, _LEAST_BLOCK, _MOST_VALUES = 3, 4, 2**27
+_LEAST_BLOCK = 4
 
 
 class LSPOD(Decomposition[LSPODSettings]):
@@ -34,8 +36,7 @@ class LSPOD(Decomposition[LSPODSettings]):
 
     label = "LSPOD"
     settings_class = LSPODSettings
-    arrays_per_mode = 4
-    ports = ("Modes", "Spectrum", "Listing")
+    ports = ("Modes", "Spectrum", "Listing", "Coefficients")
     outputs = (
         (0, "LSPOD_001_Re _Im _Magnitude _Phase ...", "The modes, orthonormal at each frequency."),
         *Decomposition.outputs,
@@ -44,6 +45,7 @@ class LSPOD(Decomposition[LSPODSettings]):
         (1, "LowerBound UpperBound", "The 95 % confidence bounds of the first eigenvalue."),
         (2, "Mode Frequency Order Eigenvalue", "For each mode on the mesh: its bin and its place."),
         (2, "LowerBound UpperBound", "Those of its eigenvalue."),
+        (3, "Time LSPOD_001_Re _Im ...", "A mode's part of a snapshot is Re(coefficient × mode)."),
     )
 
     modes = Number(
@@ -57,9 +59,18 @@ class LSPOD(Decomposition[LSPODSettings]):
     frequencies = Numbers(
         (),
         "The frequencies whose modes go on the mesh, each taken to the nearest bin. By default "
-        "the three strongest peaks of the fluctuations.",
+        "the three strongest peaks of the fluctuations, unless there is a Band.",
         least=0,
         unset="the strongest peaks",
+        group="Decomposition",
+        keeps_snapshots=True,
+    )
+    band = Band(
+        (),
+        "The lowest and the highest frequency of a band. The modes of all its bins go on the mesh, "
+        "so that Modal Reconstruction can add them up.",
+        least=0,
+        unset="none, or such as 0.1 0.3",
         group="Decomposition",
         keeps_snapshots=True,
     )
@@ -93,67 +104,30 @@ class LSPOD(Decomposition[LSPODSettings]):
             raise LMAError(f"Overlap is {s.overlap:g}. Set it to a share below 1, such as 0.5.")
         return window if window.even else window.resampled(count)
 
-    def _bins(self, found: SPOD, s: LSPODSettings) -> list[int]:
-        if not s.frequencies:
-            if peaks := found.peaks()[:_PEAKS].tolist():
-                return peaks
-            if not found.fluctuating.sum() > 1e-26 * found.eigenvalues.sum():
-                self.reporter.warn(
-                    "spectrum", "The snapshots do not vary in time, so the only mode is their mean."
-                )
-                return [0]
-            self.reporter.warn(
-                "spectrum",
-                "The spectrum has no peak: it falls from frequency 0, as for a flow that drifts "
-                "or a period that is longer than a block. The modes are those of the next bin. "
-                "Raise Block Size, set Frequencies, or set Frame to Mesh.",
-            )
-            return [1]
-        step, highest = found.frequencies[[1, -1]]
-        if max(s.frequencies) > highest + step / 2:
-            raise LMAError(
-                f"Frequencies has {max(s.frequencies):g}, but the snapshots resolve no more than "
-                f"{highest:g}. Choose lower ones, or use snapshots that are closer together."
-            )
-        nearest = (int(np.argmin(np.abs(found.frequencies - f))) for f in s.frequencies)
-        return list(dict.fromkeys(nearest))
+    def demand(self, s: LSPODSettings, snapshots: int, values: int) -> Demand:
+        blocks = _blocks(s, snapshots)
+        # The bins of a Band are not known yet. The room for their modes is checked when they are.
+        modes = min(s.modes, len(blocks.starts)) * (len(s.frequencies) or 3)
+        cure = "Take fewer blocks: raise Block Size, or lower Overlap, Snapshots or Duration."
+        return Demand(4 * modes, blocks.memory(values) + blocks.memory_for(modes), cure)
 
     def decompose(self, recording: Recording, s: LSPODSettings) -> Output:
-        coordinates, mean = recording.reduced(s.subtract_mean)
-        count = len(coordinates)
-        size = s.block_size or max(count // 4, _LEAST_BLOCK)
-        blocks = len(block_starts(count, size, s.overlap))
-        if blocks * size * coordinates.shape[1] > _MOST_VALUES:
-            raise LMAError(f"{blocks:,} blocks of {size:,} snapshots are too many. Lower Overlap.")
-        step = recording.plan.window.duration / (count - 1)
-        fluctuations, own_mean = recording.snapshots.centred(np.full(count, 1 / count))
-        kept_mean = own_mean * (not s.subtract_mean)
-        spectrum, listing, vectors = recording.snapshots.solve(
-            lambda: self._tables(spod(fluctuations, kept_mean, step, size, s.overlap), s)
-        )
-        self.reporter.note(
-            "blocks",
-            f"There are {blocks} block(s) of {size}; bins are {1 / (size * step):.6g} wide.",
-        )
-        modes = recording.complex_modes(self.label, vectors, mean)
-        return recording.output(modes, [spectrum, listing])
+        from ..analysis.modes.spod_fit import fit_spod
 
-    def _tables(self, found: SPOD, s: LSPODSettings) -> tuple[Columns, Columns, Array]:
-        """Return the spectrum, the table of the modes on the mesh, and those modes' vectors."""
-        chosen, orders = self._bins(found, s), range(min(s.modes, found.eigenvalues.shape[1]))
-        bins, places = np.array([(b, order) for b in chosen for order in orders]).T
-        vectors = np.vstack([found.vectors(b)[: len(orders)] for b in chosen])
-        spectrum = {"Frequency": found.frequencies, "Energy": found.eigenvalues.sum(axis=1)}
-        spectrum |= {f"Eigenvalue_{i + 1:03d}": e for i, e in enumerate(found.eigenvalues.T)}
-        lower, upper = found.bounds()
-        spectrum |= {"LowerBound": lower * found.eigenvalues[:, 0]}
-        spectrum |= {"UpperBound": upper * found.eigenvalues[:, 0]}
-        listing = {
-            "Mode": np.arange(1, len(bins) + 1, dtype=np.int32),
-            "Frequency": found.frequencies[bins],
-            "Order": places.astype(np.int32) + 1,
-            "Eigenvalue": found.eigenvalues[bins, places],
-            "LowerBound": lower[bins] * found.eigenvalues[bins, places],
-            "UpperBound": upper[bins] * found.eigenvalues[bins, places],
-        }
-        return spectrum, listing, vectors
+        window, snapshots = recording.plan.window, recording.snapshots
+        blocks = _blocks(s, snapshots.count)
+        width = (snapshots.count - 1) / (blocks.size * window.duration)
+        fit = fit_spod(recording, blocks, width, s)
+        mean = mean_mix(window.time_weights())[None][: int(s.subtract_mean)]
+        real, imaginary, means = recording.complex_fields(fit.mixes, mean)
+        products = snapshots.products(real, imaginary)
+        coefficients = blocks.coefficients(fit.bins, products, not s.subtract_mean)
+        bins = np.append(fit.listing["Frequency"], width)
+        expansion = Expansion(self.label, recording.titles, window.times, coefficients, bins=bins)
+        modes = recording.complex_modes(self.label, real, imaginary, means)
+        tables = [fit.spectrum, fit.listing, expansion.columns()]
+        return recording.output(modes, tables, expansion.entries())
+
+
+def _blocks(s: LSPODSettings, snapshots: int) -> Blocks:
+    return Blocks.of(snapshots, s.block_size or max(snapshots // 4, _LEAST_BLOCK), s.overlap)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.filter import Filter
-from ..pipeline.properties import Flag, Number, Numbers
+from ..pipeline.properties import Band, Flag, Number, Numbers
 from ..pipeline.result import Result
 from ..settings import ReconstructionSettings
 from ..stream.output import Output
@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 
 class ModalReconstruction(Filter[ReconstructionSettings]):
-    """Rebuilds a time series from the modes of LPOD or LDMD: to animate one mode, filter noise,
-    refine the time steps or, with LDMD, run on past the window. The output lies on the reference
-    mesh, or on a moving one if MovingMesh is given: the reader for the mesh frame, or a Lagrangian
-    Tracer for the material frame.
+    """Rebuilds a time series from the modes of LPOD, LDMD or LSPOD: to animate one mode or a band
+    of frequencies, filter noise, refine the time steps or, with LDMD, run on past the window. The
+    output lies on the reference mesh, or on a moving one if MovingMesh is given: the reader for the
+    mesh frame, or a Lagrangian Tracer for the material frame.
 
     >>> from lma_filters import LPOD, DoubleGyre, ModalReconstruction
     >>> modes = LPOD(frame="mesh").run(DoubleGyre(resolution=(21, 11), time_steps=16))
@@ -46,6 +46,13 @@ class ModalReconstruction(Filter[ReconstructionSettings]):
         unset="all, or such as 2 3",
         group="Reconstruction",
     )
+    band = Band(
+        (),
+        "The lowest and the highest frequency of the modes to add up, for LDMD and LSPOD.",
+        least=0,
+        unset="all, or such as 0.1 0.3",
+        group="Reconstruction",
+    )
     omit_mean = Flag(
         False,
         "Leave out the mean, where it was subtracted from the snapshots.",
@@ -53,8 +60,8 @@ class ModalReconstruction(Filter[ReconstructionSettings]):
     )
     refinement = Number(
         1,
-        "The number of output steps for each of the original ones. LPOD's coefficients are "
-        "interpolated by splines.",
+        "The number of output steps for each of the original ones. The coefficients of LPOD and "
+        "LSPOD are interpolated by splines.",
         least=1,
         whole=True,
         group="Time",

@@ -23,6 +23,13 @@ class Sides:
     def is_wedge(self) -> bool:
         return bool(np.linalg.norm(np.cross(*self.normals)) > 1e-3)
 
+    def planes(self, geometry: Geometry) -> Array:
+        """Return [side, 4]: a and b, where a·x − b is the height of x over it along `normal`."""
+        nodes = geometry.cells.face_nodes(np.zeros(2, int), self.faces[:, 0])[:, 0]
+        slopes = self.normals / (self.normals @ self.normal)[:, None]
+        places = geometry.cells.on_nodes(geometry.points)[nodes]
+        return np.column_stack([slopes, (slopes * places).sum(axis=1)])
+
     def hold(self, cell: Array, face: Array) -> Array:
         """Whether each of some cells' faces is on a side."""
         return np.asarray((face == self.faces[:, cell]).any(axis=0))

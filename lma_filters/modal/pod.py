@@ -25,9 +25,3 @@ def pod(coordinates: Array, time_weights: Array) -> POD:
     coefficients = coordinates @ vectors[kept].T
     signs = unit_phases(coefficients)
     return POD(singular[kept] ** 2, signs[:, None] * vectors[kept], coefficients * signs)
-
-
-def degenerate(eigenvalues: Array, snapshots: int) -> Array:
-    """bool [mode]: whether a neighbour lies within its sampling error (North and others, 1982)."""
-    close = -np.diff(eigenvalues) < np.sqrt(2 / snapshots) * eigenvalues[:-1]
-    return np.append(close, False) | np.append(False, close)

@@ -1,17 +1,15 @@
-"""Reduces the snapshots to a small matrix that every decomposition works on.
-
-The snapshots X [snapshot, value] are written X = C Qᵀ, where the columns of Q are orthonormal
-under the weights. C, the `coordinates`, comes from the Gram matrix; Q is never formed, and a
-field Q v costs one more pass over the store.
+"""The stored snapshots, and the sums over them that the decompositions need.
 
 A Gram matrix squares the condition number, so it resolves amplitudes down to about 1e-7 of the
 largest. To make that relative to the fluctuations, and not to a large mean such as atmospheric
-pressure, the store holds the first snapshot and then each snapshot's difference from it.
+pressure, the store's rows are the first snapshot and then each snapshot's difference from it.
+
+Every mode is a mix of those rows, and its field costs one more pass over the store.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -21,31 +19,17 @@ from ..arrays import Array
 from ..communicator import Communicator
 from ..compiled import Queue, QueuedKernel, kernel, next_chunk
 from ..compiled.blas import by_tiles, factoring
-from ..errors import LMAError
-from ..memory import MIB, free_memory
 from ..progress import poll
 from .store import Store
 
-GRAM_FLOOR = 1e-14  # Eigenvalues below this share of the largest are round-off.
-MOST_SNAPSHOTS = 20_000
+_COLUMNS_AT_ONCE = 64  # These fill whole cache lines, and their copy is small beside the whole.
 
 T = TypeVar("T")
 Progress = Callable[[float], None]
 
 
-def check_size(count: int, comm: Communicator) -> None:
-    """Refuse more snapshots than their Gram matrix and its factors have room for."""
-    need, free = 6 * 8 * count**2, free_memory() // comm.on_machine
-    if count > MOST_SNAPSHOTS or need > free:
-        most = min(MOST_SNAPSHOTS, int(count * (free / need) ** 0.5))
-        raise LMAError(
-            f"{count:,} snapshots are too many to decompose: the limit here is {most:,}, and they "
-            f"would need {need / MIB:,.0f} MiB. Lower Snapshots or Duration."
-        )
-
-
 class Snapshots:
-    """Takes the snapshots one by one with `add`, and then reduces them with `reduce`.
+    """Takes the snapshots one by one with `add`, and then their final weights with `weigh`.
 
     Values that are ever NaN take no part. Under MPI each process has some of the values, and only
     sums over them pass between processes.
@@ -55,9 +39,10 @@ class Snapshots:
         """`weights` has one entry for each value of a snapshot, and is at most 1."""
         self._store, self._weights, self.comm = store, weights, comm
         self._scale = np.sqrt(np.where(weights > 0, weights, 1))
-        self._count, self._added = store.shape[0], 0
+        self.count, self._added = store.shape[0], 0
         self._first = np.zeros(len(weights))
         self._storing: QueuedKernel | None = None
+        self._gram: Array | None = None
         self.missing = np.zeros(len(weights), bool)
 
     def add(self, values: Array) -> None:
@@ -69,7 +54,7 @@ class Snapshots:
         if self._added == 0:
             self._first = np.array(values, float)
         self._added += 1
-        if self._added == self._count:
+        if self._added == self.count:
             self._finish_storing()
             del self._first
 
@@ -85,8 +70,8 @@ class Snapshots:
         moments = np.zeros((2, len(self._weights)))
         for span, block in self._store.blocks():
             changes = block[1:]
-            moments[0, span] = np.einsum("ij,ij->j", changes, changes) / self._count
-            moments[0, span] -= (changes.sum(axis=0) / self._count) ** 2
+            moments[0, span] = np.einsum("ij,ij->j", changes, changes) / self.count
+            moments[0, span] -= (changes.sum(axis=0) / self.count) ** 2
             moments[1, span] = block[0] ** 2
             poll()
         return moments
@@ -95,52 +80,77 @@ class Snapshots:
         """Return each value's share of the fluctuations' energy, up to a common factor."""
         return np.where(self.weights > 0, self._moments[0] * self.weights / self._scale**2, 0)
 
-    def spreads(self, parts: Sequence[slice], weight: Array) -> Array:
+    def spreads(self, parts: Sequence[slice], factors: Array) -> Array:
         """Return the root mean square of each range of values about its mean in time.
 
-        For a range that does not vary it is taken about zero. `weight` [range] is what the weights
-        of each range are divided by.
+        For a range that does not vary it is taken about zero. The weights are taken times
+        `factors` [value].
         """
-        counted = ~self.missing & (self._weights > 0)
+        counted = factors * (~self.missing & (self._weights > 0))
         sums = [[each[part] @ counted[part] for part in parts] for each in self._moments]
-        varying, whole = np.sqrt(np.abs(self.comm.sum(sums)) / weight)
+        varying, whole = np.sqrt(np.abs(self.comm.sum(sums)))
         return np.where(varying > 1e-12 * whole, varying, np.where(whole > 0, whole, 1))
 
-    def reduce(self, factors: Array, progress: Progress = lambda share: None) -> None:
-        """Find the coordinates, under the weights times `factors`."""
+    def weigh(self, factors: Array) -> None:
+        """Multiply the weights by `factors` [value], for all that follows."""
         self.weights = self._weights = np.where(self.missing, 0, self._weights) * factors
-        gram = np.zeros((self._count, self._count))
+        self._factors = np.where(self.weights > 0, factors, 0)
+        self.width = int(self.comm.sum(np.count_nonzero(self._factors)))  # on all processes
+
+    def gram(self, progress: Progress) -> Array:
+        """Return the weighted products [row, row] of the store's rows, which are kept."""
+        if self._gram is None:
+            gram = np.zeros((self.count, self.count))
+            for span, block in self._store.blocks():
+                gram += _total(by_tiles(partial(_gram, block, self._factors[span]), block.shape))
+                progress(span.stop / len(self.weights))
+            self._gram = self.comm.sum(gram)
+        return self._gram
+
+    def columns(self, most: int, progress: Progress) -> Iterator[Array]:
+        """Yield this process's rows [row, value] times the roots of the weights, in narrow copies.
+
+        Each has at `most` so many values, and those without weight are left out.
+        """
         for span, block in self._store.blocks():
-            own = np.where(self.weights[span] > 0, factors[span], 0)
-            for part in by_tiles(partial(_gram, block, own), block.shape):
-                gram += part
-            progress(span.stop / len(self.weights))
-        gram = self.comm.sum(gram)
-        self.coordinates, self._to_rows = self.solve(lambda: _factors(gram))
-        self.changes = self.coordinates.copy()  # These are from the first snapshot.
-        self.changes[0] = 0
-        self.coordinates[1:] += self.coordinates[0]
+            for first in range(0, block.shape[1], most):
+                factors = self._factors[span][first : first + most]
+                if factors.any():
+                    yield _weighted(block[:, first : first + most], factors)
+                progress((span.start + first + len(factors)) / len(self.weights))
+
+    def gathered(self, progress: Progress) -> Array:
+        """Return the `columns` of all processes as one matrix, which is for few values."""
+        own, filled = np.empty((self.count, np.count_nonzero(self._factors))), 0
+        for part in self.columns(_COLUMNS_AT_ONCE, progress):
+            own[:, filled : filled + part.shape[1]] = part
+            filled += part.shape[1]
+        return own if self.comm.size == 1 else np.hstack(self.comm.gather(own))
 
     def solve(self, work: Callable[[], T]) -> T:
-        """Do linear algebra on the small matrix, once for all processes."""
-        with factoring(self._count):
+        """Do linear algebra on small matrices, once for all processes."""
+        with factoring(min(self.count, self.width)):
             return self.comm.on_root(work)
 
-    def fields(self, vectors: Array, progress: Progress = lambda share: None) -> list[Array]:
-        """Return the field Q v for each row v of `vectors`. It is NaN where values are missing."""
-        mix = vectors @ self._to_rows.T
-        fields = [np.empty(len(self.weights)) for _ in mix]
+    def fields(self, mixes: Array, progress: Progress) -> list[Array]:
+        """Return the field [value] of each of the `mixes` [field, row], with NaN where missing."""
+        fields = [np.empty(len(self.weights)) for _ in mixes]
         units = np.where(self.missing, np.nan, 1 / self._scale)
         for span, block in self._store.blocks():
             parts = [field[span] for field in fields]
-            by_tiles(partial(_mix, mix, block, units[span], parts), block.shape)
+            by_tiles(partial(_mix, mixes, block, units[span], parts), block.shape)
             progress(span.stop / len(self.weights))
         return fields
 
-    def centred(self, time_weights: Array) -> tuple[Array, Array]:
-        """Return the coordinates less their mean in time, and the coordinates of that mean."""
-        drift = time_weights @ self.changes
-        return self.changes - drift, self.coordinates[0] + drift
+    def products(self, real: Sequence[Array], imaginary: Sequence[Array]) -> Array:
+        """Return the inner products [row, field] of the store's rows with some complex fields."""
+        products, factors = np.zeros((self.count, 2 * len(real))), self.weights / self._scale
+        for span, block in self._store.blocks():
+            parts = [field[span] for pair in zip(real, imaginary, strict=True) for field in pair]
+            product = partial(_product, block, parts, factors[span])
+            products += _total(by_tiles(product, block.shape))
+            poll()
+        return self.comm.sum(products).view(complex).conj()
 
     def orthonormalise(self, fields: Sequence[Array]) -> None:
         """Remove, in place, the round-off that a Gram matrix leaves in weak modes."""
@@ -154,40 +164,48 @@ class Snapshots:
                 field[tile] = row
 
         own = by_tiles(lambda tile: _gram(rows(tile), self.weights[tile], slice(None)), shape)
-        overlaps = self.comm.sum(sum(own))
+        overlaps = self.comm.sum(_total(own))
         if np.abs(overlaps - np.eye(len(fields))).max() >= 1e-12:
             inverse = np.linalg.inv(np.linalg.cholesky(overlaps))
             by_tiles(correct, shape)
 
 
+def _total(parts: list[Array]) -> Array:
+    """Add arrays up in the first of them."""
+    for part in parts[1:]:
+        parts[0] += part
+    return parts[0]
+
+
+def _weighted(rows: Array, factors: Array) -> Array:
+    """Return the columns times the roots of their factors. Those of factor 0 may hold anything."""
+    if factors.all():
+        return rows * np.sqrt(factors)
+    rows = np.compress(factors > 0, rows, axis=1)
+    rows *= np.sqrt(factors[factors > 0])
+    return rows
+
+
 def _gram(rows: Array, factors: Array, tile: slice) -> Array:
-    """Return the weighted Gram matrix of a tile's columns. Those of factor 0 may hold anything."""
+    """Return the weighted Gram matrix of a tile's columns."""
     rows, factors = rows[:, tile], factors[tile]
     if factors.any() and np.ptp(factors) == 0:
         product = rows @ rows.T
         product *= factors[0]
         return product
-    rows = np.compress(factors > 0, rows, axis=1)
-    rows *= np.sqrt(factors[factors > 0])
+    rows = _weighted(rows, factors)
     return rows @ rows.T
+
+
+def _product(rows: Array, fields: Sequence[Array], factors: Array, tile: slice) -> Array:
+    weighted = np.array([field[tile] * factors[tile] for field in fields])
+    weighted[:, factors[tile] == 0] = 0  # A field is NaN where values are missing.
+    return rows[:, tile] @ weighted.T
 
 
 def _mix(mix: Array, rows: Array, units: Array, fields: Sequence[Array], tile: slice) -> None:
     for field, row in zip(fields, mix @ rows[:, tile], strict=True):
         np.multiply(row, units[tile], out=field[tile])
-
-
-def _factors(gram: Array) -> tuple[Array, Array]:
-    """Return the coordinates of the store's rows, and the mix of rows for each column of Q."""
-    sizes = np.sqrt(np.diag(gram))
-    sizes[1:] = sizes[1:].max(initial=0)
-    # Differences at the level of the first snapshot's own round-off are no signal.
-    sizes = np.maximum(sizes, 1e-7 * sizes[0])
-    sizes[sizes == 0] = 1
-    values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
-    kept = values > GRAM_FLOOR * values[-1]
-    roots, vectors = np.sqrt(values[kept])[::-1], vectors[:, kept][:, ::-1]
-    return sizes[:, None] * vectors * roots, vectors / roots / sizes[:, None]
 
 
 @kernel

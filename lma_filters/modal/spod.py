@@ -2,65 +2,105 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from .phase import unit_phases
+from .spod_bounds import held_out, upper_bounds
+from .welch import Blocks, bin_groups, row_sizes
+
+# Transforms are round-off below these shares of the fluctuations' norm and of the mean's.
+_OF_FLUCTUATIONS, _OF_MEAN = 1e-12, 1e-14
+_OF_BIN = 1e-10  # So is a direction below this share of the strongest in its bin.
 
 
-class SPOD(NamedTuple):
-    """One-sided: the eigenvalues of all frequencies sum to the mean square."""
+class SPOD:
+    """The modes of `Blocks.transforms`. The eigenvalues of all bins sum to the mean square.
 
-    frequencies: Array  # [frequency]
-    eigenvalues: Array  # [frequency, mode], descending
-    transforms: Array  # [frequency, block, coordinate]
-    fluctuating: Array  # [frequency]: the energy, without the mean's
-    freedom: Array  # [frequency]: the degrees of freedom of an eigenvalue
+    A mean that is kept is put into bin 0 alone. The window would spread a third of its energy into
+    the next.
+    """
 
-    def bounds(self) -> Array:
-        """[lower or upper, frequency]: the factors to an eigenvalue's 95 % confidence bounds."""
-        from scipy.special import chdtri  # Slow to import.
+    def __init__(self, blocks: Blocks, transforms: Array, keeps_mean: bool) -> None:
+        self.blocks, self._transforms, self._keeps_mean = blocks, transforms, keeps_mean
+        self.fluctuating = self._by_bin(lambda bins: _squares(transforms[bins, :-1]))  # [bin]
+        mean = np.sqrt(_squares(transforms[:1, -1:])[0])
+        self.round_off = max(_OF_FLUCTUATIONS * np.sqrt(self.fluctuating.sum()), _OF_MEAN * mean)
+        self.has_mean = keeps_mean and mean > self.round_off
+        self.varies = self.fluctuating.sum() > self.round_off**2
+        # With more coordinates than blocks, the blocks' modes need not span the mean.
+        self.has_rest_of_mean = self.has_mean and transforms.shape[2] >= transforms.shape[1]
 
-        return self.freedom / chdtri(self.freedom, [[0.025], [0.975]])
+    def _by_bin(self, work: Callable[[slice], Array]) -> Array:
+        from ..compiled.blas import side_by_side
 
-    def vectors(self, frequency: int) -> Array:
-        """[mode, coordinate]: the orthonormal modes at one frequency."""
-        shares, _, vectors = np.linalg.svd(self.transforms[frequency], full_matrices=False)
-        return vectors * unit_phases(shares)[:, None]
+        groups = bin_groups(len(self._transforms), self._transforms[0].size)
+        return np.concatenate(side_by_side(work, groups))
+
+    def _with_mean(self, rows: Array) -> Array:
+        """Return the blocks of rows [..., row, coordinate], each with its share of a kept mean."""
+        return rows[..., :-1, :] + rows[..., -1:, :] * self._keeps_mean / np.sqrt(
+            rows.shape[-2] - 1
+        )
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """The eigenvalues [bin, order], descending."""
+
+        def of_bins(bins: slice) -> Array:
+            return np.linalg.svd(self._with_mean(self._transforms[bins]), compute_uv=False) ** 2
+
+        return self._by_bin(of_bins)
+
+    def bounds(self, bins: Array, orders: int) -> Array:
+        """Return [bin, order, 3] for the first `orders` modes of some bins.
+
+        The three are the lower and the upper 95 % confidence bound of the eigenvalue, and its
+        estimate from held-out blocks.
+        """
+        from ..compiled.blas import side_by_side
+
+        def of_group(group: slice) -> Array:
+            own = bins[group]
+            sides, eigenvalues = self.blocks.sides[own], self.eigenvalues[own, :orders]
+            rows = self._with_mean(self._transforms[own])
+            lower, estimate = held_out(self.blocks, rows, sides, eigenvalues)
+            return np.stack([lower, upper_bounds(self.blocks, sides, eigenvalues), estimate], -1)
+
+        groups = bin_groups(len(bins), self._transforms[0].size)
+        return np.concatenate(side_by_side(of_group, groups))
+
+    def mixes(self, frequency: int, count: int) -> Array:
+        """Return a bin's leading modes as mixes [mode, row] of the store.
+
+        They are orthonormal, but zero where the blocks hold no more above round-off. After all of
+        those of bin 0 comes the rest of the mean.
+        """
+        rows = self._transforms[frequency].copy()
+        rows[-1] *= self._keeps_mean
+        sizes = row_sizes(np.linalg.norm(rows, axis=1))
+        u, singular, _ = np.linalg.svd(rows / sizes[:, None], full_matrices=False)
+        kept = singular > max(_OF_BIN * singular[0], self.round_off / sizes[0])
+        shares = np.zeros((count, len(rows)), complex)
+        if kept.any():
+            u, singular = u[:, kept], singular[kept]
+            blocks = self._with_mean(sizes[:, None] * u * singular)
+            parts, _, vectors = np.linalg.svd(np.pad(blocks, ((0, 1), (0, 0))), full_matrices=False)
+            vectors = (vectors * unit_phases(parts)[:, None])[:count]
+            shares[: len(vectors)] = vectors / singular @ u.conj().T / sizes
+            shares[:, -1] *= self._keeps_mean
+        return self.blocks.mixes(frequency, shares)
 
     def peaks(self) -> Array:
-        """The local maxima of the fluctuations' energy above frequency 0, strongest first."""
+        """Return the local maxima of the fluctuations' energy above bin 0, strongest first."""
         energy = self.fluctuating
         peaks = 1 + np.flatnonzero((energy[1:] >= energy[:-1]) & (energy[1:] > [*energy[2:], 0]))
-        peaks = peaks[energy[peaks] > 1e-12 * energy.max()]
+        peaks = peaks[energy[peaks] > max(1e-12 * energy.max(), self.round_off**2)]
         return peaks[np.argsort(-energy[peaks], kind="stable")]
 
 
-def block_starts(count: int, size: int, overlap: float) -> Array:
-    return np.arange(0, count - size + 1, max(size - int(overlap * size), 1))
-
-
-def spod(fluctuations: Array, mean: Array, step: float, size: int, overlap: float) -> SPOD:
-    """Decompose evenly spaced snapshots [snapshot, coordinate] in Hann-windowed blocks.
-
-    They come as their `mean`, which is put at frequency 0, and the rest. The window would spread a
-    third of the mean's energy into the next bin.
-    """
-    starts = block_starts(len(fluctuations), size, overlap)
-    window = np.sin(np.pi * np.arange(size) / size)[:, None] ** 2
-    transforms = np.stack(
-        [np.fft.rfft(window * fluctuations[i : i + size], axis=0) for i in starts], 1
-    )
-    bins = np.arange(len(transforms))
-    sides = np.where((bins == 0) | (2 * bins == size), 1, 2)
-    transforms *= np.sqrt(sides / (len(starts) * size * np.sum(window**2)))[:, None, None]
-    fluctuating = np.linalg.norm(transforms, axis=(1, 2)) ** 2
-    transforms[0] += mean / np.sqrt(len(starts))
-    eigenvalues = np.linalg.svd(transforms, compute_uv=False) ** 2
-    # Blocks that overlap are not independent (Welch, 1967).
-    lags = starts[(starts > 0) & (starts < size)]
-    shared = np.correlate(window[:, 0], window[:, 0], "full")[size - 1 + lags] / np.sum(window**2)
-    blocks = len(starts) / (1 + 2 * (1 - np.arange(1, len(lags) + 1) / len(starts)) @ shared**2)
-    return SPOD(bins / (size * step), eigenvalues, transforms, fluctuating, sides * blocks)
+def _squares(rows: Array) -> Array:
+    return (rows.real**2 + rows.imag**2).sum(axis=(1, 2))

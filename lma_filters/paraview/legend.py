@@ -37,7 +37,7 @@ def legend_of(output: Output, backward: bool, comm: Communicator) -> Legend:
             name: _field(output.arrays[name], mode, _mode_caption(table, mode), comm)
             for name, mode in modes.items()
         }
-        varying = (name for name, mode in modes.items() if not _is_mean(output.tables[1], mode))
+        varying = (name for name, mode in modes.items() if not _is_mean(output.tables[-1], mode))
         points = _points(output.tables[0], table, max(modes.values()))
         return Legend(first=next(varying, output.active), fields=fields, points=points)
     fields = {}

@@ -288,13 +288,19 @@ def body_xml(algorithm: Any) -> str:
     return _text(root)
 
 
+def views_of(ports: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the views that the first ports open in. A listing has none, nor what follows it."""
+    return VIEWS[: ports.index("Listing") if "Listing" in ports else len(ports)]
+
+
 def hints_xml(algorithm: Any) -> str:
     root = Element("root")
     _add(root, "ShowInMenu", category=CATEGORY)
     if algorithm.label == "Ridges":
         _add(root, "Visibility", replace_input=0)
     # ParaView reuses the active view if it is of the type asked for, so each table has its own.
-    for port, view in zip(range(len(algorithm.ports)), VIEWS, strict=False):
-        _add(root, "View", type="None" if algorithm.ports[port] == "Listing" else view, port=port)
+    views = views_of(algorithm.ports)
+    for port in range(len(algorithm.ports)):
+        _add(root, "View", type=views[port] if port < len(views) else "None", port=port)
         _add(root, "PipelineIcon", name="XYChartView" if port else "GEOMETRY", port=port)
     return _text(root)

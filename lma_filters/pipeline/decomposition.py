@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..analysis.modes.demand import Demand
 from ..arrays import Array
+from ..modal.reduction import FEWEST_COORDINATES, coordinates_for, reduction_bytes
 from ..reporter import Message
-from ..settings import DecompositionSettings
+from ..settings import WEIGHTS, DecompositionSettings
 from ..stream.consumer import consume
 from ..stream.output import Output
 from .flow_filter import FlowFilter, frame_choice
@@ -41,7 +43,6 @@ class Decomposition(FlowFilter[S]):
     """Keeps its snapshots, so that a change to the decomposition alone reads nothing again."""
 
     changes_what_it_keeps = False
-    arrays_per_mode: ClassVar[int] = 1
     ports: ClassVar[tuple[str, ...]] = ("Modes", "Spectrum", "Coefficients")
     outputs: ClassVar[tuple[tuple[int, str, str], ...]] = (
         (0, "Mean", "With `subtract_mean`."),
@@ -99,9 +100,10 @@ class Decomposition(FlowFilter[S]):
     )
     weights = Weights(
         "volume",
-        "Each point's weight: its share of the reference mesh's volume, the same for all, or the "
-        "volume times an array such as the density.",
-        others=("uniform",),
+        "Each point's weight: its share of the reference mesh's volume, of the moving mesh's mean "
+        "volume over the window, the same for all, or the volume times an array such as the "
+        "density.",
+        others=WEIGHTS[1:],
         group="Decomposition",
         advanced=True,
     )
@@ -126,6 +128,10 @@ class Decomposition(FlowFilter[S]):
         """Return the snapshots to take, given those that the settings ask for."""
         return window
 
+    def demand(self, s: S, snapshots: int, values: int) -> Demand:
+        """Return the memory that `decompose` takes, for so many snapshots of so many values."""
+        raise NotImplementedError
+
     def decompose(self, recording: Recording, s: S) -> Output:
         """Return the modes of a recording, and their tables."""
         raise NotImplementedError
@@ -133,12 +139,18 @@ class Decomposition(FlowFilter[S]):
     def arrays_named(self, s: S) -> tuple[str, ...]:
         return tuple(filter(None, s.array_names))
 
+    def _whole_demand(self, s: S, snapshots: int, values: int) -> Demand:
+        """Add what Estimate Error takes: a reduction, beside the matrices of two more runs."""
+        demand, count = self.demand(s, snapshots, values), max(2 * s.modes, FEWEST_COORDINATES)
+        more = 2 * reduction_bytes(snapshots, values, coordinates_for(snapshots, values, count))
+        return demand._replace(work=demand.work + more * s.estimate_error)
+
     def _record(self, s: S) -> _Kept:
         from ..analysis.accuracy.eigenvalues import recorded_with_error
         from ..analysis.modes.recorder import Recorder, recording_needs
 
         frame = self.plan(s, recording_needs(s), partial(self.sampling, s=s))
-        recorder = Recorder(frame, s, self.arrays_per_mode)
+        recorder = Recorder(frame, s, partial(self._whole_demand, s, len(frame.elapsed)))
         recording = recorded_with_error(recorder, s) if s.estimate_error else consume(recorder)[0]
         frame.stream.close()
         if frame.plan.window is not frame.plan.asked:
@@ -157,6 +169,9 @@ class Decomposition(FlowFilter[S]):
 
         recording, messages = self.kept(s, partial(self._record, s), serves)
         self.reporter.reset(messages)
+        # The settings may have changed since the snapshots were taken.
+        snapshots = recording.snapshots
+        self._whole_demand(s, snapshots.count, snapshots.width).require(self.comm)
         output = self.decompose(recording, s)
         if recording.eigenvalue_error is None:
             return output

@@ -123,6 +123,16 @@ class Numbers(Number):
         return f"{len(self.default) or 'a list of'} values, each {super().expected}"
 
 
+class Band(Numbers):
+    expected = "the lowest and the highest frequency"
+
+    def convert(self, value: Any) -> Any:
+        ends = super().convert(value)
+        if ends and (len(ends) != 2 or ends[0] > ends[1]):
+            raise ValueError
+        return ends
+
+
 class Flag(Property):
     expected = "True or False"
 
@@ -215,12 +225,13 @@ class BlockNames(Property):
 
 
 class Weights(Choice):
-    expected = "'volume', 'uniform' or an array's name"
+    expected = "'volume', 'mean-volume', 'uniform' or an array's name"
 
     def convert(self, value: Any) -> str:
         if not isinstance(value, str):
             raise TypeError
-        return value.lower() if value.lower() in self.choices else value
+        word = value.lower().replace(" ", "-")
+        return word if word in self.choices else value
 
 
 class Component(Property):

@@ -140,7 +140,7 @@ def test_input_that_is_no_modes_gives_one_error_and_recovers():
     errors = listen(rebuild, "ErrorEvent")
     rebuild.SetInputDataObject(snapshot(MESH, U=vortex))
     rebuild.Update()
-    assert len(errors) == 1 and "Modes port of LPOD or LDMD" in errors[0]
+    assert len(errors) == 1 and "Modes port of LPOD, LDMD or LSPOD" in errors[0]
     assert np.allclose(rebuild.run(modes_of(LPOD))["f"], both(X, 2))
 
 

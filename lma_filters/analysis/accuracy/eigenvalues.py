@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array, trapezoidal_weights
+from ...modal.reduction import FEWEST_COORDINATES, Reduction
 from ...settings import DecompositionSettings
 from ...stream.consumer import consume
 from ...stream.frame import Frame
@@ -33,9 +34,10 @@ def recorded_with_error(run: Recorder, s: DecompositionSettings) -> Recording:
     def record(frames: dict[str, Frame], *first: Recorder) -> list[Recording]:
         recordings = consume(*first, *(Recorder(f, s, run=run) for f in frames.values()))
         for cause, recording in zip(frames, recordings[len(first) :], strict=True):
-            coordinates[cause] = recording.snapshots.coordinates
+            coordinates[cause] = recording.reduced(False, least).coordinates
         return recordings
 
+    least = max(2 * s.modes, FEWEST_COORDINATES)
     frames, coordinates = dict[str, Frame](), dict[str, Array]()
     if plan.frame.traces or len(reruns.snapshots) == len(plan.window.elapsed):
         frames["time"] = reruns.in_time(frame)
@@ -46,17 +48,28 @@ def recorded_with_error(run: Recorder, s: DecompositionSettings) -> Recording:
     if interpolates() and "space" not in frames:  # The mesh began to move later.
         record({"space": reruns.in_space(frame)})
     holds = check_steps(frame, frame.end)
-    error = EigenvalueError(reruns, coordinates.get("time"), coordinates.get("space"), holds)
+    own, in_time, in_space = (
+        recording.reduced(False, least),
+        *map(coordinates.get, ("time", "space")),
+    )
+    error = EigenvalueError(reruns, own, in_time, in_space, holds)
     return replace(recording, eigenvalue_error=error.of)
 
 
 class EigenvalueError:
-    """Keeps the coordinates [snapshot, coordinate] of the reruns that were needed, and no more."""
+    """Keeps the coordinates [snapshot, coordinate] of the run and of its reruns, and no more."""
 
     def __init__(
-        self, reruns: Reruns, in_time: Array | None, in_space: Array | None, holds: bool
+        self,
+        reruns: Reruns,
+        own: Reduction,
+        in_time: Array | None,
+        in_space: Array | None,
+        holds: bool,
     ) -> None:
-        self._holds = holds
+        self._own, self._holds = own.coordinates, holds
+        # The last modes that are kept would mix with those that were omitted.
+        self._known = own.coordinates.shape[1] // 2 if len(own.omitted) else len(own.coordinates)
         self._in_time, self._in_space, self._kept = in_time, in_space, reruns.snapshots
         # These are each cause's contribution for a change of 1.
         unit = np.ones(1)
@@ -65,7 +78,7 @@ class EigenvalueError:
 
     def of(self, recording: Recording, subtract_mean: bool, shown: int) -> Array:
         """Return the error [mode], and give a note on the `shown` leading ones."""
-        own, window = recording.snapshots.coordinates, recording.plan.window
+        own, window = self._own, recording.plan.window
         size = len(window.elapsed)
         spectrum = partial(_eigenvalues, subtract_mean=subtract_mean, size=size)
 
@@ -96,7 +109,8 @@ class EigenvalueError:
             error[known] = np.maximum(
                 error[known], np.minimum(shares[:-2], shares[2:]) * found[known]
             )
-            leading = np.flatnonzero(known[:shown])
+            error[self._known :] = np.nan
+            leading = np.flatnonzero(known[: min(shown, self._known)])
             sizes = [float(np.median(p.error[leading] / found[leading])) for p in parts]
             share = 100 * np.median(error[leading] / found[leading])
             text = (

@@ -23,7 +23,7 @@ def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
     def fit() -> tuple[Modes, str | None]:
         """Return the modes, and the cure for a bad fit if that is another rank."""
         build = partial(DMD, coordinates, window.elapsed, s.delays)
-        dmd, how = recording.memo((s.subtract_mean, s.delays), build), (s.algorithm, s.modes)
+        dmd, how = recording.memo("dmd", (s.subtract_mean, s.delays), build), (s.algorithm, s.modes)
         found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
         if s.rank and _faults(found):
             rank, quality = dmd.default_rank(*how, poll)

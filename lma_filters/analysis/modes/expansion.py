@@ -1,4 +1,4 @@
-"""What LPOD and LDMD put in field data, so that their mesh alone can rebuild the snapshots."""
+"""What a decomposition puts in field data, so that its mesh alone can rebuild the snapshots."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from ...series.source import Source
 
 _FORMAT = 1
 TURNED = "LMA_Turned"  # the variables whose components are in axes that turn with the mesh
+FRAME = "LMA_Frame"  # the word of the frame that the modes were seen from
 
 
 def mode_name(kind: str, index: int, variable: str | None) -> str:
@@ -30,25 +31,39 @@ def mean_name(variable: str | None) -> str:
     return "Mean" if variable is None else f"Mean_{variable}"
 
 
+def in_band(frequencies: Array, band: tuple[float, ...]) -> Array:
+    """Return whether each frequency lies in a band, to the six digits that notes give."""
+    return np.asarray((frequencies >= band[0] * (1 - 1e-5)) & (frequencies <= band[1] * (1 + 1e-5)))
+
+
 @dataclass
 class Expansion:
     """Snapshot k of each variable is the sum of Re(coefficients[k] × mode), plus any mean."""
 
+    kind: str  # the filter's label
     variables: list[str]
     times: Array  # [snapshot], in the direction of the analysis
     coefficients: Array  # [snapshot, mode]
     rates: Array | None = None  # [mode]: LDMD's λ
+    bins: Array | None = None  # LSPOD's frequency of each mode, and then the width of a bin
 
     @property
-    def kind(self) -> str:
-        return "LPOD" if self.rates is None else "LDMD"
+    def is_complex(self) -> bool:
+        return np.iscomplexobj(self.coefficients)
+
+    @property
+    def frequencies(self) -> Array | None:
+        """That of each mode, if they have one."""
+        if self.rates is not None:
+            return np.abs(self.rates.imag) / (2 * np.pi)
+        return None if self.bins is None else self.bins[:-1]
 
     def columns(self) -> dict[str, Array]:
         """Those of the Coefficients table."""
         columns = {"Time": self.times}
         for index, values in enumerate(self.coefficients.T):
             name = mode_name(self.kind, index, None)
-            parts = {"": values} if self.rates is None else {"_Re": values.real, "_Im": values.imag}
+            parts = {"_Re": values.real, "_Im": values.imag} if self.is_complex else {"": values}
             columns |= {name + ending: part for ending, part in parts.items()}
         return columns
 
@@ -59,27 +74,38 @@ class Expansion:
             "LMA_Times": self.times,
             "LMA_Coefficients": np.ascontiguousarray(self.coefficients).view(float).ravel(),
         }
-        return entries if self.rates is None else entries | {"LMA_Rates": self.rates.view(float)}
+        if self.rates is not None:
+            entries["LMA_Rates"] = self.rates.view(float)
+        if self.bins is not None:
+            entries["LMA_Bins"] = self.bins
+        return entries
 
     @classmethod
     def on(cls, source: Source) -> Expansion:
-        names = ("Format", "Variables", "Times", "Coefficients", "Rates")
-        version, variables, times, coefficients, rates = (
+        names = ("Format", "Variables", "Times", "Coefficients", "Rates", "Bins")
+        version, variables, times, coefficients, rates, bins = (
             source.field_data("LMA_" + n) for n in names
         )
         if not (version and variables and times and coefficients):
+            if variables and "LSPOD_001" in " ".join(source.array_widths()):
+                raise LMAError(
+                    "These LSPOD modes were saved without their coefficients, as versions before "
+                    "0.2 did. Run LSPOD again."
+                )
             raise LMAError(
-                "The input is not the Modes port of LPOD or LDMD, nor a file saved from it with "
-                "its field data. Connect this filter to one of those."
+                "The input is not the Modes port of LPOD, LDMD or LSPOD, nor a file saved from it "
+                "with its field data. Connect this filter to one of those."
             )
         if version[0] > _FORMAT:
             raise LMAError("The modes were made by a newer version of lma-filters. Update it.")
         try:
-            table = np.array(coefficients, float).reshape(len(times), -1)
-            if rates is None:
-                return cls(variables, np.array(times), table)
-            return cls(
-                variables, np.array(times), table.view(complex), np.array(rates).view(complex)
-            )
+            table, times = np.array(coefficients, float).reshape(len(times), -1), np.array(times)
+            if rates is not None:
+                return cls(
+                    "LDMD", variables, times, table.view(complex), np.array(rates).view(complex)
+                )
+            if bins is not None:
+                return cls("LSPOD", variables, times, table.view(complex), bins=np.array(bins))
+            return cls("LPOD", variables, times, table)
         except ValueError:
             raise LMAError("The modes' field data is damaged. Save them again.") from None

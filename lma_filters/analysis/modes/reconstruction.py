@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...errors import LMAError
+from ...errors import LMAError, listing
+from ...frames.traced import Traced
 from ...mesh.geometry import Geometry
 from ...modal.resampling import spline
 from ...reporter import Reporter
@@ -16,7 +17,7 @@ from ...series.window import MOST_SNAPSHOTS, choose_window
 from ...settings import ReconstructionSettings
 from ...stream.coordinates import TIME_UNIT
 from ...stream.output import InputMesh, Output
-from .expansion import TURNED, Expansion, mean_name, mode_name
+from .expansion import FRAME, TURNED, Expansion, in_band, mean_name, mode_name
 from .zones import Zones, turned
 
 
@@ -35,13 +36,7 @@ class Reconstruction:
         self._elapsed = self._sign * (expansion.times - self._start)
         self.times = self._times(s)
 
-        available = expansion.coefficients.shape[1]
-        if max(s.modes, default=0) > available:
-            raise LMAError(
-                f"Modes has {max(s.modes)}, but {available} mode(s) are on the mesh. Choose among "
-                f"them, or raise Modes in {expansion.kind}."
-            )
-        self._chosen = sorted({mode - 1 for mode in s.modes}) or list(range(available))
+        self._chosen = self._modes(s)
         self._spline = None
         if expansion.rates is None:
             self._spline = spline(self._elapsed, expansion.coefficients[:, self._chosen])
@@ -50,7 +45,7 @@ class Reconstruction:
         for variable in expansion.variables:
             suffix = variable if len(expansion.variables) > 1 else None
             modes = [mode_name(expansion.kind, index, suffix) for index in self._chosen]
-            if expansion.rates is not None:
+            if expansion.is_complex:
                 modes = [name + part for part in ("_Re", "_Im") for name in modes]
             with_mean = mean_name(suffix) in present and not s.omit_mean
             names[variable] = modes + [mean_name(suffix)] * with_mean
@@ -75,7 +70,40 @@ class Reconstruction:
         self._zones = Zones(step.geometry) if self._turned and moving_mesh else None
         unit = source.field_data(TIME_UNIT)
         self._time_unit = {TIME_UNIT: unit} if unit else {}
+        self._frame = next(iter(source.field_data(FRAME) or ()), None)
         self._motion = self._motion_of(moving_mesh, step.geometry) if moving_mesh else None
+
+    def _modes(self, s: ReconstructionSettings) -> list[int]:
+        """Return the modes that Modes and Band choose, counted from 0."""
+        expansion = self._expansion
+        available, frequencies = expansion.coefficients.shape[1], expansion.frequencies
+        if max(s.modes, default=0) > available:
+            raise LMAError(
+                f"Modes has {max(s.modes)}, but {available} mode(s) are on the mesh. Choose among "
+                f"them, or raise Modes in {expansion.kind}."
+            )
+        chosen = sorted({mode - 1 for mode in s.modes}) or list(range(available))
+        if not s.band:
+            return chosen
+        if frequencies is None:
+            raise LMAError("LPOD's modes have no frequencies. Empty Band, or use LDMD or LSPOD.")
+        within = in_band(frequencies, s.band)
+        if not within[chosen].any():
+            raise LMAError(
+                f"Band is {s.band[0]:g} to {s.band[1]:g}, but the modes have the frequencies "
+                f"{listing([f'{f:.6g}' for f in np.unique(frequencies[chosen])])}. Change Band"
+                + (", or give LSPOD the same." if expansion.rates is None else ".")
+            )
+        if expansion.bins is not None:
+            width, nyquist = expansion.bins[-1], 0.5 / np.diff(self._elapsed).mean()
+            every = in_band(width * np.arange(nyquist / width + 0.25), s.band).sum()
+            if (present := len(np.unique(frequencies[within]))) < every:
+                self._reporter.warn(
+                    "band",
+                    f"Only {present} of the {every} bins in Band have modes on the mesh, so the "
+                    "rest of it is left out. Give LSPOD the same Band.",
+                )
+        return [mode for mode in chosen if within[mode]]
 
     def _times(self, s: ReconstructionSettings) -> Array:
         elapsed, window = self._elapsed, self._elapsed[-1]
@@ -83,8 +111,8 @@ class Reconstruction:
         step = window / (len(elapsed) - 1)
         if duration > window + 1e-6 * step and self._expansion.rates is None:
             raise LMAError(
-                f"Duration is {duration:g}, but LPOD's coefficients end after {window:g}. "
-                "Shorten it, or use LDMD to run past the window."
+                f"Duration is {duration:g}, but {self._expansion.kind}'s coefficients end after "
+                f"{window:g}. Shorten it, or use LDMD to run past the window."
             )
         if duration / step * s.refinement > MOST_SNAPSHOTS:
             raise LMAError(f"The limit is {MOST_SNAPSHOTS:,} steps. Lower Refinement or Duration.")
@@ -95,6 +123,7 @@ class Reconstruction:
         return times[self._sign * (times - self._start) <= duration + 1e-6 * step]
 
     def _motion_of(self, source: Source, reference: Geometry) -> Series:
+        self._require_frame(Traced.on(source))
         reader = source.reader(Wanted())
 
         def read(time: float) -> Step:
@@ -114,18 +143,33 @@ class Reconstruction:
             raise _other_mesh(f"At the start its points are up to {gap:.3g} from the modes'")
         return series
 
+    def _require_frame(self, traced: Traced | None) -> None:
+        """Refuse a moving mesh whose points do not move as those of the modes' frame did."""
+        own = "mesh" if traced is None else "material"
+        if self._frame is None:
+            self._reporter.note(
+                "moving mesh",
+                f"The modes do not say which frame they are of. It is taken to be the "
+                f"{own.title()} frame, as that of MovingMesh is.",
+            )
+        elif self._frame != own:
+            what = "the input's own mesh" if traced is None else "particles"
+            fact = f"They are of the {self._frame.title()} frame, and its points are {what}"
+            if self._frame not in ("mesh", "material"):
+                raise LMAError(f"MovingMesh does not match the modes. {fact}. Take it away.")
+            raise _other_mesh(fact)
+
     def _weights(self, elapsed: float) -> Array:
         """Return the weights of the modes, of their imaginary parts if any, and of the mean."""
-        coefficients, rates = self._expansion.coefficients[:, self._chosen], self._expansion.rates
+        coefficients, rates = self._expansion.coefficients, self._expansion.rates
         if self._spline is not None:
-            return np.append(self._spline(elapsed), 1)
-        assert rates is not None
-        # From the nearest snapshot: a mode that grows fast has underflowed at the first.
-        nearest = np.argmin(np.abs(self._elapsed - elapsed))
-        now = coefficients[nearest] * np.exp(
-            rates[self._chosen] * (elapsed - self._elapsed[nearest])
-        )
-        return np.concatenate([now.real, -now.imag, [1]])
+            now = self._spline(elapsed)
+        else:  # This starts from the nearest snapshot: a fast growth has underflowed at the first.
+            assert rates is not None
+            nearest = np.argmin(np.abs(self._elapsed - elapsed))
+            since = elapsed - self._elapsed[nearest]
+            now = coefficients[nearest, self._chosen] * np.exp(rates[self._chosen] * since)
+        return np.r_[now.real, -now.imag, 1] if self._expansion.is_complex else np.r_[now, 1]
 
     def at(self, time: float | None) -> Output:
         time = float(np.clip(self._start if time is None else time, *np.sort(self.times[[0, -1]])))

@@ -1,8 +1,8 @@
-"""The consumer that stores the snapshots which a frame sees, and reduces them."""
+"""The consumer that stores the snapshots which a frame sees, and weighs them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,19 @@ import numpy as np
 from ...arrays import Array
 from ...errors import LMAError
 from ...memory import MIB
-from ...modal.snapshots import Snapshots, check_size
+from ...modal.snapshots import Snapshots
 from ...modal.store import Store
 from ...series.status import IN_FLOW, LEFT
-from ...settings import DecompositionSettings
+from ...settings import WEIGHTS, DecompositionSettings
 from ...stream.consumer import Consumer, Snapshot
 from ...stream.frame import Frame
 from ...stream.losses import losses
 from ...stream.plan import Needs
-from .expansion import TURNED
-from .recording import READING, REDUCING, Recording
+from .demand import Demand
+from .expansion import FRAME, TURNED
+from .recording import READING, Recording
 from .variables import Part, Variables
-from .weights import cell_weights, point_weights
+from .weights import Weights
 
 _VECTORS_HELD = 6  # Besides the store, so many arrays as long as a snapshot are held at once.
 # A run's snapshots take up to half of the spare memory, and the shared steps up to a quarter. That
@@ -37,7 +38,7 @@ def recording_needs(s: DecompositionSettings) -> Needs:
             f"Scales has {len(s.scales)} value(s) for {len(names)} array(s). Give one for each "
             "array, or none."
         )
-    weights = () if s.weights in ("volume", "uniform") else (s.weights,)
+    weights = () if s.weights in WEIGHTS else (s.weights,)
     return Needs(
         frame=s.frame,
         velocity=None in names,
@@ -51,54 +52,62 @@ def recording_needs(s: DecompositionSettings) -> Needs:
 class Recorder(Consumer[Recording]):
     """Finishes with a recording that serves any decomposition.
 
-    `arrays_per_mode` is how many fields each mode will have, for the estimate of memory. A rerun's
-    recorder is given that of the `run`, whose scales it takes.
+    `demand` gives what the decomposition will take for snapshots of so many values. A rerun's
+    recorder is given that of the `run` instead, whose scales it takes.
     """
 
     def __init__(
         self,
         frame: Frame,
         s: DecompositionSettings,
-        arrays_per_mode: int = 0,
+        demand: Callable[[int], Demand] | None = None,
         run: Recorder | None = None,
     ) -> None:
         super().__init__(frame)
-        self._s, self._arrays_per_mode, self._run = s, arrays_per_mode, run
+        self._s, self._demand, self._run = s, demand, run
         self.scales = np.array(s.scales or [1.0])
 
     def start(self) -> None:
         frame, s = self.frame, self._s
-        check_size(len(frame.elapsed), frame.plan.comm)
         self._variables = Variables(frame, s)
         parts = self._variables.parts
         self._weights = {
-            in_cells: (cell_weights if in_cells else point_weights)(frame, s.weights)
+            in_cells: Weights(frame, s.weights, in_cells)
             for in_cells in sorted({part.in_cells for part in parts if part.weighted})
         }
-        store = self._store(parts[-1].span.stop)
-        of_values = np.zeros(store.shape[1])
-        for part in parts:
-            part.of(of_values)[:] = self._weights[part.in_cells][:, None] if part.weighted else 0
-        self._snapshots = Snapshots(store, of_values, frame.plan.comm)
+        weights = self._by_value({key: own.at_start for key, own in self._weights.items()})
+        self._snapshots = Snapshots(self._store(weights), weights, frame.plan.comm)
 
-    def _store(self, values: int) -> Store:
-        """Make room for snapshots of so many values each, in memory or else on disk."""
+    def _by_value(self, factors: dict[bool, Array]) -> Array:
+        """Return each value's factor, from its point's or cell's; 0 if it only goes along."""
+        spread = np.zeros(self._variables.parts[-1].span.stop)
+        for part in self._variables.parts:
+            if part.weighted:
+                part.of(spread)[:] = factors[part.in_cells][:, None]
+        return spread
+
+    def _store(self, weights: Array) -> Store:
+        """Make room for snapshots with these weights [value], in memory or else on disk."""
         s, count, footprint = self._s, len(self.frame.elapsed), self.frame.stream.supply.footprint
-        limit = s.memory_limit
-        if self._run is None:
-            fields, runs = self._arrays_per_mode * min(s.modes, count) + 1, 1 + 2 * s.estimate_error
-            footprint.add_results(runs * _VECTORS_HELD * 8 * values, 8 * values * (fields + 2))
+        limit, values, comm = s.memory_limit, len(weights), self.frame.plan.comm
+        if self._demand is not None:
+            demand = self._demand(int(comm.sum(np.count_nonzero(weights))))
+            demand.require(comm)
+            during = (1 + 2 * s.estimate_error) * _VECTORS_HELD * 8 * values
+            footprint.add_results(during, 8 * values * (demand.fields + 3) + demand.work)
         else:
             limit = min((limit or np.inf) / 2, _SHARE_FOR_A_RERUN * footprint.spare / MIB)
         return Store(count, values, limit, s.scratch_folder, footprint.spare)
 
     def step(self, snapshot: Snapshot) -> None:
         self._snapshots.add(self._variables.values(snapshot))
+        for weights in self._weights.values():
+            weights.follow(snapshot)
 
     def finish(self) -> Recording:
         frame, s, parts, snapshots = self.frame, self._s, self._variables.parts, self._snapshots
         missing = _missing(parts, snapshots.missing)
-        self._reduce(missing)
+        self._weigh(missing)
         status = frame.status
         if self._run is None and frame.plan.comm.any((status == LEFT).any()):
             variances = snapshots.variances()
@@ -111,6 +120,7 @@ class Recorder(Consumer[Recording]):
         valid = {in_cells: (~lacking).astype(np.uint8) for in_cells, lacking in missing.items()}
         titles = self._variables.titles
         facts: dict[str, Any] = {"LMA_Variables": titles, "LMA_Scales": self.scales}
+        facts[FRAME] = ["material" if frame.plan.frame.traced else s.frame]
         turned = {part.title: None for part in parts if part.turns and part.component == "all"}
         on_mesh = frame.plan.frame.on_own_points and not frame.plan.has_seeds
         if turned and s.vectors == "mesh" and on_mesh:
@@ -118,11 +128,14 @@ class Recorder(Consumer[Recording]):
         blank = frame.output({}, active="")
         return Recording(frame.plan, frame.reporter, snapshots, titles, parts, valid, facts, blank)
 
-    def _reduce(self, missing: dict[bool, Array]) -> None:
-        """Reduce the snapshots, under weights that sum to 1 over the points that have data."""
+    def _weigh(self, missing: dict[bool, Array]) -> None:
+        """Give the snapshots weights that sum to 1 over the points that have data."""
         frame, parts, titles = self.frame, self._variables.parts, self._variables.titles
+        growth = {in_cells: own.finish() for in_cells, own in self._weights.items()}
         totals = {
-            in_cells: frame.plan.comm.sum(own[~missing[in_cells]].sum())
+            in_cells: frame.plan.comm.sum(
+                (own.at_start * growth[in_cells])[~missing[in_cells]].sum()
+            )
             for in_cells, own in self._weights.items()
         }
         if not min(totals.values()) > 0:
@@ -138,21 +151,17 @@ class Recorder(Consumer[Recording]):
                 )
             )
         weighted = [part for part in parts if part.weighted]
-        volumes = np.array([totals[part.in_cells] for part in weighted])
+        factors = self._by_value({key: growth[key] / total for key, total in totals.items()})
         if self._run is not None:
             self.scales = self._run.scales
         elif len(titles) > 1 and not self._s.scales:
-            self.scales = self._snapshots.spreads([part.span for part in weighted], volumes)
+            self.scales = self._snapshots.spreads([part.span for part in weighted], factors)
             each = (f"'{n}' by {x:.6g}" for n, x in zip(titles, self.scales, strict=True))
             text = f"Each array is divided by the size of its fluctuations: {', '.join(each)}."
             frame.reporter.note("scales", text)
-
-        def progress(share: float) -> None:
-            frame.reporter.progress(READING + share * (REDUCING - READING), "Decomposing")
-
-        factors = dict(zip(titles, 1 / (volumes * self.scales**2), strict=True))
-        sizes = [part.span.stop - part.span.start for part in parts]
-        self._snapshots.reduce(np.repeat([factors[part.title] for part in parts], sizes), progress)
+        for part, scale in zip(weighted, self.scales, strict=True):
+            factors[part.span] /= scale**2
+        self._snapshots.weigh(factors)
 
 
 def _missing(parts: Sequence[Part], marks: Array) -> dict[bool, Array]:

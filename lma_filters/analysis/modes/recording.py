@@ -1,9 +1,9 @@
-"""The reduced snapshots of a run, from which any decomposition builds its modes."""
+"""The snapshots of a run, from which any decomposition builds its modes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...compiled import in_parallel
 from ...errors import LMAError
 from ...memory import free_memory, require
+from ...modal.reduction import Reduction, coordinates_for, reduce
 from ...modal.snapshots import Snapshots
 from ...reporter import Reporter
 from ...stream.output import Columns, Output
@@ -40,33 +41,52 @@ class Recording:
     blank: Output  # the reference mesh, with no arrays yet
     # With Estimate Error, this is `EigenvalueError.of`.
     eigenvalue_error: Callable[[Recording, bool, int], Array] | None = None
-    _memo: tuple[Any, Any] | None = None
+    _memos: dict[str, tuple[Any, Any]] = field(default_factory=dict)
 
-    def memo(self, key: Any, build: Callable[[], T]) -> T:
-        """Return what `build` gives, which is kept for as long as the key is the same."""
-        if self._memo is None or self._memo[0] != key:
-            self._memo = key, build()
-        return self._memo[1]
+    def memo(self, what: str, key: Any, build: Callable[[], T]) -> T:
+        """Return what `build` gives, which is kept as `what` for as long as the key is the same."""
+        if what not in self._memos or self._memos[what][0] != key:
+            self._memos.pop(what, None)
+            self._memos[what] = key, build()
+        return self._memos[what][1]
 
-    def fields(self, vectors: Array) -> list[Array]:
-        """Return the field [value] of each of the vectors [mode, coordinate]."""
+    def reducing(self, share: float) -> None:
+        """Show how much of the reduction is done."""
+        self.reporter.progress(READING + share * (REDUCING - READING), "Decomposing")
+
+    def reduced(self, subtract_mean: bool, least: int, weights: Array | None = None) -> Reduction:
+        """Return the snapshots' coordinates: at `least` so many, if there are as many.
+
+        They are along the POD modes under `weights` in time, which are by default the window's.
+        """
+        snapshots, own = self.snapshots, self.plan.window.time_weights()
+        count = coordinates_for(snapshots.count, snapshots.width, least)
+        how = count, own if weights is None else weights, own if subtract_mean else None
+        key = count, weights is None, subtract_mean
+        found = self.memo("reduction", key, partial(reduce, snapshots, *how, self.reducing))
+        if not found.coordinates.size:
+            raise nothing_to_decompose(found.is_zero)
+        return found
+
+    def fields(self, mixes: Array) -> list[Array]:
+        """Return the field [value] of each of the mixes [mode, row] of the store."""
 
         def progress(share: float) -> None:
             self.reporter.progress(REDUCING + share * (1 - REDUCING), "Building modes")
 
-        self._require(len(vectors))
-        return self.snapshots.fields(vectors, progress)
+        self._require(len(mixes))
+        return self.snapshots.fields(mixes, progress)
 
     def _require(self, fields: int) -> None:
         """Check that there is room, because Modes can be raised after the snapshots were taken."""
         need = 8 * len(self.snapshots.weights) * (fields + 2) * self.plan.comm.on_machine
         require(need, free_memory(), "The modes", "Lower Modes, or lower Memory Limit.")
 
-    def named(self, field: Array, name: Callable[[str | None], str]) -> Arrays:
+    def named(self, values: Array, name: Callable[[str | None], str]) -> Arrays:
         """Split a field into arrays. `name` gets each variable's title, if there are several."""
         several = len(self.titles) > 1
         return {
-            (name(part.title if several else None), part.in_cells): part.of(field)
+            (name(part.title if several else None), part.in_cells): part.of(values)
             for part in self.parts
         }
 
@@ -74,13 +94,17 @@ class Recording:
         """Return the arrays of the mean, if `fields` holds one."""
         return self.named(fields[0], mean_name) if fields else {}
 
-    def complex_modes(self, kind: str, vectors: Array, mean: Array) -> Arrays:
-        """Return the arrays of complex vectors [mode, coordinate], and those of any `mean`."""
-        fields = self.fields(np.vstack([vectors.real, vectors.imag, mean]))
+    def complex_fields(self, mixes: Array, mean: Array) -> tuple[list[Array], ...]:
+        """Return the real and the imaginary fields of complex mixes, and that of any `mean`."""
+        fields, count = self.fields(np.vstack([mixes.real, mixes.imag, mean])), len(mixes)
+        return fields[:count], fields[count : 2 * count], fields[2 * count :]
+
+    def complex_modes(
+        self, kind: str, real: list[Array], imaginary: list[Array], means: list[Array]
+    ) -> Arrays:
+        """Return the arrays of the `complex_fields`."""
         arrays: Arrays = {}
-        count = len(vectors)
-        real, imaginary, means = fields[:count], fields[count : 2 * count], fields[2 * count :]
-        self._require(2 * count)
+        self._require(2 * len(real))
         magnitude, phase = ([np.empty_like(x) for x in real] for _ in range(2))
 
         def to_polar(start: int, stop: int) -> None:
@@ -91,7 +115,7 @@ class Recording:
 
         in_parallel(to_polar, len(self.snapshots.weights))
         parts = {"_Re": real, "_Im": imaginary, "_Magnitude": magnitude, "_Phase": phase}
-        for index in range(len(vectors)):
+        for index in range(len(real)):
             name = partial(mode_name, kind, index)
             each = {ending: self.named(part[index], name) for ending, part in parts.items()}
             for stem, in_cells in each["_Re"]:
@@ -99,21 +123,6 @@ class Recording:
                     (stem + ending, in_cells): each[ending][stem, in_cells] for ending in each
                 }
         return arrays | self.means(means)
-
-    def reduced(self, subtract_mean: bool) -> tuple[Array, Array]:
-        """Return the snapshots [snapshot, coordinate] and the mean taken off, as 0 or 1 rows."""
-        coordinates = self.snapshots.coordinates
-        mean = coordinates[:0]
-        if subtract_mean:
-            coordinates, mean = self.snapshots.centred(self.plan.window.time_weights())
-        if not np.abs(coordinates).max(initial=0) > 1e-13 * np.abs(mean).max(initial=0):
-            raise LMAError(
-                "The snapshots do not vary in time, so nothing is left once their mean is taken "
-                "off. Switch off Subtract Mean, or choose another Array or Frame."
-                if mean.any()
-                else "The snapshots are zero everywhere. Choose another Array or Component."
-            )
-        return coordinates, np.atleast_2d(mean)
 
     def output(
         self, arrays: Arrays, tables: Sequence[Columns], facts: Mapping[str, Any] | None = None
@@ -131,3 +140,13 @@ class Recording:
             tables=tables,
             cell_arrays=cells,
         )
+
+
+def nothing_to_decompose(is_zero: bool) -> LMAError:
+    """Return the error for snapshots that are zero, or are so once their mean is taken off."""
+    if is_zero:
+        return LMAError("The snapshots are zero everywhere. Choose another Array or Component.")
+    return LMAError(
+        "The snapshots do not vary in time, so nothing is left once their mean is taken off. "
+        "Switch off Subtract Mean, or choose another Array or Frame."
+    )
