@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.modes.demand import Demand
+from ..analysis.modes.dmd_demand import coordinates_needed, dmd_demand
 from ..analysis.modes.expansion import Expansion
 from ..errors import LMAError
 from ..pipeline.decomposition import Decomposition
@@ -35,7 +36,8 @@ class LDMD(Decomposition[LDMDSettings]):
         (
             0,
             "LDMD_001_Re _Im _Magnitude _Phase ...",
-            "The modes, of unit norm; phases in radians. The field data `LMA_Rank` is the rank.",
+            "The modes, of unit norm; phases in radians. The field data `LMA_Rank` and "
+            "`LMA_Delays` are those of the fit.",
         ),
         *Decomposition.outputs,
         (1, "Mode Frequency GrowthRate", "In cycles, and in e-foldings, per unit of elapsed time."),
@@ -43,8 +45,8 @@ class LDMD(Decomposition[LDMDSettings]):
         (1, "Amplitude", "The coefficient's modulus at the window's start."),
         (1, "EnergyFraction", "The squared misfit that it removes, as a share of that for all."),
         (1, "Residual", "‖c′ − κc‖ / ‖c‖ for the mode's share c of each snapshot. Small is good."),
-        (1, "FrequencySpread GrowthRateSpread", "How far they move with the rank and the window."),
-        (1, "Robust", "1 if they hardly move, and the window holds a whole period."),
+        (1, "FrequencySpread GrowthRateSpread", "How far they may be off."),
+        (1, "Robust", "1 if the whole window holds that exponential, and a whole period of it."),
         (2, "Time LDMD_001_Re _Im ...", "A snapshot is the sum of Re(coefficient × mode)."),
     )
 
@@ -69,9 +71,11 @@ class LDMD(Decomposition[LDMDSettings]):
         keeps_snapshots=True,
     )
     delays = Number(
-        0,
+        None,
         "How many later snapshots are joined to each. Standing waves need at least 1, and several "
-        "frequencies on one shape need two for each.",
+        "frequencies on one shape need two for each. By default as many as give more robust modes, "
+        "or none if Rank is given.",
+        unset="where they help",
         least=0,
         whole=True,
         group="Decomposition",
@@ -80,7 +84,7 @@ class LDMD(Decomposition[LDMDSettings]):
 
     def sampling(self, window: Window, s: LDMDSettings) -> Window:
         count = len(window.elapsed)
-        if count < 3 + s.delays:
+        if count < 3 + (s.delays or 0):
             raise LMAError(
                 f"The window holds {count} snapshots, too few: LDMD needs at least 3, and one for "
                 "each of the Delays. Lengthen Duration, raise Snapshots, or open more time steps."
@@ -88,14 +92,15 @@ class LDMD(Decomposition[LDMDSettings]):
         return window if window.even or s.algorithm == "optimised" else window.resampled(count)
 
     def demand(self, s: LDMDSettings, snapshots: int, values: int) -> Demand:
-        return Demand(4 * min(s.modes, snapshots), 0, "")
+        return dmd_demand(s, snapshots, values)
 
     def decompose(self, recording: Recording, s: LDMDSettings) -> Output:
         from ..analysis.modes.dmd_fit import fit_dmd
 
         window = recording.plan.window
-        reduced = recording.reduced(s.subtract_mean, 256)
-        found = fit_dmd(recording, reduced.coordinates, s)
+        least = coordinates_needed(s, len(window.elapsed))
+        reduced = recording.reduced(s.subtract_mean, least, without_last=True)
+        found = fit_dmd(recording, reduced, s)
         ritz_values = np.exp(found.rates * window.duration / (len(window.elapsed) - 1))
         # A mode that adds nothing must not break a logarithmic axis.
         removed = np.maximum(found.removed, 1e-32 * found.removed.max() + 1e-300)
@@ -108,9 +113,9 @@ class LDMD(Decomposition[LDMDSettings]):
             "Amplitude": np.abs(found.coefficients[0]),
             "EnergyFraction": removed / removed.sum(),
             "Residual": found.residuals,
-            "FrequencySpread": found.spread.frequency,
-            "GrowthRateSpread": found.spread.growth_rate,
-            "Robust": found.spread.robust.astype(np.uint8),
+            "FrequencySpread": found.verdict.frequency_spread,
+            "GrowthRateSpread": found.verdict.growth_rate_spread,
+            "Robust": found.verdict.robust.astype(np.uint8),
         }
         shown = slice(s.modes)
         expansion = Expansion(
@@ -120,7 +125,8 @@ class LDMD(Decomposition[LDMDSettings]):
             found.coefficients[:, shown],
             found.rates[shown],
         )
-        facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Misfit": found.quality.misfit}
+        facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Delays": found.delays}
+        facts["LMA_Misfit"] = found.quality.misfit
         fields = recording.complex_fields(reduced.mixes_of(found.vectors[shown]), reduced.mean)
         modes = recording.complex_modes(self.label, *fields)
         return recording.output(modes, [spectrum, expansion.columns()], facts)

@@ -32,7 +32,7 @@ def select(
     The amplitudes of the first `together` modes are those of their joint fit. Each later one has
     its amplitude in the fit that it ends. With `count`, only so many are chosen.
     """
-    gram, right = _normal_equations(snapshots, vectors, waves)
+    gram, right = normal_equations(snapshots, vectors, waves)
     modes = np.arange(len(vectors))
     count = min(count or len(modes), len(modes))
     blocks = gram[modes, :, modes]  # Each mode's own 2 × 2, less what the chosen ones explain.
@@ -66,7 +66,7 @@ def select(
     return Selection(order, removed, amplitudes(min(together, count)), amplitudes(count))
 
 
-def _normal_equations(snapshots: Array, vectors: Array, waves: Array) -> tuple[Array, Array]:
+def normal_equations(snapshots: Array, vectors: Array, waves: Array) -> tuple[Array, Array]:
     """([mode, part, mode, part], [mode, part]) for the real and imaginary parts of wave × mode."""
     hermitian = (waves.conj().T @ waves) * (vectors.conj() @ vectors.T)
     symmetric = (waves.T @ waves) * (vectors @ vectors.T)

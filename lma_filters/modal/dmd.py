@@ -8,18 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, is_even
+from ..arrays import Array
 from ..errors import LMAError
 from .amplitudes import select
 from .operators import SnapshotPairs, delayed, rates_of
 from .phase import unit_phases
 from .rank import ranks_as_good, ranks_to_try, spectral_ranks
-from .resampling import spline
-from .spread import Spread, directions_needed, spread
-from .variable_projection import evolution, highest_optimised_rank, optimised_rates
+from .record import Record
+from .shifts import directions_needed, shifts
+from .variable_projection import Exponentials, evolution, optimised
+from .verdict import Verdict, verdict
 
-_MOST_DELAYED_COORDINATES = 6000
 _OPTIMISED_TRIALS = 3  # Each takes as long as the whole search does otherwise.
+_OPTIMISED_RANK = 100  # Its default is no higher, unless more modes are asked for.
 # Modes cancel if their own fluctuations add up, in the mean square, to twice the data's amplitude.
 _CANCELLING = 4.0
 
@@ -56,6 +57,7 @@ class Modes(NamedTuple):
     """
 
     rank: int
+    delays: int
     rates: Array  # [mode]: λ, with Im λ >= 0
     vectors: Array  # [mode, coordinate], of unit norm
     coefficients: Array  # [snapshot, mode]: a exp(λ τ)
@@ -63,7 +65,7 @@ class Modes(NamedTuple):
     residuals: Array  # [mode]
     quality: Quality
     least_misfit: float  # with all of the modes, delivered or not
-    spread: Spread
+    verdict: Verdict
 
 
 class _Eigenpairs(NamedTuple):
@@ -72,26 +74,37 @@ class _Eigenpairs(NamedTuple):
     stacked: Array  # [mode, coordinate]: with their delays
     paired: Array  # bool [mode]: it stands for its conjugate too
 
+    @classmethod
+    def of(cls, rates: Array, vectors: Array, stacked: Array) -> _Eigenpairs:
+        vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+        return cls(rates, vectors, stacked, np.abs(stacked.imag).max(axis=1) > 0)
+
 
 class DMD:
-    """Of real snapshots [snapshot, coordinate]. Only "optimised" takes uneven times as they are."""
+    """The fits of a record with some delays, which are on its leading POD `directions`.
 
-    def __init__(self, snapshots: Array, elapsed: Array, delays: int = 0) -> None:
-        self._snapshots, self._elapsed, self._delays = snapshots, elapsed, delays
-        self._grid = np.linspace(0, elapsed[-1], len(elapsed))
-        even = snapshots if is_even(elapsed) else spline(elapsed, snapshots)(self._grid)
-        self._basis = None  # [direction, coordinate], where delays would make too many of them
-        if delays and even.shape[1] > (most := max(_MOST_DELAYED_COORDINATES // (delays + 1), 1)):
-            self._basis = np.linalg.svd(even, full_matrices=False)[2][:most]
-        self._stacked = delayed(self._projected(even), delays)
+    Only "optimised" takes uneven times as they are.
+    """
+
+    def __init__(self, record: Record, delays: int = 0, directions: int | None = None) -> None:
+        self._record, self._delays = record, delays
+        self._snapshots, self._elapsed, self._grid = record.snapshots, record.elapsed, record.grid
+        even, self._axes, self._directions = record.even, None, directions
+        if delays and directions is not None and directions < even.shape[1]:
+            self._axes = record.axes
+            even, weaker = np.hsplit(even @ self._axes.T, [directions])
+        self._stacked = delayed(even, delays)
         self._pairs = SnapshotPairs(self._stacked)
         if not self._pairs.usable:
             raise LMAError("All snapshots but the last are zero. Choose a later Start Time.")
-        fluctuations = np.linalg.norm(snapshots - snapshots.mean(axis=0))
-        self._spread = float(fluctuations + 1e-7 * np.linalg.norm(snapshots))
+        if self._axes is not None:
+            self._weaker = self._pairs.regression(weaker[: len(self._stacked) - 1])
+        self._optimised: dict[int, _Eigenpairs] = {}
 
-    def default_rank(self, algorithm: str, delivered: int, poll: Poll) -> tuple[int, Quality]:
-        """The rank whose `delivered` leading modes fit best, and how well they do."""
+    def default_rank(
+        self, algorithm: str, delivered: int, poll: Poll, hastily: bool = False
+    ) -> tuple[int, Quality]:
+        """Return the rank whose `delivered` leading modes fit best, and how well they do."""
 
         @cache
         def quality(how: str, rank: int) -> Quality:
@@ -105,13 +118,14 @@ class DMD:
                 found.rates[order], waves[:, order] * amplitudes, found.vectors[order]
             )
 
-        limit = self._pairs.usable
+        singular = np.append(self._pairs.singular, [] if self._delays else self._record.omitted)
+        bounds = spectral_ranks(singular, self._pairs.before.T)
+        likely, highest = (min(rank, self._pairs.usable) for rank in bounds)
+        if self._delays or hastily:  # Delays raise every singular value of a broad spectrum.
+            likely = min(likely, 4 * delivered)
+        ranks = ranks_to_try(likely, highest, delivered, hastily)
         if algorithm == "optimised":
-            limit = min(limit, highest_optimised_rank(len(self._elapsed)))
-        bounds = spectral_ranks(self._pairs.singular, self._pairs.before.T)
-        likely, highest = (min(rank, limit) for rank in bounds)
-        ranks = ranks_to_try(likely, highest, delivered)
-        if algorithm == "optimised":
+            ranks = [rank for rank in ranks if rank <= max(_OPTIMISED_RANK, 4 * delivered)]
             ranks.sort(key=lambda rank: quality("tls", rank).cost)
             ranks = [*ranks[:_OPTIMISED_TRIALS], min(likely, max(4 * delivered, 20))]
         of_rank = partial(quality, algorithm)
@@ -122,7 +136,7 @@ class DMD:
         return rank, of_rank(rank)
 
     def modes(self, rank: int, algorithm: str, delivered: int, poll: Poll) -> Modes:
-        """All the modes, with the amplitudes of the `delivered` leading ones fitted together."""
+        """Return all the modes, with the `delivered` leading ones' amplitudes fitted together."""
         rank = min(rank, self._pairs.usable)
         found = self._eigenpairs(rank, algorithm, poll)
         if self._delays:
@@ -136,50 +150,50 @@ class DMD:
         )
         coefficients = waves[:, order] * amplitudes
         phases = unit_phases(waves[:, order] * overall)  # so that `delivered` changes no mode
-        coefficients, vectors = coefficients / phases, found.vectors[order] * phases[:, None]
-        quality = self._quality(
-            found.rates[order], coefficients[:, :delivered], vectors[:delivered]
-        )
-        left = quality.misfit**2 - removed[delivered:].sum() / self._spread**2
-        ranked = (found.rates[order], vectors, coefficients, removed, residuals[order])
+        rates, coefficients = found.rates[order], coefficients / phases
+        vectors = found.vectors[order] * phases[:, None]
+        quality = self._quality(rates, coefficients[:, :delivered], vectors[:delivered])
+        left = quality.misfit**2 - removed[delivered:].sum() / self._record.spread**2
+        ranked = rates, vectors, coefficients, removed, residuals[order]
         basis = self._pairs.leading(directions_needed(rank))
-        fit = rank, algorithm, found.rates[order], found.stacked[order] @ basis
-        spreads = spread(self._stacked @ basis, self._grid[1], *fit, poll)
-        return Modes(rank, *ranked, quality, float(np.sqrt(max(left, 0))), spreads)
-
-    def _projected(self, rows: Array) -> Array:
-        return rows if self._basis is None else rows @ self._basis.T
+        fit = rank, algorithm, rates, found.stacked[order] @ basis
+        moved = shifts(self._stacked @ basis, self._grid[1], *fit, poll)
+        along_axes = self._record.principal, self._elapsed, rates, vectors @ self._record.axes.T
+        judged = verdict(*along_axes, moved, poll)
+        return Modes(rank, self._delays, *ranked, quality, float(np.sqrt(max(left, 0))), judged)
 
     def _eigenpairs(self, rank: int, algorithm: str, poll: Poll) -> _Eigenpairs:
-        optimised = algorithm == "optimised"
-        values, stacked = self._pairs.ritz_pairs(rank, "tls" if optimised else algorithm)
+        if algorithm == "optimised":
+            if rank not in self._optimised:
+                self._optimised[rank] = self._improved(self._eigenpairs(rank, "tls", poll), poll)
+            return self._optimised[rank]
+        values, stacked = self._pairs.ritz_pairs(rank, algorithm)
         values, stacked = values[values.imag >= 0], stacked[values.imag >= 0]
-        rates = rates_of(values, self._grid[1])
-        if optimised:
-            rates = optimised_rates(self._snapshots, self._elapsed, rates, poll)
-            vectors = _modes_for(self._snapshots, evolution(rates, self._elapsed))
-            shifts = evolution(rates, self._grid[: self._delays + 1])
-            stacked = np.hstack([self._projected(shift[:, None] * vectors) for shift in shifts])
-        else:
-            vectors = stacked[:, : stacked.shape[1] // (self._delays + 1)]
-            vectors = vectors if self._basis is None else vectors @ self._basis
-        vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
-        paired = (values.imag > 0) | (np.abs(vectors.imag).max(axis=1) > 1e-8)
-        return _Eigenpairs(rates, vectors, stacked, paired)
+        vectors = stacked[:, : stacked.shape[1] // (self._delays + 1)]
+        if self._axes is not None:  # The weaker directions go along with the fitted ones.
+            weaker = stacked @ self._pairs.leading(rank) @ self._weaker[:rank]
+            vectors = np.hstack([vectors, weaker]) @ self._axes
+        return _Eigenpairs.of(rates_of(values, self._grid[1]), vectors, stacked)
+
+    def _improved(self, start: _Eigenpairs, poll: Poll) -> _Eigenpairs:
+        """Return the exponentials that fit the whole window best, near those of `start`."""
+        rank = len(start.rates) + np.count_nonzero(start.rates.imag)
+        found = optimised(self._record.principal[:, :rank], self._elapsed, start.rates, poll)
+        vectors = Exponentials(self._snapshots, self._elapsed, found.rates, found.paired).modes
+        fitted = vectors if self._axes is None else vectors @ self._axes[: self._directions].T
+        later = evolution(found.rates, self._grid[: self._delays + 1])
+        return _Eigenpairs.of(found.rates, vectors, np.hstack([k[:, None] * fitted for k in later]))
 
     def _quality(self, rates: Array, coefficients: Array, vectors: Array) -> Quality:
-        missed = np.linalg.norm(self._snapshots - (coefficients @ vectors).real)
+        parts = np.ascontiguousarray(coefficients).view(float)
+        rebuilt = parts @ np.ascontiguousarray(vectors.conj().T).view(float).T
+        missed = np.hypot(np.linalg.norm(self._snapshots - rebuilt), self._record.omitted_norm)
         # |Re(c φ)|² = (|c|² + Re(c² φ·φ)) / 2 for a unit φ.
         c = coefficients - coefficients.mean(axis=0)
         variances = (np.abs(c) ** 2 + (c**2 * (vectors**2).sum(axis=1)).real).sum() / 2
         turns = abs(rates[0].imag) * self._elapsed[-1] / (2 * np.pi)
-        return Quality(float(missed / self._spread), float(variances / self._spread**2), turns)
-
-
-def _modes_for(snapshots: Array, waves: Array) -> Array:
-    """[mode, coordinate]: the φ that make Re(waves @ φ) fit best."""
-    parts = np.linalg.lstsq(np.hstack([waves.real, -waves.imag]), snapshots, rcond=1e-10)[0]
-    return parts[: waves.shape[1]] + 1j * parts[waves.shape[1] :]
+        spread = self._record.spread
+        return Quality(float(missed / spread), float(variances / spread**2), turns)
 
 
 def _residuals(snapshots: Array, gaps: Array, modes: Array, found: _Eigenpairs) -> Array:

@@ -24,11 +24,16 @@ class SnapshotPairs:
         self.before, self._after = snapshots[:-1].T, snapshots[1:].T
         self._u, self.singular, vh = np.linalg.svd(self.before, full_matrices=False)
         self.usable = int(np.count_nonzero(self.singular > 1e-13 * self.singular.max(initial=0)))
-        self._image = self._after @ vh[: self.usable].conj().T / self.singular[: self.usable]
+        self._inverse = vh[: self.usable].conj().T / self.singular[: self.usable]
+        self._image = self._after @ self._inverse
 
     def leading(self, count: int) -> Array:
         """[coordinate, mode]: the POD modes of X."""
         return self._u[:, : min(count, self.usable)]
+
+    def regression(self, others: Array) -> Array:
+        """Return [mode, column]: the part of `others` [snapshot, column] in each POD mode of X."""
+        return self._inverse.T @ others
 
     @cached_property
     def _joint(self) -> tuple[Array, Array]:

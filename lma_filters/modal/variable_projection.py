@@ -2,70 +2,100 @@
 
 For given rates the best modes follow by linear least squares, so only the rates are searched for.
 A conjugate pair is one growth rate and one frequency, which keeps the fit real.
+
+The search is Levenberg and Marquardt's. It is written out because the Jacobian, which libraries ask
+for, has snapshots × rank² entries, while its normal equations follow from two small products.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import LMAError
+from .amplitudes import normal_equations
 
-_MOST_ENTRIES = 50_000_000  # of the Jacobian
+_MOST_STEPS = 60  # Modes that only fit noise would creep on, long after the others have settled.
+_SETTLED = 1e-3  # of the rates' standard errors: a step that is shorter ends the search
 
 
 def evolution(rates: Array, elapsed: Array) -> Array:
-    """[time, mode]: exp(λ τ), scaled to a peak of 1 so that growing modes cannot overflow."""
+    """Return exp(λ τ) as [time, mode], scaled to a peak of 1 so that growth cannot overflow."""
     return np.exp(np.outer(elapsed, rates) - elapsed[-1] * np.maximum(rates.real, 0))
 
 
-def highest_optimised_rank(snapshots: int) -> int:
-    return int((_MOST_ENTRIES / snapshots) ** 0.5)
+class Exponentials:
+    """The best fit `Re(waves @ modes)` of snapshots [time, coordinate], at given rates.
 
+    Only the rates that are `paired` with a conjugate may have a frequency.
+    """
 
-def optimised_rates(
-    snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], None]
-) -> Array:
-    """Improve `rates`, each with Im λ >= 0. Those that are real stay so."""
-    from scipy.optimize import least_squares  # Slow to import, and only this algorithm needs it.
-
-    paired, count, tau = rates.imag > 0, len(rates), elapsed / elapsed[-1]
-    rank = count + int(paired.sum())
-    u, singular, _ = np.linalg.svd(snapshots, full_matrices=False)
-    target = u[:, :rank] * singular[:rank] / singular[0]
-    if rank > (most := highest_optimised_rank(len(tau))):
-        raise LMAError(f"The Optimised algorithm takes a Rank of at most {most} here. Lower it.")
-
-    def unpacked(parameters: Array) -> Array:
-        scaled = parameters[:count].astype(complex)
-        scaled.imag[paired] = parameters[count:]
-        return scaled
-
-    def projection(parameters: Array) -> tuple[Array, Array, Array]:
-        """(the exponentials, an orthonormal basis of them, their complex modes)."""
-        waves = evolution(unpacked(parameters), tau)
-        q, sizes, vh = np.linalg.svd(np.hstack([waves.real, waves.imag[:, paired]]), False)
+    def __init__(self, snapshots: Array, elapsed: Array, rates: Array, paired: Array) -> None:
+        self.rates, self.paired, self._elapsed = rates, paired, elapsed
+        self.waves = evolution(rates, elapsed)
+        parts = np.hstack([self.waves.real, self.waves.imag[:, paired]])
+        basis, sizes, vh = np.linalg.svd(parts, full_matrices=False)
         kept = sizes > 1e-12 * sizes[0]
-        parts = vh[kept].T / sizes[kept] @ (q[:, kept].T @ target)
-        modes = parts[:count].astype(complex)
-        modes.imag[paired] = -parts[count:]
-        return waves, q[:, kept], modes
+        self._basis = basis[:, kept]
+        along = self._basis.T @ snapshots
+        self.residual = snapshots - self._basis @ along
+        self.misfit = float(np.vdot(self.residual, self.residual))
+        parts = vh[kept].T / sizes[kept] @ along
+        self.modes = parts[: len(rates)].astype(complex)
+        self.modes.imag[paired] = -parts[len(rates) :]
 
-    def residual(parameters: Array) -> Array:
+    @cached_property
+    def _equations(self) -> tuple[Array, Array, Array]:
+        """The normal equations, scaled to a unit diagonal, and that scale of each unknown.
+
+        They are Kaufman's, which leave out a term that does not change the gradient.
+        """
+        slopes = (self._elapsed[:, None] * self.waves).view(float)
+        slopes = (slopes - self._basis @ (self._basis.T @ slopes)).view(complex)
+        matrix, right = normal_equations(self.residual, self.modes, slopes)
+        free = self._free.ravel()
+        matrix = matrix.reshape(len(free), -1)[np.ix_(free, free)]
+        sizes = np.sqrt(np.diag(matrix).clip(min=1e-300))
+        return matrix / sizes / sizes[:, None], right.ravel()[free] / sizes, sizes
+
+    @property
+    def _free(self) -> Array:
+        return np.column_stack([np.ones_like(self.paired), self.paired])
+
+    def _by_mode(self, unknowns: Array) -> Array:
+        parts = np.zeros(self._free.shape)
+        parts[self._free] = unknowns
+        return parts
+
+    def step(self, damping: float) -> tuple[Array, float]:
+        """Return the change of the rates, and the fall of the misfit that it promises."""
+        matrix, right, sizes = self._equations
+        step = np.linalg.solve(matrix + damping * np.eye(len(right)), right)
+        return self._by_mode(step / sizes) @ [1, -1j], float(step @ (right + damping * step))
+
+    def errors(self) -> Array:
+        """Return the standard errors [mode, growth or frequency] of the rates, in unit noise."""
+        matrix, _, sizes = self._equations
+        values, vectors = np.linalg.eigh(matrix)
+        return self._by_mode(np.sqrt(vectors**2 @ (1 / values.clip(min=1e-15))) / sizes)
+
+
+def optimised(
+    snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], None]
+) -> Exponentials:
+    """Return the nearest best fit to `rates`, each with Im λ >= 0. Those that are real stay so."""
+    fit, damping = Exponentials(snapshots, elapsed, rates, rates.imag > 0), 1e-4
+    round_off = 1e-28 * np.vdot(snapshots, snapshots)
+    for _ in range(_MOST_STEPS):
         poll()
-        _, q, _ = projection(parameters)
-        return (target - q @ (q.T @ target)).ravel()
-
-    def jacobian(parameters: Array) -> Array:
-        """Kaufman's form, which leaves out a term that does not change the gradient."""
-        waves, q, modes = projection(parameters)
-        slopes = tau[:, None] * waves
-        change = np.einsum("tm,mc->tcm", slopes - q @ (q.T @ slopes), modes)
-        return np.concatenate([-change.real, change.imag[..., paired]], axis=2).reshape(-1, rank)
-
-    start = elapsed[-1] * np.concatenate([rates.real, rates.imag[paired]])
-    tolerances = {"ftol": 1e-12, "xtol": 1e-12, "gtol": 1e-14, "max_nfev": 100}
-    best = unpacked(least_squares(residual, start, jacobian, **tolerances).x) / elapsed[-1]
-    return best.real + 1j * np.abs(best.imag)
+        change, promised = fit.step(damping)
+        if not promised > max(_SETTLED**2 * fit.misfit / snapshots.size, round_off):
+            break
+        rates = fit.rates + change
+        tried = Exponentials(snapshots, elapsed, rates.real + 1j * np.abs(rates.imag), fit.paired)
+        gain = (fit.misfit - tried.misfit) / promised
+        damping = max(damping * (0.1 if gain > 0.75 else 1 if gain > 0.25 else 10), 1e-14)
+        fit = tried if gain > 0 else fit
+    return fit

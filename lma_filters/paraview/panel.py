@@ -103,7 +103,7 @@ def _number(root: Element, declared: Number) -> Element:
         element = _vector(root, "String", declared, "")
         _add(_hints(element), NUMBER_HINT)
         _add(_hints(element), "PlaceholderText").text = declared.unset
-        if declared.zero_is_none:
+        if declared.zero_is_none or (declared.whole and declared.default is None):
             _add(_hints(element), ZERO_HINT, whole=int(declared.whole))
         return element
     defaults = declared.default if isinstance(declared, Numbers) else [declared.default]

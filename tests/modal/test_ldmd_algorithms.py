@@ -100,7 +100,7 @@ def test_a_standing_wave_warns_without_delays_and_is_found_with_them(algorithm):
     def standing(x, t):
         return np.cos(x[:, 0]) * np.cos(2 * np.pi * 0.4 * t + 0.3) * np.exp(-0.05 * t)
 
-    (warning,) = ldmd(standing, algorithm=algorithm).warnings
+    (warning,) = ldmd(standing, algorithm=algorithm, delays=0).warnings
     assert "fit is poor" in warning and "Delays" in warning
     result = ldmd(standing, algorithm=algorithm, delays=1)
     assert rates_of(result) == pytest.approx([-0.05 + 0.8j * np.pi], abs=1e-8)

@@ -7,24 +7,39 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
+from ...modal.delays import best_modes
 from ...modal.dmd import DMD, Modes
-from ...modal.spread import Spread
+from ...modal.record import Record
+from ...modal.reduction import Reduction
+from ...modal.verdict import Verdict
 from ...settings import LDMDSettings
+from .dmd_demand import MOST_DELAYED_COORDINATES
 from .recording import REDUCING, Recording
 
 _POOR_FIT = 0.5  # The misfit is a norm, so this one misses a quarter of the energy.
 
 
-def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
-    """Return the modes of snapshots [snapshot, coordinate], at the given or else the best rank."""
-    window, reporter = recording.plan.window, recording.reporter
+def fit_dmd(recording: Recording, reduced: Reduction, s: LDMDSettings) -> Modes:
+    """Return the modes of the reduced snapshots, at the given or else the best rank and delays."""
+    elapsed, reporter = recording.plan.window.elapsed, recording.reporter
     poll = partial(reporter.progress, REDUCING, "Fitting")
 
     def fit() -> tuple[Modes, str | None]:
         """Return the modes, and the cure for a bad fit if that is another rank."""
-        build = partial(DMD, coordinates, window.elapsed, s.delays)
-        dmd, how = recording.memo("dmd", (s.subtract_mean, s.delays), build), (s.algorithm, s.modes)
+        key = s.subtract_mean, reduced.coordinates.shape
+        omitted = np.sqrt(reduced.omitted * len(elapsed))
+        record = recording.memo(
+            "record", key, partial(Record, reduced.coordinates, elapsed, omitted)
+        )
+        delays, how = s.delays or 0, (s.algorithm, s.modes)
+        directions = max(MOST_DELAYED_COORDINATES // (delays + 1), 1)
+        if delays and s.rank is None:
+            directions = min(record.directions_for(delays, s.modes), directions)
+        build = partial(DMD, record, delays, directions)
+        dmd = recording.memo("dmd", (*key, delays, directions), build)
         found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
+        if s.rank is None and s.delays is None:
+            found = best_modes(record, found, *how, poll)
         if s.rank and _faults(found):
             rank, quality = dmd.default_rank(*how, poll)
             if quality.cost < 0.9 * found.quality.cost:
@@ -41,6 +56,12 @@ def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
         reporter.warn(
             "rank", f"Rank is {s.rank}, but only {found.rank} stand above round-off and are used."
         )
+    if found.delays and s.delays is None:
+        reporter.note(
+            "delays",
+            f"Delays is {found.delays}: that finds robust modes which a fit without delays misses, "
+            "such as standing waves or tones in noise.",
+        )
     for fault, advice in _faults(found):
         reporter.warn("fit", f"{fault} {cure or advice}")
     if found.quality.misfit > _POOR_FIT >= found.least_misfit:
@@ -49,23 +70,28 @@ def fit_dmd(recording: Recording, coordinates: Array, s: LDMDSettings) -> Modes:
             f"The modes on the mesh miss {_missed(found):.0%} of the fluctuations' energy. "
             "Raise Modes to rebuild the flow from them.",
         )
-    reporter.note("robust modes", _which_hold(found.spread, s.modes))
+    reporter.note("robust modes", _which_hold(found.verdict, s))
     return found
 
 
-def _which_hold(spread: Spread, shown: int) -> str:
+def _which_hold(verdict: Verdict, s: LDMDSettings) -> str:
     def modes(chosen: Array) -> str:
-        return ", ".join(map(str, np.flatnonzero(chosen[:shown]) + 1))
+        return ", ".join(map(str, np.flatnonzero(chosen[: s.modes]) + 1))
 
-    robust = "all" if spread.robust[:shown].all() else modes(spread.robust) or "none"
+    robust = "all" if verdict.robust[: s.modes].all() else modes(verdict.robust) or "none"
     text = f"Robust modes on the mesh: {robust}."
-    if slow := modes(spread.slow):
+    if slow := modes(verdict.is_slow):
         text += f" The window holds less than one period of {slow}: lengthen Duration."
-    if moving := modes(spread.moves & ~spread.slow):
+    if off := modes(verdict.is_off & ~verdict.is_slow):
+        cure = "change Rank" if s.algorithm == "optimised" else "set Algorithm to Optimised"
+        text += f" The fit misses the rates of {off}, which are in the data throughout: {cure}."
+    if wandering := modes(~verdict.is_tone & ~verdict.is_slow):
         text += (
-            f" The rates of {moving} move with the rank or the part of the window, as those of "
-            "noise, a transient or a continuous spectrum do: do not quote them as tones."
+            f" The rates of {wandering} do not hold throughout the window, as with noise, a "
+            "transient or a continuous spectrum: do not quote them as tones."
         )
+        if s.rank is not None and s.delays is None:
+            text += " Standing waves need Delays, which are not chosen for a given Rank."
     return text
 
 

@@ -54,15 +54,17 @@ class Recording:
         """Show how much of the reduction is done."""
         self.reporter.progress(READING + share * (REDUCING - READING), "Decomposing")
 
-    def reduced(self, subtract_mean: bool, least: int, weights: Array | None = None) -> Reduction:
-        """Return the snapshots' coordinates: at `least` so many, if there are as many.
+    def reduced(self, subtract_mean: bool, least: int, without_last: bool = False) -> Reduction:
+        """Return the snapshots' leading POD coordinates: at `least` so many, if there are as many.
 
-        They are along the POD modes under `weights` in time, which are by default the window's.
+        If those are not all, `without_last` leaves the last snapshot no say in them, as in DMD.
         """
-        snapshots, own = self.snapshots, self.plan.window.time_weights()
+        snapshots, weights = self.snapshots, self.plan.window.time_weights()
         count = coordinates_for(snapshots.count, snapshots.width, least)
-        how = count, own if weights is None else weights, own if subtract_mean else None
-        key = count, weights is None, subtract_mean
+        taken_off = weights if subtract_mean else None
+        if without_last := without_last and count < min(snapshots.count, snapshots.width):
+            weights = np.append(weights[:-1] / weights[:-1].sum(), 0)
+        key, how = (count, without_last, subtract_mean), (count, weights, taken_off)
         found = self.memo("reduction", key, partial(reduce, snapshots, *how, self.reducing))
         if not found.coordinates.size:
             raise nothing_to_decompose(found.is_zero)

@@ -1,0 +1,81 @@
+"""Says which of DMD's modes are robust, and how far their rates may be off.
+
+A mode is robust if the whole window holds a pure exponential at its rate, and the fit has found
+that rate. The test sees only what a fit leaves, so it is not put to modes that crowd each other,
+unless their rates stay put in other fits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .tones import DRIFT, ROUND_OFF, tones
+
+_APART = 4 * np.pi  # Over the window, half of which cannot part modes that are closer.
+# Of the modes that move, at most so many are tested, and none that grows or decays by more than
+# these e-foldings. A fit has many more, and brief ones, that only stand for noise.
+_MOST_TESTED, _MOST_FOLDINGS = 20, 4.0
+_BACKGROUND = 20  # What is left around a mode is measured in so many leading POD modes.
+_MOST_DAMPING = 0.2  # in e-foldings, which puts the amplitude 10 % off at the window's ends
+# A spread is so many standard errors, or so many times the greatest shift, so that it holds the
+# truth. The errors rest on 8 degrees of freedom, for which Student's t is within 4 in 99.6 %.
+_ERRORS, _SHIFTS = 4.0, 2.0
+
+
+class Verdict(NamedTuple):
+    """Each entry is by mode."""
+
+    frequency_spread: Array
+    growth_rate_spread: Array
+    is_tone: Array  # bool: The window holds a pure exponential near its rate.
+    is_off: Array  # bool: That is so, but the fit has missed the rate, as noise makes it do.
+    is_slow: Array  # bool: It oscillates, but by less than a period in the window.
+
+    @property
+    def robust(self) -> Array:
+        return self.is_tone & ~self.is_off & ~self.is_slow
+
+
+def verdict(
+    snapshots: Array,
+    elapsed: Array,
+    rates: Array,
+    vectors: Array,
+    shifts: Array,
+    poll: Callable[[], None],
+) -> Verdict:
+    """Judge modes, strongest first, that have these `shifts` [mode, growth or frequency].
+
+    `snapshots` and `vectors` [mode, coordinate] are in POD coordinates, the leading one first.
+    """
+    duration, spreads = elapsed[-1], _SHIFTS * shifts
+    tested = _worth_testing(rates * duration, shifts * duration)
+    leading = np.eye(snapshots.shape[1], min(_BACKGROUND, snapshots.shape[1]))
+    shapes = np.hstack([leading, vectors[tested].real.T, vectors[tested].imag.T])
+    found = tones(snapshots @ np.linalg.qr(shapes)[0], elapsed, rates[tested], poll)
+
+    misses = np.abs((rates[tested] - found.rates)[:, None].view(float))
+    own = misses + found.widths[:, None] + _ERRORS * found.errors
+    spreads[tested] = np.where(found.is_pure[:, None], own, np.maximum(own, spreads[tested]))
+    is_tone, is_off = np.zeros((2, len(rates)), bool)
+    is_tone[tested] = found.is_pure & (2 * found.errors[:, 1] * found.durations < DRIFT)
+    is_off[tested] = (misses * found.durations[:, None] > [_MOST_DAMPING, DRIFT]).any(axis=1)
+    growth_rate, frequency = (spreads + ROUND_OFF / duration).T
+    turns = rates.imag * duration / (2 * np.pi)
+    is_slow = (turns > 0) & (turns < 1)
+    return Verdict(frequency / (2 * np.pi), growth_rate, is_tone, is_tone & is_off, is_slow)
+
+
+def _worth_testing(rates: Array, shifts: Array) -> Array:
+    """Return the modes that stay put or stand apart. Both arguments are over the whole window."""
+    # A tone's growth rate is far less certain than its frequency, and may be all noise.
+    most = DRIFT * np.where(rates.imag == 0, 1, 2 * np.pi)
+    tested = (shifts[:, 0] <= most) & (shifts[:, 1] <= DRIFT)
+    for mode, rate in enumerate(rates[:_MOST_TESTED]):
+        is_apart = (np.abs(rates[:mode][tested[:mode]] - rate) > _APART).all()
+        tested[mode] |= is_apart and abs(rate.real) < _MOST_FOLDINGS
+    return np.flatnonzero(tested)
