@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import sys
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import cases
-import numpy as np
 from measure import in_turn, measure
 
-from lma_filters import FTLE, LAVD, LDMD, LPOD, LagrangianTracer
+from lma_filters import FTLE, LAVD, LPOD, LagrangianTracer
 
 FILTERS = {"tracer": LagrangianTracer, "FTLE": FTLE, "LAVD": LAVD, "LPOD": LPOD}
 
@@ -46,31 +44,4 @@ def calibration() -> dict[str, float]:
             ratio, covered, _ = compared(case, name)
             figures[f"{name}, {case}: median estimate / median error"] = ratio
             figures[f"{name}, {case}: share under three estimates"] = covered
-    return figures
-
-
-def tones() -> dict[str, float]:
-    """Three planted tones, in ten draws of noise."""
-    sys.path += [str(Path(__file__).parents[1] / "tests" / name) for name in ("support", "modal")]
-    import test_spread as planted
-    from flows import series
-
-    figures = {}
-    for algorithm, noise in product(("projected", "tls", "optimised"), (0.1, 0.5, 1)):
-        counts = np.zeros(3)
-        for seed in range(10):
-            source = series(planted.MESH, planted.TIMES, f=planted.tones(noise, seed))
-            found = LDMD(algorithm=algorithm, **planted.SETTINGS).run(source).spectrum
-            rows = planted.planted(found)
-            misses = np.abs(found["Frequency"][rows] - planted.RATES.imag / (2 * np.pi))
-            held = misses <= found["FrequencySpread"][rows]
-            counts += (
-                found["Robust"][rows].sum(),
-                held.sum(),
-                np.delete(found["Robust"], rows).sum(),
-            )
-        names = "robust tones of 30", "inside their spread", "other robust modes"
-        figures |= {
-            f"{algorithm}, noise {noise}: {n}": c for n, c in zip(names, counts, strict=True)
-        }
     return figures

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+PATIENCE = 400  # the seconds that a job of another version may take
 # name: (the peer's name, its measurement, {job: our measurement})
 RACES = {
     "ftle": ("NumbaCS", "tracing.ftle_numbacs", {"gyre: flow map and FTLE": "tracing.ftle_ours"}),
@@ -44,6 +45,7 @@ RACES = {
     ),
     "lpod": ("NumPy SVD", "modal.lpod_numpy", {"LPOD": "modal.lpod_ours"}),
     "ldmd": ("PyDMD", "modal.ldmd_pydmd", {"LDMD, rank 20": "modal.ldmd_ours"}),
+    "lspod": ("PySPOD", "long_records.lspod_pyspod", {"LSPOD": "long_records.lspod"}),
 }
 PRODUCTION = {
     "polyhedra: FTLE": "production.polyhedra_ftle",
@@ -51,6 +53,14 @@ PRODUCTION = {
     "pipe in random order: FTLE": "production.shuffled_ftle",
     "pipe: mesh-frame LPOD": "production.tetrahedra_lpod",
 }
+LONG_RECORDS = {
+    "LSPOD": "long_records.lspod",
+    "LPOD": "long_records.lpod",
+    "LDMD": "long_records.ldmd",
+    "LDMD, Optimised": "long_records.optimised",
+}
+# name: (the jobs, the unit of their memory)
+VERSIONS = {"production": (PRODUCTION, "bytes a cell"), "long": (LONG_RECORDS, "MiB added")}
 FIGURES = {
     "files": ["from_files.end_to_end"],
     "estimates": ["estimates.ratios"],
@@ -60,7 +70,9 @@ FIGURES = {
     "growth": ["behaviour.growth"],
     "sliding": ["sliding.image", "sliding.moving_mesh"],
     "errors": ["errors.cost"],
-    "calibration": ["errors.calibration", "errors.tones"],
+    "calibration": ["errors.calibration"],
+    "verdicts": ["verdicts.robust", "verdicts.bounds", "verdicts.degenerate"],
+    "long-growth": ["long_records.growth", "long_records.admitted"],
     "mpi": ["ranks.scaling"],
     "paraview": ["behaviour.in_paraview"],
     "out-of-core": ["out_of_core.lpod", "out_of_core.ldmd", "out_of_core.gram"],
@@ -70,13 +82,18 @@ FIGURES = {
 def measured(name: str, package: str | None = None) -> dict[str, Any] | None:
     """`package` is a folder with another version of this project."""
     code = f"import json, {name.split('.')[0]}; print('\\n' + json.dumps({name}()))"
-    done = subprocess.run(
-        [sys.executable, "-c", code],
-        cwd=Path(__file__).parent,
-        env={**os.environ, "PYTHONPATH": package} if package else None,
-        capture_output=True,
-        text=True,
-    )
+    try:
+        done = subprocess.run(
+            [sys.executable, "-c", code],
+            cwd=Path(__file__).parent,
+            env={**os.environ, "PYTHONPATH": package} if package else None,
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE if package else None,
+        )
+    except subprocess.TimeoutExpired:
+        print(f"{name} of the other version took over {PATIENCE} s.", file=sys.stderr)
+        return None
     if done.returncode:
         print(f"{name} did not run: {done.stderr.strip().splitlines()[-1:]}", file=sys.stderr)
         return None
@@ -85,6 +102,10 @@ def measured(name: str, package: str | None = None) -> dict[str, Any] | None:
 
 def _times(row: dict[str, Any]) -> str:
     return "–".join(dict.fromkeys(f"{row[key]:.3g}" for key in ("seconds", "slowest")))
+
+
+def _memory(row: dict[str, Any]) -> float:
+    return row["MiB"] * (2**20 / row["cells"] if "cells" in row else 1)
 
 
 def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
@@ -103,18 +124,18 @@ def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
         )
 
 
-def production(commit: str | None) -> None:
-    print("\n| job | seconds | CPU seconds | bytes a cell |\n" + "| --- " * 4 + "|")
+def versions(jobs: dict[str, str], unit: str, commit: str | None) -> None:
+    print(f"\n| job | seconds | CPU seconds | {unit} |\n" + "| --- " * 4 + "|")
     with TemporaryDirectory() as folder:
         if commit:
             archive = subprocess.check_output(
                 ["git", "archive", commit, "lma_filters"], cwd=Path(__file__).parents[1]
             )
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for title, job in PRODUCTION.items():
+        for title, job in jobs.items():
             rows = [measured(job), *([measured(job, folder)] if commit else [])]
             figures = (
-                (f"{r['seconds']:.3g}", f"{r['CPU']:.3g}", f"{r['MiB'] * 2**20 / r['cells']:,.0f}")
+                (f"{r['seconds']:.3g}", f"{r['CPU']:.3g}", f"{_memory(r):,.0f}")
                 for r in filter(None, rows)
             )
             columns = map(" / ".join, zip(*figures, strict=True))
@@ -122,9 +143,9 @@ def production(commit: str | None) -> None:
 
 
 def main() -> None:
-    parser, every = argparse.ArgumentParser(description=__doc__), [*RACES, "production", *FIGURES]
+    parser, every = argparse.ArgumentParser(description=__doc__), [*RACES, *VERSIONS, *FIGURES]
     parser.add_argument("jobs", nargs="*", help=f"by default all: {' '.join(every)}")
-    parser.add_argument("--against", metavar="COMMIT", help="run `production` on it too")
+    parser.add_argument("--against", metavar="COMMIT", help="run `production` and `long` on it too")
     arguments = parser.parse_args()
     jobs = arguments.jobs or every
     if unknown := set(jobs) - set(every):
@@ -137,8 +158,8 @@ def main() -> None:
         )
         for entry in races:
             race(*entry)
-    if "production" in jobs:
-        production(arguments.against)
+    for job in filter(VERSIONS.__contains__, jobs):
+        versions(*VERSIONS[job], arguments.against)
     if names := [name for job in jobs for name in FIGURES.get(job, ())]:
         print("\n| figure | value |\n| --- | --- |")
         for name in names:

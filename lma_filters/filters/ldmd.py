@@ -91,8 +91,8 @@ class LDMD(Decomposition[LDMDSettings]):
             )
         return window if window.even or s.algorithm == "optimised" else window.resampled(count)
 
-    def demand(self, s: LDMDSettings, snapshots: int, values: int) -> Demand:
-        return dmd_demand(s, snapshots, values)
+    def demand(self, s: LDMDSettings, window: Window, values: int) -> Demand:
+        return dmd_demand(s, len(window.elapsed), values)
 
     def decompose(self, recording: Recording, s: LDMDSettings) -> Output:
         from ..analysis.modes.dmd_fit import fit_dmd

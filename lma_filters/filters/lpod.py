@@ -20,6 +20,7 @@ from ..stream.output import Output
 
 if TYPE_CHECKING:
     from ..analysis.modes.recording import Arrays, Recording
+    from ..series.window import Window
 
 
 class LPOD(Decomposition[DecompositionSettings]):
@@ -44,7 +45,8 @@ class LPOD(Decomposition[DecompositionSettings]):
         (2, "Time LPOD_001 ...", "A snapshot is the sum of coefficient × mode."),
     )
 
-    def demand(self, s: DecompositionSettings, snapshots: int, values: int) -> Demand:
+    def demand(self, s: DecompositionSettings, window: Window, values: int) -> Demand:
+        snapshots = len(window.elapsed)
         count = coordinates_for(snapshots, values, max(s.modes, FEWEST_COORDINATES))
         work = reduction_bytes(snapshots, values, count) + 8 * 4 * snapshots * count
         return Demand(min(s.modes, count), work, "Lower Snapshots, Duration or Modes.")

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.modes.demand import Demand
-from ..analysis.modes.expansion import Expansion
+from ..analysis.modes.expansion import Expansion, in_band
 from ..errors import LMAError
 from ..modal.reduction import mean_mix
+from ..modal.spod import PEAKS
 from ..modal.welch import Blocks
 from ..pipeline.decomposition import Decomposition
 from ..pipeline.properties import Band, Number, Numbers
@@ -104,19 +105,22 @@ class LSPOD(Decomposition[LSPODSettings]):
             raise LMAError(f"Overlap is {s.overlap:g}. Set it to a share below 1, such as 0.5.")
         return window if window.even else window.resampled(count)
 
-    def demand(self, s: LSPODSettings, snapshots: int, values: int) -> Demand:
-        blocks = _blocks(s, snapshots)
-        # The bins of a Band are not known yet. The room for their modes is checked when they are.
-        modes = min(s.modes, len(blocks.starts)) * (len(s.frequencies) or 3)
+    def demand(self, s: LSPODSettings, window: Window, values: int) -> Demand:
+        blocks, width = _blocks(s, window)
+        frequencies = width * np.arange(len(blocks.sides))
+        bins = len(s.frequencies) + (in_band(frequencies, s.band).sum() if s.band else 0)
+        modes = int(min(s.modes, len(blocks.starts), values) * (bins or PEAKS)) + 1
+        for_blocks, for_modes = blocks.memory(values), blocks.memory_for(modes)
         cure = "Take fewer blocks: raise Block Size, or lower Overlap, Snapshots or Duration."
-        return Demand(4 * modes, blocks.memory(values) + blocks.memory_for(modes), cure)
+        if for_modes > for_blocks:
+            cure = "Put fewer modes on the mesh: lower Modes, or narrow Band."
+        return Demand(4 * modes, for_blocks + for_modes, cure)
 
     def decompose(self, recording: Recording, s: LSPODSettings) -> Output:
         from ..analysis.modes.spod_fit import fit_spod
 
         window, snapshots = recording.plan.window, recording.snapshots
-        blocks = _blocks(s, snapshots.count)
-        width = (snapshots.count - 1) / (blocks.size * window.duration)
+        blocks, width = _blocks(s, window)
         fit = fit_spod(recording, blocks, width, s)
         mean = mean_mix(window.time_weights())[None][: int(s.subtract_mean)]
         real, imaginary, means = recording.complex_fields(fit.mixes, mean)
@@ -129,5 +133,8 @@ class LSPOD(Decomposition[LSPODSettings]):
         return recording.output(modes, tables, expansion.entries())
 
 
-def _blocks(s: LSPODSettings, snapshots: int) -> Blocks:
-    return Blocks.of(snapshots, s.block_size or max(snapshots // 4, _LEAST_BLOCK), s.overlap)
+def _blocks(s: LSPODSettings, window: Window) -> tuple[Blocks, float]:
+    """Return the blocks of a window's snapshots, and the width of a bin in frequency."""
+    count = len(window.elapsed)
+    size = s.block_size or max(count // 4, _LEAST_BLOCK)
+    return Blocks.of(count, size, s.overlap), (count - 1) / (size * window.duration)

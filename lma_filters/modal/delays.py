@@ -15,9 +15,9 @@ import numpy as np
 from .dmd import DMD, Modes, Poll
 from .rank import NEGLIGIBLE, ranks_as_good
 from .record import Record
+from .widths import widest_tried
 
 _GROWTH = 3  # Delays are tried at this ratio, up to as many as the snapshots over it.
-_WIDEST = 1024  # A fit on more delayed coordinates takes too long to be tried unasked.
 
 
 def best_modes(record: Record, plain: Modes, algorithm: str, delivered: int, poll: Poll) -> Modes:
@@ -53,7 +53,9 @@ def best_modes(record: Record, plain: Modes, algorithm: str, delivered: int, pol
 def _ladder(record: Record, delivered: int) -> Iterator[int]:
     delays = 1
     while _GROWTH * delays <= len(record.elapsed):
-        if (delays + 1) * record.directions_for(delays, delivered) > _WIDEST:
+        if (delays + 1) * record.directions_for(delays, delivered) > widest_tried(
+            len(record.elapsed)
+        ):
             return
         yield delays
         delays *= _GROWTH

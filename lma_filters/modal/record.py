@@ -9,8 +9,7 @@ import numpy as np
 from ..arrays import Array, is_even
 from .rank import spectral_ranks
 from .resampling import spline
-
-_DELAYED_COORDINATES = 512  # Delays work on more only if the modes that are asked for need them.
+from .widths import delayed_width
 
 
 class Record:
@@ -48,5 +47,5 @@ class Record:
 
     def directions_for(self, delays: int, delivered: int) -> int:
         """Return how many of the `axes` a fit needs to deliver some modes at its default rank."""
-        needed = max(min(self._likely, 2 * delivered + 1), _DELAYED_COORDINATES // (delays + 1))
-        return min(needed, len(self.axes))
+        cheap = delayed_width(len(self.elapsed)) // (delays + 1)
+        return min(max(min(self._likely, 2 * delivered + 1), cheap), len(self.axes))

@@ -12,6 +12,7 @@ from .phase import unit_phases
 from .spod_bounds import held_out, upper_bounds
 from .welch import Blocks, bin_groups, row_sizes
 
+PEAKS = 3  # how many are shown by default
 # Transforms are round-off below these shares of the fluctuations' norm and of the mean's.
 _OF_FLUCTUATIONS, _OF_MEAN = 1e-12, 1e-14
 _OF_BIN = 1e-10  # So is a direction below this share of the strongest in its bin.
@@ -95,11 +96,11 @@ class SPOD:
         return self.blocks.mixes(frequency, shares)
 
     def peaks(self) -> Array:
-        """Return the local maxima of the fluctuations' energy above bin 0, strongest first."""
+        """Return the strongest local maxima of the fluctuations' energy above bin 0, in order."""
         energy = self.fluctuating
         peaks = 1 + np.flatnonzero((energy[1:] >= energy[:-1]) & (energy[1:] > [*energy[2:], 0]))
         peaks = peaks[energy[peaks] > max(1e-12 * energy.max(), self.round_off**2)]
-        return peaks[np.argsort(-energy[peaks], kind="stable")]
+        return peaks[np.argsort(-energy[peaks], kind="stable")][:PEAKS]
 
 
 def _squares(rows: Array) -> Array:

@@ -24,6 +24,7 @@ _NEAR, _FAR = 5, 13
 # The most energy that a near degree may have in a mode's own shape, and that any may have in all
 # shapes, as shares of the mode's. These two were chosen on the calibration families of the tests.
 _MOST_WANDER, _MOST_BACKGROUND = 0.005, 0.05
+_STEPS = 20  # The fit of a tone settles in far fewer.
 _BEYOND_NOISE = 11.0  # One degree has this many times the mean of eight once in 1,000, by chance.
 
 
@@ -49,9 +50,8 @@ def tones(snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], Non
     while (left := np.flatnonzero(found.is_pure)).size:
         # A mean that is not among the modes would leak into all of them.
         has_mean = (np.abs(found.rates[left]) * elapsed[-1] < 1).any()
-        fit = optimised(
-            snapshots, elapsed, np.append(found.rates[left], [0] * (not has_mean)), poll
-        )
+        start = np.append(found.rates[left], [0] * (not has_mean))
+        fit = optimised(snapshots, elapsed, start, poll, _STEPS)
         floor = ROUND_OFF**2 * np.vdot(snapshots, snapshots)
         for place, (mode, errors) in enumerate(zip(left, fit.errors(), strict=False)):
             noise, found.widths[mode], found.durations[mode], is_pure = _left_around(
@@ -59,7 +59,8 @@ def tones(snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], Non
             )
             found.rates[mode], found.errors[mode] = fit.rates[place], noise * errors
             # A fit that ends far from where it began has found something else.
-            is_near = abs(fit.rates[place] - rates[mode]) * found.durations[mode] < 2 * np.pi
+            moved, own = abs(fit.rates[place] - rates[mode]), abs(rates[mode].real)
+            is_near = moved < 2 * np.pi / found.durations[mode] + 2 * own
             found.is_pure[mode] = is_pure and is_near
             poll()
         if found.is_pure[left].all():

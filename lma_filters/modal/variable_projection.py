@@ -14,10 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, is_even
 from .amplitudes import normal_equations
 
 _MOST_STEPS = 60  # Modes that only fit noise would creep on, long after the others have settled.
+_VANISHES = 40  # A wave is round-off after so many e-foldings.
 _SETTLED = 1e-3  # of the rates' standard errors: a step that is shorter ends the search
 
 
@@ -70,10 +71,17 @@ class Exponentials:
         return parts
 
     def step(self, damping: float) -> tuple[Array, float]:
-        """Return the change of the rates, and the fall of the misfit that it promises."""
+        """Return the change of the rates, and the fall of the misfit that it promises.
+
+        No rate changes by more than half a turn while its mode lasts. Beyond that the slopes say
+        nothing, and a weak mode would leap to any alias.
+        """
         matrix, right, sizes = self._equations
-        step = np.linalg.solve(matrix + damping * np.eye(len(right)), right)
-        return self._by_mode(step / sizes) @ [1, -1j], float(step @ (right + damping * step))
+        longest = np.pi / self._elapsed[-1] + np.abs(self.rates.real) / 2
+        longest = sizes * np.column_stack([longest, longest])[self._free]
+        step = np.linalg.solve(matrix + np.diag(damping + np.abs(right) / longest / 2), right)
+        step *= min((longest / np.abs(step).clip(min=1e-300)).min(), 1)
+        return self._by_mode(step / sizes) @ [1, -1j], float(step @ (2 * right - matrix @ step))
 
     def errors(self) -> Array:
         """Return the standard errors [mode, growth or frequency] of the rates, in unit noise."""
@@ -83,19 +91,30 @@ class Exponentials:
 
 
 def optimised(
-    snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], None]
+    snapshots: Array,
+    elapsed: Array,
+    rates: Array,
+    poll: Callable[[], None],
+    steps: int = _MOST_STEPS,
 ) -> Exponentials:
     """Return the nearest best fit to `rates`, each with Im λ >= 0. Those that are real stay so."""
     fit, damping = Exponentials(snapshots, elapsed, rates, rates.imag > 0), 1e-4
     round_off = 1e-28 * np.vdot(snapshots, snapshots)
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         poll()
         change, promised = fit.step(damping)
         if not promised > max(_SETTLED**2 * fit.misfit / snapshots.size, round_off):
             break
-        rates = fit.rates + change
-        tried = Exponentials(snapshots, elapsed, rates.real + 1j * np.abs(rates.imag), fit.paired)
+        tried = Exponentials(snapshots, elapsed, _bounded(fit.rates + change, elapsed), fit.paired)
         gain = (fit.misfit - tried.misfit) / promised
         damping = max(damping * (0.1 if gain > 0.75 else 1 if gain > 0.25 else 10), 1e-14)
         fit = tried if gain > 0 else fit
     return fit
+
+
+def _bounded(rates: Array, elapsed: Array) -> Array:
+    """Return rates with the same waves to round-off, and frequencies that the times resolve."""
+    gap, frequencies = np.diff(elapsed).min(), np.abs(rates.imag)
+    if is_even(elapsed):
+        frequencies = np.minimum(frequencies, np.abs(2 * np.pi / gap - frequencies))
+    return rates.real.clip(-_VANISHES / gap, _VANISHES / gap) + 1j * frequencies

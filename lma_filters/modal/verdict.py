@@ -15,10 +15,11 @@ import numpy as np
 from ..arrays import Array
 from .tones import DRIFT, ROUND_OFF, tones
 
-_APART = 4 * np.pi  # Over the window, half of which cannot part modes that are closer.
+_APART = 6 * np.pi  # Within three turns over the window, a mode takes up what `tones` looks at.
 # Of the modes that move, at most so many are tested, and none that grows or decays by more than
-# these e-foldings. A fit has many more, and brief ones, that only stand for noise.
-_MOST_TESTED, _MOST_FOLDINGS = 20, 4.0
+# these e-foldings in the window, or in so many steps. A fit has many more, and brief ones, that
+# only stand for noise.
+_MOST_TESTED, _MOST_FOLDINGS, _STEPS = 20, 4.0, 1000
 _BACKGROUND = 20  # What is left around a mode is measured in so many leading POD modes.
 _MOST_DAMPING = 0.2  # in e-foldings, which puts the amplitude 10 % off at the window's ends
 # A spread is so many standard errors, or so many times the greatest shift, so that it holds the
@@ -53,7 +54,7 @@ def verdict(
     `snapshots` and `vectors` [mode, coordinate] are in POD coordinates, the leading one first.
     """
     duration, spreads = elapsed[-1], _SHIFTS * shifts
-    tested = _worth_testing(rates * duration, shifts * duration)
+    tested = _worth_testing(rates * duration, shifts * duration, len(elapsed))
     leading = np.eye(snapshots.shape[1], min(_BACKGROUND, snapshots.shape[1]))
     shapes = np.hstack([leading, vectors[tested].real.T, vectors[tested].imag.T])
     found = tones(snapshots @ np.linalg.qr(shapes)[0], elapsed, rates[tested], poll)
@@ -70,12 +71,12 @@ def verdict(
     return Verdict(frequency / (2 * np.pi), growth_rate, is_tone, is_tone & is_off, is_slow)
 
 
-def _worth_testing(rates: Array, shifts: Array) -> Array:
-    """Return the modes that stay put or stand apart. Both arguments are over the whole window."""
+def _worth_testing(rates: Array, shifts: Array, snapshots: int) -> Array:
+    """Return the modes that stay put or stand apart. Rates and shifts are per window."""
     # A tone's growth rate is far less certain than its frequency, and may be all noise.
     most = DRIFT * np.where(rates.imag == 0, 1, 2 * np.pi)
     tested = (shifts[:, 0] <= most) & (shifts[:, 1] <= DRIFT)
     for mode, rate in enumerate(rates[:_MOST_TESTED]):
         is_apart = (np.abs(rates[:mode][tested[:mode]] - rate) > _APART).all()
-        tested[mode] |= is_apart and abs(rate.real) < _MOST_FOLDINGS
+        tested[mode] |= is_apart and abs(rate.real) < _MOST_FOLDINGS * max(snapshots / _STEPS, 1)
     return np.flatnonzero(tested)

@@ -128,8 +128,8 @@ class Decomposition(FlowFilter[S]):
         """Return the snapshots to take, given those that the settings ask for."""
         return window
 
-    def demand(self, s: S, snapshots: int, values: int) -> Demand:
-        """Return the memory that `decompose` takes, for so many snapshots of so many values."""
+    def demand(self, s: S, window: Window, values: int) -> Demand:
+        """Return the memory that `decompose` takes, for snapshots of so many values."""
         raise NotImplementedError
 
     def decompose(self, recording: Recording, s: S) -> Output:
@@ -139,10 +139,11 @@ class Decomposition(FlowFilter[S]):
     def arrays_named(self, s: S) -> tuple[str, ...]:
         return tuple(filter(None, s.array_names))
 
-    def _whole_demand(self, s: S, snapshots: int, values: int) -> Demand:
+    def _whole_demand(self, s: S, window: Window, values: int) -> Demand:
         """Add what Estimate Error takes: a reduction, beside the matrices of two more runs."""
-        demand, count = self.demand(s, snapshots, values), max(2 * s.modes, FEWEST_COORDINATES)
-        more = 2 * reduction_bytes(snapshots, values, coordinates_for(snapshots, values, count))
+        demand, snapshots = self.demand(s, window, values), len(window.elapsed)
+        count = coordinates_for(snapshots, values, max(2 * s.modes, FEWEST_COORDINATES))
+        more = 2 * reduction_bytes(snapshots, values, count)
         return demand._replace(work=demand.work + more * s.estimate_error)
 
     def _record(self, s: S) -> _Kept:
@@ -150,7 +151,7 @@ class Decomposition(FlowFilter[S]):
         from ..analysis.modes.recorder import Recorder, recording_needs
 
         frame = self.plan(s, recording_needs(s), partial(self.sampling, s=s))
-        recorder = Recorder(frame, s, partial(self._whole_demand, s, len(frame.elapsed)))
+        recorder = Recorder(frame, s, partial(self._whole_demand, s, frame.plan.window))
         recording = recorded_with_error(recorder, s) if s.estimate_error else consume(recorder)[0]
         frame.stream.close()
         if frame.plan.window is not frame.plan.asked:
@@ -170,8 +171,7 @@ class Decomposition(FlowFilter[S]):
         recording, messages = self.kept(s, partial(self._record, s), serves)
         self.reporter.reset(messages)
         # The settings may have changed since the snapshots were taken.
-        snapshots = recording.snapshots
-        self._whole_demand(s, snapshots.count, snapshots.width).require(self.comm)
+        self._whole_demand(s, recording.plan.window, recording.snapshots.width).require(self.comm)
         output = self.decompose(recording, s)
         if recording.eigenvalue_error is None:
             return output

@@ -12,8 +12,8 @@ from ...modal.dmd import DMD, Modes
 from ...modal.record import Record
 from ...modal.reduction import Reduction
 from ...modal.verdict import Verdict
+from ...modal.widths import MOST_DELAYED
 from ...settings import LDMDSettings
-from .dmd_demand import MOST_DELAYED_COORDINATES
 from .recording import REDUCING, Recording
 
 _POOR_FIT = 0.5  # The misfit is a norm, so this one misses a quarter of the energy.
@@ -32,7 +32,7 @@ def fit_dmd(recording: Recording, reduced: Reduction, s: LDMDSettings) -> Modes:
             "record", key, partial(Record, reduced.coordinates, elapsed, omitted)
         )
         delays, how = s.delays or 0, (s.algorithm, s.modes)
-        directions = max(MOST_DELAYED_COORDINATES // (delays + 1), 1)
+        directions = max(MOST_DELAYED // (delays + 1), 1)
         if delays and s.rank is None:
             directions = min(record.directions_for(delays, s.modes), directions)
         build = partial(DMD, record, delays, directions)
@@ -40,7 +40,7 @@ def fit_dmd(recording: Recording, reduced: Reduction, s: LDMDSettings) -> Modes:
         found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
         if s.rank is None and s.delays is None:
             found = best_modes(record, found, *how, poll)
-        if s.rank and _faults(found):
+        if s.rank and _faults(found, s):
             rank, quality = dmd.default_rank(*how, poll)
             if quality.cost < 0.9 * found.quality.cost:
                 return found, (
@@ -62,7 +62,7 @@ def fit_dmd(recording: Recording, reduced: Reduction, s: LDMDSettings) -> Modes:
             f"Delays is {found.delays}: that finds robust modes which a fit without delays misses, "
             "such as standing waves or tones in noise.",
         )
-    for fault, advice in _faults(found):
+    for fault, advice in _faults(found, s):
         reporter.warn("fit", f"{fault} {cure or advice}")
     if found.quality.misfit > _POOR_FIT >= found.least_misfit:
         reporter.note(
@@ -99,15 +99,17 @@ def _missed(found: Modes) -> float:
     return min(found.quality.misfit, 1) ** 2
 
 
-def _faults(found: Modes) -> list[tuple[str, str]]:
+def _faults(found: Modes, s: LDMDSettings) -> list[tuple[str, str]]:
     """Return each thing that is wrong with a fit, and what may help if another rank does not."""
     faults = []
     if found.least_misfit > _POOR_FIT:
         fault = (
             f"The fit is poor: the modes miss {_missed(found):.0%} of the fluctuations' energy, "
-            "so their frequencies may mislead."
+            "so those that are not robust may mislead."
         )
         advice = "Raise Modes, set Delays for standing waves, or set Algorithm to Optimised."
+        if s.rank is None and s.delays is None:  # Delays have been tried.
+            advice = "Raise Modes, set Algorithm to Optimised, or use LSPOD for a broad spectrum."
         faults.append((fault, advice))
     if found.quality.cancels:
         fault = (

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import LMAError
-from ...memory import free_memory, require
 from ...modal.spod import SPOD
 from ...modal.welch import Blocks
 from ...reporter import Message
@@ -18,7 +17,6 @@ from ...stream.output import Columns
 from .expansion import in_band
 from .recording import Recording, nothing_to_decompose
 
-_PEAKS = 3  # how many are shown by default
 # A mode that holds less than this share of its eigenvalue in other blocks is mostly chance.
 _CONVERGED = 0.5
 
@@ -54,8 +52,6 @@ def _fit(found: SPOD, width: float, s: LSPODSettings) -> Fit:
     # All the modes of bin 0 hold the whole of a mean only with one more, which has no energy.
     counts = [count + (b == 0 and count == most and found.has_rest_of_mean) for b in chosen]
     bins, orders = np.repeat(chosen, counts), np.concatenate([np.arange(n) for n in counts])
-    cure = "Narrow Band, or lower Modes."
-    require(found.blocks.memory_for(len(bins)), free_memory(), "The modes' coefficients", cure)
     mixes = np.vstack([found.mixes(b, n) for b, n in zip(chosen, counts, strict=True)])
 
     own = np.dstack([eigenvalues[chosen, :count], found.bounds(np.array(chosen), count)])
@@ -95,7 +91,7 @@ def _asked_for(frequencies: Array, s: LSPODSettings) -> list[int]:
 
 def _strongest(found: SPOD, messages: list[Message]) -> list[int]:
     """Return the bins of the strongest peaks. If there is none, say which is taken instead."""
-    if peaks := found.peaks()[:_PEAKS].tolist():
+    if peaks := found.peaks().tolist():
         return peaks
     text = "The snapshots do not vary in time, so the only mode is their mean."
     if found.varies:

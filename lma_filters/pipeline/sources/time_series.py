@@ -6,7 +6,7 @@ import math
 import zlib
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,10 +110,20 @@ class TimeSeries(SeriesSource[object]):
                     "first, and x last. Transpose it."
                 )
 
+        numbers = {time: index for index, time in enumerate(times)}
+
+        @lru_cache(maxsize=1)
+        def lattice(*values: bytes) -> Any:
+            """It is made again only if the user has changed the axes' values."""
+            own = [np.frombuffer(axis).copy() for axis in values]
+            return grids.lattice(own, 1e-12 * max(np.abs(axis).max() for axis in own))
+
         def mesh(time: float, selection: Selection) -> Any:
-            index = times.index(time)
+            index = numbers[time]
             if is_lattice:
-                grid = grids.lattice(axes, 1e-12 * max(np.abs(axis).max() for axis in axes))
+                shared = lattice(*(axis.tobytes() for axis in axes))
+                grid = shared.NewInstance()
+                grid.CopyStructure(shared)
             else:
                 grid = grids.curvilinear([a[index] if a.shape == whole else a for a in axes])
             taken = {name: _filled(a[index]) for name, a in arrays.items() if selection(name)}
