@@ -1,4 +1,4 @@
-"""Decompositions of long, broadband records: a mean, two tones, 400 modes of red noise, and white."""
+"""Long, broadband records: a mean, two tones, 400 modes of red noise, and white."""
 
 from __future__ import annotations
 

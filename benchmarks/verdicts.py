@@ -12,11 +12,11 @@ from scipy.integrate import solve_ivp
 from scipy.signal import butter, freqz, lfilter
 from scipy.special import j0
 
-from lma_filters import LPOD, LSPOD, TimeSeries
+from lma_filters import LPOD, LSPOD
 from lma_filters.arrays import Array
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-from signals import Record, counted
+from signals import Record, counted, decomposed
 
 DRAWS = 20
 NONE = np.zeros(0, complex)
@@ -130,12 +130,6 @@ def robust() -> dict[str, float]:
     return figures
 
 
-def _run(make: Any, values: Array, **settings: Any) -> Any:
-    axes = np.arange(len(values)), np.arange(values.shape[1] // 2), np.arange(2)
-    flow = TimeSeries.from_arrays(*axes, f=values.reshape(len(values), 2, -1))
-    return make(frame="mesh", array="f", weights="uniform", **settings).run(flow)
-
-
 def bounds() -> dict[str, float]:
     """Red noise on orthonormal modes, whose energies fall as a power of their number."""
     figures, width = {}, 100
@@ -146,7 +140,7 @@ def bounds() -> dict[str, float]:
             for seed in range(DRAWS):
                 white = np.random.default_rng([7, seed]).normal(size=(snapshots + 50, width))
                 values = lfilter([1], [1, -0.5], white * energies**0.5, axis=0)[50:]
-                found = _run(LSPOD, values, block_size=32, modes=3, band=(0.06, 0.47))
+                found = decomposed(LSPOD, values, block_size=32, modes=3, band=(0.06, 0.47))
                 own = found.columns("listing")
                 bins = np.rint(32 * own["Frequency"]).astype(int)
                 true = 2 / 32 * gain[bins] * energies[own["Order"] - 1] / width
@@ -166,7 +160,7 @@ def degenerate() -> dict[str, float]:
             for seed in range(3 * DRAWS):
                 white = np.random.default_rng([7, seed]).normal(size=(2500, 2)) * [ratio**0.5, 1]
                 values = np.repeat(lfilter(*butter(2, cut_off), white, axis=0)[500:], 2, axis=1)
-                marked.append(_run(LPOD, values).spectrum["Degenerate"][0])
+                marked.append(decomposed(LPOD, values).spectrum["Degenerate"][0])
             title = f"cut off at {cut_off} of Nyquist, energies {ratio} to 1"
             figures[f"{title}: share marked"] = float(np.mean(marked))
     return figures

@@ -80,6 +80,12 @@ def reduce(
         eigenvalues, rows, mixes = (_by_values if by_values else _by_snapshots)(
             matrix, shrinking, count
         )
+        centre = shrinking.drift + origin
+        if not is_whole and rows.size and (centre @ rows[:, 0]) ** 2 > eigenvalues[0]:
+            # Even a slight turn would leave out much of so large a mean, so it takes the lead.
+            mix = centre - mixes[:, 1:] @ (centre @ rows[:, 1:])
+            products = matrix @ (mix @ matrix if by_values else mix)
+            mixes[:, 0], rows[:, 0] = np.array([mix, products]) / np.sqrt(mix @ products)
         start = origin @ rows
         rows[0] = 0
         rows += start

@@ -44,15 +44,15 @@ def tones(snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], Non
     Several modes can share out a broad peak between them, and leave little. So those that fail are
     dropped and the rest are fitted again, until all that are left pass.
     """
-    found = Tones(
-        rates.copy(), np.zeros((len(rates), 2)), *np.zeros((2, len(rates))), rates == rates
-    )
+    count = len(rates)
+    widths, durations = np.zeros((2, count))
+    found = Tones(rates.copy(), np.zeros((count, 2)), widths, durations, np.ones(count, bool))
+    floor = ROUND_OFF**2 * float(np.vdot(snapshots, snapshots))
     while (left := np.flatnonzero(found.is_pure)).size:
         # A mean that is not among the modes would leak into all of them.
         has_mean = (np.abs(found.rates[left]) * elapsed[-1] < 1).any()
         start = np.append(found.rates[left], [0] * (not has_mean))
         fit = optimised(snapshots, elapsed, start, poll, _STEPS)
-        floor = ROUND_OFF**2 * np.vdot(snapshots, snapshots)
         for place, (mode, errors) in enumerate(zip(left, fit.errors(), strict=False)):
             noise, found.widths[mode], found.durations[mode], is_pure = _left_around(
                 fit, place, elapsed, floor

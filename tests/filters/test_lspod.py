@@ -104,6 +104,8 @@ def test_modes_at_a_chosen_frequency_are_orthonormal():
         ({"frequencies": 7}, "no more than 5"),
         ({"block_size": 500}, "Block Size"),
         ({"overlap": 1}, "Overlap is 1"),
+        ({"band": (0.51, 0.52)}, "holds no bin"),
+        ({"band": (2, 1)}, "the lowest and the highest"),
     ],
 )
 def test_bad_settings(settings, words):

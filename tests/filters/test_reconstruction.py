@@ -149,3 +149,42 @@ def test_the_decompositions_own_error_comes_through():
     lpod.SetInputConnection(source.GetOutputPort())
     with pytest.raises(LMAError, match="no array 'typo'"):
         ModalReconstruction().run(lpod)
+
+
+@pytest.mark.parametrize("frame", ["material", "mesh", "fixed"])
+def test_a_moving_mesh_of_another_frame_is_refused(frame):
+    source, tracer = series(meshes.image(), TIMES[:6], U=vortex), LagrangianTracer()
+    tracer.SetInputConnection(source.GetOutputPort())
+    modes = LPOD(frame=frame).run(source)
+    for own, moving in (("mesh", source), ("material", tracer)):
+        if own == frame:
+            assert not ModalReconstruction().run(modes, moving).notes
+        else:
+            with pytest.raises(LMAError, match=f"They are of the {frame.title()} frame"):
+                ModalReconstruction().run(modes, moving)
+
+
+def test_modes_of_the_tracers_output_are_material():
+    source, tracer = series(meshes.image(), TIMES[:6], U=vortex), LagrangianTracer()
+    tracer.SetInputConnection(source.GetOutputPort())
+    modes = LPOD(frame="mesh").run(tracer)
+    assert ModalReconstruction().run(modes, tracer).keys()
+    with pytest.raises(LMAError, match="Material frame"):
+        ModalReconstruction().run(modes, source)
+
+
+def test_modes_that_do_not_say_their_frame_are_taken_with_a_note():
+    source = series(MESH, TIMES, wobble, f=both)
+    modes = LPOD(frame="mesh", array="f").run(source)
+    modes.mesh.GetFieldData().RemoveArray("LMA_Frame")
+    result = ModalReconstruction().run(modes, source, time=4.4)
+    assert np.allclose(result.points, wobble(X, 4.4)) and "taken to be the Mesh" in result.notes[0]
+
+
+def test_a_band_of_ldmds_modes():
+    result = ModalReconstruction(band=(0.5, 1)).run(modes_of(LDMD), time=4.3)
+    assert np.allclose(result["f"], fast(X, 4.3), atol=1e-8)
+    with pytest.raises(LMAError, match=r"the frequencies '0\.17507', '0\.588873'"):
+        ModalReconstruction(band=(1, 2)).run(modes_of(LDMD))
+    with pytest.raises(LMAError, match="LPOD's modes have no frequencies"):
+        ModalReconstruction(band=(1, 2)).run(modes_of(LPOD))

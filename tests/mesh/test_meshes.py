@@ -266,25 +266,13 @@ def test_ghost_cells_count_once():
         assert split.spectrum["Eigenvalue"] == pytest.approx(whole.spectrum["Eigenvalue"])
 
 
-def wedge():
-    """(a mesh with prisms on its axis, each point's x, its radius)."""
-    half = np.radians(2.5)
-    x, r, side = box_points(np.linspace(-1, 1, 9), np.linspace(0, 1, 9), [-1, 1]).T
-    points = np.column_stack([x, r * np.cos(half), r * side * np.sin(half)])
-    cells = []
-    for box in meshes.boxes([9, 9, 2]):
-        if box[0, 0, 0] < 9:
-            ends = [[box[0, 0, i], box[0, 1, i], box[1, 1, i]] for i in (0, 1)]
-            cells.append((model.VTK_WEDGE, np.ravel(ends)))
-        else:
-            cells.append((model.VTK_HEXAHEDRON, [*meshes.ring(box[0]), *meshes.ring(box[1])]))
-    return meshes.unstructured(points, cells), x, r
-
-
 @pytest.mark.parametrize("incompressible", [False, True])
 @pytest.mark.parametrize("on_cells", [False, True])
 def test_swirl_moves_no_particle_of_a_wedge_outwards(on_cells, incompressible):
-    (mesh, x, r), tracer = wedge(), LagrangianTracer(duration=10, incompressible=incompressible)
+    (mesh, x, r), tracer = (
+        meshes.wedge(),
+        LagrangianTracer(duration=10, incompressible=incompressible),
+    )
     flow = linear([[0, 0, 0], [0, 0, -0.5], [0, 0.5, 0]])
     result = tracer.run(
         snapshot(mesh, on_cells=on_cells, U=lambda x, t: flow(x, t) + np.array([0.01, 0, 0]))
@@ -296,7 +284,7 @@ def test_swirl_moves_no_particle_of_a_wedge_outwards(on_cells, incompressible):
 @pytest.mark.parametrize("swirl", [0.0, 2.0])
 def test_axisymmetric_wedge(swirl):
     """u = (-2 a x, a r): radial flow on slanted sides."""
-    mesh, x, r = wedge()
+    mesh, x, r = meshes.wedge()
     flow = linear([[-0.4, 0, 0], [0, 0.2, -swirl], [0, swirl, 0.2]])
     result = LagrangianTracer(duration=1).run(snapshot(mesh, U=flow))
     kept = r < 0.8

@@ -203,6 +203,13 @@ SETTINGS = {
     "after the tracer": [GYRE, ["LagrangianTracer", {}], ["LPOD", {}]],
     "LDMD": [GYRE, ["LDMD", {"Rank": 7, "Modes": 3}]],
     "LSPOD": [GYRE, ["LSPOD", {"BlockSize": 16, "Modes": 2}]],
+    "LSPOD rebuilt": [
+        GYRE,
+        ["LSPOD", {"BlockSize": 16, "Band": [0, 1]}],
+        ["ModalReconstruction", {}],
+    ],
+    "few values": [GYRE, ["LPOD", {"SeedResolution": 4, "Component": "X", "Frame": "Fixed"}]],
+    "mean volumes": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "Weights": "Mean Volume"}]],
     "reconstruction": [GYRE, ["LPOD", {"Modes": 3}], ["ModalReconstruction", {}]],
     "sliding FTLE": [MOVING_GYRE, ["FTLE", {"Sliding": 1, "Duration": 2}]],
     "LAVD on an image": [GYRE, ["LAVD", {}]],

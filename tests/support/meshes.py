@@ -252,6 +252,21 @@ def annulus(radii, sectors, turned=0.0):
     return structured_from(x, [len(radii), sectors + 1])
 
 
+def wedge():
+    """(a mesh with prisms on its axis, each point's x, its radius)."""
+    half = np.radians(2.5)
+    x, r, side = box_points(np.linspace(-1, 1, 9), np.linspace(0, 1, 9), [-1, 1]).T
+    points = np.column_stack([x, r * np.cos(half), r * side * np.sin(half)])
+    cells = []
+    for box in boxes([9, 9, 2]):
+        if box[0, 0, 0] < 9:
+            ends = [[box[0, 0, i], box[0, 1, i], box[1, 1, i]] for i in (0, 1)]
+            cells.append((model.VTK_WEDGE, np.ravel(ends)))
+        else:
+            cells.append((model.VTK_HEXAHEDRON, [*ring(box[0]), *ring(box[1])]))
+    return unstructured(points, cells), x, r
+
+
 def _one(kind, order):
     return lambda box: [(kind, box.ravel()[order])]
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
+from lma_filters import LDMD, TimeSeries
+
 
 class Record(NamedTuple):
     values: np.ndarray  # [snapshot, value], one unit of time apart
@@ -110,14 +112,12 @@ def red_noise(random):
 CALIBRATION = (travelling, standing, damped, in_red_noise, broad_peaks, chirps, bursts, red_noise)
 
 
-def ldmd_of(record, **settings):
-    """The spectrum of LDMD, on a strip of as many points as the record has values."""
-    from lma_filters import LDMD, TimeSeries
-
-    count, width = record.values.shape
-    axes = np.arange(count), np.arange(width // 2.0), np.arange(2.0)
-    flow = TimeSeries.from_arrays(*axes, f=record.values.reshape(count, 2, -1))
-    return LDMD(frame="mesh", array="f", weights="uniform", **settings).run(flow).spectrum
+def decomposed(make, values, times=None, **settings):
+    """The result of a decomposition of values [snapshot, value], which lie on a strip of points."""
+    count, width = values.shape
+    axes = np.arange(count) if times is None else times, np.arange(width // 2), np.arange(2)
+    flow = TimeSeries.from_arrays(*axes, f=values.reshape(count, 2, -1))
+    return make(frame="mesh", array="f", weights="uniform", **settings).run(flow)
 
 
 class Counts(NamedTuple):
@@ -128,7 +128,7 @@ class Counts(NamedTuple):
 
 
 def counted(record, **settings):
-    found = ldmd_of(record, **settings)
+    found = decomposed(LDMD, record.values, **settings).spectrum
     own = {n: c[(found["Robust"] > 0) & (found["Frequency"] > 0), None] for n, c in found.items()}
     holds = np.abs(own["Frequency"] - record.tones.imag / (2 * np.pi)) <= own["FrequencySpread"]
     holds &= np.abs(own["GrowthRate"] - record.tones.real) <= own["GrowthRateSpread"]

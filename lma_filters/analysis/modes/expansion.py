@@ -99,13 +99,13 @@ class Expansion:
         if version[0] > _FORMAT:
             raise LMAError("The modes were made by a newer version of lma-filters. Update it.")
         try:
-            table, times = np.array(coefficients, float).reshape(len(times), -1), np.array(times)
+            table, at = np.array(coefficients, float).reshape(len(times), -1), np.array(times)
             if rates is not None:
                 return cls(
-                    "LDMD", variables, times, table.view(complex), np.array(rates).view(complex)
+                    "LDMD", variables, at, table.view(complex), np.array(rates).view(complex)
                 )
             if bins is not None:
-                return cls("LSPOD", variables, times, table.view(complex), bins=np.array(bins))
-            return cls("LPOD", variables, times, table)
+                return cls("LSPOD", variables, at, table.view(complex), bins=np.array(bins))
+            return cls("LPOD", variables, at, table)
         except ValueError:
             raise LMAError("The modes' field data is damaged. Save them again.") from None

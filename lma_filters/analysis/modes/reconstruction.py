@@ -123,7 +123,6 @@ class Reconstruction:
         return times[self._sign * (times - self._start) <= duration + 1e-6 * step]
 
     def _motion_of(self, source: Source, reference: Geometry) -> Series:
-        self._require_frame(Traced.on(source))
         reader = source.reader(Wanted())
 
         def read(time: float) -> Step:
@@ -139,6 +138,7 @@ class Reconstruction:
             raise _other_mesh("Its time steps do not cover the modes' window") from None
         series = Series(window, read, cubic=True)
         gap = np.abs(series.geometry(0.0).points - reference.points).max(initial=0)
+        self._require_frame(Traced.on(source))  # Its mark is there only once a step has been read.
         if gap > 1e-3 * np.ptp(reference.whole_bounds(), axis=0).max():
             raise _other_mesh(f"At the start its points are up to {gap:.3g} from the modes'")
         return series

@@ -66,7 +66,7 @@ def _fit(found: SPOD, width: float, s: LSPODSettings) -> Fit:
     spectrum = {"Frequency": frequencies, "Energy": eigenvalues.sum(axis=1)}
     spectrum |= {f"Eigenvalue_{i + 1:03d}": column for i, column in enumerate(eigenvalues.T)}
     spectrum |= {"LowerBound": lower, "UpperBound": upper}
-    is_zero = ~mixes.any(axis=1)
+    is_zero = np.count_nonzero(mixes, axis=1) == 0
     messages += _doubts(is_zero, ~is_zero & (orders == 0) & (own[:, 3] < _CONVERGED * own[:, 0]))
     return Fit(spectrum, listing, bins, mixes, messages)
 
