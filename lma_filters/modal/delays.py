@@ -12,40 +12,50 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..arrays import Array
 from .dmd import DMD, Modes, Poll
 from .rank import NEGLIGIBLE, ranks_as_good
 from .record import Record
 from .widths import widest_tried
 
 _GROWTH = 3  # Delays are tried at this ratio, up to as many as the snapshots over it.
+_CLOSER = 0.1  # of the miss that a robust mode is allowed: a smaller gain is not worth more delays
 
 
 def best_modes(record: Record, plain: Modes, algorithm: str, delivered: int, poll: Poll) -> Modes:
     """Return the `plain` fit, which has no delays, or the best with some if that is better."""
 
-    def earned(modes: Modes) -> int:
-        """Count the robust modes on the mesh, but not those that no plot would show."""
+    def counted(modes: Modes) -> Array:
+        """Return the robust modes on the mesh, but not those that no plot would show."""
         shows = modes.removed > NEGLIGIBLE**2 * record.spread**2
-        return int(np.count_nonzero((modes.verdict.robust & shows)[:delivered]))
+        return np.flatnonzero((modes.verdict.robust & shows)[:delivered])
 
-    def is_best(modes: Modes) -> bool:
+    def is_better(modes: Modes, than: Modes) -> bool:
+        """Say whether it has more of them or, once there are delays, finds as many more closely."""
+        own, other = (m.verdict.miss[counted(m)] for m in (modes, than))
+        if len(own) != len(other) or than is plain:
+            return len(own) > len(other)
+        return bool(own.sum() + _CLOSER < other.sum())
+
+    def is_complete(modes: Modes) -> bool:
         fits = modes.least_misfit < NEGLIGIBLE and modes.verdict.robust[:delivered].all()
-        return bool(fits or earned(modes) == delivered)
+        return bool(fits or len(counted(modes)) == delivered)
 
-    best, how = plain, "tls" if algorithm == "optimised" else algorithm
+    best, quick = plain, "tls" if algorithm == "optimised" else algorithm
     for delays in _ladder(record, delivered):
-        if is_best(best):
+        if is_complete(best):
             break
+        # A few ranks of a quick algorithm show whether the whole search is worth its time.
         dmd = DMD(record, delays, record.directions_for(delays, delivered))
-        quick = dmd.default_rank(how, delivered, poll, hastily=True)[0]
-        if earned(tried := dmd.modes(quick, how, delivered, poll)) < earned(best) + (
-            how == algorithm
-        ):
+        rank = dmd.default_rank(quick, delivered, poll, hastily=True)[0]
+        tried = dmd.modes(rank, quick, delivered, poll)
+        if not is_better(tried, best):
             continue
-        if (rank := dmd.default_rank(algorithm, delivered, poll)[0]) != quick or how != algorithm:
+        rank = dmd.default_rank(algorithm, delivered, poll)[0]
+        if (rank, algorithm) != (tried.rank, quick):
             tried = dmd.modes(rank, algorithm, delivered, poll)
-        costs = {0: plain.quality.cost, 1: tried.quality.cost}
-        if earned(tried) > earned(best) and 1 in ranks_as_good(costs):
+        costs = {0: plain.quality.cost, delays: tried.quality.cost}
+        if is_better(tried, best) and delays in ranks_as_good(costs):
             best = tried
     return best
 

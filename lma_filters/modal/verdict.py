@@ -33,8 +33,12 @@ class Verdict(NamedTuple):
     frequency_spread: Array
     growth_rate_spread: Array
     is_tone: Array  # bool: The window holds a pure exponential near its rate.
-    is_off: Array  # bool: That is so, but the fit has missed the rate, as noise makes it do.
+    miss: Array  # how far the fit is from that rate, as noise makes it; 1 is the most allowed
     is_slow: Array  # bool: It oscillates, but by less than a period in the window.
+
+    @property
+    def is_off(self) -> Array:
+        return self.is_tone & (self.miss > 1)
 
     @property
     def robust(self) -> Array:
@@ -62,13 +66,13 @@ def verdict(
     misses = np.abs((rates[tested] - found.rates)[:, None].view(float))
     own = misses + found.widths[:, None] + _ERRORS * found.errors
     spreads[tested] = np.where(found.is_pure[:, None], own, np.maximum(own, spreads[tested]))
-    is_tone, is_off = np.zeros((2, len(rates)), bool)
+    is_tone, miss = np.zeros(len(rates), bool), np.zeros(len(rates))
     is_tone[tested] = found.is_pure & (2 * found.errors[:, 1] * found.durations < DRIFT)
-    is_off[tested] = (misses * found.durations[:, None] > [_MOST_DAMPING, DRIFT]).any(axis=1)
+    miss[tested] = (misses * found.durations[:, None] / [_MOST_DAMPING, DRIFT]).max(axis=1)
     growth_rate, frequency = (spreads + ROUND_OFF / duration).T
     turns = rates.imag * duration / (2 * np.pi)
     is_slow = (turns > 0) & (turns < 1)
-    return Verdict(frequency / (2 * np.pi), growth_rate, is_tone, is_tone & is_off, is_slow)
+    return Verdict(frequency / (2 * np.pi), growth_rate, is_tone, miss, is_slow)
 
 
 def _worth_testing(rates: Array, shifts: Array, snapshots: int) -> Array:

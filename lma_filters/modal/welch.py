@@ -137,21 +137,17 @@ class Blocks(NamedTuple):
         ends, and all are moved closer if they overlap by less than half.
         """
         size, count, hop = self.size, self.snapshots, min(self.hop, (self.size + 1) // 2)
-        # Each block gives back a whole number of hops from its middle, so that as many blocks count
-        # at each snapshot. The window is 0 one place past its end, which an odd block can use.
-        window, length = np.append(self.window, 0), (size + 1) // hop * hop
-        margin = (size + 1 - length) // 2
+        # The window is 0 one place past its end, so an odd block can fill a whole number of hops.
+        window = np.append(self.window, np.zeros(int((size + 1) % hop == 0 and hop > 1)))
         turns = np.exp(2j * np.pi * (np.outer(np.arange(count), bins) % size) / size)
         drift = products[1:].sum(axis=0) / count
         slow = np.vstack([-drift, products[1:] - drift]) * turns.conj()
         sums, cover = np.zeros_like(turns), np.zeros(count)
-        for start in range(-(size // hop) * hop, count, hop):
-            taken, given = (
-                np.arange(max(start + first, 0), min(start + first + span, count))
-                for first, span in ((0, size), (margin, length))
-            )
-            sums[given] += window[taken - start] @ slow[taken]
-            cover[given] += window[given - start]
+        for start in range(-((len(window) - 1) // hop) * hop, count, hop):
+            span = slice(max(start, 0), min(start + len(window), count))
+            own = window[span.start - start : span.stop - start]
+            sums[span] += own @ slow[span]
+            cover[span] += own
         mean = (products[0] + drift) * (bins == 0) * keeps_mean
         return sums * turns * self.sides[bins] / (size * cover[:, None]) + mean
 

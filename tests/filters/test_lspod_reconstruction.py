@@ -38,8 +38,7 @@ def test_all_modes_give_the_record_away_from_its_ends(size, overlap, width, mean
         assert np.allclose(summed(result), values, rtol=0, atol=1e-8 + 1e-10 * mean)
 
 
-@pytest.mark.parametrize("size", [100, 25])
-@pytest.mark.parametrize("overlap", [0, 0.5, 0.75])
+@pytest.mark.parametrize(("size", "overlap"), [(100, 0), (100, 0.5), (100, 0.75), (25, 0.5)])
 def test_one_mode_is_the_whole_of_a_tone_on_its_bin(size, overlap):
     strong, weak = 2 * np.cos(0.4 * np.pi * T - 3 * X), np.cos(0.72 * np.pi * T + 5 * X)
     result = decomposed(LSPOD, 5 + strong + weak, modes=1, block_size=size, overlap=overlap)

@@ -32,6 +32,7 @@ def thin(kind, width, **options):
 def test_a_thin_mesh_is_refused_before_any_particle_moves(kind, steps):
     mesh, field = thin(kind, 1e-4)
     source, ftle = series(mesh, np.arange(steps), U=field), FTLE()
+    FTLE(duration=1e-3).run(source)  # Compiling kernels would move the progress bar too.
     reached = []
     ftle.AddObserver("ProgressEvent", lambda *_: reached.append(ftle.GetProgress()))
     with pytest.raises(LMAError, match=r"would cross about .* cells each.*shorten Duration to"):
