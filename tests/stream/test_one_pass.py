@@ -81,8 +81,16 @@ def test_an_animation_reads_each_step_once(make, motion):
 def test_a_cycle_reads_its_period_once():
     series, reads = counted(meshes.image(), flow=lambda x, t: vortex(x, np.sin(2 * np.pi * t)))
     FTLE(cycle=1, duration=5).run(series)
-    # The first is the pipeline's, and the two before the period show whether the flow repeats.
-    assert reads == dict.fromkeys([0, *TIMES[-12:].tolist()], 1)
+    # The steps before the period show whether the flow repeats.
+    assert set(reads.values()) == {1} and set(reads) >= set(TIMES[-20:].tolist())
+
+
+def test_a_cycle_is_tested_on_a_bounded_number_of_steps():
+    """They are the pipeline's first, the last two periods, and 17 earlier pairs."""
+    times = np.arange(401) / 10
+    series, reads = counted(meshes.image(), flow=lambda x, t: vortex(x, t % 1), times=times)
+    FTLE(cycle=1, duration=5).run(series)
+    assert set(reads.values()) == {1} and len(reads) <= 1 + 2 * 10 + 2 * 17
 
 
 @pytest.mark.parametrize(

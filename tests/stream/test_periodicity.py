@@ -90,6 +90,27 @@ def test_a_start_counts_only_while_it_lasts(decay, warned):
     assert verdict(series(meshes.image(), RECORDS["several"], U=field))[0] == warned
 
 
+def heartbeats(amplitudes, end, steps=50):
+    def field(x, t):
+        beats = np.exp(-(((t - np.arange(len(amplitudes)) - 0.25) / 0.1) ** 2))
+        return vortex(x, 0) * (0.1 + 0.02 * np.sin(2 * np.pi * t) + beats @ amplitudes)
+
+    return series(meshes.image(5), np.arange(round(end * steps) + 1) / steps, U=field)
+
+
+@pytest.mark.parametrize("steps", [50, 17.4])
+@pytest.mark.parametrize("end", [3.6, 4])
+@pytest.mark.parametrize("amplitudes", [[1, 0.4, 1, 0.4], [1, 2, 3, 4], [1, 1, 1, 1]])
+def test_beats_that_differ_are_found_though_the_input_ends_between_two(amplitudes, end, steps):
+    warned, _, text = verdict(heartbeats(amplitudes, end, steps))
+    assert warned == (len(set(amplitudes)) > 1) and "Before" not in text
+
+
+def test_an_odd_beat_before_the_last_two_is_noted():
+    warned, figure, text = verdict(heartbeats([1, 1, 0.4, 1, 1], 5))
+    assert not warned and figure < 0.01 and "Before the last period" in text
+
+
 def test_a_steady_flow_has_any_period():
     source = series(meshes.image(), RECORDS["several"], U=lambda x, t: vortex(x, 1e-6 * t))
     warned, _, text = verdict(source)

@@ -1,9 +1,12 @@
 """Tests on the data whether the flow has the period that Cycle gives it.
 
-The last step is compared with the flow one Cycle earlier. If the input does not reach back so far,
-the test is whether the period's end joins its start smoothly. Either gives a jump, which is
-measured against the fluctuations over the period, so that a mean flow has no say. It counts only if
-it is well above what noise and the spacing of the steps would make of a periodic flow.
+Steps all over the last period, which is the one that repeats, are compared with the flow one Cycle
+earlier. If the input does not reach back so far, the test is whether the period's end joins its
+start smoothly. Either gives a jump, which is measured against the fluctuations over the period, so
+that a mean flow has no say. It counts only if it is well above what noise and the spacing of the
+steps would make of a periodic flow.
+
+Earlier periods are compared too. They may hold a solver's start, so they give a note at the most.
 """
 
 from __future__ import annotations
@@ -33,9 +36,10 @@ _MARGIN = 2
 _REAL_CHANGE = 1e-4
 _LEVELS = 6  # Polynomials in time go through so many steps.
 _PHASES = 7  # So many steps give the size of the fluctuations. A prime misses no low harmonic.
-# A standing wave is the same at all its nodes in time, so a second comparison is made this share
-# of the period earlier. Going further back would count a solver's start.
-_LAG = 1 / 8
+# Where periods can be compared, so many steps of the last one are, and as many before it. They meet
+# any event that lasts a tenth of the period, which is a third of a heartbeat's systole.
+_COMPARED = 17
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, and keep in step with no period.
 _MOST_POINTS, _MOST_VALUES = 20_000, 2_000_000  # of the sample, in one step and in all
 _MESH, _VELOCITY = "the mesh", "the velocity"
 
@@ -63,7 +67,9 @@ def check_period(plan: Plan, supply: Supply, times: Sequence[float], reporter: R
     period = plan.settings.cycle
     assert period
     try:
-        jumps = _Record(plan, supply, np.array(times), period).jumps()
+        record = _Record(plan, supply, np.array(times), period)
+        jumps = record.jumps()
+        before = [] if any(jump.fails for jump in jumps) else record.jumps_before()
     except _Remeshed:
         reporter.note(
             "cycle",
@@ -71,8 +77,14 @@ def check_period(plan: Plan, supply: Supply, times: Sequence[float], reporter: R
             "tested only on one process.",
         )
         return
+    history = "".join(
+        f" Before the last period, which is the one that is used, {jump.name} is off by up to "
+        f"{jump.size:.0%}. Unless that is the solver's start, the flow does not repeat."
+        for jump in [jump for jump in before if jump.fails][:1]
+    )
     if not jumps:
-        reporter.note("cycle", f"Cycle is {period:g}. The flow is steady, so it has any period.")
+        text = f"Cycle is {period:g}. The flow is steady, so it has any period."
+        reporter.note("cycle", text + history)
         return
     # A mesh that jumps makes the values at its points jump too, so it is named first.
     jump = min((j for j in jumps if j.fails), key=lambda j: j.name != _MESH, default=jumps[0])
@@ -91,7 +103,7 @@ def check_period(plan: Plan, supply: Supply, times: Sequence[float], reporter: R
             " Noise or the spacing of the steps could make as much, so the data cannot tell "
             "whether the flow repeats."
         )
-    reporter.note("cycle", text)
+    reporter.note("cycle", text + history)
 
 
 class _Remeshed(Exception):
@@ -105,7 +117,11 @@ class _Record:
         self._plan, self._supply, self._times, self._period = plan, supply, times, period
         steps = len(set(plan.repeats.values()))
         self._start, self._last = len(times) - steps, len(times) - 1  # of the period that repeats
-        self._phases = sorted({self._last - k * steps // _PHASES for k in range(_PHASES)})
+        # From this step on, the input also shows the flow one period earlier.
+        earliest = times[0] - SAME_TIME * np.diff(times).min() + period
+        self._overlap = int(np.searchsorted(times, earliest))
+        phases = _COMPARED if self._overlap < self._last else _PHASES
+        self._phases = sorted({self._last - k * steps // phases for k in range(phases)})
         # A jump is taken from at most so many steps on either side.
         self._widest = min(max((steps - 1) // 2, 1), _LEVELS // 2)
         mesh = (step := self._read(self._last)).geometry
@@ -118,6 +134,7 @@ class _Record:
         self._arrays: dict[str, str | None] = {} if step.velocity is None else {_VELOCITY: None}
         self._arrays |= {f"the array {name!r}": name for name in plan.needs.arrays or ()}
         self._samples = {self._last: self._sampled(step)}
+        self._jumps_within: dict[tuple[str, int], float] = {}
 
     def _read(self, index: int) -> Step:
         return self._supply.glance(float(self._times[index]), is_used=index >= self._start)
@@ -140,9 +157,8 @@ class _Record:
 
     def _values(self, name: str, steps: Sequence[int]) -> Array:
         """Return a quantity [step, value], without the values that any of the steps lacks."""
-        for index in steps:
-            if index not in self._samples:
-                self._samples[index] = self._sampled(self._read(index))
+        for index in sorted({*steps} - self._samples.keys()):
+            self._samples[index] = self._sampled(self._read(index))
         values = np.array([self._samples[index][name].ravel() for index in steps], float)
         return values[:, np.isfinite(values).all(axis=0)]
 
@@ -158,13 +174,19 @@ class _Record:
 
     def jumps(self) -> list[Jump]:
         """Return the jump of each quantity that varies."""
-        times, period = self._times, self._period
-        earliest = times[0] - SAME_TIME * np.diff(times).min() + period
-        # These are the steps at which the input also shows the flow one period earlier.
-        repeated = np.flatnonzero(times >= max(earliest, times[-1] - _LAG * period)).tolist()
-        changes = [
-            _change(times, index, period) for index in sorted({*repeated[:1], *repeated[-1:]})
-        ]
+        compared = {index for index in self._phases if index >= self._overlap}
+        return self._jumps_at(compared | {max(self._overlap, self._start)} if compared else set())
+
+    def jumps_before(self) -> list[Jump]:
+        """Return the same for the steps before the last period, where the input reaches so far."""
+        first = self._overlap + 1  # The input's first step is often a solver's initial guess.
+        if (count := self._start - first) <= 0:
+            return []
+        shares = np.arange(_COMPARED) * _GOLDEN % 1
+        return self._jumps_at({first + int(share * count) for share in shares})
+
+    def _jumps_at(self, compared: set[int]) -> list[Jump]:
+        changes = [_change(self._times, index, self._period) for index in sorted(compared)]
         return [
             self._against_earlier(name, changes) if changes else self._across_ends(name)
             for name in (*self._arrays, _MESH)
@@ -244,12 +266,14 @@ class _Record:
 
         That shows what sharp features and coarse steps make of it. It reads the whole period.
         """
+        if (name, half) in self._jumps_within:
+            return self._jumps_within[name, half]
         times, sizes = self._times, [0.0]
         for first in range(self._start, self._last + 2 - 2 * half):
             steps = list(range(first, first + 2 * half))
             weights = _jump_weights(times[steps[:half]], times[steps[half:]])
             sizes.append(self._rms(self._summed(name, (steps, weights))))
-        return max(sizes)
+        return self._jumps_within.setdefault((name, half), max(sizes))
 
 
 def _change(times: Array, index: int, period: float) -> Sum:
