@@ -52,9 +52,14 @@ class Fields:
             self._patches = Patches(data, geometry)
             self._to_points = CellToPoint(geometry, self._patches)
         assert self._patches is not None
-        on_patches = self._patches.values(data, name, cells.shape[1])
-        self._blank_fill_value(on_patches, floats=True)
+        on_patches = self.on_patches(self._patches, data, name, cells.shape[1])
         return self._masked(blocks(data), self._to_points(cells, on_patches))
+
+    def on_patches(self, patches: Patches, data: Any, name: str, width: int) -> Array:
+        """Return an array's values [patch cell, component], with NaN where there are none."""
+        values = patches.values(data, name, width)
+        self._blank_fill_value(values, floats=True)
+        return values
 
     @property
     def has_patches(self) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..mesh.boundary.thin_walls import Velocities, mark_thin_walls
+from ..mesh.boundary.thin_walls import OnPatches, Velocities, mark_thin_walls
 from ..mesh.geometry import Geometry, Topology
 from ..series.source import Wanted
 from .cell_data.wall_slip import WallSlip
@@ -18,6 +18,7 @@ from .cells import block_cells, linear_cells, source_cells
 from .contents import Contents, Summary, is_on_cells
 from .fields import Fields
 from .layout import Layout
+from .patches import Patches
 from .point_order import PointOrder
 
 
@@ -82,7 +83,10 @@ class StepArrays:
 
     def velocity(self, in_cells: bool) -> Array:
         """Return the velocity [cell or point, 3]."""
-        velocity, read = self.contents.velocity, self.cells if in_cells else self.points
+        return self._velocity_from(self.cells if in_cells else self.points)
+
+    def _velocity_from(self, read: Callable[[str], Array]) -> Array:
+        velocity = self.contents.velocity
         assert velocity is not None
         columns = [read(name) for name in velocity.names]
         values = columns[0] if len(columns) == 1 else np.hstack(columns)
@@ -120,7 +124,21 @@ class StepArrays:
     def _given_velocity(self) -> Velocities:
         assert self.contents.velocity is not None
         in_cells = any(map(self.is_reconstructed, self.contents.velocity.arrays))
-        return Velocities(self.velocity(in_cells), in_cells)
+        return Velocities(self.velocity(in_cells), in_cells, self._velocity_on_patches())
+
+    def _velocity_on_patches(self) -> OnPatches | None:
+        patches, fields, widths = (
+            Patches(self.data, self.rest),
+            self.mesh.fields,
+            self.contents.widths,
+        )
+        if not patches.names:
+            return None
+        values = self._velocity_from(lambda n: fields.on_patches(patches, self.data, n, widths[n]))
+        # A patch that is split between processes has one name, and counts whole.
+        numbers = np.array([patches.names.index(name) for name in patches.names])
+        faces, cells = patches.matches
+        return OnPatches(faces, numbers[patches.patch_of[cells]], values[cells])
 
     def _add_sources(self) -> None:
         """Tell the topology of the input's own cells, which only cell data needs."""

@@ -3,7 +3,7 @@
 import meshes
 import numpy as np
 import pytest
-from flows import Series, series, snapshot, uniform, vortex
+from flows import Series, rotation, series, snapshot, uniform, vortex
 from meshes import add, cell_centres, cloud, leaves, named, points_of, slit, some_cells, unskewed
 from scipy.spatial.transform import Rotation
 
@@ -60,6 +60,94 @@ def test_a_stream_goes_round_it(kind):
     x, y, _ = np.array([tracer.run(time=t).points for t in np.arange(0, 2, 0.02)]).T
     assert not ((x[:, :-1] <= 0) & (x[:, 1:] > 0) & (np.abs(y[:, 1:]) < 0.44)).any()
     assert (last.points[:, 0] > 0.05).all() and has_thin_walls(last) and not last.warnings
+
+
+def on_the_plate(*velocity, mesh=None):
+    return snapshot(with_a_patch(mesh or unskewed("quads")), on_cells=True, U=uniform(*velocity))
+
+
+@pytest.mark.parametrize("has_patch", [False, True])
+@pytest.mark.parametrize("kind", KINDS[:3])
+def test_a_stream_goes_round_a_plate_between_blocks(kind, has_patch):
+    mesh = unskewed(kind, 33)
+    more = {"plate": on_the_plate(0, 0, mesh=mesh)} if has_patch else {}
+    flow = named(fluid=snapshot(blocks(mesh), on_cells=True, U=past_the_plate), **more)
+    seeds = np.column_stack([np.full(40, -0.4), np.linspace(-0.4, 0.4, 40), np.zeros(40)])
+    tracer = LagrangianTracer(duration=2, snapshots=101)
+    last = tracer.run(flow, cloud(seeds))
+    x, y, _ = np.array([tracer.run(time=t).points for t in np.arange(0, 2, 0.02)]).T
+    crosses = (x[:, :-1] <= 0) & (x[:, 1:] > 0)
+    assert crosses.any() and not (crosses & (np.abs(y[:, 1:]) < 0.44)).any()
+    assert has_thin_walls(last) and ("jumps" in " ".join(last.warnings)) != has_patch
+
+
+@pytest.mark.parametrize("speed", [0, 0.2])
+@pytest.mark.parametrize("kind", KINDS[:3])
+def test_a_patch_with_a_velocity_of_its_own_is_a_wall_without_being_named(kind, speed):
+    """The two sides of a splitter plate have the same shear. It is at rest, or runs as a belt."""
+
+    def shear(x, t):
+        return (speed + np.abs(x[:, :1])) * [0, 1, 0]
+
+    mesh, seeds = unskewed(kind), np.array([[-0.05, -0.1, 0], [0.05, -0.1, 0]])
+    fluid = snapshot(blocks(mesh), on_cells=True, U=shear)
+    flow = named(fluid=fluid, plate=on_the_plate(0, speed, mesh=mesh))
+    result = LagrangianTracer(duration=0.5).run(flow, cloud(seeds))
+    assert result["Displacement"] == pytest.approx(0.5 * shear(seeds, 0), abs=1e-6)
+    assert has_thin_walls(result) and not result.warnings
+
+
+@pytest.mark.parametrize("on_cells", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_patch_with_the_velocity_of_the_fluid_is_a_seam(kind, on_cells):
+    def jet(x, t):
+        return (1 - x[:, :1] ** 2) * [0, 1, 0]
+
+    mesh = unskewed(kind)
+    for field in (vortex, jet, uniform(1, 0.5)):
+        flow = snapshot(blocks(mesh, interface=with_a_patch(mesh)), on_cells=on_cells, U=field)
+        assert not has_thin_walls(LagrangianTracer(duration=0.1).run(flow))
+
+
+def test_a_patch_in_a_fluid_that_starts_at_rest_is_warned_of_until_it_is_named():
+    mesh = unskewed("quads")
+    data = blocks(mesh, plate=with_a_patch(mesh))
+    source = series(data, [0, 1], on_cells=True, U=lambda x, t: t * uniform(0, 1)(x, t))
+    assert "within [0, 0] × [-0.5, 0.5]" in LagrangianTracer().run(source).warnings[0]
+    for setting in ("walls", "outlets"):
+        assert not LagrangianTracer(**{setting: "plate"}).run(source).warnings
+
+
+@pytest.mark.parametrize("on_cells", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_noise_makes_no_thin_wall(kind, on_cells):
+    def noise(x, t):
+        return np.random.default_rng(int(x[:, 0].mean() > 0)).normal(size=x.shape)
+
+    mesh = blocks(unskewed(kind, 9 if kind == "tetrahedra" else 41))
+    flow = snapshot(mesh, on_cells=on_cells, U=noise)
+    assert not has_thin_walls(LagrangianTracer(duration=1e-3).run(flow))
+
+
+@pytest.mark.parametrize("on_cells", [False, True])
+@pytest.mark.parametrize("heights", [[0], [0, 1, 2]])
+def test_the_axis_of_a_polar_grid_is_no_wall(heights, on_cells):
+    """A rigid rotation has no FTLE."""
+    r, angle, z = meshes.box_points(np.linspace(0, 1, 4), np.linspace(0, 2 * np.pi, 13), heights).T
+    x = np.column_stack([r * np.cos(angle), r * np.sin(angle), z])
+    mesh = meshes.structured_from(x, [4, 13, len(heights)])
+    result = FTLE(duration=1).run(snapshot(mesh, on_cells=on_cells, U=rotation))
+    assert np.abs(result["FTLE"][r == 0]).max() < 1e-4 and not has_thin_walls(result)
+
+
+def test_a_plate_through_the_axis_of_polar_grids_parts_it():
+    halves = []
+    for first in (-np.pi / 2, np.pi / 2):
+        r, angle, z = meshes.box_points(np.linspace(0, 1, 5), first + np.linspace(0, np.pi, 9)).T
+        x = np.column_stack([r * np.cos(angle), r * np.sin(angle), z])
+        halves.append(meshes.structured_from(x, [5, 9]))
+    result = FTLE(duration=0.1).run(two_sided(meshes.multiblock(*halves), False, U=sliding))
+    assert np.abs(result["FTLE"][~result.points.any(axis=1)]).max() < 1e-9
 
 
 def sliding(x, side):
