@@ -23,7 +23,7 @@ from ..compiled import (
     outline,
 )
 from ..compiled.simd import Vec, dot, fold, has_nan, row, scratch, set_row, zero
-from ..mesh.boundary import CUT, OPEN, UNCLASSIFIED
+from ..mesh.boundary import CUT, OPEN, UNCLASSIFIED, WALL
 from ..mesh.metric import Metric, as_rate, as_slope, displaced, is_singular
 from ..mesh.time_levels import TimeLevels
 from ..series.status import IN_FLOW, LEFT, MET_MISSING_DATA
@@ -32,6 +32,7 @@ from .lattice.flow import LatticeFlow
 from .particles import Particles
 from .unstructured import flow as unstructured
 from .unstructured import fluxes, search, walk
+from .unstructured.at_boundary import place_beside
 from .unstructured.flow import IS_STAGE, MEMO_SIZE, MeshFlow, blank_memo
 from .unstructured.fluxes import FluxFlow
 
@@ -126,6 +127,44 @@ def _slope(flow: Flow, span: float, theta: float, cell: int, xi: Vec, memo: Any)
     return velocity_at(flow, span, theta, cell, xi, memo)
 
 
+def _at_a_flat_wall(
+    flow: Flow, s: Subinterval, theta: float, on_wall: Any, beyond: Vec, off_path: Vec, memo: Any
+) -> Vec:
+    """Return the slope on the wall. A path along a lattice's wall has all its stages on it."""
+    return on_wall[2]
+
+
+@outline
+def _continued(
+    flow: Any, s: Subinterval, theta: float, on_wall: Any, beyond: Vec, off_path: Vec, memo: Any
+) -> Vec:
+    """Return the slope of a stage that lay `beyond` a wall by that vector, and was put back.
+
+    `on_wall` is x, the cell and the slope where it was put. RK4's two middle stages lie `off_path`
+    to either side of a curved path, which may be by more than the layers on a wall are thick. Their
+    errors cancel only if the velocity goes on smoothly, so it is mirrored about its value on the
+    wall. That fades as the path itself enters the wall, since the particle then slides on it.
+    """
+    x, cell, k = on_wall
+    share = min(2 * dot(as_rate(s.metric, x, off_path), beyond) / dot(beyond, beyond) - 1, 1.0)
+    if not (dot(beyond, beyond) > 0 and share > 0):
+        return k
+    cell, xi, x = place_beside(flow, x - share * beyond, theta, cell)
+    if cell < 0:
+        return k
+    within = as_slope(s.metric, x, _slope(flow, s.span, theta, cell, xi, memo))
+    return k if has_nan(within) else 2.0 * k - within
+
+
+def _at_any_wall(
+    flow: Flow, s: Subinterval, theta: float, on_wall: Any, beyond: Vec, off_path: Vec, memo: Any
+) -> Vec:
+    return _continued(flow, s, theta, on_wall, beyond, off_path, memo)
+
+
+_slope_in_wall = _by_flow(_at_a_flat_wall, _at_any_wall)
+
+
 @inline
 def _substep(
     flow: Flow, s: Subinterval, theta: float, h: float, x: Vec, k1: Vec, start: Any, memo: Any
@@ -158,7 +197,8 @@ def _substep(
         if stage < 3:
             end += bend - 2 * twist if stage == 0 else twist - bend if stage == 1 else 2 * twist
         memo[IS_STAGE] = stage < 3
-        where, cell, xi, end = locate(flow, end, theta + ahead, cell, xi, memo)
+        aim = end
+        where, cell, xi, end = locate(flow, aim, theta + ahead, cell, xi, memo)
         if where == UNCLASSIFIED:
             return _MUST_WAIT, True, end, k, cell, xi
         if where == CUT:
@@ -169,6 +209,9 @@ def _substep(
             return MET_MISSING_DATA, True, end, k, cell, xi
         if where == OPEN:
             fate = LEFT if stage == 3 else _STRAYED
+        elif where == WALL and stage < 2:
+            off_path = (h / 4) * (k1 + gain - k if stage == 0 else k2 - k1 - gain)
+            k = _slope_in_wall(flow, s, theta + ahead, (end, cell, k), aim - end, off_path, memo)
         if stage == 0:
             k2 = k
         elif stage == 1:

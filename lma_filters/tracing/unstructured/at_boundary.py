@@ -132,6 +132,24 @@ def _is_beyond(flow: MeshFlow, cell: int, xi: Vec, face: int) -> bool:
 
 
 @outline
+def place_beside(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[int, Vec, Vec]:
+    """Walk from a cell towards `x`, and return the cell, ξ and place that are nearest to it.
+
+    The cell is -1 if the walk fails.
+    """
+    dim = len(flow.dimension)
+    beside, _ = walk_towards(flow, x, theta, cell)
+    if beside >= 0:
+        shape, m = flow.shapes[beside], map_of(flow, flow.positions, FULL, theta, beside)
+        near = nearest_image(flow, x, m[0])
+        xi, converged = invert(m, shape, near, centre(shape, dim), dim, False)
+        if converged:
+            xi = clamp(shape, xi)
+            return beside, xi, x + (evaluate(m, xi, dim) - near)
+    return -1, x, x
+
+
+@outline
 def _put_back(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> tuple[int, Vec, Vec]:
     """Return the cell, ξ and place on the walls for a point that lies behind them.
 
@@ -146,15 +164,9 @@ def _put_back(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> tuple
             normal = _face_plane(flow, theta, cell, face)[1]
             along -= dot(along, normal) * normal
     if dot(along, along) > GRAZING**2 * dot(depth, depth):
-        place = x - depth + along
-        beside, _ = walk_towards(flow, place, theta, cell)
-        if beside >= 0:
-            shape, m = flow.shapes[beside], map_of(flow, flow.positions, FULL, theta, beside)
-            near = nearest_image(flow, place, m[0])
-            there, converged = invert(m, shape, near, centre(shape, dim), dim, False)
-            if converged:
-                there = clamp(shape, there)
-                return beside, there, place + (evaluate(m, there, dim) - near)
+        beside = place_beside(flow, x - depth + along, theta, cell)
+        if beside[0] >= 0:
+            return beside
     return cell, clamp(flow.shapes[cell], xi), x - depth
 
 
