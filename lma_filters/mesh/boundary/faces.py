@@ -85,6 +85,13 @@ class Boundary:
         """The smooth pieces of the `outer` faces."""
         return self._divide(self)
 
+    @property
+    def faceting(self) -> tuple[Array, Array]:
+        """The `Pieces.faceting` of the `outer` faces, as they were last measured."""
+        if self._faceting is None:
+            self._faceting = self.pieces.faceting(np.nan_to_num(self.normals[self.outer]))
+        return self._faceting
+
     def on_nodes(self, count: int) -> Array:
         """Return uint8 [node]: OPEN on an open face, else WALL on a wall, else 0."""
         kinds = np.zeros(count, np.uint8)
@@ -120,11 +127,10 @@ class Boundary:
             pieces, normals = self.pieces, np.nan_to_num(self.normals[outer])
             arrays = (outer, pieces.shares, pieces.on_edge, faces, flow, found)
             in_parallel(measure_crossing, len(outer), *arrays, grain=2048)
-            self._faceting = self._faceting or pieces.faceting(normals)
             error = np.zeros(len(outer))
             if from_cells:
                 error = reconstruction_error(outer, pieces, faces, flow, found)
-            is_open, in_doubt = judge(pieces, found, self._faceting, error, self._is_thin[outer])
+            is_open, in_doubt = judge(pieces, found, self.faceting, error, self._is_thin[outer])
             if self.has_moved:
                 # A wall whose stored velocity is wrong looks just like an open face that moves.
                 travel = self.travel[outer]

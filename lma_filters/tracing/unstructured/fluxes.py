@@ -5,6 +5,10 @@ Each cell has, at each of its corners, the velocity relative to the mesh in cont
 of q are the fluxes through unit faces in ξ. Two cells agree on the flux all over the face that they
 share. Within a cell q is interpolated, and a term with no flux through any face makes its
 divergence uniform. On simplices this is the element of Brezzi, Douglas and Marini.
+
+A curved wall lets nothing through any face as a whole, but the flow still enters each facet at one
+end and leaves it at the other. It so follows the smooth wall through the nodes. If it followed the
+facets, the gap between the two would change the speed in a layer that is as thin by its whole size.
 """
 
 from __future__ import annotations
@@ -26,7 +30,7 @@ from ...mesh.connectivity.table import (
 from ...mesh.shape import Map, cell_map, centre, corner_values, evaluate, tangents
 from ...mesh.time_levels import FULL
 from . import walk
-from .flow import PLACES, MeshFlow, map_of, mesh_motion, recalled
+from .flow import IS_STAGE, PLACES, MeshFlow, map_of, mesh_motion, recalled
 
 # A `MeshFlow` with two more fields. `flux` holds the time levels of q, and `flux_corners` gives the
 # row of q for each [cell, corner].
@@ -148,21 +152,38 @@ def measure_fluxes(
                 faces[2, cell, face] += 2 * whole * dot(contravariant(m, xi, w, dim), normal) / 3
 
 
+@outline
+def _speed_on(
+    flow: MeshFlow, theta: float, span: float, shapes: Elements, cell: int, face: int
+) -> float:
+    """Return the fluid's top speed at the corners of a face, relative to them."""
+    dim, shape, square = len(flow.dimension), flow.shapes[cell], 0.0
+    u = map_of(flow, flow.velocity, FULL, theta, cell)
+    for corner in range(1 << dim):
+        if shapes.shares[shape, face, corner] > 0:
+            xi = row(shapes.corners, 8 * shape + corner)
+            relative = evaluate(u, xi, dim) - mesh_motion(flow, theta, cell, xi)[0] / span
+            square = max(square, dot(relative, relative))
+    return np.sqrt(square)
+
+
 @kernel
 def correct_fluxes(
     start: int,
     stop: int,
     flow: MeshFlow,
     theta: float,
+    span: float,
     shapes: Elements,
     changes: Array,
-    closed: Array,
+    angles: Array,
     q: Array,
 ) -> None:
     """Change `q` so that the outward fluxes gain `changes` [cell, face].
 
-    A face's change is spread over its corners as an even change of the normal velocity. Faces that
-    are `closed` [cell, face] get no flux at any corner.
+    A face's change is spread over its corners as an even change of the normal velocity. On a wall
+    that leaves fluxes which sum to nothing. They are scaled down until the flow crosses the face
+    at no more than its one of the `angles` [cell, face], which are infinite on other faces.
     """
     dim, weights, sticks = len(flow.dimension), scratch(8), scratch(8)
     for cell in range(start, stop):
@@ -173,8 +194,9 @@ def correct_fluxes(
             most = max(most, sticks[corner])
         for face in range(2 * dim):
             normal, total = row(shapes.normals, 6 * shape + face), 0.0
-            # A corner at rest stays so, as on a no-slip wall, unless the face has no other.
-            for least in (1e-20 * most, -1.0):
+            # A corner at rest stays so, as on a no-slip wall, unless the face has no other. On a
+            # wall's own face it is a stagnation point, which must change as the layers over it do.
+            for least in (1e-20 * most if angles[cell, face] == np.inf else -1.0, -1.0):
                 if total == 0:
                     for corner in range(1 << dim):
                         share, xi = (
@@ -184,10 +206,19 @@ def correct_fluxes(
                         free = share > 0 and sticks[corner] > least
                         weights[corner] = _area(m, xi, normal, dim) if free else 0.0
                         total += share * weights[corner]
+            even = changes[cell, face] / total if total > 0 else 0.0
+            kept = 1.0 if angles[cell, face] > 0 else 0.0
+            if 0 < angles[cell, face] < np.inf:
+                crossing = 0.0
+                for corner in range(1 << dim):
+                    if weights[corner] > 0:
+                        flux = dot(row(q, first + corner), normal)
+                        crossing = max(crossing, abs(flux / weights[corner] + even))
+                limit = angles[cell, face] * _speed_on(flow, theta, span, shapes, cell, face)
+                kept = 1.0 if crossing <= limit else limit / crossing
             for corner in range(1 << dim):
-                own = row(q, first + corner)
-                change = changes[cell, face] * weights[corner] / total if total > 0 else 0.0
-                change = -dot(own, normal) if closed[cell, face] else change
+                own, change = row(q, first + corner), even * weights[corner]
+                change -= (1 - kept) * (dot(own, normal) + change) if kept < 1 else 0.0
                 set_row(
                     q,
                     first + corner,
@@ -252,13 +283,13 @@ _locate = outline(walk.locate)
 
 
 def locate(flow: Any, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> Any:
-    """Do as `walk.locate` does, but reflect a point that has crossed a wall.
+    """Do as `walk.locate` does, but reflect a step that ends beyond a wall.
 
     This velocity may jump from cell to cell along a face, so the integrator's error does not fade
     towards a wall. A wall that held whatever reached it would therefore collect particles.
     """
     found = _locate(flow, x, theta, cell, xi, memo)
-    if found[0] == WALL and flow.confine:
+    if found[0] == WALL and flow.confine and not memo[IS_STAGE]:
         mirrored = _locate(flow, 2 * found[3] - x, theta, found[1], found[2], memo)
         return mirrored if mirrored[0] == INSIDE else found
     return found

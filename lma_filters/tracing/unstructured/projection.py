@@ -146,8 +146,9 @@ class SolenoidalRegion(MeshRegion):
         closed = np.zeros(len(own), bool)
         closed[self._outer] = True
         closed[one] = closed[other] = closed[opened] = False
-        by_cell = (flux - held).reshape(count, -1), closed.reshape(count, -1)
-        in_parallel(correct_fluxes, count, self.flow, theta, shapes, *by_cell, q, grain=1024)
+        angles = np.where(closed, self._facet_angles(), np.inf)
+        by_cell = (flux - held).reshape(count, -1), angles.reshape(count, -1)
+        in_parallel(correct_fluxes, count, self.flow, theta, span, shapes, *by_cell, q, grain=1024)
 
         changes = np.abs(flux - own)
         weights = np.where(known & (self._conductance > 0), 1 / self._conductance, 0)
@@ -163,6 +164,17 @@ class SolenoidalRegion(MeshRegion):
         explained = (weights * changes) @ errors + drops @ leaks
         whole = max(weights @ own**2, weights @ (own + swept) ** 2)
         return np.array([weights @ changes**2 + compression, whole + compression, explained])
+
+    def _facet_angles(self) -> Array:
+        """Return [face of a cell]: the greatest angle between it and the smooth boundary, or 0.
+
+        At a node that boundary runs somewhere between the facets around. So it is off a facet by at
+        most twice as much as their mean is.
+        """
+        boundary, angles = self.boundary, np.zeros(self._cells.count * self._width)
+        if len(boundary.outer):
+            angles[self._outer[boundary.outer]] = 2 * boundary.faceting[1]
+        return angles
 
     def _drops_to_walls(self, potential: Array, squeeze: Array, volumes: Array) -> Array:
         """Return what a unit of flux through a wall of each cell adds to the change's squared norm.
