@@ -70,6 +70,7 @@ class FlowMap(Consumer[Ends]):
         if tracer is not None:
             ends = Ends(tracer.displacement(), tracer.status)
             self._trajectories.tell_of_boundary(tracer)
+            self._trajectories.tell_of_thin_layers(tracer)
         assert ends is not None
         self.frame.flow_map_status = ends.status[: len(self.frame.seeds.points)]
         return ends

@@ -76,6 +76,20 @@ class Trajectories:
             reporter.revise("wall slip", _wall_slip(tracer), is_warning=False)
             reporter.revise("projection", *_projection(tracer))
 
+    def tell_of_thin_layers(self, tracer: Tracer) -> None:
+        """Warn if gradients between the mesh's own points cannot be trusted beside a slip wall."""
+        frame, text = self._frame, None
+        if frame.stream.is_rerun or frame.plan.has_seeds:
+            return
+        if found := tracer.thin_slip_layers():
+            text = (
+                f"The cells on a curved slip wall are too thin for its facets, within "
+                f"{box_text(found[0])}. Paths there may be off by {found[1]:.2g}, so FTLE in those "
+                "layers may be false. Use Seeds that are ten times as far apart as that, or more "
+                "faces along the wall. Incompressible with a Tolerance of 1e-9 lessens the error."
+            )
+        frame.reporter.revise("thin layers", text)
+
     def _gathering(self, tracer: Tracer) -> str | None:
         plan = self._frame.plan
         arrived = (tracer.wall_depths() < _ON_A_WALL) & ~self._started_on_walls

@@ -17,6 +17,8 @@ from .integrate import Subinterval, substep_rates
 from .intervals import Interval, Intervals, move_between
 from .particles import Particles
 from .region import no_doubts
+from .unstructured.mesh_region import MeshRegion
+from .unstructured.thin_layers import thin_slip_layers
 
 _SAMPLE = 64  # This many particles stand for all, in an estimate of the work.
 # Where a crossing of the mesh takes more substeps, its cells set the scale of time instead.
@@ -237,6 +239,15 @@ class Tracer:
         """Return each particle's distance from a wall [seed], as a share of its cell up to 1."""
         region = self._enter(ahead=False).region
         return self._owners.by_seed(self.particles, region.wall_depths(self.particles))
+
+    def thin_slip_layers(self) -> tuple[Array, float] | None:
+        """Return the box around slip walls whose cells are too thin, and their facets' gap."""
+        interval = self._enter(ahead=False)
+        if not (isinstance(interval.region, MeshRegion) and self.intervals.space.is_flat):
+            return None
+        span = self.intervals.series.window.sign * interval.length
+        box, gap = thin_slip_layers(interval.region, span)
+        return (box, gap) if gap else None
 
     def boundary_kinds(self) -> Array:
         """Return 0, WALL or OPEN for each point of this process's piece of the mesh, as uint8."""
