@@ -198,7 +198,7 @@ def _by_patches(flow: Array, patch: Array, on_patch: Array) -> tuple[Array, Arra
     labels = patch + 1
 
     def share(marked: Array) -> Array:
-        counts = np.bincount(labels.ravel(), np.broadcast_to(marked, labels.shape).ravel())
+        counts = np.bincount(labels.ravel(), marked.ravel())
         return np.asarray(counts[labels] / np.bincount(labels.ravel())[labels])
 
     one, gap = flow[:, :1, 0], np.diff(flow[:, :, 0], axis=1)
@@ -207,7 +207,8 @@ def _by_patches(flow: Array, patch: Array, on_patch: Array) -> tuple[Array, Arra
     speed, _, change, away = np.linalg.norm(flow, axis=3).max(axis=1).T
     allowed = np.max([_KINK * away, _SKEW * change, _ROUNDING * speed], axis=0)
     is_own = share(off > allowed[:, None]) > 0.5
-    at_rest, in_a_stream = share(on_patch.any(axis=2)) == 0, share(flow[:, :, 1].any(axis=2)) > 0
+    at_rest = share(np.count_nonzero(on_patch, axis=2) > 0) == 0
+    in_a_stream = share(np.count_nonzero(flow[:, :, 1], axis=2) > 0) > 0
     return (is_own | at_rest & in_a_stream).any(axis=1), (at_rest & ~in_a_stream).any(axis=1)
 
 
