@@ -127,7 +127,14 @@ class Run:
         """(this run's arrays, the other's at the same seeds)."""
         ours, theirs = self.mesh(case), other.mesh(case)
         here, there = (m["points"] - m.get("Displacement", 0) for m in (ours, theirs))
-        gaps, nearest = KDTree(there).query(here)
-        assert max(gaps.max(), KDTree(here).query(there)[0].max()) < 1e-5
+        gaps, near = KDTree(there).query(here, min(8, len(there)))
+        assert max(gaps[:, 0].max(), KDTree(here).query(there)[0].max()) < 1e-5
         ours = {name: values for name, values in ours.items() if not name.startswith("vtk")}
+        # On a thin wall several seeds lie at one place, and only their values tell the sides apart.
+        near = np.where(gaps - gaps[:, :1] < 1e-12, near, near[:, :1])
+        misses = sum(
+            np.nansum(np.abs(1.0 * theirs[name][near] - v[:, None]).reshape(*near.shape, -1), axis=2)
+            for name, v in ours.items()
+        )
+        nearest = near[np.arange(len(near)), np.argmin(misses, axis=1)]
         return ours, {name: theirs[name][nearest] for name in ours}
