@@ -157,12 +157,15 @@ def _with_halos(
 ) -> tuple[list[Array], list[Array]]:
     """Return two lists by rank: the cells of its share and halo, and the layer of each cell.
 
-    If the mesh has several unconnected zones or is on the globe, each rank gets all cells. Both
-    lists are empty if that would take more than half of `room`, the free bytes for each process.
+    If the mesh has several unconnected zones or thin walls, or is on the globe, each rank gets all
+    cells. Both lists are empty if that would take more than half of `room`, the free bytes for each
+    process.
     """
     cells, ranks = piece.cells, range(owners.max() + 1)
     zones = connected(cells.node_count, *cells.corners.parts)[cells.one_cell >= 0]
-    if np.ptp(zones) or not space.is_flat:  # Zones may slide, and any cell meet any other.
+    # Zones may slide, and any cell meet any other. A seed on a thin wall keeps its side only if it
+    # starts in a cell of its own point, so the reader must have them all.
+    if np.ptp(zones) or piece.topology.sides is not None or not space.is_flat:
         if _BYTES_PER_CELL * cells.count + _BYTES_PER_NODE * cells.node_count > room / 2:
             return [], []
         layers = [np.where(owners == rank, OWN, HALO).astype(np.uint8) for rank in ranks]

@@ -133,7 +133,9 @@ class Run:
         # On a thin wall several seeds lie at one place, and only their values tell the sides apart.
         near = np.where(gaps - gaps[:, :1] < 1e-12, near, near[:, :1])
         misses = sum(
-            np.nansum(np.abs(1.0 * theirs[name][near] - v[:, None]).reshape(*near.shape, -1), axis=2)
+            np.nansum(
+                np.abs(1.0 * theirs[name][near] - v[:, None]).reshape(*near.shape, -1), axis=2
+            )
             for name, v in ours.items()
         )
         nearest = near[np.arange(len(near)), np.argmin(misses, axis=1)]
