@@ -54,9 +54,8 @@ def tones(snapshots: Array, elapsed: Array, rates: Array, poll: Callable[[], Non
         start = np.append(found.rates[left], [0] * (not has_mean))
         fit = optimised(snapshots, elapsed, start, poll, _STEPS)
         for place, (mode, errors) in enumerate(zip(left, fit.errors(), strict=False)):
-            noise, found.widths[mode], found.durations[mode], is_pure = _left_around(
-                fit, place, elapsed, floor
-            )
+            noise, width, durations[mode], is_pure = _left_around(fit, place, elapsed, floor)
+            widths[mode] = max(widths[mode], width)  # The modes that are dropped may hide it.
             found.rates[mode], found.errors[mode] = fit.rates[place], noise * errors
             # A fit that ends far from where it began has found something else.
             moved, own = abs(fit.rates[place] - rates[mode]), abs(rates[mode].real)
