@@ -75,9 +75,14 @@ def render(picture, views, columns, size, bounds=None):
     pv.SaveScreenshot(str(picture), arrange(views, columns, size, bounds))
 
 
+def papers_ldmd(**settings):
+    """LDMD as the paper has it, which is without delays."""
+    return pv.LDMD(Delays=0, **settings)
+
+
 def double_gyre(folder, picture):
     gyre = pv.DoubleGyre(Resolution=[301, 151])
-    lpod, ldmd = (make(Input=gyre, Component="Magnitude") for make in (pv.LPOD, pv.LDMD))
+    lpod, ldmd = (make(Input=gyre, Component="Magnitude") for make in (pv.LPOD, papers_ldmd))
     first, second = result_of(lpod).spectrum["Eigenvalue"][:2]
     print(f"LPOD: the second eigenvalue is {second / first:.5f} of the first; the paper has 0.01")
     result = describe("LDMD of the speed", ldmd, [0.05, 0.11, 0.18])
@@ -89,9 +94,9 @@ def cavity_re7000(folder, picture):
     flow = pv.OpenDataFile(str(folder / "data" / "cavity_re7000.vts"))
     paper, settings = [0.133, 0.28, 0.41], {"Input": flow, "Component": "X", "Modes": 30}
     for duration in (12.5, 50):
-        ldmd = pv.LDMD(Duration=duration, Snapshots=round(20 * duration), **settings)
+        ldmd = papers_ldmd(Duration=duration, Snapshots=round(20 * duration), **settings)
         describe(f"LDMD of u, T = {duration}", ldmd, paper)
-    lpod, ldmd = (make(Duration=25, Snapshots=2500, **settings) for make in (pv.LPOD, pv.LDMD))
+    lpod, ldmd = (make(Duration=25, Snapshots=2500, **settings) for make in (pv.LPOD, papers_ldmd))
     result, modes = describe("LDMD of u, T = 25", ldmd, paper), result_of(lpod)
     first, root = waves(result)[0], np.sqrt(weights_of(result))
     pair = [root * modes[f"LPOD_00{i}"] for i in (1, 2)]
@@ -105,14 +110,14 @@ def cavity_re7000(folder, picture):
 
 def cavity_re15000(folder, picture):
     flow, paper = reader_of(folder / "cavity_re15000"), [0.125, 0.267, 0.375]
-    eulerian = pv.LDMD(Input=flow, Frame="Mesh", Component="X", Modes=30)
+    eulerian = papers_ldmd(Input=flow, Frame="Mesh", Component="X", Modes=30)
     fixed = describe("Eulerian LDMD of u", eulerian, [0.13, 0.24, 0.37])
     basis = pv.LPOD(Input=flow, Frame="Mesh", Modes=60)
     missed = 1 - result_of(basis).spectrum["CumulativeEnergy"][59]
     refined = pv.ModalReconstruction(Input=basis, Refinement=4)
-    material = pv.LDMD(Input=refined, Component="X", Snapshots=2500, Modes=30)
+    material = papers_ldmd(Input=refined, Component="X", Snapshots=2500, Modes=30)
     moving = describe(f"Material, refined from 60 modes that miss {missed:.0e}", material, paper)
-    describe("Material, not refined", pv.LDMD(Input=flow, Component="X"), paper)
+    describe("Material, not refined", papers_ldmd(Input=flow, Component="X"), paper)
     views = [mode_view(eulerian, m, "Eulerian") for m in waves(fixed)[:2]]
     views += [
         mode_view(material, m, "Material") for m in (waves(moving)[0], nearest(moving, paper[1]))
@@ -123,12 +128,12 @@ def cavity_re15000(folder, picture):
 def cavity_fine(folder, picture):
     """The same cavity with half as many cells again each way."""
     settling = reader_of(folder / "fine_settling")
-    before = pv.LDMD(Input=settling, Frame="Mesh", Component="X", StartTime=50)
+    before = papers_ldmd(Input=settling, Frame="Mesh", Component="X", StartTime=50)
     describe("Eulerian LDMD of u over the 50 units before", before, [0.13, 0.24, 0.37])
     flow = reader_of(folder / "cavity_fine")
-    eulerian = pv.LDMD(Input=flow, Frame="Mesh", Component="X", Modes=30)
+    eulerian = papers_ldmd(Input=flow, Frame="Mesh", Component="X", Modes=30)
     fixed = describe("Eulerian LDMD of u", eulerian, [0.13, 0.24, 0.37])
-    material = pv.LDMD(Input=flow, Component="X", Modes=30)
+    material = papers_ldmd(Input=flow, Component="X", Modes=30)
     moving = describe("Material", material, [0.125, 0.267, 0.375])
     views = [mode_view(eulerian, m, "Eulerian") for m in waves(fixed)[:3]]
     render(picture, [*views, mode_view(material, waves(moving)[0], "Material")], 4, (1600, 420))
@@ -144,7 +149,7 @@ def wake(folder, picture):
 
 def waving_floor(folder, picture):
     flow = reader_of(folder / "waving_floor")
-    ldmd = pv.LDMD(Input=flow, Frame="Mesh", Component="X", SubtractMeshVelocity=1, Modes=40)
+    ldmd = papers_ldmd(Input=flow, Frame="Mesh", Component="X", SubtractMeshVelocity=1, Modes=40)
     result = describe("Mesh-frame LDMD of u, less the mesh's velocity", ldmd, [1])
     forced = nearest(result, 1)
     for mode in (forced, waves(result)[0]):
@@ -167,10 +172,10 @@ def cylinder_re40(folder, picture):
         other = 15 - duration
         describe(
             f"{direction}, T = {other}",
-            pv.LDMD(Duration=other, Snapshots=200, **settings),
+            papers_ldmd(Duration=other, Snapshots=200, **settings),
             paper,
         )
-        ldmd = pv.LDMD(Duration=duration, Snapshots=1000, **settings)
+        ldmd = papers_ldmd(Duration=duration, Snapshots=1000, **settings)
         result = describe(f"{direction}, T = {duration}", ldmd, paper)
         mirror = KDTree(result.points).query(result.points * [1, -1, 1])[1]
         for mode in waves(result)[:2]:
@@ -185,11 +190,11 @@ def cylinder_re40(folder, picture):
 
 
 def cylinder_re100(folder, picture):
-    before = pv.LDMD(Input=reader_of(folder / "cylinder_settling"), Frame="Mesh", StartTime=100)
+    before = papers_ldmd(Input=reader_of(folder / "cylinder_settling"), Frame="Mesh", StartTime=100)
     describe("Shedding: Eulerian LDMD over the 50 units before", before, [0.16])
     flow, views = reader_of(folder / "cylinder_re100"), []
     for name, settings in (("Speed", {"Component": "Magnitude"}), ("Temperature", {"Array": "T"})):
-        ldmd = pv.LDMD(Input=flow, **settings)
+        ldmd = papers_ldmd(Input=flow, **settings)
         result = describe(name, ldmd, [0.13, 0.33])
         views += [mode_view(ldmd, mode, name) for mode in waves(result)[:2]]
     render(picture, views, 2, (1300, 560), WAKE)
