@@ -152,13 +152,13 @@ def bounds() -> dict[str, float]:
 
 
 def degenerate() -> dict[str, float]:
-    """Two modes with low-pass noise for coefficients, 2,000 snapshots long."""
+    """Two modes with low-pass noise for coefficients, 600 snapshots long."""
     figures = {}
-    for cut_off in (0.5, 0.1, 0.02):
+    for cut_off in (0.5, 0.15, 0.05):
         for ratio in (1, 4):
             marked = []
             for seed in range(3 * DRAWS):
-                white = np.random.default_rng([7, seed]).normal(size=(2500, 2)) * [ratio**0.5, 1]
+                white = np.random.default_rng([7, seed]).normal(size=(1100, 2)) * [ratio**0.5, 1]
                 values = np.repeat(lfilter(*butter(2, cut_off), white, axis=0)[500:], 2, axis=1)
                 marked.append(decomposed(LPOD, values).spectrum["Degenerate"][0])
             title = f"cut off at {cut_off} of Nyquist, energies {ratio} to 1"

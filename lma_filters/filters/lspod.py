@@ -10,8 +10,8 @@ from ..analysis.modes.demand import Demand
 from ..analysis.modes.expansion import Expansion, in_band
 from ..errors import LMAError
 from ..modal.reduction import mean_mix
-from ..modal.spod import PEAKS
-from ..modal.welch import Blocks
+from ..modal.spod.modes import PEAKS
+from ..modal.spod.welch import Blocks
 from ..pipeline.decomposition import Decomposition
 from ..pipeline.properties import Band, Number, Numbers
 from ..settings import LSPODSettings

@@ -52,7 +52,8 @@ def reduction_bytes(snapshots: int, values: int, count: int) -> int:
     squares = 1 + 4 * (2 * count >= side)
     if values < snapshots:
         return 8 * (snapshots * (2 * values + 5 * count) + squares * side**2)
-    return 8 * ((2 + squares) * side**2 + 5 * snapshots * count + min(snapshots * values, 2**24))
+    copied = min(snapshots * min(values, 4 * max(2048, 8 * snapshots)), 2**24)  # of the store
+    return 8 * ((2 + squares) * side**2 + 5 * snapshots * count + copied)
 
 
 def mean_mix(time_weights: Array) -> Array:

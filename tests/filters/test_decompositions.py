@@ -9,8 +9,8 @@ from pydmd import DMD
 from vtkmodules.vtkFiltersCore import vtkArrayCalculator
 
 from lma_filters import FTLE, LDMD, LPOD, LagrangianTracer
-from lma_filters.modal.operators import SnapshotPairs
-from lma_filters.modal.rank import spectral_ranks
+from lma_filters.modal.dmd.operators import SnapshotPairs
+from lma_filters.modal.dmd.rank import spectral_ranks
 
 MESH = meshes.rectilinear(13)
 X = points_of(MESH)

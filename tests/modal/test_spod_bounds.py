@@ -27,8 +27,8 @@ def test_they_hold_each_order_of_a_broadband_field(power, overlap):
     assert (inside.reshape(-1, 2).mean(axis=0) > 0.9).all()
     first = found["Order"] == 1
     assert found["LowerBound"][first] == pytest.approx(result.spectrum["LowerBound"][2:-1])
-    # A mode that is pure chance would give the mean energy, and few blocks half of that.
-    assert np.median(found["LowerBound"][first] / true[first]) > 0.4 * energies.mean()
+    # A mode that is pure chance would give the mean energy, and five blocks 0.4 of that.
+    assert np.median(found["LowerBound"][first] / true[first]) > 0.3 * energies.mean()
     if power == 0:
         assert np.median(found["Eigenvalue"][first] / true[first]) > 5
         assert "have not converged" in result.notes[0]

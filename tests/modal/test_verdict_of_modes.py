@@ -163,3 +163,46 @@ def test_the_shedding_in_the_cylinders_wall_pressure(real_data, algorithm):
     row = np.abs(found["Frequency"] - 0.1623).argmin()
     assert found["Robust"][row] and abs(found["GrowthRate"][row]) < 2e-3
     assert abs(found["Frequency"][row] - 0.1623) < found["FrequencySpread"][row] + 5e-5
+
+
+STEPS, PLACES = np.arange(200)[:, None], np.linspace(0, 1, 40)
+WAVE = np.cos(2 * np.pi * PLACES - 0.4 * STEPS)
+
+
+def noise(level, shape=WAVE.shape, seed=0):
+    return level * np.random.default_rng(seed).normal(size=shape)
+
+
+@pytest.mark.parametrize("algorithm", ["projected", "optimised"])
+@pytest.mark.parametrize("level", [0, 0.01])
+def test_a_flicker_from_step_to_step_is_a_tone(algorithm, level):
+    values = WAVE + 0.7 * np.sin(np.pi * PLACES) * (-1.0) ** STEPS + noise(level)
+    found = signals.decomposed(LDMD, values, algorithm=algorithm).spectrum
+    assert found["Frequency"][:2] == pytest.approx([0.2 / np.pi, 0.5], abs=1e-4)
+    assert found["Robust"][:2].all() and found["FrequencySpread"][:2].max() < 1e-4
+
+
+@pytest.mark.parametrize("stands", [False, True])
+def test_more_tones_than_modes_are_all_found(stands):
+    random = np.random.default_rng(2)
+    rates = 1j * random.uniform(0.1, 2.8, 13) - random.uniform(0, 0.1, 13)
+    shapes = random.normal(size=(13, 40, 2)) @ [1, 0 if stands else 1j]
+    found = signals.decomposed(LDMD, (np.exp(STEPS * rates) @ shapes).real).spectrum
+    own = found["GrowthRate"] + 2j * np.pi * found["Frequency"]
+    assert np.abs(own[:, None] - rates).min(axis=0).max() < 1e-7 and found["Robust"].all()
+
+
+@pytest.mark.parametrize("count", [4, 5, 7, 10])
+def test_a_few_snapshots_of_noise_have_no_robust_mode(count):
+    for seed in (6, 7, 16, 31):
+        assert not signals.decomposed(LDMD, noise(1, (count, 4), seed)).spectrum["Robust"].any()
+
+
+@pytest.mark.parametrize("level", [0, 2e-3])
+def test_a_resonance_is_not_two_tones(level):
+    assert not signals.decomposed(LDMD, STEPS * WAVE + noise(level)).spectrum["Robust"].any()
+
+
+def test_a_standing_wave_on_a_huge_mean():
+    found = signals.decomposed(LDMD, 1e9 + np.sin(np.pi * PLACES) * np.cos(0.4 * STEPS)).spectrum
+    assert found["Frequency"][:2] == pytest.approx([0, 0.2 / np.pi], abs=1e-6)

@@ -173,7 +173,7 @@ def test_the_tutorial(user, macros, tmp_path):
     seen = [json.loads((tmp_path / f"look{i}.active").read_text()) for i in range(len(steps))]
     assert [view["steps"] for view in seen] == [100] * 8
     assert [view["captions"] for view in seen[1:]] == [
-        ["Mode 2, f = 0.149, 3.7 %"],
+        ["Mode 2, f = 0.149 ± 0.0011, 3.7 %"],
         ["Mode 3, f = 0.25, 0.57 %"],
         ["Mode 1, f = 0, 95.1 %"],
         ["U"],

@@ -105,7 +105,7 @@ BAD_DECOMPOSITIONS = {
     r"do not vary in time": {"frame": "mesh", "array": "p", "subtract_mean": True},
     r"Weights is 'p'.*negative": {"weights": "p"},
     r"needs a velocity, but Array 'p'": {"array": "p", "subtract_mesh_velocity": True},
-    r"50,000 snapshots are too many": {"snapshots": 50_000},
+    r"The decomposition would need.*Lower Snapshots": {"snapshots": 10**6, "seed_resolution": 1500},
     r"cannot be kept in '/no/such'.*Scratch Folder": {
         "memory_limit": 1e-3,
         "scratch_folder": "/no/such",

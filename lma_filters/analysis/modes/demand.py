@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...communicator import Communicator
-from ...memory import free_memory, require
 
 
 class Demand(NamedTuple):
@@ -15,4 +14,6 @@ class Demand(NamedTuple):
 
     def require(self, comm: Communicator) -> None:
         """Refuse the work if it has no room."""
+        from ...memory import free_memory, require  # It is slow to import.
+
         require(self.work * comm.on_machine, free_memory(), "The decomposition", self.cure)

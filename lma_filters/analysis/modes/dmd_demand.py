@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from ...modal.dmd.widths import MOST_DELAYED, plain_width, widest_tried
 from ...modal.reduction import coordinates_for, reduction_bytes
-from ...modal.widths import MOST_DELAYED, plain_width, widest_tried
 from ...settings import LDMDSettings
 from .demand import Demand
 

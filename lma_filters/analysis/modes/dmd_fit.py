@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...modal.delays import best_modes
-from ...modal.dmd import DMD, Modes
-from ...modal.record import Record
+from ...modal.dmd.fit import DMD, Modes
+from ...modal.dmd.record import Record
+from ...modal.dmd.search import Search
+from ...modal.dmd.verdict import Verdict
+from ...modal.dmd.widths import MOST_DELAYED
 from ...modal.reduction import Reduction
-from ...modal.verdict import Verdict
-from ...modal.widths import MOST_DELAYED
 from ...settings import LDMDSettings
 from .recording import REDUCING, Recording
 
@@ -37,10 +37,12 @@ def fit_dmd(recording: Recording, reduced: Reduction, s: LDMDSettings) -> Modes:
             directions = min(record.directions_for(delays, s.modes), directions)
         build = partial(DMD, record, delays, directions)
         dmd = recording.memo("dmd", (*key, delays, directions), build)
-        found = dmd.modes(s.rank or dmd.default_rank(*how, poll)[0], *how, poll)
-        if s.rank is None and s.delays is None:
-            found = best_modes(record, found, *how, poll)
-        if s.rank and _faults(found, s):
+        if s.rank is None:
+            search = Search(record, *how, poll)
+            found = search.at_best_rank(dmd)
+            return search.with_best_delays(found) if s.delays is None else found, None
+        found = dmd.modes(s.rank, *how, poll)
+        if _faults(found, s):
             rank, quality = dmd.default_rank(*how, poll)
             if quality.cost < 0.9 * found.quality.cost:
                 return found, (

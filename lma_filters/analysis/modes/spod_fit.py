@@ -9,8 +9,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import LMAError
-from ...modal.spod import SPOD
-from ...modal.welch import Blocks
+from ...modal.spod.modes import SPOD
+from ...modal.spod.welch import Blocks
 from ...reporter import Message
 from ...settings import LSPODSettings
 from ...stream.output import Columns

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, is_even
+from ...arrays import Array, is_even
+from ..resampling import spline
 from .rank import spectral_ranks
-from .resampling import spline
 from .widths import delayed_width
 
 
@@ -25,7 +25,7 @@ class Record:
         self.even = snapshots if is_even(elapsed) else spline(elapsed, snapshots)(self.grid)
         varying = np.hypot(np.linalg.norm(snapshots - snapshots.mean(axis=0)), self.omitted_norm)
         # This is the norm of the fluctuations, or of round-off if there are none.
-        self.spread = float(varying + 1e-7 * np.linalg.norm(snapshots))
+        self.spread = float(varying + 1e-10 * np.linalg.norm(snapshots))
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .tones import DRIFT, ROUND_OFF, tones
 
 _APART = 6 * np.pi  # Within three turns over the window, a mode takes up what `tones` looks at.
@@ -67,12 +67,31 @@ def verdict(
     own = misses + found.widths[:, None] + _ERRORS * found.errors
     spreads[tested] = np.where(found.is_pure[:, None], own, np.maximum(own, spreads[tested]))
     is_tone, miss = np.zeros(len(rates), bool), np.zeros(len(rates))
-    is_tone[tested] = found.is_pure & (2 * found.errors[:, 1] * found.durations < DRIFT)
+    is_known = 2 * found.errors.max(axis=1) * found.durations < DRIFT
+    is_tone[tested] = (
+        found.is_pure
+        & is_known
+        & _stand_apart(rates[tested], own + ROUND_OFF / duration, found.is_pure)
+    )
     miss[tested] = (misses * found.durations[:, None] / [_MOST_DAMPING, DRIFT]).max(axis=1)
     growth_rate, frequency = (spreads + ROUND_OFF / duration).T
+    frequency = frequency.clip(max=np.pi / np.diff(elapsed).min())
     turns = rates.imag * duration / (2 * np.pi)
     is_slow = (turns > 0) & (turns < 1)
     return Verdict(frequency / (2 * np.pi), growth_rate, is_tone, miss, is_slow)
+
+
+def _stand_apart(rates: Array, spreads: Array, others: Array) -> Array:
+    """Return whether each mode's spreads keep clear of those of the `others`.
+
+    Two modes that cannot be told apart stand for something else, such as a resonance's growth.
+    Their gap then goes as the root of the noise, which takes twice the spreads to cover.
+    """
+    gaps = np.abs((rates[:, None] - rates)[..., None].view(float))
+    overlaps = (gaps <= 2 * (spreads[:, None] + spreads)).all(axis=2) & ~np.eye(
+        len(rates), dtype=bool
+    )
+    return np.asarray(~overlaps[:, others].any(axis=1))
 
 
 def _worth_testing(rates: Array, shifts: Array, snapshots: int) -> Array:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .operators import SnapshotPairs, rates_of
 from .variable_projection import evolution
 

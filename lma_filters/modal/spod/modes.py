@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from .phase import unit_phases
-from .spod_bounds import held_out, upper_bounds
+from ...arrays import Array
+from ..phase import unit_phases
+from .bounds import held_out, upper_bounds
 from .welch import Blocks, bin_groups, row_sizes
 
 PEAKS = 3  # how many are shown by default
@@ -36,7 +36,7 @@ class SPOD:
         self.has_rest_of_mean = self.has_mean and transforms.shape[2] >= transforms.shape[1]
 
     def _by_bin(self, work: Callable[[slice], Array]) -> Array:
-        from ..compiled.blas import side_by_side
+        from ...compiled.blas import side_by_side
 
         groups = bin_groups(len(self._transforms), self._transforms[0].size)
         return np.concatenate(side_by_side(work, groups))
@@ -62,7 +62,7 @@ class SPOD:
         The three are the lower and the upper 95 % confidence bound of the eigenvalue, and its
         estimate from held-out blocks.
         """
-        from ..compiled.blas import side_by_side
+        from ...compiled.blas import side_by_side
 
         def of_group(group: slice) -> Array:
             own = bins[group]

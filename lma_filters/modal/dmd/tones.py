@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .variable_projection import Exponentials, optimised
 
 DRIFT = 0.2 * np.pi  # A tenth of a turn is the most that a tone's phase may be in doubt.
@@ -80,13 +80,18 @@ def _left_around(
     powers = np.vander(times / duration, min(_FAR, len(elapsed) // 2 + 1) + 1, increasing=True)
     basis, sizes = np.linalg.qr(wave[:, None] * powers)
     left = basis[:, 2:].real.T @ fit.residual - 1j * (basis[:, 2:].imag.T @ fit.residual)
+    left *= np.sqrt(len(elapsed) / max(fit.freedom, 1))  # The fit has taken up the rest of it.
     own = np.abs(left @ mode.conj() / size) ** 2
     near, far = own[: _NEAR - 1].mean(), own[min(_NEAR - 1, len(own) - 1) :].mean()
     background = (np.abs(left) ** 2).sum(axis=1).mean()
     # The wave is about exp(λ τ + q τ² / 2). Two tones that it stands for lie within √|q| of λ.
     bend = np.sqrt(max(own[0] - _BEYOND_NOISE * far - floor, 0) / energy)
     width = float(np.sqrt(2 * bend * abs(sizes[0, 0]) / max(abs(sizes[2, 2]), 1e-150)) / duration)
-    is_pure = near < _MOST_WANDER * energy and background < _MOST_BACKGROUND * energy
+    is_pure = (
+        fit.freedom >= _NEAR - 1
+        and near < _MOST_WANDER * energy
+        and background < _MOST_BACKGROUND * energy
+    )
     return (
         float(np.sqrt(max(near, own.mean()))),
         width,

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, is_even
+from ...arrays import Array, is_even
 from .amplitudes import normal_equations
 
 _MOST_STEPS = 60  # Modes that only fit noise would creep on, long after the others have settled.
@@ -40,6 +40,7 @@ class Exponentials:
         basis, sizes, vh = np.linalg.svd(parts, full_matrices=False)
         kept = sizes > 1e-12 * sizes[0]
         self._basis = basis[:, kept]
+        self.freedom = len(elapsed) - parts.shape[1]  # of what is left, in each coordinate
         along = self._basis.T @ snapshots
         self.residual = snapshots - self._basis @ along
         self.misfit = float(np.vdot(self.residual, self.residual))
@@ -98,7 +99,11 @@ def optimised(
     steps: int = _MOST_STEPS,
 ) -> Exponentials:
     """Return the nearest best fit to `rates`, each with Im λ >= 0. Those that are real stay so."""
-    fit, damping = Exponentials(snapshots, elapsed, rates, rates.imag > 0), 1e-4
+    # A wave that only changes its sign from step to step is real too.
+    flickers = is_even(elapsed) & np.isclose(
+        rates.imag * elapsed[-1] / (len(elapsed) - 1), np.pi, 1e-9
+    )
+    fit, damping = Exponentials(snapshots, elapsed, rates, (rates.imag > 0) & ~flickers), 1e-4
     round_off = 1e-28 * np.vdot(snapshots, snapshots)
     for _ in range(steps):
         poll()

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 
 # As shares of the fluctuations' norm: what a Gram matrix resolves, and what no plot would show.
 _RESOLVED, NEGLIGIBLE = 1e-7, 5e-3
@@ -39,6 +39,11 @@ def spectral_ranks(singular: Array, snapshots: Array) -> tuple[int, int]:
     before_cliff[np.count_nonzero(strong) + _MOST_WEAK :] = False
     kept = np.flatnonzero(signal & (before_cliff | strong))
     return int(kept.max(initial=0)) + 1, max(int(np.count_nonzero(signal)), 1)
+
+
+def is_cliff(singular: Array, rank: int) -> bool:
+    """Say whether the singular values fall steeply after a rank, or end there."""
+    return bool(singular[rank - 1] > _CLIFF * singular[rank:].max(initial=0))
 
 
 def ranks_to_try(likely: int, highest: int, modes: int, hastily: bool = False) -> list[int]:

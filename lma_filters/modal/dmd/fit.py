@@ -1,26 +1,26 @@
-"""Dynamic mode decomposition."""
+"""The fits of DMD to a record, at any rank and by any algorithm."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import LMAError
+from ...arrays import Array
+from ...errors import LMAError
+from ..phase import unit_phases
 from .amplitudes import select
 from .operators import SnapshotPairs, delayed, rates_of
-from .phase import unit_phases
-from .rank import ranks_as_good, ranks_to_try, spectral_ranks
+from .rank import is_cliff, ranks_as_good, ranks_to_try, spectral_ranks
 from .record import Record
 from .shifts import directions_needed, shifts
 from .variable_projection import Exponentials, evolution, optimised
 from .verdict import Verdict, verdict
 
 _OPTIMISED_TRIALS = 3  # Each takes as long as the whole search does otherwise.
-_OPTIMISED_RANK = 100  # Its default is no higher, unless more modes are asked for.
+_HIGH_RANK = 100  # Slow fits of a higher one are tried only if more modes are asked for.
 # Modes cancel if their own fluctuations add up, in the mean square, to twice the data's amplitude.
 _CANCELLING = 4.0
 
@@ -77,7 +77,12 @@ class _Eigenpairs(NamedTuple):
     @classmethod
     def of(cls, rates: Array, vectors: Array, stacked: Array) -> _Eigenpairs:
         vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
-        return cls(rates, vectors, stacked, np.abs(stacked.imag).max(axis=1) > 0)
+        return cls(
+            rates,
+            vectors,
+            stacked,
+            np.abs(stacked.imag).max(axis=1) > 1e-8 * np.abs(stacked).max(axis=1),
+        )
 
 
 class DMD:
@@ -101,6 +106,19 @@ class DMD:
             self._weaker = self._pairs.regression(weaker[: len(self._stacked) - 1])
         self._optimised: dict[int, _Eigenpairs] = {}
 
+    @cached_property
+    def _spectral_ranks(self) -> list[int]:
+        """The likely rank and the highest, by the singular values."""
+        singular = np.append(self._pairs.singular, [] if self._delays else self._record.omitted)
+        bounds = spectral_ranks(singular, self._pairs.before.T)
+        return [min(rank, self._pairs.usable) for rank in bounds]
+
+    @property
+    def evident_rank(self) -> int | None:
+        """The rank at which the singular values fall off a cliff, if they do so early enough."""
+        likely = self._spectral_ranks[0]
+        return likely if likely <= _HIGH_RANK and is_cliff(self._pairs.singular, likely) else None
+
     def default_rank(
         self, algorithm: str, delivered: int, poll: Poll, hastily: bool = False
     ) -> tuple[int, Quality]:
@@ -118,14 +136,12 @@ class DMD:
                 found.rates[order], waves[:, order] * amplitudes, found.vectors[order]
             )
 
-        singular = np.append(self._pairs.singular, [] if self._delays else self._record.omitted)
-        bounds = spectral_ranks(singular, self._pairs.before.T)
-        likely, highest = (min(rank, self._pairs.usable) for rank in bounds)
-        if self._delays or hastily:  # Delays raise every singular value of a broad spectrum.
+        likely, highest = self._spectral_ranks
+        if self._delays:  # Delays raise every singular value of a broad spectrum.
             likely = min(likely, 4 * delivered)
         ranks = ranks_to_try(likely, highest, delivered, hastily)
         if algorithm == "optimised":
-            ranks = [rank for rank in ranks if rank <= max(_OPTIMISED_RANK, 4 * delivered)]
+            ranks = [rank for rank in ranks if rank <= max(_HIGH_RANK, 4 * delivered)]
             ranks.sort(key=lambda rank: quality("tls", rank).cost)
             ranks = [*ranks[:_OPTIMISED_TRIALS], min(likely, max(4 * delivered, 20))]
         of_rank = partial(quality, algorithm)

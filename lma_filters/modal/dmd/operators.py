@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 
 
 def delayed(snapshots: Array, delays: int) -> Array:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .welch import Blocks
 
 _TAIL = 0.025  # the chance that the truth lies beyond each bound

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 
 # What is left of a mode's square beside the others is round-off below this share, because the
 # normal equations square the condition number.

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .eigen import GRAM_FLOOR
+from ...arrays import Array
+from ..eigen import GRAM_FLOOR
 
 if TYPE_CHECKING:  # The filters import this file before they need numba.
-    from .snapshots import Progress, Snapshots
+    from ..snapshots import Progress, Snapshots
 
 _VALUES_AT_ONCE = 2**21  # So many are transformed together, unless that is too few columns.
 _LEAST_COLUMNS = 64  # Products of fewer would be bound by the speed of memory.
@@ -81,7 +81,7 @@ class Blocks(NamedTuple):
         The coordinates are the weighted values themselves if those are few. Otherwise each bin has
         its own, from the products of its rows, which are summed over a few columns at a time.
         """
-        from ..compiled.blas import side_by_side
+        from ...compiled.blas import side_by_side
 
         rows = len(self.starts) + 1
         if snapshots.width <= rows:
@@ -102,7 +102,7 @@ class Blocks(NamedTuple):
         """Return [bin, row, value] for some columns of the store, which are overwritten."""
         from scipy.fft import rfft  # Slow to import.
 
-        from ..compiled.blas import side_by_side
+        from ...compiled.blas import side_by_side
 
         starts, window, scales = self.starts, self.window[:, None], self.scales[:, None]
         found = np.empty((len(scales), len(starts) + 1, rows.shape[1]), complex)
