@@ -84,7 +84,7 @@ def verdict(
 def _stand_apart(rates: Array, spreads: Array, others: Array) -> Array:
     """Return whether each mode's spreads keep clear of those of the `others`.
 
-    Two modes that cannot be told apart stand for something else, such as a resonance's growth.
+    Two modes that cannot be told apart stand for something else, such as a resonance.
     Their gap then goes as the root of the noise, which takes twice the spreads to cover.
     """
     gaps = np.abs((rates[:, None] - rates)[..., None].view(float))
