@@ -28,15 +28,17 @@ def _record(snapshots: int, nx: int, ny: int) -> Array:
     return (values + 0.2 * random.normal(size=values.shape)).reshape(snapshots, ny, nx)
 
 
-def _ours(make: Any, shape: tuple[int, int, int], **settings: Any) -> tuple[Row, Any]:
+def _ours(
+    make: Any, shape: tuple[int, int, int], repeats: int = 1, **settings: Any
+) -> tuple[Row, Any]:
     flow = TimeSeries.from_arrays(*map(np.arange, shape), f=_record(*shape))
     settings |= {"frame": "mesh", "array": "f", "weights": "uniform"}
     LPOD(frame="mesh", array="f", duration=20).run(flow)
-    return measure(lambda: make(**settings).run(flow))
+    return measure(lambda: make(**settings).run(flow), repeats)
 
 
 def lspod() -> Row:
-    row, result = _ours(LSPOD, (4000, 200, 100), block_size=BLOCK, subtract_mean=True)
+    row, result = _ours(LSPOD, (4000, 200, 100), 3, block_size=BLOCK, subtract_mean=True)
     return {**row, "values": result.spectrum["Eigenvalue_001"][1:-1].tolist()}
 
 
@@ -53,7 +55,7 @@ def lspod_pyspod() -> Row:
             peer._window = window
             return peer.fit(data_list=[values]).eigs
 
-    row, eigenvalues = measure(work)
+    row, eigenvalues = measure(work, 3)
     # Its eigenvalues are a tone's power, summed over the points. Ours are energies per bin.
     units = np.mean(window) ** 2 / np.mean(window**2) / values[0].size
     return {**row, "values": (units * eigenvalues[1:-1, 0].real).tolist()}

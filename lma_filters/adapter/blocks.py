@@ -180,7 +180,9 @@ def add_mesh_array(attributes: Any, name: str, array: Any) -> None:
 
 def numeric_arrays(attributes: Any) -> dict[str, Any]:
     """Return the named numeric arrays of point or cell data, but for the `mesh_arrays`."""
-    arrays = (attributes.GetArray(i) for i in range(attributes.GetNumberOfArrays()))
+    if not (count := attributes.GetNumberOfArrays()):
+        return {}
+    arrays = (attributes.GetArray(i) for i in range(count))
     left_out = {None, "", *(array.GetName() for array in mesh_arrays(attributes).values())}
     return {a.GetName(): a for a in arrays if a is not None and a.GetName() not in left_out}
 

@@ -47,15 +47,13 @@ class Layout:
             return sum(n > 1 for n in self.shape)
         return max(map(cell_dimension, self.kinds), default=0)
 
-    def _same(self, other: Layout, names: tuple[str, ...]) -> bool:
-        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
-        return all(a is b or np.array_equal(a, b) for a, b in pairs)
-
     def connects_like(self, other: Layout) -> bool:
-        return self._same(other, ("point_count", "shape", "checksums"))
+        own, others = ((x.point_count, x.shape, x.checksums) for x in (self, other))
+        return own == others
 
     def is_blanked_like(self, other: Layout) -> bool:
-        return self._same(other, ("hidden_points", "unused_cells"))
+        pairs = (self.hidden_points, other.hidden_points), (self.unused_cells, other.unused_cells)
+        return all(a is b or np.array_equal(a, b) for a, b in pairs)  # type: ignore[arg-type]
 
     def renumbered(self, block: Any) -> Layout:
         """Return a layout with the points sorted along a Z-curve, for better use of the cache.

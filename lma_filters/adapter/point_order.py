@@ -20,8 +20,9 @@ _JUMP, _JUMPING_SHARE = 4.0, 0.05
 
 def _block_ids(block: Any, by_name: bool) -> Array | None:
     data = block.GetPointData()
-    named = [a for n, a in numeric_arrays(data).items() if re.fullmatch(ID_NAME, n.lower())]
-    for array in (data.GetGlobalIds(), *named * by_name):
+    arrays = numeric_arrays(data) if by_name else {}
+    named = [array for name, array in arrays.items() if re.fullmatch(ID_NAME, name.lower())]
+    for array in (data.GetGlobalIds(), *named):
         if array is not None and as_numpy(array).shape == (block.GetNumberOfPoints(), 1):
             return as_numpy(array)[:, 0]
     return None

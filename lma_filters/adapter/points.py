@@ -68,5 +68,9 @@ def lattice_key(block: Any) -> Any:
     """Return a key that is equal only for lattices with the same points; None for other blocks."""
     if block.IsA("vtkPointSet"):
         return None
+    if block.IsA("vtkImageData"):  # This is asked at every step, so it makes no arrays.
+        matrix = block.GetDirectionMatrix()
+        turn = [matrix.GetElement(i, j) for i in range(3) for j in range(3)]
+        return block.GetExtent(), block.GetOrigin(), block.GetSpacing(), turn
     origin, directions, axes = block_axes(block)
     return [part.tobytes() for part in (origin, directions, *axes)]

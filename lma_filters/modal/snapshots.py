@@ -22,6 +22,7 @@ from ..compiled.blas import by_tiles, factoring
 from ..progress import poll
 from .store import Store
 
+_WORTH_A_THREAD = 2**15  # Fewer values are stored in less time than a thread takes to wake.
 _COLUMNS_AT_ONCE = 64  # These fill whole cache lines, and their copy is small beside the whole.
 
 T = TypeVar("T")
@@ -49,7 +50,7 @@ class Snapshots:
         """Store the next snapshot [value]. Other threads do so while the caller makes the next."""
         self._finish_storing()
         arrays = (values, self._first, self._scale, self._store.row(self._added), self.missing)
-        self._storing = QueuedKernel(_put_away, len(values), *arrays, grain=2**13)
+        self._storing = QueuedKernel(_put_away, len(values), *arrays, grain=_WORTH_A_THREAD)
         self._storing.leave_running()
         if self._added == 0:
             self._first = np.array(values, float)

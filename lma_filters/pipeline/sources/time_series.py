@@ -121,9 +121,7 @@ class TimeSeries(SeriesSource[object]):
         def mesh(time: float, selection: Selection) -> Any:
             index = numbers[time]
             if is_lattice:
-                shared = lattice(*(axis.tobytes() for axis in axes))
-                grid = shared.NewInstance()
-                grid.CopyStructure(shared)
+                grid = lattice(*(axis.tobytes() for axis in axes))
             else:
                 grid = grids.curvilinear([a[index] if a.shape == whole else a for a in axes])
             taken = {name: _filled(a[index]) for name, a in arrays.items() if selection(name)}
@@ -215,6 +213,8 @@ def _checked(times: Iterable[float]) -> tuple[float, ...]:
 
 
 def _filled(values: Any) -> Array:
+    if type(values) is np.ndarray and values.dtype in (np.float32, np.float64):
+        return values
     values = np.ma.asarray(values)
     if values.dtype.kind not in "fiub":
         raise LMAError(f"An array holds {values.dtype}. Give real numbers.")
