@@ -297,9 +297,12 @@ def plate(folder, picture):
         ftle = pv.FTLE(
             Input=flow, StartTime=2.25 * period, Duration=period / 2, Direction=direction
         )
-        near = pv.Clip(Input=ftle, ClipType="Box")
+        middle = pv.Slice(Input=ftle)
+        middle.SliceType.Origin, middle.SliceType.Normal = [0, 0, 0], [0, 0, 1]
+        near = pv.Clip(Input=middle, ClipType="Box")
         near.ClipType.Position, near.ClipType.Length = [-0.8, -0.35, -1], [3.2, 1, 2]
         views.append((show_field(near, "FTLE", False), near, f"{direction} FTLE"))
+        pv.GetDisplayProperties(near, views[-1][0]).LookupTable.RescaleTransferFunction(0, 3.5)
     render(picture, views, 1, (1000, 900))
 
 

@@ -153,7 +153,7 @@ def test_the_decompositions_own_error_comes_through():
 
 @pytest.mark.parametrize("frame", ["material", "mesh", "fixed"])
 def test_a_moving_mesh_of_another_frame_is_refused(frame):
-    source, tracer = series(meshes.image(), TIMES[:6], U=vortex), LagrangianTracer()
+    source, tracer = series(MESH, TIMES[:6], wobble, U=vortex), LagrangianTracer()
     tracer.SetInputConnection(source.GetOutputPort())
     modes = LPOD(frame=frame).run(source)
     for own, moving in (("mesh", source), ("material", tracer)):
@@ -162,6 +162,12 @@ def test_a_moving_mesh_of_another_frame_is_refused(frame):
         else:
             with pytest.raises(LMAError, match=f"They are of the {frame.title()} frame"):
                 ModalReconstruction().run(modes, moving)
+
+
+def test_a_mesh_at_rest_serves_the_fixed_frame_too():
+    source = series(MESH, TIMES, f=both)
+    result = ModalReconstruction().run(LPOD(frame="fixed", array="f").run(source), source, time=4.4)
+    assert np.allclose(result["f"], both(X, 4.4))
 
 
 def test_modes_of_the_tracers_output_are_material():

@@ -138,12 +138,12 @@ class Reconstruction:
             raise _other_mesh("Its time steps do not cover the modes' window") from None
         series = Series(window, read, cubic=True)
         gap = np.abs(series.geometry(0.0).points - reference.points).max(initial=0)
-        self._require_frame(Traced.on(source))  # Its mark is there only once a step has been read.
+        self._require_frame(series, Traced.on(source))  # The mark comes with the first step.
         if gap > 1e-3 * np.ptp(reference.whole_bounds(), axis=0).max():
             raise _other_mesh(f"At the start its points are up to {gap:.3g} from the modes'")
         return series
 
-    def _require_frame(self, traced: Traced | None) -> None:
+    def _require_frame(self, series: Series, traced: Traced | None) -> None:
         """Refuse a moving mesh whose points do not move as those of the modes' frame did."""
         own = "mesh" if traced is None else "material"
         if self._frame is None:
@@ -152,7 +152,7 @@ class Reconstruction:
                 f"The modes do not say which frame they are of. It is taken to be the "
                 f"{own.title()} frame, as that of MovingMesh is.",
             )
-        elif self._frame != own:
+        elif self._frame != own and not (self._frame == "fixed" and _rests(series)):
             what = "the input's own mesh" if traced is None else "particles"
             fact = f"They are of the {self._frame.title()} frame, and its points are {what}"
             if self._frame not in ("mesh", "material"):
@@ -194,6 +194,14 @@ class Reconstruction:
                 own |= {v: turned(own[v], rotations[zones]) for v in self._turned if v in own}
         active = self._expansion.variables[0]
         return Output(self._mesh, arrays, active, points, self._time_unit, cell_arrays=cells)
+
+
+def _rests(series: Series) -> bool:
+    """Say whether a mesh is as at its start, at its end and at the window's golden section."""
+    first = series.geometry(0.0)
+    return first.comm.all(
+        all(series.geometry(x * series.window.duration) is first for x in (0.382, 1))
+    )
 
 
 def _other_mesh(fact: str) -> LMAError:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from weakref import WeakKeyDictionary
+from functools import cached_property
 
 import numpy as np
 
@@ -32,8 +32,7 @@ class Weights:
         self._follows = frame.plan.frame.on_own_points and not frame.plan.frame.traced
         self._follows &= name in ("volume", "mean-volume")
         self._looks = np.round(_LOOKS * (len(frame.elapsed) - 1))
-        self._first = frame.stream.series.geometry(frame.begin)
-        self._volumes: WeakKeyDictionary[Geometry, Array] = WeakKeyDictionary()
+        self._first = frame.stream.series.geometry(frame.begin) if self._follows else None
         self._gain: Array | float = 0.0  # the mean of each volume over its first, less 1
         self._shift = 0.0
         if name == "mean-volume" and (frame.plan.frame.traces or frame.plan.frame.traced):
@@ -58,10 +57,13 @@ class Weights:
 
     def _growth(self, step: Step) -> Array:
         """Return [point or cell, 1]: the volumes in a step, over those at the start."""
-        if self._first not in self._volumes:
-            self._volumes[self._first] = self._volumes_of(self._first)
-        first = self._volumes[self._first]
-        return (self._volumes_of(step.geometry) / np.where(first > 0, first, np.nan))[:, None]
+        return (self._volumes_of(step.geometry) / self._first_volumes)[:, None]
+
+    @cached_property
+    def _first_volumes(self) -> Array:
+        assert self._first is not None
+        volumes = self._volumes_of(self._first)
+        return np.where(volumes > 0, volumes, np.nan)
 
     def _volumes_of(self, mesh: Geometry) -> Array:
         frame = self._frame
