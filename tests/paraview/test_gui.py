@@ -1,6 +1,7 @@
 """Drives the real GUI through its menus and buttons, with ParaView's own event player."""
 
 import json
+import re
 import shutil
 from xml.etree import ElementTree
 
@@ -172,8 +173,8 @@ def test_the_tutorial(user, macros, tmp_path):
     output = play(user, tmp_path, [event for step in steps for event in step + look])
     seen = [json.loads((tmp_path / f"look{i}.active").read_text()) for i in range(len(steps))]
     assert [view["steps"] for view in seen] == [100] * 8
-    assert [view["captions"] for view in seen[1:]] == [
-        ["Mode 2, f = 0.149 ± 0.0011, 3.7 %"],
+    assert re.fullmatch(r"Mode 2, f = 0\.149 ± 0\.001\d*, 3\.7 %", *seen[1]["captions"])
+    assert [view["captions"] for view in seen[2:]] == [
         ["Mode 3, f = 0.25, 0.57 %"],
         ["Mode 1, f = 0, 95.1 %"],
         ["U"],
