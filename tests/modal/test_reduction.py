@@ -5,7 +5,7 @@ import pytest
 from pydmd import DMD
 from signals import decomposed
 
-from lma_filters import LDMD, LPOD, LSPOD, LMAError, ModalReconstruction
+from lma_filters import LDMD, LPOD, LSPOD, LMAError, ModalReconstruction, TimeSeries
 from lma_filters.communicator import SERIAL
 from lma_filters.modal.eigen import leading_eigenpairs
 from lma_filters.modal.reduction import reduce
@@ -98,3 +98,13 @@ def test_a_decomposition_without_room_is_refused_with_its_cure(
     monkeypatch.setenv("LMA_FREE_MEMORY", "40")
     with pytest.raises(LMAError, match=f"The decomposition would need about .* MiB.*{cure}"):
         decomposed(make, long_record, **settings)
+
+
+def test_a_fit_is_not_kept_when_the_coordinates_are_made_anew():
+    t, x = np.arange(2400)[:, None], np.linspace(0, 1, 500)
+    values = 1 + np.cos(0.3 * t - 7 * x) + 0.5 * np.cos(0.8 * t + 11 * x)
+    flow = TimeSeries.from_arrays(t[:, 0], x[:250], [0, 1], f=values.reshape(2400, 2, -1))
+    ldmd = LDMD(frame="mesh", array="f", rank=5)
+    ldmd.run(flow)
+    ldmd.algorithm = "tls"
+    assert np.allclose(ModalReconstruction().run(ldmd.run(), time=7)["f"], values[7], atol=1e-6)

@@ -14,6 +14,7 @@ from ...modal.dmd.verdict import Verdict
 from ...modal.dmd.widths import MOST_DELAYED
 from ...modal.reduction import Reduction
 from ...settings import LDMDSettings
+from .dmd_demand import coordinates_needed
 from .recording import REDUCING, Recording
 
 _POOR_FIT = 0.5  # The misfit is a norm, so this one misses a quarter of the energy.
@@ -26,7 +27,8 @@ def fit_dmd(recording: Recording, reduced: Reduction, s: LDMDSettings) -> Modes:
 
     def fit() -> tuple[Modes, str | None]:
         """Return the modes, and the cure for a bad fit if that is another rank."""
-        key = s.subtract_mean, reduced.coordinates.shape
+        # Another reduction of a record of low rank has the same shape, but other axes.
+        key = s.subtract_mean, coordinates_needed(s, len(elapsed))
         omitted = np.sqrt(reduced.omitted * len(elapsed))
         record = recording.memo(
             "record", key, partial(Record, reduced.coordinates, elapsed, omitted)
