@@ -15,6 +15,8 @@ if TYPE_CHECKING:  # These only let editors complete the names.
     from .filters.ldmd import LDMD as LDMD
     from .filters.lpod import LPOD as LPOD
     from .filters.lspod import LSPOD as LSPOD
+    from .filters.phase_average import PhaseAverage as PhaseAverage
+    from .filters.projection import ModalProjection as ModalProjection
     from .filters.reconstruction import ModalReconstruction as ModalReconstruction
     from .filters.ridges import Ridges as Ridges
     from .filters.tracer import LagrangianTracer as LagrangianTracer

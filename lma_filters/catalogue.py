@@ -20,6 +20,8 @@ ALGORITHMS = {
     "ModalReconstruction": Listed(
         "reconstruction", "reconstruct", "rebuild a time series from saved modes"
     ),
+    "ModalProjection": Listed("projection", "project", "project a time series on saved modes"),
+    "PhaseAverage": Listed("phase_average", "phase-average", "the mean cycle, or what it leaves"),
     "FTLE": Listed("ftle", "ftle", "finite-time Lyapunov exponents"),
     "Ridges": Listed("ridges", "ridges", "ridge curves or surfaces of FTLE or any scalar"),
     "LAVD": Listed("lavd", "lavd", "Lagrangian-averaged vorticity deviation"),

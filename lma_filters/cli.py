@@ -30,9 +30,9 @@ def _say(message: str) -> None:
 def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
     from .pipeline.properties import (
         ArrayNames,
-        BlockNames,
         Choice,
         Flag,
+        Names,
         Numbers,
         Weights,
         properties,
@@ -55,7 +55,7 @@ def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
             options["action"] = "store_true"
         elif isinstance(declared, Choice) and not isinstance(declared, Weights):
             options.update(choices=declared.choices, type=str.lower)
-        elif isinstance(declared, (Numbers, ArrayNames, BlockNames)):
+        elif isinstance(declared, (Numbers, ArrayNames, Names)):
             options["nargs"] = len(declared.default or ()) or "+"
         if declared.group not in groups:
             groups[declared.group] = parser.add_argument_group(declared.group.lower())

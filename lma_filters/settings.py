@@ -7,6 +7,7 @@ from typing import Literal
 
 Coordinates = Literal["auto", "cartesian", "geographic"]
 WEIGHTS = ("volume", "mean-volume", "uniform")  # Any other value of Weights is an array's name.
+MESH_DISPLACEMENT = "MeshDisplacement"  # If the input has no such array, it is made from the mesh.
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class FlowSettings:
     seed_resolution: int | None
     seed_bounds: tuple[float, ...]
 
+    @property
+    def repeats_after(self) -> float | None:
+        """The period with which the input is made to repeat, if any."""
+        return self.cycle
+
 
 def runs_backward(s: object) -> bool:
     """Say whether a filter with these settings goes through time backward."""
@@ -49,7 +55,13 @@ class FTLESettings(FlowSettings):
 
 
 @dataclass(frozen=True)
-class DecompositionSettings(FlowSettings):
+class StorageSettings(FlowSettings):
+    memory_limit: float | None
+    scratch_folder: str | None
+
+
+@dataclass(frozen=True)
+class DecompositionSettings(StorageSettings):
     frame: str
     array: str | tuple[str | None, ...] | None
     scales: tuple[float, ...]
@@ -59,8 +71,10 @@ class DecompositionSettings(FlowSettings):
     subtract_mesh_velocity: bool
     vectors: Literal["fixed", "mesh"]
     weights: str
-    memory_limit: float | None
-    scratch_folder: str | None
+    extended: tuple[str, ...]
+    loads: tuple[str, ...]
+    pressure: str | None
+    moment_centre: tuple[float, ...]
 
     @property
     def array_names(self) -> tuple[str | None, ...]:
@@ -81,6 +95,23 @@ class LSPODSettings(DecompositionSettings):
     band: tuple[float, ...]
     block_size: int | None
     overlap: float
+
+
+@dataclass(frozen=True)
+class ProjectionSettings(StorageSettings):
+    fit: Literal["auto", "snapshots", "rates"]
+
+
+@dataclass(frozen=True)
+class PhaseSettings(StorageSettings):
+    frame: str
+    arrays: tuple[str, ...]
+    phases: int | None
+    part: Literal["mean", "fluctuations"]
+
+    @property
+    def repeats_after(self) -> None:
+        """Here Cycle is the period to average over, and the input is taken as it is."""
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ class Contents:
         self.arrays = tuple(main) if wanted.arrays is None else wanted.arrays
         names = [*self.arrays, *(self.velocity.arrays if self.velocity else ())]
         names += [wanted.displacement] if wanted.displacement else []
+        self._on_any_block = {*wanted.on_any_block} - {*names}
+        names += wanted.on_any_block
         widths = _widths(blocks) | main
         for name in names:
             if name not in widths:
@@ -91,7 +93,10 @@ class Contents:
         # A block that had the data must keep it, or particles would lose their way in silence.
         expected = self._first_active if len(self._first_active) == len(blocks) else active
         for name, width in self.widths.items():
-            found = [w.get(name) for w, wanted in zip(widths, expected, strict=True) if wanted]
+            anywhere = name in self._on_any_block
+            found = [
+                w.get(name) for w, due in zip(widths, expected, strict=True) if due or anywhere
+            ]
             if width not in found or (name in deciding and set(found) != {width}):
                 raise LMAError(
                     f"{where} lacks the array '{name}' of {width} component(s) in its mesh. Mend "

@@ -11,10 +11,10 @@ from ..arrays import Array
 from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from .blocks import as_numpy, blocks
+from .boundary.patches import Patches
 from .buffers import Buffers, copy_rows
 from .cell_data.cell_to_point import CellToPoint
 from .layout import Layout
-from .patches import Patches
 
 _PROBE_MASK = "vtkValidPointMask"
 

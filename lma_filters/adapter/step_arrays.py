@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import LMAError
 from ..mesh.boundary.thin_walls import OnPatches, Velocities, mark_thin_walls
 from ..mesh.geometry import Geometry, Topology
-from ..series.source import Wanted
+from ..series.source import Wanted, WantedLoads
+from ..series.step import Wall
+from .boundary.patches import REST, Patches
+from .boundary.wall import WallFaces, filled
+from .cell_data.other_blocks import OtherBlocks
 from .cell_data.wall_slip import WallSlip
 from .cells import block_cells, linear_cells, source_cells
 from .contents import Contents, Summary, is_on_cells
 from .fields import Fields
 from .layout import Layout
-from .patches import Patches
 from .point_order import PointOrder
 
 
@@ -36,6 +40,11 @@ class Mesh:
     key: Any = None  # of each block of `rest` that is a lattice
     seams: Array | None = None  # bool [boundary face], once they have been told from thin walls
     wall_slip: WallSlip | None = None
+    loaded: WallFaces | None = None  # the faces that Loads names
+
+    @cached_property
+    def other_blocks(self) -> OtherBlocks:
+        return OtherBlocks(self.layouts, self.active)
 
 
 @dataclass
@@ -46,7 +55,8 @@ class StepArrays:
     rest: Geometry
     data: Any
     parts: list[Any]
-    active: list[Summary]  # the blocks with cells in use, on all processes
+    every: list[Summary]  # the blocks of all processes
+    active: list[Summary]  # those of them with cells in use
     wanted: Wanted
     contents: Contents
     in_space: Callable[[Array, Geometry, str], Array]  # gives vectors three components
@@ -80,6 +90,60 @@ class StepArrays:
             else:
                 self._read[key] = fields.on_points(self.parts, name, self.contents.widths[name])
         return self._read[key]
+
+    def _is_in_flow(self, name: str) -> bool:
+        return any(name in block.on_points or name in block.on_cells for block in self.active)
+
+    def on_any_points(self, name: str) -> Array:
+        """Return an array at the points of all blocks that have it, be they in use or not."""
+        values, fields, width = self.points(name), self.mesh.fields, self.contents.widths[name]
+        own = (
+            cache(partial(read, self.parts, name, width))
+            for read in (fields.on_points, fields.in_cells)
+        )
+        return self.mesh.other_blocks.fill(values, self.parts, name, *own)
+
+    def has_any_cells(self, name: str) -> bool:
+        """Do as `has_cells` does, but let other blocks decide for an array that the flow lacks."""
+        if self._is_in_flow(name):
+            return self.has_cells(name)
+        return is_on_cells(name, self.every, self.wanted.association != "points")
+
+    def wall(self, geometry: Geometry, wanted: WantedLoads) -> Wall:
+        """Return the wall that loads are wanted on. A patch's own stresses go before the flow's."""
+        faces = self._loaded(wanted)
+
+        def on_patches(name: str) -> Array:
+            width = self.contents.widths[name]
+            values = self.mesh.fields.on_patches(faces.patches, self.data, name, width)
+            return faces.from_patches(values)
+
+        def at_points(name: str) -> Array:
+            return faces.from_points(geometry, self.points(name))
+
+        pressure = on_patches(wanted.pressure)
+        # Nothing says which side of a thin wall a patch is on, so each side takes its own cells'.
+        pressure[faces.is_thin] = np.nan
+        if geometry.comm.any(faces.is_thin.any()) and self.has_cells(wanted.pressure):
+            in_cells, sources = self.cells(wanted.pressure), geometry.cells.sources
+            assert sources is not None
+            pressure[faces.is_thin] = in_cells[sources[faces.cells[faces.is_thin]]]
+        stresses = [filled(pressure, geometry, partial(at_points, wanted.pressure))]
+        if wanted.shear is not None:
+            shear = filled(on_patches(wanted.shear), geometry, partial(at_points, wanted.shear))
+            stresses.append(self.in_space(shear, self.rest, wanted.shear))
+        return faces.at(geometry, np.hstack(stresses))
+
+    def _loaded(self, wanted: WantedLoads) -> WallFaces:
+        mesh = self.mesh
+        if mesh.topology.dimension < 2:
+            raise LMAError("The input has no 2D or 3D cells, so it has no walls. Empty Loads.")
+        if mesh.loaded is None:
+            if REST in wanted.blocks:
+                self.find_seams()
+            patches = Patches(self.data, self.rest)
+            mesh.loaded = WallFaces(patches, self.rest, wanted.blocks, mesh.seams)
+        return mesh.loaded
 
     def velocity(self, in_cells: bool) -> Array:
         """Return the velocity [cell or point, 3]."""

@@ -19,6 +19,7 @@ from ..series.source import OnSize, Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity
 from .blocks import blocks
+from .boundary.patches import REST, Patches, kind_of_the_rest
 from .buffers import Buffers, copy_rows
 from .cell_data.decomposed import find_decomposed
 from .cells import block_cells, is_curved, linear_cells, size_of
@@ -26,7 +27,6 @@ from .contents import Contents, Summary
 from .fields import Fields
 from .layout import Layout, layout
 from .output import field_data
-from .patches import REST, Patches, kind_of_the_rest
 from .point_order import PointOrder
 from .points import block_points, lattice, lattice_key
 from .step_arrays import Mesh, StepArrays
@@ -99,7 +99,7 @@ class StepReader:
         if mesh.geometry is None:
             self._declare_boundary(data, geometry)
         chosen = self._wanted, self._contents, self.in_space, self._warn
-        step = self._step(StepArrays(mesh, geometry, data, parts, active, *chosen), where)
+        step = self._step(StepArrays(mesh, geometry, data, parts, every, active, *chosen), where)
         if self._traced is None:
             self._traced = field_data(data, "LMA_Traced") is not None
         if not self._traced:  # The tracer keeps its points' order, and samples ids like any array.
@@ -132,6 +132,12 @@ class StepReader:
             step.arrays[name] = arrays.points(name)
             if wanted.cell_values and arrays.has_cells(name):
                 step.cell_arrays[name] = arrays.cells(name)
+        for name in wanted.extended:
+            step.arrays[name] = arrays.on_any_points(name)
+            if wanted.cell_values and arrays.has_any_cells(name):
+                step.cell_arrays[name] = arrays.cells(name)
+        if wanted.loads is not None:
+            step.wall = arrays.wall(geometry, wanted.loads)
         return step
 
     def release(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,8 @@ from ..analysis.modes.demand import Demand
 from ..analysis.modes.dmd_demand import coordinates_needed, dmd_demand
 from ..analysis.modes.expansion import Expansion
 from ..errors import LMAError
-from ..pipeline.decomposition import Decomposition
+from ..modal.dynamics import Dynamics
+from ..pipeline.decomposition import LOAD_HISTORY, POWER_COLUMNS, Decomposition
 from ..pipeline.properties import Choice, Number
 from ..settings import LDMDSettings
 from ..stream.output import Output
@@ -47,7 +49,10 @@ class LDMD(Decomposition[LDMDSettings]):
         (1, "Residual", "‖c′ − κc‖ / ‖c‖ for the mode's share c of each snapshot. Small is good."),
         (1, "FrequencySpread GrowthRateSpread", "How far they may be off."),
         (1, "Robust", "1 if the whole window holds that exponential, and a whole period of it."),
+        (1, *POWER_COLUMNS),
+        (1, "ForceX ForceXPhase ... MomentZ", "With `loads`: amplitude and phase at the start."),
         (2, "Time LDMD_001_Re _Im ...", "A snapshot is the sum of Re(coefficient × mode)."),
+        (2, *LOAD_HISTORY),
     )
 
     rank = Number(
@@ -125,8 +130,8 @@ class LDMD(Decomposition[LDMDSettings]):
             found.coefficients[:, shown],
             found.rates[shown],
         )
-        facts = {**expansion.entries(), "LMA_Rank": found.rank, "LMA_Delays": found.delays}
+        facts: dict[str, float] = {"LMA_Rank": found.rank, "LMA_Delays": found.delays}
         facts["LMA_Misfit"] = found.quality.misfit
         fields = recording.complex_fields(reduced.mixes_of(found.vectors[shown]), reduced.mean)
-        modes = recording.complex_modes(self.label, *fields)
-        return recording.output(modes, [spectrum, expansion.columns()], facts)
+        dynamics = partial(Dynamics.of_dmd, found.coefficients, window.time_weights())
+        return recording.output(fields, [spectrum], expansion, dynamics, facts)

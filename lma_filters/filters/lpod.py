@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.modes.demand import Demand
-from ..analysis.modes.expansion import Expansion, mode_name
+from ..analysis.modes.expansion import Expansion
 from ..arrays import Array
 from ..modal.degeneracy import degenerate
+from ..modal.dynamics import Dynamics
 from ..modal.pod import pod
 from ..modal.reduction import FEWEST_COORDINATES, coordinates_for, reduction_bytes
-from ..pipeline.decomposition import Decomposition
+from ..pipeline.decomposition import LOAD_HISTORY, POWER_COLUMNS, Decomposition
 from ..settings import DecompositionSettings
 from ..stream.output import Output
 
 if TYPE_CHECKING:
-    from ..analysis.modes.recording import Arrays, Recording
+    from ..analysis.modes.recording import Recording
     from ..series.window import Window
 
 
@@ -42,7 +43,10 @@ class LPOD(Decomposition[DecompositionSettings]):
         (1, "EnergyFraction CumulativeEnergy", "Its share of that sum, and the running total."),
         (1, "Degenerate", "1 if it cannot be told from a neighbour, or forms a wave with it."),
         (1, "EigenvalueError", "With `estimate_error`: from the time steps and the mesh."),
+        (1, *POWER_COLUMNS),
+        (1, "ForceX ... MomentZ", "With `loads`: at the coefficient's root mean square."),
         (2, "Time LPOD_001 ...", "A snapshot is the sum of coefficient × mode."),
+        (2, *LOAD_HISTORY),
     )
 
     def demand(self, s: DecompositionSettings, window: Window, values: int) -> Demand:
@@ -52,6 +56,8 @@ class LPOD(Decomposition[DecompositionSettings]):
         return Demand(min(s.modes, count), work, "Lower Snapshots, Duration or Modes.")
 
     def decompose(self, recording: Recording, s: DecompositionSettings) -> Output:
+        from ..analysis.modes.recording import Fields
+
         window = recording.plan.window
         reduced = recording.reduced(s.subtract_mean, max(s.modes, FEWEST_COORDINATES))
         found = recording.snapshots.solve(lambda: pod(reduced.coordinates, window.time_weights()))
@@ -62,11 +68,8 @@ class LPOD(Decomposition[DecompositionSettings]):
         fields = recording.fields(
             np.vstack([reduced.mixes_of(found.vectors[:count]), reduced.mean])
         )
-        modes, means = fields[:count], fields[count:]
-        recording.snapshots.orthonormalise(modes)
-        arrays: Arrays = {}
-        for index, mode in enumerate(modes):
-            arrays |= recording.named(mode, partial(mode_name, self.label, index))
+        modes = Fields(fields[:count], [], fields[count:])
+        recording.snapshots.orthonormalise(modes.real)
         eigenvalues = np.append(found.eigenvalues, reduced.omitted)
         fractions = eigenvalues / eigenvalues.sum()
         are_mixed = degenerate(eigenvalues, found.coefficients, window.time_weights())
@@ -79,8 +82,8 @@ class LPOD(Decomposition[DecompositionSettings]):
         }
         coefficients = found.coefficients[:, :count]
         expansion = Expansion(self.label, recording.titles, window.times, coefficients)
-        arrays |= recording.means(means)
-        return recording.output(arrays, [spectrum, expansion.columns()], expansion.entries())
+        dynamics = partial(Dynamics.of_pod, found.coefficients, window.time_weights())
+        return recording.output(modes, [spectrum], expansion, dynamics)
 
     def with_errors(self, output: Output, errors: Array) -> Output:
         spectrum, *others = output.tables

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from ..analysis.modes.demand import Demand
 from ..analysis.modes.expansion import Expansion, in_band
 from ..errors import LMAError
+from ..modal.dynamics import Dynamics
 from ..modal.reduction import mean_mix
 from ..modal.spod.modes import PEAKS
 from ..modal.spod.welch import Blocks
-from ..pipeline.decomposition import Decomposition
+from ..pipeline.decomposition import LOAD_HISTORY, POWER_COLUMNS, Decomposition
 from ..pipeline.properties import Band, Number, Numbers
 from ..settings import LSPODSettings
 from ..stream.output import Output
@@ -44,9 +46,17 @@ class LSPOD(Decomposition[LSPODSettings]):
         (1, "Frequency Energy", "The mean square in each bin. The mean's own is all at 0."),
         (1, "Eigenvalue_001 ...", "Each mode's part of it; as many as there are blocks."),
         (1, "LowerBound UpperBound", "The 95 % confidence bounds of the first eigenvalue."),
+        (1, "Power PowerRank", "With `loads`: the mean power in each bin, and its place by size."),
         (2, "Mode Frequency Order Eigenvalue", "For each mode on the mesh: its bin and its place."),
         (2, "LowerBound UpperBound", "Those of its eigenvalue."),
+        (2, *POWER_COLUMNS),
+        (
+            2,
+            "ForceX ForceXPhase ... MomentZ",
+            "With `loads`: r.m.s. amplitude, and phase.",
+        ),
         (3, "Time LSPOD_001_Re _Im ...", "A mode's part of a snapshot is Re(coefficient × mode)."),
+        (3, *LOAD_HISTORY),
     )
 
     modes = Number(
@@ -123,14 +133,14 @@ class LSPOD(Decomposition[LSPODSettings]):
         blocks, width = _blocks(s, window)
         fit = fit_spod(recording, blocks, width, s)
         mean = mean_mix(window.time_weights())[None][: int(s.subtract_mean)]
-        real, imaginary, means = recording.complex_fields(fit.mixes, mean)
-        products = snapshots.products(real, imaginary)
+        fields = recording.complex_fields(fit.mixes, mean)
+        products = snapshots.products(fields.real, fields.imaginary)
         coefficients = blocks.coefficients(fit.bins, products, not s.subtract_mean)
         bins = np.append(fit.listing["Frequency"], width)
         expansion = Expansion(self.label, recording.titles, window.times, coefficients, bins=bins)
-        modes = recording.complex_modes(self.label, real, imaginary, means)
-        tables = [fit.spectrum, fit.listing, expansion.columns()]
-        return recording.output(modes, tables, expansion.entries())
+        spectrum = {**fit.spectrum, **(recording.loads.by_bin(blocks) if recording.loads else {})}
+        dynamics = partial(Dynamics.of_spod, coefficients, fit.mixes)
+        return recording.output(fields, [spectrum, fit.listing], expansion, dynamics)
 
 
 def _blocks(s: LSPODSettings, window: Window) -> tuple[Blocks, float]:

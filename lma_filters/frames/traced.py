@@ -52,7 +52,7 @@ class TracedFrame(MeshFrame):
     @classmethod
     def timeline(cls, flow: Source, s: FlowSettings, sliding: bool) -> Timeline:
         """A backward trace has its reference configuration at its last time, so it starts there."""
-        if s.cycle and len(flow.times(2)) > 1:
+        if s.repeats_after and len(flow.times(2)) > 1:
             raise LMAError(
                 "Particles do not repeat with the flow. Set Cycle on the tracer instead."
             )
@@ -65,7 +65,7 @@ class TracedFrame(MeshFrame):
     def wanted(cls, inputs: Inputs, s: FlowSettings, needs: Needs) -> Wanted:
         """The velocity is by default the one that was traced, and `Status` is read too."""
         # An analysis that reads no array takes gradients of the points' own paths.
-        samples = inputs.seeds is not None or not (needs.velocity or needs.arrays)
+        samples = inputs.seeds is not None or not (needs.velocity or needs.arrays or needs.extended)
         wanted = replace(super().wanted(inputs, s, needs), cell_values=False, samples=samples)
         mark, present = Traced.on(inputs.flow), inputs.flow.array_widths()
         if s.velocity is None and mark and all(name in present for name in mark.velocity):

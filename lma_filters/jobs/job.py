@@ -72,6 +72,11 @@ def run_job(
     ):
         on_scratch(scratch)
         algorithm.connect_all(*sources)
+        if algorithm.reads_for_its_times:  # All the reading comes before the first step.
+            observer = algorithm.AddObserver("ProgressEvent", show)
+            algorithm.run()
+            algorithm.RemoveObserver(observer)
+            bar.reset()
         algorithm.UpdateInformation()
         if times := Upstream(algorithm.GetOutputPort()).times(2):
             result = _write_series(algorithm, times, scratch / stem, bar)

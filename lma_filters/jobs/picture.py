@@ -12,15 +12,16 @@ from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkPlane
 from vtkmodules.vtkFiltersCore import vtkCutter
 
 from ..adapter.blocks import blocks
+from ..adapter.output import field_data
 from ..adapter.steps import StepReader
-from ..analysis.modes.expansion import is_mode
+from ..analysis.modes.expansion import EXTENDED, POWER, own_modes
 from ..arrays import Array
 from ..mesh.flatness import plane_axes, plane_normal, thin_sides
 from ..pipeline.result import Result
 from ..series.source import Wanted
 from ..series.step import Step
 
-_SHOWN_MODES = 4
+_SHOWN_MODES, _RANKED = 4, 12
 
 
 def _read(mesh: Any, name: str) -> Step:
@@ -147,10 +148,31 @@ def draw_ritz_values(axes: Any, result: Result) -> None:
 
 def draw_coefficients(axes: Any, result: Result) -> None:
     columns = result.coefficients
-    for name in list(columns)[1 : 1 + _SHOWN_MODES]:
+    for name in own_modes(columns, ())[:_SHOWN_MODES]:
         axes.plot(columns["Time"], columns[name], label=name)
     axes.set(title="Coefficients", xlabel="Time")
     axes.legend(fontsize="small")
+
+
+def draw_power(axes: Any, result: Result) -> None:
+    """Draw the modes, or LSPOD's bins, that give the wall the most power or take the most."""
+    columns = result.spectrum
+    rows, name = (
+        np.argsort(columns["PowerRank"])[:_RANKED],
+        "Mode" if "Mode" in columns else "Frequency",
+    )
+    power = columns[POWER][rows]
+    axes.bar(range(len(rows)), power, color=np.where(power > 0, "tab:red", "tab:blue"))
+    axes.set_xticks(range(len(rows)), [f"{x:.3g}" for x in columns[name][rows]])
+    axes.axhline(0, color="0.3", linewidth=0.8)
+    axes.set(title="Mean power into the wall", xlabel=name)
+
+
+def draw_cycles(axes: Any, result: Result) -> None:
+    columns = result.columns("cycles")
+    axes.plot(columns["Cycle"], columns["Distance"], "o-")
+    axes.set(title="Distance from the mean cycle", xlabel="Cycle", ylim=0)
+    axes.locator_params("x", integer=True)
 
 
 def new_figure(panels: int) -> tuple[Figure, list[Any]]:
@@ -166,19 +188,21 @@ def new_figure(panels: int) -> tuple[Figure, list[Any]]:
 @rc_context({"text.parse_math": False})  # Names are text, whatever signs they hold.
 def save_summary(result: Result, path: Path) -> None:
     """Save one picture, with panels chosen by what the result holds."""
-    modes = list(filter(is_mode, result.keys()))
+    modes = own_modes(result.keys(), field_data(result.mesh, EXTENDED) or ())
     fields = modes[:_SHOWN_MODES] if result.tables else []
     others = []
     if "spectrum" in result.tables:
         others.append(draw_spectrum)
-        if "coefficients" in result.tables:
+        if POWER in result.spectrum:
+            others.append(draw_power)
+        elif "coefficients" in result.tables:
             others.append(draw_ritz_values if "RitzReal" in result.spectrum else draw_coefficients)
     elif "ExitTime" in result:
         others.append(draw_particles)
     elif "RidgeId" in result:
         others.append(draw_ridges)
     else:
-        fields = result.keys()[:1]
+        fields, others = result.keys()[:1], [draw_cycles] * ("cycles" in result.tables)
     figure, panels = new_figure(len(fields) + len(others))
     for name in fields:
         draw_field(panels.pop(0), result.mesh, name, diverging=name in modes)

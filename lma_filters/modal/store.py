@@ -25,9 +25,13 @@ class Store:
         limit_mib: float | None,
         folder: str | None = None,
         spare: float | None = None,
+        group: int = 1,
     ) -> None:
-        """`spare` is the bytes that the rest of the run leaves free."""
-        self.shape = (rows, columns)
+        """`spare` is the bytes that the rest of the run leaves free.
+
+        Blocks hold whole groups of columns, such as the components at one point.
+        """
+        self.shape, self._group = (rows, columns), group
         size, free = 8 * rows * columns, free_memory() if spare is None else spare
         limit = free / 2 if limit_mib is None else limit_mib * MIB
         self._memory: Array | None = None
@@ -39,7 +43,7 @@ class Store:
                 )
             self._memory, self._width = np.empty(self.shape), columns
             return
-        self._width = int(max(512, min(limit / 2, _BLOCK_BYTES) // (8 * rows)))
+        self._width = self._columns_in(min(limit / 2, _BLOCK_BYTES))
         self._folder = folder or tempfile.gettempdir()
         try:
             room = shutil.disk_usage(self._folder).free
@@ -54,6 +58,11 @@ class Store:
         except OSError as error:
             raise self._failure(error) from None
         self._row = np.empty(columns)
+
+    def _columns_in(self, size: float) -> int:
+        """Return how many columns a block of so many bytes has."""
+        count = int(max(512, size // (8 * self.shape[0])))
+        return max(count // self._group, 1) * self._group
 
     def _failure(self, error: OSError) -> LMAError:
         return LMAError(
@@ -80,10 +89,15 @@ class Store:
         except OSError as error:
             raise self._failure(error) from None
 
+    def put(self, index: int, values: Array) -> None:
+        """Keep a copy of some values as a row."""
+        self.row(index)[:] = values.ravel()
+        self.keep(index)
+
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """(columns, [row, column]). A block is for reading, and lasts until the next."""
         if self._memory is not None:
-            width = max(512, _BLOCK_BYTES // (8 * self.shape[0]))
+            width = self._columns_in(_BLOCK_BYTES)
             for first in range(0, self.shape[1], width):
                 span = slice(first, min(first + width, self.shape[1]))
                 yield span, self._memory[:, span]
@@ -98,3 +112,32 @@ class Store:
     def __del__(self) -> None:
         if hasattr(self, "_file"):
             self._file.close()
+
+
+class RowStore(Store):
+    """The other way round: blocks of columns go in, and rows come out one at a time."""
+
+    def _columns_in(self, size: float) -> int:
+        return max(self.shape[1], 1)
+
+    def put_block(self, span: slice, block: Array) -> None:
+        """Keep a copy of a block [row, column] in these columns."""
+        if self._memory is not None:
+            self._memory[:, span] = block
+            return
+        try:
+            for index, row in enumerate(np.ascontiguousarray(block)):
+                self._file.seek(8 * (index * self.shape[1] + span.start))
+                self._file.write(row.data)
+            self._file.flush()
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def get(self, index: int) -> Array:
+        """Return a row, which must not be changed."""
+        if self._memory is not None:
+            return self._memory[index]
+        row = np.empty(self.shape[1])
+        self._file.seek(8 * index * len(row))
+        self._file.readinto(row.data)
+        return row

@@ -10,6 +10,9 @@ from paraview.modules.vtkRemotingViews import vtkSMViewLayoutProxy
 from vtkmodules.vtkChartsCore import vtkAxis
 from vtkmodules.vtkRenderingContext2D import vtkTooltipItem
 
+from ..analysis.modes.expansion import is_mode
+from .legend import Legend
+
 
 class Chart(NamedTuple):
     x: str
@@ -17,13 +20,18 @@ class Chart(NamedTuple):
     x_title: str
     y_title: str
     line: bool
+    log: bool = True
 
 
 SPECTRA = {
     "LPOD": Chart("Mode", "EnergyFraction", "Mode", "Energy fraction", line=True),
     "LDMD": Chart("Frequency", "EnergyFraction", "Frequency", "Energy fraction", line=False),
     "LSPOD": Chart("Frequency", "Energy", "Frequency", "Energy", line=True),
+    "ModalProjection": Chart("Mode", "EnergyFraction", "Mode", "Energy fraction", line=True),
+    "PhaseAverage": Chart("Cycle", "Distance", "Cycle", "Distance from the mean", True, log=False),
 }
+RANKING = Chart("PowerRank", "Power", "Rank", "Power into the wall", line=False, log=False)
+_HAD_LOADS = "lma.had loads"  # on a display: whether its filter had Loads when it was last drawn
 _COLOURS = ((0.0, 0.45, 0.7), (0.84, 0.37, 0.0), (0.0, 0.62, 0.45), (0.8, 0.47, 0.65))
 
 
@@ -76,17 +84,35 @@ def style(display: Any, view: Any, source: Any, port: int) -> bool:
     if not _series(display):
         return False
     if port == 1:
-        show_series(display, chart.x, [chart.y], chart.line, markers=True)
-        axes = (chart.x_title, chart.y_title, True, False)
-    elif "Time" not in _series(display):
-        return True
-    else:
-        names = sorted(n for n in _series(display) if n != "Time" and not n.endswith("_Im"))
+        plot(display, view, RANKING if RANKING.x in _series(display) else chart)
+    elif "Time" in _series(display):
+        names = sorted(filter(is_mode, _series(display)))
         show_series(display, "Time", names[: len(_COLOURS)], line=True, markers=False)
-        axes = ("Time", "Coefficient", False, True)
-    if vtkSMPropertyHelper(view, "Representations").GetNumberOfElements() == 1:
-        label_axes(view, *axes)
+        if _is_alone(view):
+            label_axes(view, "Time", "Coefficient", log=False, legend=True)
     return True
+
+
+def _is_alone(view: Any) -> bool:
+    return bool(vtkSMPropertyHelper(view, "Representations").GetNumberOfElements() == 1)
+
+
+def plot(display: Any, view: Any, chart: Chart) -> None:
+    """Both are vtkSMProxy."""
+    show_series(display, chart.x, [chart.y], chart.line, markers=True)
+    if _is_alone(view):
+        label_axes(view, chart.x_title, chart.y_title, chart.log, legend=False)
+
+
+def follow_loads(display: Any, view: Any, source: Any, port: int, has_loads: bool) -> None:
+    """Turn the spectrum into the ranking by power once Loads is set, and back once it is emptied.
+
+    It is done only as Loads changes, so that the user may choose either chart.
+    """
+    had_loads, chart = display.GetAnnotation(_HAD_LOADS), SPECTRA.get(source.GetXMLName())
+    display.SetAnnotation(_HAD_LOADS, str(has_loads))
+    if chart is not None and port == 1 and had_loads == str(not has_loads):
+        plot(display, view, RANKING if has_loads else chart)
 
 
 def make_room(view: Any, count: int) -> None:
@@ -97,10 +123,16 @@ def make_room(view: Any, count: int) -> None:
             layout.SplitHorizontal(below, 0.5)
 
 
-def is_spectrum(display: Any, source: Any, port: int) -> bool:
-    """Whether it still plots what `style` chose."""
+def labels(display: Any, source: Any, port: int, legend: Legend) -> list[tuple[float, float, str]]:
+    """Return the modes' numbers for a display that plots a spectrum or the ranking."""
     chart = SPECTRA.get(source.GetXMLName())
-    if chart is None or port != 1 or display.GetProperty("XArrayName").GetElement(0) != chart.x:
+    if chart is None or port != 1:
+        return []
+    return legend["points"] * _plots(display, chart) + legend["ranks"] * _plots(display, RANKING)
+
+
+def _plots(display: Any, chart: Chart) -> bool:
+    if display.GetProperty("XArrayName").GetElement(0) != chart.x:
         return False
     series = display.GetProperty("SeriesVisibility")
     words = [series.GetElement(i) for i in range(series.GetNumberOfElements())]

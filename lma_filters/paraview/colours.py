@@ -37,6 +37,9 @@ def present(
             shown.SetScalarBarVisibility(view, True)
     elif is_new or (moved and (alone or view == simple.GetActiveView())):
         lower = [name for name, field in fields.items() if 0 < field["mode"] <= mode]
+        # The slider keeps to the kind of array that is shown, such as an extended mode.
+        kind = None if is_new else _kind(shown.ColorArrayName[1] or "")
+        lower = [name for name in lower if _kind(name) == kind] or lower
         name = max(lower, key=lambda name: fields[name]["mode"], default=legend["first"])
         if is_new:
             shown.SetRepresentationType("Surface")
@@ -48,6 +51,11 @@ def present(
     display.SetAnnotation(_MODE, str(mode))
     if display.HasAnnotation(_FOLLOWS) and shown.ColorArrayName[1] in fields:
         apply_legend(shown, view, fields[shown.ColorArrayName[1]])
+
+
+def _kind(name: str) -> list[str]:
+    """Return what follows the mode's number in an array's name."""
+    return name.split("_", 2)[2:]
 
 
 def flat_axis(source: Any) -> int | None:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from paraview import simple
 
-from ..analysis.modes.expansion import is_mode
 from ..errors import LMAError
 from . import colours
-from .charts import SPECTRA, label_axes, show_series
+from .charts import RANKING, SPECTRA, Chart, label_axes, plot, show_series
 from .observers import legend_on
 from .running import in_gui
 
@@ -19,22 +18,25 @@ def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 9
     """Show an LPOD, LDMD or LSPOD filter, by default the active one, in a new layout. Returns it.
 
     Modes are on a diverging colour map centred on zero. Below them are the energy spectrum and,
-    for LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients. The views share one
-    camera. In the GUI the figure fills the window, whatever its `size`.
+    for LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients. With Loads, the
+    modes' ranking by power comes second instead. The views share one camera.
+    In the GUI the figure fills the window, whatever its `size`.
     """
     source = source or simple.GetActiveSource()
-    if source is None or source.GetXMLName() not in SPECTRA:
+    if source is None or source.SMProxy.GetProperty("Mode") is None:
         raise LMAError("Select an LPOD, LDMD or LSPOD filter in the pipeline browser first.")
     source = simple.OutputPort(source, 0)
     source.UpdatePipeline()
-    names = sorted(filter(is_mode, source.PointData.keys()))
-    if not names:
+    if (legend := legend_on(source.SMProxy)) is None:
         raise LMAError("The filter has no result. Mend its error, and apply it again.")
-    names = names[:modes]
+    names = sorted(name for name, field in legend["fields"].items() if field["is_own"])[:modes]
 
     views = [show_field(source, name, diverging=True) for name in names]
-    kind, charts = source.GetXMLName(), [_chart(source, 1)]
-    if kind != "LSPOD":
+    kind = source.GetXMLName()
+    charts = [_chart(source, 1, SPECTRA[kind])]
+    if legend["ranks"]:
+        charts.append(_chart(source, 1, RANKING))
+    elif kind != "LSPOD":
         charts.append(_ritz_circle(source) if kind == "LDMD" else _chart(source, 2))
     layout = grid_layout([*views, *charts], 2, f"{kind} figure", size)
     for view in views:
@@ -118,12 +120,11 @@ def fit_camera(view: Any, source: Any, bounds: Any = None) -> None:
     view.CameraParallelScale = float(scale)
 
 
-def _chart(source: Any, port: int) -> Any:
+def _chart(source: Any, port: int, chart: Chart | None = None) -> Any:
     view = simple.CreateView("XYChartView")
-    simple.Show(simple.OutputPort(source, port), view)
-    if port == 1:
-        chart = SPECTRA[source.GetXMLName()]
-        label_axes(view.SMProxy, chart.x_title, chart.y_title, log=True, legend=False)
+    display = simple.Show(simple.OutputPort(source, port), view)
+    if chart is not None:
+        plot(display.SMProxy, view.SMProxy, chart)
     return view
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ..analysis.modes.expansion import is_mode
+from ..analysis.modes.expansion import EXTENDED, POWER, is_mode, own_modes
 from ..arrays import Array
 from ..communicator import Communicator
 from ..stream.output import Columns, Output
@@ -18,6 +18,7 @@ _OUTLIERS = 1  # the per cent of the points that may lie beyond the colours
 
 class Field(TypedDict):
     mode: int  # 0 if it is none
+    is_own: bool  # It is a mode of what was decomposed, and not an extended one or a power.
     caption: str
     component: int  # the largest
     ranges: list[list[float]]  # for each component
@@ -27,19 +28,12 @@ class Legend(TypedDict):
     first: str  # the array to start on
     fields: dict[str, Field]
     points: list[tuple[float, float, str]]  # of the spectrum, with their labels
+    ranks: list[tuple[float, float, str]]  # the same for the ranking by power, if there are loads
 
 
 def legend_of(output: Output, backward: bool, comm: Communicator) -> Legend:
-    modes = {name: _number(name) for name in output.arrays if output.tables and is_mode(name)}
-    if modes:
-        table = output.tables[0 if "Mode" in output.tables[0] else 1]
-        fields = {
-            name: _field(output.arrays[name], mode, _mode_caption(table, mode), comm)
-            for name, mode in modes.items()
-        }
-        varying = (name for name, mode in modes.items() if not _is_mean(output.tables[-1], mode))
-        points = _points(output.tables[0], table, max(modes.values()))
-        return Legend(first=next(varying, output.active), fields=fields, points=points)
+    if len(output.tables) > 1:
+        return _of_modes(output, comm)
     fields = {}
     if (
         output.active in ("FTLE", "LAVD")
@@ -51,7 +45,30 @@ def legend_of(output: Output, backward: bool, comm: Communicator) -> Legend:
         for name in sorted({output.active, f"{output.active}_Error"} & set(output.arrays)):
             caption = f"{name} from t = {start:.6g} {'back ' * backward}to {end:.6g}"
             fields[name] = _field(output.arrays[name], 0, caption, comm)
-    return Legend(first=output.active, fields=fields, points=[])
+    return Legend(first=output.active, fields=fields, points=[], ranks=[])
+
+
+def _of_modes(output: Output, comm: Communicator) -> Legend:
+    spectrum, own = output.tables[0], own_modes(output.arrays, output.facts.get(EXTENDED, ()))
+    table, fields = spectrum if "Mode" in spectrum else output.tables[1], {}
+    for name, values in output.arrays.items():
+        is_power = POWER in table and bool(re.fullmatch(rf"[A-Z]+_\d+_{POWER}", name))
+        if is_power or is_mode(name):
+            caption = _mode_caption(table, mode := _number(name))
+            if name not in own:
+                what = name.split("_", 2)[2].removesuffix("_Re")
+                caption = f"{'Power per area' if is_power else what} of m{caption[1:]}"
+            fields[name] = _field(values[values != 0] if is_power else values, mode, caption, comm)
+            fields[name]["is_own"] = name in own
+    varying = (name for name in own if not _is_mean(output.tables[-1], _number(name)))
+    count, energy = _number(own[-1]), "Energy" if "Energy" in spectrum else "EnergyFraction"
+    is_by_frequency = "Frequency" in spectrum and "CumulativeEnergy" not in spectrum
+    return Legend(
+        first=next(varying, output.active),
+        fields=fields,
+        points=_points(spectrum, table, count, "Frequency" if is_by_frequency else "Mode", energy),
+        ranks=_points(spectrum, table, count, "PowerRank", POWER) if POWER in spectrum else [],
+    )
 
 
 def _number(name: str) -> int:
@@ -71,7 +88,7 @@ def _field(values: Array, mode: int, caption: str, comm: Communicator) -> Field:
             low = -high
         ranges.append([low, high] if low < high else [low - 1, high + 1])
     component = int(np.argmax((sample**2).sum(axis=0)))
-    return Field(mode=mode, caption=caption, component=component, ranges=ranges)
+    return Field(mode=mode, is_own=False, caption=caption, component=component, ranges=ranges)
 
 
 def _mode_caption(table: Columns, mode: int) -> str:
@@ -87,6 +104,8 @@ def _mode_caption(table: Columns, mode: int) -> str:
         parts.append(f"{share:.{2 + (share >= 10)}g} %")
     if "Order" in row:
         parts.append(f"order {row['Order']}")
+    if POWER in row:
+        parts.append(f"power {row[POWER]:+.3g}")
     if row.get("Robust") == 0:
         parts.append("not robust")
     if row.get("Degenerate"):
@@ -100,13 +119,16 @@ def _is_mean(coefficients: Columns, mode: int) -> bool:
     return bool(own) and sum(c.mean() ** 2 - c.var() for c in own) > 0
 
 
-def _points(spectrum: Columns, table: Columns, count: int) -> list[tuple[float, float, str]]:
+def _points(
+    spectrum: Columns, table: Columns, count: int, x: str, y: str
+) -> list[tuple[float, float, str]]:
     """Modes at one point, as LSPOD's are, share a label. One that is not robust is in brackets."""
-    x = spectrum["Frequency" if "Frequency" in spectrum else "Mode"]
-    y = spectrum["Energy" if "Energy" in spectrum else "EnergyFraction"]
     labels: dict[int, list[str]] = {}
     for index in range(count):
-        row = index if table is spectrum else int(np.argmax(x == table["Frequency"][index]))
+        row = index
+        if table is not spectrum:
+            row = int(np.argmax(spectrum["Frequency"] == table["Frequency"][index]))
         doubtful = not table["Robust"][index] if "Robust" in table else False
         labels.setdefault(row, []).append(f"({index + 1})" if doubtful else str(index + 1))
-    return [(float(x[row]), float(y[row]), ", ".join(own)) for row, own in labels.items()]
+    places = np.column_stack([spectrum[x], spectrum[y]]).astype(float)
+    return [(*places[row].tolist(), ", ".join(own)) for row, own in labels.items()]

@@ -16,12 +16,14 @@ from vtkmodules.vtkCommonCore import VTK_INT
 
 from . import charts, colours, widgets
 from .legend import Legend
-from .panel import VIEWS
+from .panel import APPLIED, VIEWS, views_of
+from .running import in_gui
 
 _SEEN = "lma.styled"
 _WAITING = "lma.waiting"  # on a new display, until its filter has a result to style it by
+_BY_HAND = "lma.by hand"  # on a chart that was opened in the GUI, and not by a script
 _watched: set[tuple[str, int]] = set()
-# The decompositions that were made in the GUI, before their first Apply and while it opens charts.
+# The filters with charts that were made in the GUI, before their first Apply and while it opens charts.
 _unapplied: set[int] = set()
 _opening: set[int] = set()
 _drawing = False
@@ -85,13 +87,17 @@ def _on_new_display(representations: Any, event: str) -> None:
                     _unapplied.remove(source.GetGlobalID())
                     _opening.add(source.GetGlobalID())
                     charts.make_room(view, len(_ports(source)) - 1)
-        elif not charts.style(display, view, source, port):
+            continue
+        if not by_script:
+            display.SetAnnotation(_BY_HAND, "1")
+        if not charts.style(display, view, source, port):
             display.SetAnnotation(_WAITING, "1")
 
 
 def _ports(source: Any) -> range:
     """Those that get a view."""
-    return range(2 if source.GetXMLName() == "LSPOD" else 3)
+    names = tuple(map(source.GetOutputPortName, range(source.GetNumberOfOutputPorts())))
+    return range(len(views_of(names)))
 
 
 def _back_to_the_picture(source: Any) -> None:
@@ -134,7 +140,9 @@ def _before_render(view: Any, event: str, interactive: int) -> None:
             elif view.GetXMLName() != VIEWS[0]:
                 if is_new:
                     charts.style(display, view, source, port)
-                labels += legend["points"] * charts.is_spectrum(display, source, port)
+                if display.HasAnnotation(_BY_HAND):
+                    charts.follow_loads(display, view, source, port, bool(legend["ranks"]))
+                labels += charts.labels(display, source, port, legend)
         if view.GetXMLName() != VIEWS[0]:
             charts.number_points(view, labels)
         for _, source, _ in shown:
@@ -172,10 +180,16 @@ def _on_registration(manager: Any, event: str) -> None:
     for source in _registered(session, "sources"):
         if _is_ours(source) and _is_new(source):
             widgets.connect(source)
+            by_hand = sys._getframe().f_back is None and not session.GetInLoadXMLState()
             if (mode := source.GetProperty("Mode")) is not None:
                 mode.AddObserver("UncheckedPropertyModifiedEvent", _on_mode)
-                if sys._getframe().f_back is None and not session.GetInLoadXMLState():
-                    _unapplied.add(source.GetGlobalID())
+            if by_hand and source.GetXMLName() in charts.SPECTRA:
+                _unapplied.add(source.GetGlobalID())
+            if (applied := source.GetProperty(APPLIED)) is not None and in_gui():
+                applied.SetElement(0, 1)  # Apply sends it.
+                if not by_hand:
+                    source.UpdateProperty(APPLIED)
+                    source.UpdatePipelineInformation()
 
 
 def watch_proxies() -> None:

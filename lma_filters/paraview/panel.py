@@ -6,16 +6,15 @@ import inspect
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from ..pipeline.decomposition import Decomposition
 from ..pipeline.properties import (
     ArrayName,
     ArrayNames,
-    BlockNames,
     Choice,
     Component,
     FileNames,
     Flag,
     Folder,
+    Names,
     Number,
     Numbers,
     Property,
@@ -24,11 +23,13 @@ from ..pipeline.properties import (
     Words,
     properties,
 )
+from ..settings import MESH_DISPLACEMENT
 
 CATEGORY = "Lagrangian Modal Analysis"
 NUMBER_HINT = "LMANumber"  # Marks a text field that holds a number or nothing.
 ARRAY_HINT = "LMAArray"  # Marks a list of the input's arrays.
 ZERO_HINT = "LMAZero"  # Marks such a field that scripts read as a number, and as 0 if it is empty.
+APPLIED = "Applied"  # This hidden property reaches a filter with its first Apply.
 COMPONENTS = {"All": -2, "Magnitude": -1, "X": 0, "Y": 1, "Z": 2} | {str(i): i for i in range(3, 9)}
 VIEWS = ("RenderView", "XYPointChartView", "XYChartView")  # by port
 _CAPITALS = {"rk4": "RK4", "tls": "TLS"}
@@ -37,7 +38,11 @@ _INPUT_HELP = {
     "Input": "The data to analyse.",
     "Seeds": "Optional. The points to start from; without it, the input's own points.",
     "MovingMesh": "Optional. The modes' mesh over time: a reader, or a Lagrangian Tracer.",
+    "Modes": "The Modes port of LPOD or LDMD, or a file that was saved from it.",
 }
+_FIRST_SECTIONS = ("Decomposition", "Projection", "Phase Average")
+# A list of arrays offers only the input's own, so this one is chosen beside it.
+DISPLACEMENT_CHOICES = ("No", "With the Arrays", "Alone")
 
 
 def choice_label(choice: str) -> str:
@@ -110,11 +115,11 @@ def _number(root: Element, declared: Number) -> Element:
     return _vector(root, "Int" if declared.whole else "Double", declared, *defaults)
 
 
-def _block_list(root: Element, declared: BlockNames) -> Element:
-    """Boxes to tick, one for each of the input's boundary blocks."""
+def _box_list(root: Element, declared: Names) -> Element:
+    """Boxes to tick, one for each of the input's boundary blocks or arrays."""
     offered = {"name": declared.camel + "Info", "information_only": 1}
     pairs = {"number_of_elements_per_command": 2, "element_types": "2 0"}  # (name, ticked)
-    _add(root, "StringVectorProperty", command="GetBoundaryNames", **offered, **pairs)
+    _add(root, "StringVectorProperty", command=f"Get{declared.camel}Info", **offered, **pairs)
     element = _add(
         root,
         "StringVectorProperty",
@@ -132,6 +137,19 @@ def _block_list(root: Element, declared: BlockNames) -> Element:
     _add(required, "Property", name=offered["name"], function="ArrayList")
     _add(_hints(element), "NoDefault")
     _add(_hints(element), "WidgetHeight", number_of_rows=4)
+    return element
+
+
+def _displacement_choice(root: Element) -> Element:
+    names = {"name": MESH_DISPLACEMENT, "label": "Mesh Displacement"}
+    values = {"number_of_elements": 1, "default_values": DISPLACEMENT_CHOICES[0]}
+    element = _add(
+        root, "StringVectorProperty", command="Set" + MESH_DISPLACEMENT, **names, **values
+    )
+    _add(element, "Documentation").text = "Whether to decompose the mesh's own motion."
+    domain = _add(element, "StringListDomain", name="list")
+    for choice in DISPLACEMENT_CHOICES:
+        _add(domain, "String", value=choice)
     return element
 
 
@@ -157,8 +175,8 @@ def _widgets(root: Element, declared: Property) -> list[Element]:
     """The property's own widget, and then those that complete it, which are advanced."""
     if isinstance(declared, Number):
         return [_number(root, declared)]
-    if isinstance(declared, BlockNames):
-        return [_block_list(root, declared)]
+    if isinstance(declared, Names):
+        return [_box_list(root, declared)]
     if isinstance(declared, FileNames):
         return [_file_list(root, declared)]
     if isinstance(declared, ArrayName):
@@ -166,7 +184,7 @@ def _widgets(root: Element, declared: Property) -> list[Element]:
         widgets += [
             _array_list(root, label, "None", text) for label, text in further_lists(declared)
         ]
-        return widgets
+        return widgets + ([_displacement_choice(root)] if type(declared) is ArrayNames else [])
     if isinstance(declared, Flag):
         element = _vector(root, "Int", declared, int(declared.default))
         _add(element, "BooleanDomain", name="bool")
@@ -244,7 +262,8 @@ def body_xml(algorithm: Any) -> str:
             _add(types, "DataType", value=kind)
         if port > 0:
             element.set("null_on_empty", "1")
-            _add(_hints(element), "Optional")
+            if name != "Modes":
+                _add(_hints(element), "Optional")
         else:
             _add(
                 element,
@@ -258,13 +277,13 @@ def body_xml(algorithm: Any) -> str:
 
     if algorithm.input_ports:
         _information(root, "String", "Legend", number_of_elements=1, default_values="null")
-    if issubclass(algorithm, Decomposition):
+    if algorithm.ports[0] == "Modes":
         _mode_slider(root)
     declared = properties(algorithm)
     sections: dict[str, list[Property]] = {}
     for prop in declared.values():
         sections.setdefault(prop.group, []).append(prop)
-    for section in sorted(sections, key=lambda name: name != "Decomposition"):
+    for section in sorted(sections, key=lambda name: name not in _FIRST_SECTIONS):
         widgets = []
         for prop in sorted(sections[section], key=lambda prop: prop.advanced):
             for index, widget in enumerate(_widgets(root, prop)):
@@ -279,6 +298,9 @@ def body_xml(algorithm: Any) -> str:
             _add(members, "Property", name=widget.get("name"))
         if section == "Seeds":
             _seed_box(root)
+    if algorithm.reads_for_its_times:
+        flag = {"number_of_elements": 1, "default_values": 0, "panel_visibility": "never"}
+        _add(root, "IntVectorProperty", name=APPLIED, command="Set" + APPLIED, **flag)
     if algorithm.has_time_steps and algorithm.input_ports:
         _information(root, "Double", "TimestepValues", repeatable=1)
     elif algorithm.has_time_steps:

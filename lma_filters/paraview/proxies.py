@@ -13,13 +13,15 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 import lma_filters
 
-from ..adapter.blocks import boundary_names
+from ..adapter.blocks import array_widths, blocks, boundary_names
 from ..pipeline.filter import Filter
 from ..pipeline.properties import (
+    ArrayList,
     ArrayName,
-    BlockNames,
+    ArrayNames,
     Component,
     FileNames,
+    Names,
     Property,
     VelocityNames,
     Weights,
@@ -28,12 +30,12 @@ from ..pipeline.properties import (
 from ..pipeline.sources.file_reader import CFNetCDFReader, FileReader, PIVReader
 from ..readers.listening import producers
 from ..series.source import CellArrayName, PointArrayName
-from ..settings import FTLESettings, runs_backward
+from ..settings import MESH_DISPLACEMENT, FTLESettings, runs_backward
 from . import observers, scripting
 from .legend import Legend, legend_of
-from .panel import COMPONENTS, body_xml, further_lists, hints_xml
+from .panel import COMPONENTS, DISPLACEMENT_CHOICES, body_xml, further_lists, hints_xml
 from .processes import paraview_communicator
-from .running import last_cancel, own_progress
+from .running import in_gui, last_cancel, own_progress
 
 paraview_plugin_name = "LagrangianModalAnalysis"
 paraview_plugin_version = lma_filters.__version__
@@ -62,25 +64,32 @@ def _commands(declared: Property) -> dict[str, Any]:
     name, camel = declared.name, declared.camel
     if isinstance(declared, ArrayName):
         further = [label.replace(" ", "") for label, _ in further_lists(declared)]
+        has_motion = type(declared) is ArrayNames
 
         def apply_array(self: Any, chosen: dict[str, Any]) -> None:
             first, others = chosen.get(camel), tuple(filter(None, map(chosen.get, further)))
+            if (motion := chosen.get(MESH_DISPLACEMENT)) in DISPLACEMENT_CHOICES[1:] and has_motion:
+                first, *rest = (first, *others) * (motion != "Alone") + (MESH_DISPLACEMENT,)
+                others = tuple(rest)
             if isinstance(declared, VelocityNames):
                 setattr(self, name, first or others or None)
             else:
                 setattr(self, name, (first, *others) if others else first)
 
         slots = {camel: declared.unset} | dict.fromkeys(further, "None")
-        return {
-            "Select" + slot: _selector(slot, unset, apply_array) for slot, unset in slots.items()
-        }
-    if isinstance(declared, BlockNames):
+        commands = {"Select" + s: _selector(s, unset, apply_array) for s, unset in slots.items()}
+        if has_motion:
+            commands["Set" + MESH_DISPLACEMENT] = lambda self, value: _remember(
+                self, MESH_DISPLACEMENT, value, apply_array
+            )
+        return commands
+    if isinstance(declared, Names):
         return {
             "Clear" + camel: lambda self: setattr(self, name, ()),
             "Select" + camel: lambda self, block, ticked: setattr(
                 self, name, (*getattr(self, name), *[block] * bool(block and ticked))
             ),
-            "GetBoundaryNames": _boundary_names,
+            f"Get{camel}Info": lambda self: _offered(self, declared),
         }
     if isinstance(declared, FileNames):
         return {
@@ -102,10 +111,15 @@ def _commands(declared: Property) -> dict[str, Any]:
     return {}
 
 
-def _boundary_names(self: Any) -> list[str]:
-    """Return the names of the boundary blocks, each followed by its box's first state."""
+def _offered(self: Any, declared: Names) -> list[str]:
+    """Return the names of the arrays or boundary blocks, each followed by its box's first state."""
     data = self.GetInputDataObject(0, 0) if self.GetNumberOfInputConnections(0) else None
-    return [entry for name in (*boundary_names(data), "all") for entry in (name, "0")]
+    if isinstance(declared, ArrayList):
+        is_mesh = data is not None and (data.IsA("vtkDataSet") or data.IsA("vtkCompositeDataSet"))
+        names = [*array_widths(blocks(data) if is_mesh else []), *declared.offers]
+    else:
+        names = [*boundary_names(data), "all"]
+    return [entry for name in dict.fromkeys(names) for entry in (name, "0")]
 
 
 def _show_note(self: Any, text: str) -> None:
@@ -118,6 +132,16 @@ class _InParaView:
     _legend: Legend | None = None
     _ranges_for: Any = None
     _cancelled_before: int | None = None  # while it runs
+    _is_applied = False
+
+    def SetApplied(self: Any, is_applied: int) -> None:
+        self._is_applied = bool(is_applied)
+        self.Modified()
+
+    def describe(self: Any, inputs: Any, outputs: Any) -> None:
+        """The GUI asks as soon as a filter is chosen in the menu, which must start no long read."""
+        if self._is_applied or not (self.reads_for_its_times and in_gui()):
+            super().describe(inputs, outputs)  # type: ignore[misc]
 
     @property
     def comm(self) -> Any:

@@ -48,6 +48,8 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
     input_ports: ClassVar[tuple[str, ...]] = ()
     outputs: ClassVar[tuple[tuple[int, str, str], ...]] = ()  # (port, names, meaning), for the docs
     has_time_steps: ClassVar[bool] = False
+    reads_for_its_times: ClassVar[bool] = False  # It may take the whole input to know them.
+    without: ClassVar[tuple[str, ...]] = ()  # its base's properties that it does not offer
     _told_of_compiling: ClassVar[bool] = False
 
     def __init__(self, **settings: Any) -> None:
@@ -110,7 +112,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
 
     def settings(self) -> S:
         """Return the validated value of each property."""
-        declared = properties(type(self)).items()
+        declared = properties(type(self), offered=False).items()
         return self.settings_class(**{name: p.checked(getattr(self, name)) for name, p in declared})
 
     # These are for the reporter and the kernels, while it runs.

@@ -11,16 +11,18 @@ from ..analysis.modes.demand import Demand
 from ..arrays import Array
 from ..modal.reduction import FEWEST_COORDINATES, coordinates_for, reduction_bytes
 from ..reporter import Message
-from ..settings import WEIGHTS, DecompositionSettings
+from ..settings import MESH_DISPLACEMENT, WEIGHTS, DecompositionSettings
 from ..stream.consumer import consume
 from ..stream.output import Output
-from .flow_filter import FlowFilter, frame_choice
+from .flow_filter import StoringFilter, frame_choice
 from .properties import (
+    ArrayList,
+    ArrayName,
     ArrayNames,
+    BlockNames,
     Choice,
     Component,
     Flag,
-    Folder,
     Number,
     Numbers,
     Weights,
@@ -33,13 +35,20 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound=DecompositionSettings)
 
+# These describe columns that every decomposition has, each in one of its own tables.
+POWER_COLUMNS = (
+    "Power PowerRank",
+    "With `loads`: the mean power that the mode gives the wall, and its place by size.",
+)
+LOAD_HISTORY = ("ForceX ... MomentZ Power", "With `loads`: the whole flow's, at each time.")
+
 
 class _Kept(NamedTuple):
     recording: Recording
     messages: tuple[Message, ...]  # those that were given while it was recorded
 
 
-class Decomposition(FlowFilter[S]):
+class Decomposition(StoringFilter[S]):
     """Keeps its snapshots, so that a change to the decomposition alone reads nothing again."""
 
     changes_what_it_keeps = False
@@ -47,6 +56,9 @@ class Decomposition(FlowFilter[S]):
     outputs: ClassVar[tuple[tuple[int, str, str], ...]] = (
         (0, "Mean", "With `subtract_mean`."),
         (0, "Valid", "0 where the point's particle was lost, or its data is ever missing."),
+        (0, "..._001_p Mean_p ...", "With `extended`: the same for each of those arrays."),
+        (0, "..._001_Power ...", "With `loads`: the mode's power per area of wall; 0 elsewhere."),
+        (0, "LMA_Weight", "The weights of the inner product, which sum to 1."),
         (0, "...", "Where the cells' values were decomposed, the same as cell arrays too."),
     )
 
@@ -54,7 +66,8 @@ class Decomposition(FlowFilter[S]):
     array = ArrayNames(
         None,
         "The array to decompose; by default the velocity. Several are decomposed together, and "
-        "each gets its own mode arrays, such as LPOD_001_T.",
+        "each gets its own mode arrays, such as LPOD_001_T. MeshDisplacement is the mesh's own "
+        "motion.",
         unset="The velocity",
         group="Decomposition",
     )
@@ -107,20 +120,29 @@ class Decomposition(FlowFilter[S]):
         group="Decomposition",
         advanced=True,
     )
-    memory_limit = Number(
-        None,
-        "The MiB that snapshots may take before they go to disk. By default half of the memory "
-        "that the rest of the run leaves free.",
-        unset="half of what is free",
-        positive=True,
-        group="Storage",
-        advanced=True,
+    extended = ArrayList(
+        (),
+        "Arrays that have no say in the modes, but give each the part that goes with it, such as "
+        "LPOD_001_p. Patches and solid blocks get theirs too.",
+        offers=(MESH_DISPLACEMENT,),
+        group="Extended Modes",
     )
-    scratch_folder = Folder(
+    loads = BlockNames(
+        (),
+        "The boundary blocks, by names or patterns, on which each mode's force, moment and power "
+        "are wanted; all stands for the whole boundary.",
+        group="Loads",
+    )
+    pressure = ArrayName(
         None,
-        "Where snapshots go beyond the memory limit. By default the system's temporary folder.",
-        unset="the temporary folder",
-        group="Storage",
+        "The pressure for Loads. By default it is found by name.",
+        unset="Automatic",
+        group="Loads",
+    )
+    moment_centre = Numbers(
+        (0.0, 0.0, 0.0),
+        "The fixed point that moments are taken about.",
+        group="Loads",
         advanced=True,
     )
 
@@ -137,7 +159,7 @@ class Decomposition(FlowFilter[S]):
         raise NotImplementedError
 
     def arrays_named(self, s: S) -> tuple[str, ...]:
-        return tuple(filter(None, s.array_names))
+        return tuple(filter(None, (*s.array_names, *s.extended, s.pressure)))
 
     def _whole_demand(self, s: S, window: Window, values: int) -> Demand:
         """Add what Estimate Error takes: a reduction, beside the matrices of two more runs."""
@@ -150,7 +172,8 @@ class Decomposition(FlowFilter[S]):
         from ..analysis.accuracy.eigenvalues import recorded_with_error
         from ..analysis.modes.recorder import Recorder, recording_needs
 
-        frame = self.plan(s, recording_needs(s), partial(self.sampling, s=s))
+        needs = recording_needs(s, partial(self.arrays_at_start, s))
+        frame = self.plan(s, needs, partial(self.sampling, s=s))
         recorder = Recorder(frame, s, partial(self._whole_demand, s, frame.plan.window))
         recording = recorded_with_error(recorder, s) if s.estimate_error else consume(recorder)[0]
         frame.stream.close()

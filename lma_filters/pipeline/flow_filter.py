@@ -17,11 +17,11 @@ from ..series.selection import every_array, only, undisplaced
 from ..series.source import Inputs, Wanted
 from ..series.timeline import Timeline
 from ..series.velocity import velocity_names
-from ..settings import FlowSettings
+from ..settings import FlowSettings, StorageSettings
 from ..stream.plan import Needs
 from .coordinates import coordinates, time_unit
 from .filter import Filter
-from .properties import ArrayName, BlockNames, Choice, Flag, Number, Numbers, VelocityNames
+from .properties import ArrayName, BlockNames, Choice, Flag, Folder, Number, Numbers, VelocityNames
 from .result import Result
 
 if TYPE_CHECKING:
@@ -34,11 +34,12 @@ _TRACED = ("frame", "material")
 
 
 S = TypeVar("S", bound=FlowSettings)
+T = TypeVar("T", bound=StorageSettings)
 
 
-def frame_choice(group: str) -> Choice:
+def frame_choice(group: str, default: str = next(iter(FRAMES))) -> Choice:
     """Return the Frame setting, which offers every frame that is listed."""
-    default, *others = FRAMES
+    others = [word for word in FRAMES if word != default]
     meanings = " ".join(meaning for _, meaning in FRAMES.values())
     text = f"The points that the flow is watched from. {meanings}"
     return Choice(default, text, others=tuple(others), group=group)
@@ -262,6 +263,10 @@ class FlowFilter(Filter[S]):
         kind = frame_for(self.input(), needs)
         return planned(kind, self.inputs(), s, needs, self.reporter, sampling)
 
+    def arrays_at_start(self, s: S) -> dict[str, int]:
+        """Return the number of components of each array that the window's first step has."""
+        return self.input().array_widths(Timeline.of(self.input(), s).own_start)
+
     def arrays_named(self, s: S) -> tuple[str, ...] | None:
         """Return the arrays that the settings name besides the velocity, or None if all are read.
 
@@ -302,3 +307,24 @@ class FlowFilter(Filter[S]):
         """
         self.connect_all(source, seeds)
         return self._result(None)
+
+
+class StoringFilter(FlowFilter[T]):
+    """One that stores its snapshots, in memory or else on disk."""
+
+    memory_limit = Number(
+        None,
+        "The MiB that snapshots may take before they go to disk. By default half of the memory "
+        "that the rest of the run leaves free.",
+        unset="half of what is free",
+        positive=True,
+        group="Storage",
+        advanced=True,
+    )
+    scratch_folder = Folder(
+        None,
+        "Where snapshots go beyond the memory limit. By default the system's temporary folder.",
+        unset="the temporary folder",
+        group="Storage",
+        advanced=True,
+    )

@@ -30,8 +30,10 @@ class Input:
         self._upstream, self._what, self._warn = upstream, what, warn
         self.comm, self.times, self.walls = upstream.comm, upstream.times, upstream.walls
 
-    def array_widths(self) -> dict[str, int]:
-        found = self.comm.gather(array_widths(blocks(self._upstream.any_step(every_array))))
+    def array_widths(self, time: float | None = None) -> dict[str, int]:
+        upstream = self._upstream
+        data = upstream.any_step(every_array) if time is None else upstream.fetch(time, False)
+        found = self.comm.gather(array_widths(blocks(data)))
         return {name: width for own in found for name, width in own.items()}
 
     def field_data(self, name: str) -> list[Any] | None:

@@ -214,14 +214,24 @@ class VelocityNames(ArrayNames):
         return names
 
 
-class BlockNames(Property):
-    expected = "names or patterns of boundary blocks, or 'all'"
+class Names(Property):
+    """Any number of names, which the panel offers as boxes to tick."""
 
     def convert(self, value: Any) -> tuple[str, ...]:
         names = (value,) if isinstance(value, str) else tuple(value)
         if not all(isinstance(name, str) for name in names):
             raise TypeError
         return names
+
+
+class BlockNames(Names):
+    expected = "names or patterns of boundary blocks, or 'all'"
+
+
+@dataclass(eq=False)
+class ArrayList(Names):
+    offers: tuple[str, ...] = ()  # besides the input's arrays
+    expected = "the names of arrays"
 
 
 class Weights(Choice):
@@ -247,11 +257,12 @@ class Component(Property):
         return index
 
 
-def properties(algorithm_class: type) -> dict[str, Property]:
-    """By keyword, those of base classes first."""
+def properties(algorithm_class: type, offered: bool = True) -> dict[str, Property]:
+    """By keyword, those of base classes first. Those that it does `without` are not `offered`."""
+    left_out = getattr(algorithm_class, "without", ()) if offered else ()
     return {
         name: declared
         for owner in reversed(algorithm_class.__mro__)
         for name, declared in vars(owner).items()
-        if isinstance(declared, Property)
+        if isinstance(declared, Property) and name not in left_out
     }

@@ -48,5 +48,5 @@ def undisplaced(selection: Selection) -> Selection:
 def named_in(wanted: Wanted) -> Collection[str]:
     """Return the names of the arrays that are asked for by name."""
     velocity = velocity_names(wanted.velocity) if wanted.needs_velocity else ()
-    names = (*(wanted.arrays or ()), wanted.displacement)
+    names = (*(wanted.arrays or ()), *wanted.on_any_block, wanted.displacement)
     return {*filter(None, names), *velocity}

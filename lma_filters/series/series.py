@@ -43,15 +43,17 @@ class Series:
             return False
         return self.step(index).geometry.topology is not self.step(index + 1).geometry.topology
 
-    def stencil(self, index: int, most: int = 0) -> tuple[list[Step], list[float]]:
+    def stencil(
+        self, index: int, most: int = 0, any_mesh: bool = False
+    ) -> tuple[list[Step], list[float]]:
         """Return the steps to interpolate an interval from, its ends first, and the θ of each.
 
-        Steps are taken from both sides in turn, while they have the same topology and are not
-        so close to one another that they would magnify noise.
+        Steps are taken from both sides in turn, while they have the same topology or `any_mesh`
+        will do, and are not so close to one another that they would magnify noise.
         """
         if self.window.steady:
             return [self.step(0)], [0.0]
-        knots, self._room = self.window.knots, _HELD
+        knots, self._room = self.window.knots, max(self._room, _HELD, most)
         steps, thetas = [self.step(index), self.step(index + 1)], [0.0, 1.0]
         outermost, sides = {-1: index, 1: index + 1}, [-1, 1]
         while sides and len(steps) < (most or self._levels):
@@ -64,7 +66,7 @@ class Series:
             )
             if min(abs(theta - taken) for taken in thetas) < 0.2:
                 continue
-            if self.step(other).geometry.topology is steps[0].geometry.topology:
+            if any_mesh or self.step(other).geometry.topology is steps[0].geometry.topology:
                 steps.append(self.step(other))
                 thetas.append(theta)
                 outermost[side] = other
@@ -94,16 +96,22 @@ class Series:
         return Geometry(nearest.topology, points, rounding=nearest.rounding)
 
     def mesh_velocity(self, elapsed: float) -> Array:
-        """Return the velocity [point, 3] of the mesh's points, by a difference over five steps."""
+        """Return the velocity [point, 3] of the mesh's points."""
+        return self.rate(elapsed, lambda step: step.geometry.points)
+
+    def rate(
+        self, elapsed: float, of: Callable[[Step], Array], most: int = _HELD, any_mesh: bool = False
+    ) -> Array:
+        """Return how fast some values change in time, by a difference over the `most` steps."""
         index, theta = self.window.interval(elapsed)
-        steps, thetas = self.stencil(index, _HELD)
-        here = steps[0].geometry.points.astype(float)
-        velocity = np.zeros_like(here)
+        steps, thetas = self.stencil(index, most, any_mesh)
+        here = of(steps[0]).astype(float)
+        rate = np.zeros_like(here)
         if not self.window.steady:
             span = self.window.sign * np.diff(self.window.knots[index : index + 2])[0]
             for step, weight in zip(steps, lagrange_weights(thetas, theta, 1), strict=True):
-                velocity += weight / span * (step.geometry.points - here)
-        return velocity
+                rate += weight / span * (of(step) - here)
+        return rate
 
 
 def blend(levels: Sequence[Array], thetas: Sequence[float], theta: float) -> Array:

@@ -29,6 +29,18 @@ class CellArrayName(str):
         return f"{str(self)!r} on cells"
 
 
+class WantedLoads(NamedTuple):
+    """The wall whose loads are wanted, and the arrays that give them."""
+
+    blocks: tuple[str, ...]  # names or patterns of boundary blocks, or "all" for the whole boundary
+    pressure: str
+    shear: str | None
+
+    @property
+    def arrays(self) -> tuple[str, ...]:
+        return (self.pressure,) if self.shear is None else (self.pressure, self.shear)
+
+
 @dataclass(frozen=True)
 class Wanted:
     """What to read from each step."""
@@ -36,6 +48,9 @@ class Wanted:
     needs_velocity: bool = False
     velocity: str | tuple[str, ...] | None = None
     arrays: tuple[str, ...] | None = ()  # None stands for all that the first step has.
+    # These arrays are read from all blocks that have them, be they only patches or solids.
+    extended: tuple[str, ...] = ()
+    loads: WantedLoads | None = None
     displacement: str | None = None
     fill_value: float | None = None
     association: str = "auto"  # which to take, "points" or "cells", of two arrays of one name
@@ -44,6 +59,11 @@ class Wanted:
     outlets: tuple[str, ...] = ()
     renumber: bool = False  # Put the points and cells of unstructured blocks along a Z-curve.
     samples: bool = False  # Values will be interpolated or differentiated, so walls matter.
+
+    @property
+    def on_any_block(self) -> tuple[str, ...]:
+        """The arrays that the flow's own blocks need not have."""
+        return (*self.extended, *(self.loads.arrays if self.loads else ()))
 
 
 class Size(NamedTuple):
@@ -100,8 +120,8 @@ class Source(Protocol):
     def walls(self) -> tuple[str, ...]:
         """Return the names of the patches that its own files declare to be walls."""
 
-    def array_widths(self) -> dict[str, int]:
-        """Return the number of components of each of its arrays."""
+    def array_widths(self, time: float | None = None) -> dict[str, int]:
+        """Return the number of components of each array, at a time or else in any step."""
 
     def field_data(self, name: str) -> list[Any] | None:
         """Return the values of an array of its field data, or None if it has no such array."""

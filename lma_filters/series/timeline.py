@@ -28,12 +28,12 @@ class Timeline:
         times = cls.own_times(source, s)
         sign = -1 if s.direction == "backward" else 1
         start, duration, repeats = s.start_time, s.duration, dict[float, float]()
-        if len(times) > 1 and s.cycle:
+        if len(times) > 1 and (cycle := s.repeats_after):
             start = times[min(sign, 0)] if start is None else start
             # A sliding window starts at each step of one period.
-            duration = (duration or s.cycle) + (s.cycle if sliding else 0)
+            duration = (duration or cycle) + (cycle if sliding else 0)
             ends = start, start + sign * duration
-            repeats = repeated(times, s.cycle, min(ends), max(ends))
+            repeats = repeated(times, cycle, min(ends), max(ends))
         elif len(times) > 1 and sliding:
             duration = None
         return cls(list(repeats) or times, repeats, start, duration, sign, s.snapshots)

@@ -39,7 +39,8 @@ class Velocity:
         return listing(self.names) + ("" if self.density is None else f" over '{self.density}'")
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
+    """Return an array's name in lower case, without units, spaces or signs."""
     return re.sub(r"[\W_]", "", re.sub(_UNITS, "", name.lower()))
 
 
@@ -54,7 +55,7 @@ def _component(name: str) -> tuple[str, int] | None:
         rf"(?P<tail>)(?P<axis>[xyz])(?P<stem>{stems})",
     )
     for pattern in patterns:
-        if match := re.fullmatch(pattern, _plain(name)):
+        if match := re.fullmatch(pattern, plain_name(name)):
             stem = "momentum" if match["stem"] == "rho" else match["stem"]
             return stem + match["tail"], _AXIS[match["axis"]]
     return None
@@ -68,21 +69,21 @@ def _scalar_groups(widths: dict[str, int]) -> dict[str, Velocity]:
     velocities = {}
     for stem, names in groups.items():
         if 2 <= len(names) <= 3:
-            counts_from_one = 0 not in names and _plain(names[min(names)]).endswith("1")
+            counts_from_one = 0 not in names and plain_name(names[min(names)]).endswith("1")
             axes = tuple(min(axis - counts_from_one, 2) for axis in sorted(names))
             velocities[stem] = Velocity(tuple(names[axis] for axis in sorted(names)), axes)
     return velocities
 
 
 def _is_momentum(name: str) -> bool:
-    stem = (_component(name) or (_plain(name),))[0]
-    return bool(re.fullmatch(_MOMENTUM, stem) or re.fullmatch(_MOMENTUM, _plain(name)))
+    stem = (_component(name) or (plain_name(name),))[0]
+    return bool(re.fullmatch(_MOMENTUM, stem) or re.fullmatch(_MOMENTUM, plain_name(name)))
 
 
 def _with_density(velocity: Velocity, widths: dict[str, int]) -> Velocity:
     if not _is_momentum(velocity.names[0]):
         return velocity
-    densities = (n for n, w in widths.items() if w == 1 and re.fullmatch(_DENSITY, _plain(n)))
+    densities = (n for n, w in widths.items() if w == 1 and re.fullmatch(_DENSITY, plain_name(n)))
     return Velocity(velocity.names, velocity.axes, next(densities, None))
 
 
@@ -94,7 +95,7 @@ def velocity_names(choice: str | tuple[str, ...] | None) -> tuple[str, ...]:
 def may_be_velocity(name: str) -> bool:
     """Say whether an array is named like a velocity, a momentum, a part of those, or a density."""
     whole = f"{_VELOCITY}|{_MOMENTUM}|{_DENSITY}"
-    return bool(re.fullmatch(whole, _plain(name)) or _component(name))
+    return bool(re.fullmatch(whole, plain_name(name)) or _component(name))
 
 
 def _by_name(widths: dict[str, int]) -> list[Velocity]:
@@ -104,7 +105,7 @@ def _by_name(widths: dict[str, int]) -> list[Velocity]:
     momenta = [Velocity((name,)) for name in vectors] + groups
     momenta = [_with_density(m, widths) for m in momenta if _is_momentum(m.names[0])]
     return (
-        [Velocity((name,)) for name in vectors if re.fullmatch(_VELOCITY, _plain(name))]
+        [Velocity((name,)) for name in vectors if re.fullmatch(_VELOCITY, plain_name(name))]
         or [group for group in groups if not _is_momentum(group.names[0])]
         or [momentum for momentum in momenta if momentum.density][:1]
     )

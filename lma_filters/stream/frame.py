@@ -83,6 +83,8 @@ class Frame:
             needs_velocity=needs.velocity or cls.needs.traces,
             velocity=s.velocity,
             arrays=needs.arrays,
+            extended=needs.extended,
+            loads=needs.loads,
             displacement=s.displacement,
             fill_value=s.fill_value,
             association=s.association,
@@ -125,6 +127,15 @@ class Frame:
             if elapsed == self.begin:
                 self.require_seeds_inside(probes.inside())
         return probes.sample(interval.values(elapsed, of))
+
+    def on_own_points(self, elapsed: float, of: Of) -> Array:
+        """Return values at the input's own points, or NaN if those are no longer the seeds."""
+        series, topology = self.stream.series, self.seeds.topology
+        index, theta = series.window.interval(elapsed)
+        mesh = series.nearest(elapsed).geometry
+        if mesh.piece.topology is topology and (theta in (0, 1) or not series.is_remeshed(index)):
+            return mesh.topology.on_piece(series.values(elapsed, of))
+        return np.full((topology.point_count, 1), np.nan)
 
     def valid(self, result: Array) -> Array:
         """Return the array `Valid` for a result [seed, ...], once the pass has ended.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..communicator import Communicator
+from ..series.source import WantedLoads
 from ..series.velocity import Velocity
 from ..series.window import Window
 from ..settings import FlowSettings
@@ -22,6 +23,8 @@ class Needs(NamedTuple):
     frame: str | None = None  # the filter's Frame setting; without one, the frame is Material
     velocity: bool = True  # Each step has the velocity. If the frame traces, it has so anyway.
     arrays: tuple[str, ...] | None = ()  # the further arrays of each step, or None for all
+    extended: tuple[str, ...] = ()  # more, which patches and solid blocks give too, or they alone
+    loads: WantedLoads | None = None  # Each step has this `wall`.
     time_unit: bool = False  # On the globe, the result depends on the unit of time in any frame.
     sliding: bool = False  # The window runs to the input's last step, and a pass covers a part.
     estimates_error: bool = False  # It heeds the setting Estimate Error.

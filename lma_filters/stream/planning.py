@@ -31,6 +31,7 @@ from .supply import Supply
 
 Sampling = Callable[[Window], Window]
 
+FLUCTUATIONS = "LMA_Fluctuations"  # This field data marks a record whose mean has been taken off.
 _STEADY_CROSSINGS = 3
 # A steady flow gets a tighter tolerance. RK4's steps are not cut short there by the input's time
 # steps, and its error is not small beside that of interpolating in time.
@@ -73,6 +74,12 @@ def planned(
         reporter.note("velocity", f"The velocity is {velocity}.")
     if frame.traces and first.geometry.topology.dimension < 2:
         require_cells(first.geometry)
+    if frame.traces and flow.field_data(FLUCTUATIONS):
+        reporter.warn(
+            "frame",
+            "The input holds fluctuations alone, so particles that they move are not the fluid's. "
+            "Set Frame to Mesh or, to trace, take the whole flow or its mean cycle.",
+        )
     timed = frame.traces or needs.time_unit
     space = flow_space(flow, first.geometry, s, reporter, timed, frame.traced)
     if timeline.steady:

@@ -62,6 +62,22 @@ def test_a_stream_goes_round_it(kind):
     assert (last.points[:, 0] > 0.05).all() and has_thin_walls(last) and not last.warnings
 
 
+@pytest.mark.parametrize("thickness", [1 / 32, 1 / 100])
+@pytest.mark.parametrize("kind", KINDS[:3])
+def test_a_stream_goes_round_a_body_that_is_thinner_than_its_cells(kind, thickness):
+    """Its cells are 1/16 wide, and no patch names it."""
+    mesh = plate(kind, 33)
+    x = points_of(mesh)
+    x[(x[:, 0] == 0) & (side_of_points(mesh) > 0), 0] = thickness
+    flow = snapshot(meshes.with_points(mesh, x), on_cells=True, U=past_the_plate)
+    seeds = np.column_stack([np.full(100, -0.25), np.linspace(-0.3, 0.3, 100), np.zeros(100)])
+    tracer = LagrangianTracer(duration=3, snapshots=301)
+    tracer.run(flow, cloud(seeds))
+    x, y, _ = np.array([tracer.run(time=t).points for t in np.arange(0, 3, 0.01)]).T
+    crosses = (x[:, :-1] <= 1e-9) & (x[:, 1:] > 1e-9)
+    assert crosses.any() and not (crosses & (np.abs(y[:, 1:]) < 0.44)).any()
+
+
 def on_the_plate(*velocity, mesh=None):
     return snapshot(with_a_patch(mesh or unskewed("quads")), on_cells=True, U=uniform(*velocity))
 

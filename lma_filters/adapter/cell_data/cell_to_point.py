@@ -29,7 +29,7 @@ from ...mesh.flatness import thin_sides
 from ...mesh.geometry import Geometry
 from ...mesh.weld import first_at_place, still_welded, weld
 from ...stretching.gradients import orthogonalise, point
-from ..patches import Patches
+from ..boundary.patches import Patches
 from .decomposed import Decomposed, find_decomposed
 
 # The kinds of values that a patch can have. Where patches meet, the later kind in this list wins,

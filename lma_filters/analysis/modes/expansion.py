@@ -2,19 +2,57 @@
 
 from __future__ import annotations
 
+import json
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import LMAError
 from ...series.source import Source
+from ...settings import DecompositionSettings
 
 _FORMAT = 1
 TURNED = "LMA_Turned"  # the variables whose components are in axes that turn with the mesh
 FRAME = "LMA_Frame"  # the word of the frame that the modes were seen from
+EXTENDED = "LMA_Extended"  # the arrays that went along with the modes
+WEIGHT = "LMA_Weight"  # the array of each point's or cell's weight in the inner product
+POWER = "Power"  # the ending of the array that shows where a mode gives the wall its power
+COMPLEX_ENDINGS = ("_Re", "_Im", "_Magnitude", "_Phase")
+_RECORDED = "LMA_Recorded"
+
+
+class Recorded(NamedTuple):
+    """The settings that say what a snapshot holds. Modes keep them, to be projected on."""
+
+    arrays: Sequence[str | None]  # None stands for the velocity.
+    component: str | int = "all"
+    subtract_mesh_velocity: bool = False
+    vectors: str = "fixed"
+    association: str = "auto"
+    velocity: Sequence[str] = ()  # the arrays that the velocity was made of
+    mesh_moves: bool = False
+
+    @classmethod
+    def of(cls, s: DecompositionSettings) -> Recorded:
+        return cls(s.array_names, s.component, s.subtract_mesh_velocity, s.vectors, s.association)
+
+    def entries(self) -> dict[str, Any]:
+        return {_RECORDED: [json.dumps(self._asdict())]}
+
+    @classmethod
+    def on(cls, source: Source) -> Recorded | None:
+        """Return those that modes have, which they lack before version 0.2."""
+        if not (texts := source.field_data(_RECORDED)):
+            return None
+        try:
+            stored = json.loads(texts[0])
+            return cls(**{name: stored[name] for name in cls._fields})
+        except (ValueError, KeyError, TypeError):
+            raise _damaged() from None
 
 
 def mode_name(kind: str, index: int, variable: str | None) -> str:
@@ -25,6 +63,12 @@ def mode_name(kind: str, index: int, variable: str | None) -> str:
 def is_mode(name: str) -> bool:
     """Whether an array is a real mode, or a complex one's real part."""
     return bool(re.fullmatch(r"LPOD_\d+.*|L(DMD|SPOD)_\d+.*_Re", name))
+
+
+def own_modes(names: Iterable[str], extended: Iterable[str]) -> list[str]:
+    """Return the modes among some arrays that are of the decomposed arrays themselves."""
+    others = "|".join(map(re.escape, (POWER, *extended)))
+    return [n for n in names if is_mode(n) and not re.fullmatch(rf"[A-Z]+_\d+_({others})(_Re)?", n)]
 
 
 def mean_name(variable: str | None) -> str:
@@ -46,6 +90,17 @@ class Expansion:
     coefficients: Array  # [snapshot, mode]
     rates: Array | None = None  # [mode]: LDMD's λ
     bins: Array | None = None  # LSPOD's frequency of each mode, and then the width of a bin
+    extended: Sequence[str] = ()  # further variables, whose arrays always bear their names
+    follows_rates: bool = True  # LDMD's coefficients are exponentials, unless they were projected.
+
+    def suffixes(self) -> dict[str, str | None]:
+        """Return what the names of each variable's arrays end in."""
+        own = {name: name if len(self.variables) > 1 else None for name in self.variables}
+        return own | {name: name for name in self.extended}
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.rates is not None and self.follows_rates
 
     @property
     def is_complex(self) -> bool:
@@ -78,10 +133,14 @@ class Expansion:
             entries["LMA_Rates"] = self.rates.view(float)
         if self.bins is not None:
             entries["LMA_Bins"] = self.bins
+        if self.extended:
+            entries[EXTENDED] = list(self.extended)
+        if self.rates is not None and not self.follows_rates:
+            entries["LMA_Projected"] = 1
         return entries
 
     @classmethod
-    def on(cls, source: Source) -> Expansion:
+    def on(cls, source: Source, what: str = "input") -> Expansion:
         names = ("Format", "Variables", "Times", "Coefficients", "Rates", "Bins")
         version, variables, times, coefficients, rates, bins = (
             source.field_data("LMA_" + n) for n in names
@@ -93,19 +152,25 @@ class Expansion:
                     "0.2 did. Run LSPOD again."
                 )
             raise LMAError(
-                "The input is not the Modes port of LPOD, LDMD or LSPOD, nor a file saved from it "
-                "with its field data. Connect this filter to one of those."
+                f"The {what} is not the Modes port of LPOD, LDMD or LSPOD, nor a file saved from "
+                "it with its field data. Connect this filter to one of those."
             )
         if version[0] > _FORMAT:
             raise LMAError("The modes were made by a newer version of lma-filters. Update it.")
         try:
             table, at = np.array(coefficients, float).reshape(len(times), -1), np.array(times)
+            found = cls("LPOD", variables, at, table)
             if rates is not None:
-                return cls(
-                    "LDMD", variables, at, table.view(complex), np.array(rates).view(complex)
-                )
-            if bins is not None:
-                return cls("LSPOD", variables, at, table.view(complex), bins=np.array(bins))
-            return cls("LPOD", variables, at, table)
+                pairs = table.view(complex), np.array(rates).view(complex)
+                found = cls("LDMD", variables, at, *pairs)
+            elif bins is not None:
+                found = cls("LSPOD", variables, at, table.view(complex), bins=np.array(bins))
         except ValueError:
-            raise LMAError("The modes' field data is damaged. Save them again.") from None
+            raise _damaged() from None
+        found.extended = source.field_data(EXTENDED) or ()
+        found.follows_rates = not source.field_data("LMA_Projected")
+        return found
+
+
+def _damaged() -> LMAError:
+    return LMAError("The modes' field data is damaged. Save them again.")

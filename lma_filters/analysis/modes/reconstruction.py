@@ -38,12 +38,11 @@ class Reconstruction:
 
         self._chosen = self._modes(s)
         self._spline = None
-        if expansion.rates is None:
+        if not expansion.is_exponential:
             self._spline = spline(self._elapsed, expansion.coefficients[:, self._chosen])
         present = source.array_widths()
         names = {}
-        for variable in expansion.variables:
-            suffix = variable if len(expansion.variables) > 1 else None
+        for variable, suffix in expansion.suffixes().items():
             modes = [mode_name(expansion.kind, index, suffix) for index in self._chosen]
             if expansion.is_complex:
                 modes = [name + part for part in ("_Re", "_Im") for name in modes]
@@ -109,9 +108,11 @@ class Reconstruction:
         elapsed, window = self._elapsed, self._elapsed[-1]
         duration = s.duration or window
         step = window / (len(elapsed) - 1)
-        if duration > window + 1e-6 * step and self._expansion.rates is None:
+        if duration > window + 1e-6 * step and not self._expansion.is_exponential:
+            kind = self._expansion.kind
+            whose = f"{kind}'s" if self._expansion.rates is None else "the projected"
             raise LMAError(
-                f"Duration is {duration:g}, but {self._expansion.kind}'s coefficients end after "
+                f"Duration is {duration:g}, but {whose} coefficients end after "
                 f"{window:g}. Shorten it, or use LDMD to run past the window."
             )
         if duration / step * s.refinement > MOST_SNAPSHOTS:

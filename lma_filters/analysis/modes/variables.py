@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -9,12 +10,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...arrays import Array
-from ...errors import LMAError, listing
+from ...errors import LMAError
 from ...mesh.geometry import Geometry
 from ...series.step import Step
-from ...settings import DecompositionSettings
+from ...settings import MESH_DISPLACEMENT
 from ...stream.consumer import Snapshot
-from ...stream.frame import Frame
+from ...stream.frame import Frame, Of
+from .expansion import Recorded
 from .zones import TURNING_WIDTHS, Zones, has_turned, turned
 
 
@@ -39,16 +41,22 @@ class Part(NamedTuple):
         return snapshot[self.span].reshape(-1, self.width)
 
 
+def in_input(names: Iterable[str | None], widths: Mapping[str, int]) -> tuple[str, ...]:
+    """Return those of some arrays that are read by name from an input with these arrays."""
+    return tuple(n for n in names if n is not None and (n != MESH_DISPLACEMENT or n in widths))
+
+
 class Variables:
     """Lays out a snapshot as one part after the other, and fills it from a frame.
 
     Among several arrays, Component applies to those that have more than one, and Subtract Mesh
-    Velocity to the first.
+    Velocity to the first. With `on_all_blocks`, the points of patches and solids that the frame
+    has no value for give their own.
     """
 
-    def __init__(self, frame: Frame, s: DecompositionSettings) -> None:
+    def __init__(self, frame: Frame, s: Recorded, on_all_blocks: bool = False) -> None:
         self._plan, self._stream, self._s = frame.plan, frame.stream, s
-        step, names = frame.stream.series.nearest(0.0), s.array_names
+        step, names = frame.stream.series.nearest(0.0), s.arrays
         self.parts: list[Part] = []
         self.titles: list[str] = []
         for index, name in enumerate(names):
@@ -66,15 +74,12 @@ class Variables:
                 self.parts.append(
                     Part(title, name, component, in_cells, weighted, turns, span, width)
                 )
-        if decomposed := [part.title for part in self.parts if part.in_cells]:
-            frame.reporter.note(
-                "association",
-                f"The cells' own values of {listing(decomposed)} are decomposed, with the cells' "
-                "weights. If the input has values on points too, Association can choose those.",
-            )
+        self.size = self.parts[-1].span.stop  # of a snapshot
+        sees_all = frame.plan.frame.on_own_points or frame.plan.has_seeds
+        self._outside: dict[str, Array] | None = {} if on_all_blocks and not sees_all else None
         self._start = frame.stream.series.geometry(0.0).piece
         on_mesh = frame.plan.frame.on_own_points and not frame.plan.frame.traced
-        self._watches = on_mesh and any(part.turns for part in self.parts)
+        self._watches = on_mesh and not on_all_blocks and any(part.turns for part in self.parts)
         self._zones = self._turning_zones() if s.vectors == "mesh" else None
         self._rotations: WeakKeyDictionary[Geometry, Array] = WeakKeyDictionary()
 
@@ -83,7 +88,7 @@ class Variables:
     ) -> tuple[str, str | int, int, bool]:
         """Return a variable's title, its component, its width, and whether it turns."""
         s, velocity = self._s, self._plan.velocity
-        width = 3 if name is None else self._plan.widths[name]
+        width = 3 if name is None else self._plan.widths.get(name, 3)
         if s.subtract_mesh_velocity and index == 0:
             if width not in (2, 3):
                 raise LMAError(
@@ -127,6 +132,27 @@ class Variables:
             velocity /= space.velocity_scale
         return velocity
 
+    def _displacement(self, mesh: Geometry) -> Array:
+        """Return how far the mesh's points [point, 3] are from where they are at the start."""
+        if mesh.piece.topology.family is not self._start.topology.family:
+            raise LMAError(
+                f"The mesh's points or cells change, so it has no {MESH_DISPLACEMENT}. Leave that "
+                "out, or choose a window in which the mesh only moves."
+            )
+        moved, halo = mesh.piece.points.astype(float) - self._start.points, mesh.topology.halo
+        return moved if halo is None else halo.extend(moved)
+
+    def _seen(self, part: Part, snapshot: Snapshot, of: Of) -> Array:
+        values, frame = snapshot.values(of), snapshot.frame
+        if self._outside is None:
+            return values
+        if part.title not in self._outside:
+            known = np.isfinite(frame.on_own_points(snapshot.elapsed, of)).all(axis=1)
+            self._outside[part.title] = np.asarray(known & np.isnan(values).any(axis=1))
+        if not self._plan.comm.any((outside := self._outside[part.title]).any()):
+            return values
+        return np.where(outside[:, None], frame.on_own_points(snapshot.elapsed, of), values)
+
     def _in_axes(self, part: Part, values: Array, mesh: Geometry) -> Array:
         """Turn values into the axes that the zones had at the start, if Vectors asks for that."""
         if self._zones is None or not part.turns:
@@ -147,6 +173,8 @@ class Variables:
         """Return a part's values in a step, `less` the mesh's velocity if that is given."""
         if part.name is None:
             values = step.cell_velocity if part.in_cells else step.velocity
+        elif part.name not in self._plan.widths:
+            values = self._displacement(step.geometry)
         else:
             values = (step.cell_arrays if part.in_cells else step.arrays).get(part.name)
         if values is None:
@@ -161,6 +189,11 @@ class Variables:
 
     def values(self, snapshot: Snapshot) -> Array:
         """Return all parts of a snapshot as one vector [value]."""
+        parts = self.each(snapshot)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def each(self, snapshot: Snapshot) -> list[Array]:
+        """Return the values of each part of a snapshot, as a vector."""
         elapsed = snapshot.elapsed
         moving = self._mesh_velocity(elapsed) if self._s.subtract_mesh_velocity else None
         parts = []
@@ -170,14 +203,14 @@ class Variables:
                 mesh = self._stream.series.geometry(elapsed)
                 less = mesh.topology.source_cells.means(moving) if part.in_cells else moving
                 less = self._in_axes(part, less, mesh)
-            values = snapshot.values(partial(self._pick, part, less))
+            values = self._seen(part, snapshot, partial(self._pick, part, less))
             if part.component == "magnitude":
                 values = np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float))
             elif isinstance(part.component, int):
                 values = values[:, part.component]
             parts.append(values.ravel())
         self._watch(snapshot)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return parts
 
     def _watch(self, snapshot: Snapshot) -> None:
         """Note a mesh that turns under fixed axes. It is looked at ever more rarely."""

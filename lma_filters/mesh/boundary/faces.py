@@ -23,7 +23,8 @@ from .crossing import (
     reconstruction_error,
 )
 from .pieces import Pieces
-from .verdict import judge
+from .thin_bodies import on_thin_body
+from .verdict import Verdict, judge
 
 # A face that moves across itself by under this share of its motion slides in its own plane, as an
 # outlet does on a mesh that heaves. It is the sine of 6°.
@@ -54,6 +55,7 @@ class Boundary:
         self.has_moved = False  # The mesh moves at some time, so a face at rest may be turning.
         self._positions = constant_levels(np.zeros((1, 0, 4)))
         self._slack = 0.0
+        self._knows_thin_bodies = False
         self._faceting: tuple[Array, Array] | None = None
 
     def set_aside(self, faces: Array, kind: int) -> None:
@@ -130,7 +132,7 @@ class Boundary:
             error = np.zeros(len(outer))
             if from_cells:
                 error = reconstruction_error(outer, pieces, faces, flow, found)
-            is_open, in_doubt = judge(pieces, found, self.faceting, error, self._is_thin[outer])
+            is_open, in_doubt, _ = self._judged(found, error)
             if self.has_moved:
                 # A wall whose stored velocity is wrong looks just like an open face that moves.
                 travel = self.travel[outer]
@@ -140,3 +142,18 @@ class Boundary:
         self.kinds[outer[judged]] = np.where(is_open[judged], OPEN, WALL)
         self.in_doubt = outer[in_doubt]
         self.is_met[self.in_doubt] = False
+
+    def _judged(self, found: Crossing, error: Array) -> Verdict:
+        """Judge the `outer` faces. Thin bodies are looked for once a wall seems to have a hole."""
+        outer, positions = self.outer, self._positions
+        verdict = judge(self.pieces, found, self.faceting, error, self._is_thin[outer])
+        if self._knows_thin_bodies or not self._comm.any(verdict.is_hole.any()):
+            return verdict
+        x = positions.values[positions.slots[0]]
+        corners, behind = (x[nodes[outer], :3] for nodes in (self.nodes, self.inner))
+        normals = np.nan_to_num(self.normals[outer, : min(x.shape[1], 3)])
+        self._is_thin[outer] |= on_thin_body(
+            corners, behind, normals, self.faceting[1], self._slack
+        )
+        self._knows_thin_bodies = True
+        return self._judged(found, error)

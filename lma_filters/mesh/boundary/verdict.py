@@ -7,7 +7,7 @@ A wall has some flux too, by the errors of its data, and each face gets an estim
    same piece. That makes a hole in a wall open up to its rim.
 3. The others go with most of their piece. Sure faces that touch the piece count too, which decides
    on a jagged boundary, where each piece is a face or two.
-4. A thin wall goes with most of its piece alone, since the flow does pass round its rim.
+4. A thin wall or body goes with most of its piece alone, since the flow does pass round its rim.
 
 Nothing depends on the flow at any other part of the boundary.
 """
@@ -30,6 +30,7 @@ _MINORITY = 0.25
 class Verdict(NamedTuple):
     is_open: Array  # bool [face]
     in_doubt: Array  # bool [face]
+    is_hole: Array  # bool [face]: it is open, though most of its piece is a wall
 
 
 def judge(
@@ -61,4 +62,4 @@ def judge(
     against = (suspect & (crossed > few)) | (sure & ~pieces.on_edge.any(axis=1))
     doubtful_wall = ~is_open & found.is_left & against
     doubtful_outlet = is_open & ~at_an_outlet & ~suspect & (for_open > 0) & (every - crossed > few)
-    return Verdict(is_open, doubtful_wall | doubtful_outlet)
+    return Verdict(is_open, doubtful_wall | doubtful_outlet, is_open & ~by_piece)

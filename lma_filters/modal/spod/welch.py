@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -129,27 +130,56 @@ class Blocks(NamedTuple):
         mixes[:, 0] = of_mean
         return mixes
 
-    def coefficients(self, bins: Array, products: Array, keeps_mean: bool) -> Array:
-        """Return [snapshot, mode] for modes in `bins`, from their `products` with the store's rows.
+    def _covering(self) -> Iterator[tuple[slice, Array]]:
+        """Yield the snapshots and the window of blocks that cover every snapshot well.
 
-        Each block's transform is inverted, and their sum is divided by that of the windows. That
-        takes blocks which cover every snapshot well. So further ones reach beyond the record's
-        ends, and all are moved closer if they overlap by less than half.
+        So further ones reach beyond the record's ends, and all are moved closer if they overlap by
+        less than half.
         """
         size, count, hop = self.size, self.snapshots, min(self.hop, (self.size + 1) // 2)
         # The window is 0 one place past its end, so an odd block can fill a whole number of hops.
         window = np.append(self.window, np.zeros(int((size + 1) % hop == 0 and hop > 1)))
+        for start in range(-((len(window) - 1) // hop) * hop, count, hop):
+            span = slice(max(start, 0), min(start + len(window), count))
+            yield span, window[span.start - start : span.stop - start]
+
+    def _cover(self) -> Array:
+        cover = np.zeros(self.snapshots)
+        for span, window in self._covering():
+            cover[span] += window
+        return cover[:, None]
+
+    def products_by_bin(self, record: Array, other: Array) -> Array:
+        """Return [bin]: the sum of each bin's part of a record [snapshot, value] times another.
+
+        The parts are those that `coefficients` rebuilds, so the bins add up to the whole product.
+        """
+        from scipy.fft import rfft  # Slow to import.
+
+        def transformed(rows: Array) -> Array:
+            found = rfft(rows[: self.size], self.size, axis=0)
+            return found + rows[self.size :].sum(axis=0)  # One place past the end is the start.
+
+        products, other = np.zeros(len(self.sides)), other / self._cover()
+        for span, window in self._covering():
+            pair = transformed(window[:, None] * record[span]), transformed(other[span]).conj()
+            products += np.einsum("ij,ij->i", *pair).real
+        return products * self.sides / self.size
+
+    def coefficients(self, bins: Array, products: Array, keeps_mean: bool) -> Array:
+        """Return [snapshot, mode] for modes in `bins`, from their `products` with the store's rows.
+
+        Each block's transform is inverted, and their sum is divided by that of the windows.
+        """
+        size, count = self.size, self.snapshots
         turns = np.exp(2j * np.pi * (np.outer(np.arange(count), bins) % size) / size)
         drift = products[1:].sum(axis=0) / count
         slow = np.vstack([-drift, products[1:] - drift]) * turns.conj()
-        sums, cover = np.zeros_like(turns), np.zeros(count)
-        for start in range(-((len(window) - 1) // hop) * hop, count, hop):
-            span = slice(max(start, 0), min(start + len(window), count))
-            own = window[span.start - start : span.stop - start]
-            sums[span] += own @ slow[span]
-            cover[span] += own
+        sums = np.zeros_like(turns)
+        for span, window in self._covering():
+            sums[span] += window @ slow[span]
         mean = (products[0] + drift) * (bins == 0) * keeps_mean
-        return sums * turns * self.sides[bins] / (size * cover[:, None]) + mean
+        return sums * turns * self.sides[bins] / (size * self._cover()) + mean
 
 
 def bin_groups(bins: int, values: int) -> list[slice]:

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import LMAError, listing
-from ..mesh.boundary import OPEN, WALL
-from ..mesh.connectivity.lists import Lists
-from ..mesh.geometry import Geometry
-from ..mesh.weld import exposed_points, first_at_place
-from ..series.source import Wanted
-from .blocks import as_numpy, named_blocks
-from .cells import block_cells, source_cells
-from .layout import layout
-from .points import block_points
+from ...arrays import Array
+from ...errors import LMAError, listing
+from ...mesh.boundary import OPEN, WALL
+from ...mesh.connectivity.lists import Lists
+from ...mesh.geometry import Geometry
+from ...mesh.weld import exposed_points, first_at_place
+from ...series.source import Wanted
+from ..blocks import as_numpy, named_blocks
+from ..cells import block_cells, source_cells
+from ..layout import layout
+from ..points import block_points
 
 REST = "all"
 _REACH = 1e-5  # of the coordinates' size. A patch's points may have been written with six digits.
@@ -102,8 +102,8 @@ class Patches:
     def declared(self, wanted: Wanted, warn: Callable[[str], None]) -> Array:
         """Return WALL or OPEN for the faces that the settings name, or 0, as uint8 [cell, face]."""
         (walls, exact_walls), (outlets, exact_outlets) = (
-            self._named("Walls", wanted.walls),
-            self._named("Outlets", wanted.outlets),
+            self.named("Walls", wanted.walls),
+            self.named("Outlets", wanted.outlets),
         )
         walls, outlets = (
             walls & (exact_walls | ~exact_outlets),
@@ -111,14 +111,13 @@ class Patches:
         )
         if (walls & outlets).any():
             raise LMAError(
-                f"Walls and Outlets both have {self._listing(walls & outlets)}. Take it out of one."
+                f"Walls and Outlets both have {self.listing(walls & outlets)}. Take it out of one."
             )
         cells, (faces, patch_cells) = self._geometry.cells, self.matches
         patches, (cell, face) = self.patch_of[patch_cells], cells.boundary
-        found = self._geometry.comm.sum(np.bincount(patches, minlength=len(self.names))) > 0
-        if (astray := (walls | outlets) & ~found).any():
+        if (astray := (walls | outlets) & self.astray()).any():
             warn(
-                f"The block {self._listing(astray)} does not lie on the mesh's boundary, point for "
+                f"The block {self.listing(astray)} does not lie on the mesh's boundary, point for "
                 "point, so it has no effect. Particles cross a wall inside the mesh."
             )
         kinds = np.zeros((cells.count, 2 * cells.dimension), np.uint8)
@@ -126,7 +125,12 @@ class Patches:
             kinds[cell[faces[chosen[patches]]], face[faces[chosen[patches]]]] = kind
         return kinds
 
-    def _named(self, label: str, patterns: Sequence[str]) -> tuple[Array, Array]:
+    def astray(self) -> Array:
+        """Mark the patches that lie on no boundary face of any process."""
+        counts = np.bincount(self.patch_of[self.matches[1]], minlength=len(self.names))
+        return np.asarray(self._geometry.comm.sum(counts) == 0)
+
+    def named(self, label: str, patterns: Sequence[str]) -> tuple[Array, Array]:
         """Mark the patches that a setting has, and those that it has by their very name."""
         chosen, exact = np.zeros((2, len(self.names)), bool)
         for pattern in set(patterns) - {REST}:
@@ -136,14 +140,15 @@ class Patches:
             if not any(own + like):
                 raise LMAError(
                     f"{label} has '{pattern}', but the input's boundary blocks are "
-                    f"{self._listing(np.ones(len(own), bool))}. Choose among them, or switch the "
+                    f"{self.listing(np.ones(len(own), bool))}. Choose among them, or switch the "
                     "patch on in the reader."
                 )
             exact |= own
             chosen |= own if any(own) else like
         return chosen, exact
 
-    def _listing(self, which: Array) -> str:
+    def listing(self, which: Array) -> str:
+        """Return the names of the marked patches, for a message."""
         names = (self.names[patch] for patch in np.flatnonzero(which))
         return listing(dict.fromkeys(own[-1] for own in names if own))
 

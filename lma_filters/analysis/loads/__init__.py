@@ -1,0 +1,1 @@
+"""The force, the moment and the power that each mode gives a wall."""

@@ -1,0 +1,1 @@
+"""The mean cycle of a flow, and the fluctuations about it."""

@@ -1,0 +1,1 @@
+"""Averages over the cycles of a record, and its period."""
