@@ -18,12 +18,12 @@ def open_data(name):
     return pv.OpenDataFile(str(ROOT / "example_states" / "data" / name), registrationName=name)
 
 
-def arrange(views, columns, size=(1300, 700), bounds=None):
-    """`views` are (view, what it shows, its caption)."""
+def arrange(views, columns, size=(1300, 700), bounds=None, charts=()):
+    """`views` are (view, what it shows, its caption). Any `charts` come after them."""
     for view, _, caption in views:
         text = pv.Show(pv.Text(registrationName=caption, Text=caption), view)
         text.Color, text.FontSize, text.WindowLocation = [0, 0, 0], 14, "Lower Left Corner"
-    layout = grid_layout([view for view, _, _ in views], columns, "Example", size)
+    layout = grid_layout([*(view for view, _, _ in views), *charts], columns, "Example", size)
     for view, source, _ in views:
         fit_camera(view, source, bounds)
         view.CameraParallelScale *= 1 + 30 / view.ViewSize[1]  # Room for the caption.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import plate as flapping
+import spring as mounted
 import vessel as bulged
 from export import reader_of
 from paraview import simple as pv
@@ -306,6 +307,22 @@ def plate(folder, picture):
     render(picture, views, 1, (1000, 900))
 
 
+def spring(folder, picture):
+    """The power that the flow gives a cylinder on a spring, beside the solver's own."""
+    views = []
+    for name, case in mounted.simulate(folder).items():
+        reader = pv.OpenFOAMReader(FileName=str(case / "case.foam"))
+        reader.MeshRegions = ["internalMesh", "patch/cylinder"]
+        ldmd = pv.LDMD(Input=reader, Frame="Mesh", Loads=["cylinder"], Extended=["p"])
+        result = result_of(ldmd)
+        direct = result.mesh.GetFieldData().GetArray("LMA_Power").GetValue(0)
+        mode = int(np.argmin(result.spectrum["PowerRank"])) + 1
+        print(f"{name}: power {direct:.4e}, and by the solver {mounted.solver_power(case):.4e}")
+        print(f"  mode {quoted(result, mode)}, power {result.spectrum['Power'][mode - 1]:.3e}")
+        views.append((show_field(ldmd, f"LDMD_{mode:03d}_p_Re", True), ldmd, name.title()))
+    render(picture, views, 1, (1000, 900), WAKE)
+
+
 ANALYSES = {
     analysis.__name__: analysis
     for analysis in (
@@ -319,5 +336,6 @@ ANALYSES = {
         wake,
         vessel,
         plate,
+        spring,
     )
 }

@@ -1,6 +1,9 @@
 """Writes the small copies of the flows that the example states use."""
 
+from xml.etree import ElementTree
+
 import numpy as np
+from openfoam import mesh_points
 from paraview import simple as pv
 from scipy.interpolate import CloughTocher2DInterpolator
 from simulations import SHAKE_AMPLITUDE, SHAKE_FREQUENCY
@@ -33,12 +36,22 @@ def _write(path, points, velocity, ids):
         numpy_to_vtk(values[ids.ravel()] * np.float32([1, 1, 0]), deep=True)
         for values in (points, velocity)
     )
-    grid, writer = vtkStructuredGrid(), vtkXMLStructuredGridWriter()
-    grid.SetDimensions(*ids.shape[::-1], 1)
-    grid.SetPoints(vtkPoints())
-    grid.GetPoints().SetData(x)
+    grid = _grid(x, ids.shape)
     u.SetName("U")
     grid.GetPointData().SetVectors(u)
+    return _save(path, grid)
+
+
+def _grid(points, shape):
+    grid = vtkStructuredGrid()
+    grid.SetDimensions(*shape[::-1], 1)
+    grid.SetPoints(vtkPoints())
+    grid.GetPoints().SetData(points)
+    return grid
+
+
+def _save(path, grid):
+    writer = vtkXMLStructuredGridWriter()
     path.parent.mkdir(parents=True, exist_ok=True)
     writer.SetInputData(grid)
     writer.SetFileName(str(path))
@@ -110,6 +123,63 @@ def wake(case, folder):
             (round(time, 6), _write(folder / "wake" / f"wake_{index:03d}.vts", *arrays, ids))
         )
     write_index(steps, folder / "wake.pvd")
+
+
+def _in_rings(x, around):
+    """The numbers [ray, ring] of points or cell centres about the mesh's innermost ones."""
+    offsets = x[:, :2] - x[:, :2].mean(axis=0)
+    angles = np.arctan2(*offsets.T[::-1]) * around / (2 * np.pi)
+    rays = np.floor(angles + 0.25) % around
+    return np.lexsort((np.hypot(*offsets.T), rays)).reshape(around, -1)
+
+
+def _rounded(values, bits):
+    return numpy_to_vtk((np.round(values * 2**bits) / 2**bits).astype(np.float32), deep=True)
+
+
+def _block(path, points, arrays, cells):
+    """`points` [ray, ring, 3] close the circle, and `cells` are the rows of the `arrays`."""
+    grid = _grid(_rounded(points.reshape(-1, 3) * [1, 1, 0], 16), points.shape[:2])
+    for name, bits in {"U": 11, "p": 11, "wallShearStress": 14}.items():
+        if name != "wallShearStress" or points.shape[1] == 1:
+            values = _rounded(vtk_to_numpy(arrays.GetArray(name))[cells.ravel()], bits)
+            values.SetName(name)
+            grid.GetCellData().AddArray(values)
+    return _save(path, grid)
+
+
+def spring(cases, folder, around=72, rings=44):
+    """The solver's own cells out to twelve diameters, in a plane, at ten steps a period."""
+    for name, case in cases.items():
+        reader = pv.OpenFOAMReader(FileName=str(case / "case.foam"))
+        reader.MeshRegions, steps = ["internalMesh", "patch/cylinder"], []
+        rest = mesh_points(case)
+        side = np.flatnonzero(rest[:, 2] < rest[:, 2].mean())
+        ids = side[_in_rings(rest[side], around)]
+        ids = np.vstack([ids, ids[:1]])[:, : rings + 1]
+        for index, time in enumerate(reader.TimestepValues[::2]):
+            reader.UpdatePipeline(time)
+            data = reader.GetClientSideObject().GetOutputDataObject(0)
+            fluid, wall = data.GetBlock(0), data.GetBlock(1).GetBlock(0)
+            points = vtk_to_numpy(fluid.GetPoints().GetData())
+            if index == 0:
+                corners = vtk_to_numpy(fluid.GetCells().GetConnectivityArray()).reshape(-1, 8)
+                cells = _in_rings(rest[corners].mean(axis=1), around)[:, :rings]
+                corners = vtk_to_numpy(wall.GetPolys().GetConnectivityArray()).reshape(-1, 4)
+                faces = _in_rings(vtk_to_numpy(wall.GetPoints().GetData())[corners].mean(1), around)
+            stem = folder / f"spring_{name}" / f"{index:03d}"
+            root = ElementTree.Element("VTKFile", type="vtkMultiBlockDataSet", version="1.0")
+            listed = ElementTree.SubElement(root, "vtkMultiBlockDataSet")
+            blocks = {
+                "fluid": (points[ids], fluid.GetCellData(), cells),
+                "cylinder": (points[ids[:, :1]], wall.GetCellData(), faces),
+            }
+            for number, (label, block) in enumerate(blocks.items()):
+                file = _block(stem.with_name(f"{stem.name}_{label}.vts"), *block).name
+                ElementTree.SubElement(listed, "DataSet", index=str(number), name=label, file=file)
+            ElementTree.ElementTree(root).write(stem.with_suffix(".vtm"))
+            steps.append((round(time, 6), stem.with_suffix(".vtm")))
+        write_index(steps, folder / f"spring_{name}.pvd")
 
 
 EXPORTS = {e.__name__: e for e in (cavity_re7000, cylinder_re40, waving_floor, wake)}

@@ -10,9 +10,11 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import plate
+import spring
 import vessel
 from analyses import ANALYSES
 from export import EXPORTS
+from export import spring as export_spring
 from simulations import RUNS, simulate
 
 parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
@@ -29,5 +31,7 @@ elif options.case == "vessel":
     vessel.simulate(folder)
 elif options.case == "plate":
     plate.simulate(folder)
+elif options.case == "spring":
+    export_spring(spring.simulate(folder), folder / "data")
 ANALYSES[options.case](folder, folder / f"{options.case}.png")
 print(f"The picture is {folder / options.case}.png")

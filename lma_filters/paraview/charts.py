@@ -11,7 +11,7 @@ from vtkmodules.vtkChartsCore import vtkAxis
 from vtkmodules.vtkRenderingContext2D import vtkTooltipItem
 
 from ..analysis.modes.expansion import is_mode
-from .legend import Legend
+from .legend import RANKED, Legend
 
 
 class Chart(NamedTuple):
@@ -102,6 +102,11 @@ def plot(display: Any, view: Any, chart: Chart) -> None:
     show_series(display, chart.x, [chart.y], chart.line, markers=True)
     if _is_alone(view):
         label_axes(view, chart.x_title, chart.y_title, chart.log, legend=False)
+        _set(view, "BottomAxisUseCustomRange", int(chart is RANKING))
+        if chart is RANKING:
+            _set(view, "BottomAxisRangeMinimum", 0.0)
+            _set(view, "BottomAxisRangeMaximum", RANKED + 0.5)
+        view.UpdateVTKObjects()
 
 
 def follow_loads(display: Any, view: Any, source: Any, port: int, has_loads: bool) -> None:

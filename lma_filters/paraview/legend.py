@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..communicator import Communicator
 from ..stream.output import Columns, Output
 
+RANKED = 12  # The ranking by power shows so many modes.
 _SAMPLE = 50_000
 _OUTLIERS = 1  # the per cent of the points that may lie beyond the colours
 
@@ -63,11 +64,14 @@ def _of_modes(output: Output, comm: Communicator) -> Legend:
     varying = (name for name in own if not _is_mean(output.tables[-1], _number(name)))
     count, energy = _number(own[-1]), "Energy" if "Energy" in spectrum else "EnergyFraction"
     is_by_frequency = "Frequency" in spectrum and "CumulativeEnergy" not in spectrum
+    ranks = (
+        _points(spectrum, table, len(table["Mode"]), "PowerRank", POWER) if POWER in table else []
+    )
     return Legend(
         first=next(varying, output.active),
         fields=fields,
         points=_points(spectrum, table, count, "Frequency" if is_by_frequency else "Mode", energy),
-        ranks=_points(spectrum, table, count, "PowerRank", POWER) if POWER in spectrum else [],
+        ranks=[point for point in ranks if point[0] <= RANKED],
     )
 
 
@@ -130,5 +134,5 @@ def _points(
             row = int(np.argmax(spectrum["Frequency"] == table["Frequency"][index]))
         doubtful = not table["Robust"][index] if "Robust" in table else False
         labels.setdefault(row, []).append(f"({index + 1})" if doubtful else str(index + 1))
-    places = np.column_stack([spectrum[x], spectrum[y]]).astype(float)
-    return [(*places[row].tolist(), ", ".join(own)) for row, own in labels.items()]
+    xs, ys = spectrum[x], spectrum[y]
+    return [(float(xs[row]), float(ys[row]), ", ".join(own)) for row, own in labels.items()]

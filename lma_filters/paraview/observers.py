@@ -23,7 +23,7 @@ _SEEN = "lma.styled"
 _WAITING = "lma.waiting"  # on a new display, until its filter has a result to style it by
 _BY_HAND = "lma.by hand"  # on a chart that was opened in the GUI, and not by a script
 _watched: set[tuple[str, int]] = set()
-# The filters with charts that were made in the GUI, before their first Apply and while it opens charts.
+# The filters that were made in the GUI, before their first Apply and while it opens their charts.
 _unapplied: set[int] = set()
 _opening: set[int] = set()
 _drawing = False

@@ -20,6 +20,7 @@ TIMES = np.linspace(0, 4, 11)
 GYRE = ["DoubleGyre", {"Resolution": [61, 31], "TimeSteps": 41, "EndTime": 8}]
 MOVING_GYRE = ["DoubleGyre", {**GYRE[1], "MeshDeformation": 0.1}]
 HURRIED_GYRE = ["DoubleGyre", {**GYRE[1], "Frequency": 1.25}]
+MOVING_GYRE_OF_TWO_CYCLES = ["DoubleGyre", {**MOVING_GYRE[1], "EndTime": 23}]
 PLANE = {"Origin": [0.1, 0.1, 0], "Point1": [1.9, 0.1, 0], "Point2": [0.1, 0.9, 0]}
 SEEDS = [["Plane", {**PLANE, "XResolution": 30, "YResolution": 20}]]
 GLOBE = {"Coordinates": "Geographic", "TimeUnit": "Days"}
@@ -211,6 +212,9 @@ SETTINGS = {
     "few values": [GYRE, ["LPOD", {"SeedResolution": 4, "Component": "X", "Frame": "Fixed"}]],
     "mean volumes": [MOVING_GYRE, ["LPOD", {"Frame": "Mesh", "Weights": "Mean Volume"}]],
     "reconstruction": [GYRE, ["LPOD", {"Modes": 3}], ["ModalReconstruction", {}]],
+    "phase average": [MOVING_GYRE_OF_TWO_CYCLES, ["PhaseAverage", {}]],
+    "fluctuations": [GYRE, ["PhaseAverage", {"Cycle": 3.1, "Part": "Fluctuations"}]],
+    "own projection": [MOVING_GYRE, ["ModalProjection", {"Modes": [MOVING_GYRE, ["LPOD", {}]]}]],
     "sliding FTLE": [MOVING_GYRE, ["FTLE", {"Sliding": 1, "Duration": 2}]],
     "LAVD on an image": [GYRE, ["LAVD", {}]],
     "LAVD on a moving grid": [MOVING_GYRE, ["LAVD", {}]],
@@ -270,6 +274,17 @@ def cases(tmp_path_factory):
         [*made["turning walls"][0], ["LPOD", {"Frame": "Mesh", "Vectors": "Mesh"}]],
         [0],
     )
+
+    fields = {"U": vortex, "p": lambda x, t: np.sin(t + x[:, 0]) * (2 + x[:, 1])}
+    loaded = write_flow(
+        folder / "loaded", meshes.ALL["quads"](13), TIMES, motion=turning, on_cells=True, **fields
+    )
+    loads = {"Loads": ["all"], "Extended": ["p", "MeshDisplacement"], "Modes": 3}
+    cases |= {
+        f"loads {f}": ([loaded, ["LPOD", {"Frame": f, **loads}]], [0]) for f in ("Mesh", "Fixed")
+    }
+    other = [*made["triangles"][0], ["LPOD", {"Frame": "Mesh", "Modes": 3}]]
+    cases["sampled projection"] = [*made["polygons"][0], ["ModalProjection", {"Modes": other}]], [0]
 
     bad = write_flow(folder / "bad", meshes.ALL["quads"](), TIMES, U=vortex)
     (folder / "bad" / "at5_3.vtu").write_text("")
@@ -334,6 +349,7 @@ def test_tracer(run, serial, flow):
     [
         *SETTINGS,
         "probes",
+        "sampled projection",
         "cells",
         "zones",
         "redistributed mesh frame",
@@ -343,13 +359,26 @@ def test_tracer(run, serial, flow):
 )
 def test_settings(run, serial, case):
     names = None
-    if "LPOD_001" in serial.mesh(case):
+    if case.endswith("projection"):
+        ours, theirs = (each.table(case)["CumulativeEnergy"] for each in (run, serial))
+        assert ours == pytest.approx(theirs, rel=1e-6)
+        names = ["Residual", "Valid"]
+    elif "LPOD_001" in serial.mesh(case):
         assert_same_eigenvalues(run, serial, case)
         names = ["LPOD_001", "LPOD_002", "Valid"]
     elif case in ("LDMD", "LSPOD"):
         for column, values in serial.table(case).items():
             assert run.table(case)[column] == pytest.approx(values, rel=1e-6, abs=1e-8)
         names = [f"{case}_00{i}{part}" for i in (1, 2) for part in ("_Re", "_Im")]
+    assert_alike(run, serial, case, names, 1e-4)
+
+
+@pytest.mark.parametrize("case", ["loads Mesh", "loads Fixed"])
+def test_loads_and_extended_modes(run, serial, case):
+    for column in ("Power", "ForceX", "MomentZ"):
+        ours, theirs = (each.table(case)[column][:3] for each in (run, serial))
+        assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-8) and np.abs(theirs).max() > 0.01
+    names = ["LPOD_002_p", "LPOD_002_MeshDisplacement", "LPOD_002_Power"]
     assert_alike(run, serial, case, names, 1e-4)
 
 

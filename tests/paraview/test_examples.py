@@ -109,6 +109,14 @@ def test_example_wake(open_example):
     assert open_example("wake")["LDMD"][2] == pytest.approx(0.25, abs=1e-3)
 
 
+def test_example_spring(open_example):
+    """The solver's own forces give 0.0309 and −0.0663 per unit depth."""
+    found = open_example("spring")
+    for name, power in (("Gaining", 0.0309), ("Losing", -0.0663)):
+        by_mode = found[f"{name} power"]
+        assert max(by_mode, key=abs) / power > 0.7 and sum(by_mode) == pytest.approx(power, rel=0.1)
+
+
 def test_example_cavity(open_example):
     assert 0.12 <= open_example("cavity_re7000")["LDMD"][0] <= 0.15
 
@@ -133,7 +141,9 @@ def test_example_cylinder(open_example):
         assert np.linalg.norm(wave - wave[mirror]) < 0.02 * np.linalg.norm(wave)
 
 
-@pytest.mark.parametrize(("pattern", "limit"), [("wake*", 8e6), ("[!w]*", 1e6), ("wav*", 5e6)])
+@pytest.mark.parametrize(
+    ("pattern", "limit"), [("wake*", 8e6), ("[cg]*", 1e6), ("spring*", 4e6), ("wav*", 5e6)]
+)
 def test_the_data_is_small(pattern, limit):
     data = ROOT / "example_states" / "data"
     files = [*data.glob(f"{pattern}.*"), *data.glob(f"{pattern}/*")]

@@ -185,6 +185,28 @@ def test_the_tutorial(user, macros, tmp_path):
     assert seen[6]["sources"] == ["FTLE", "Ridges"] and "The mesh limits it" in output
 
 
+def test_loads_and_the_mean_cycle(user, macros, tmp_path):
+    spring, look = ROOT / "example_states" / "data" / "spring_gaining.pvd", macro("look")
+    pause = [("menubar", "pause", "1500")]
+    loads = [(f"{FIELDS}/Loads/ArraySelectionWidget", "setCheckState", "1.0,2")]
+    steps = [
+        with_file("actionFileOpen", "FileOpenDialog", spring) + APPLY + add_filter("PhaseAverage"),
+        APPLY + pause,
+        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY + pause,
+        loads + APPLY,
+    ]
+    events = [event for step in steps for event in step + look]
+    output = play(user, tmp_path, events)
+    looks = [json.loads((tmp_path / f"look{i}.json").read_text()) for i in range(len(steps))]
+    active = [json.loads((tmp_path / f"look{i}.active").read_text()) for i in range(len(steps))]
+    charts = [{(s["source"], s["x"], *s["y"]) for s in seen if s["port"] == 1} for seen in looks]
+    assert active[0]["steps"] == 61 < active[1]["steps"] and output.count("Cycle is 5.") == 1
+    assert charts[1] == {("PhaseAverage", "Cycle", "Distance")}
+    assert ("LDMD", "Frequency", "EnergyFraction") in charts[2]
+    assert ("LDMD", "PowerRank", "Power") in charts[3]
+    assert re.match(r"Mode 2, f = 0\.1[78].*, power \+0\.02", *active[3]["captions"])
+
+
 def test_a_good_apply_after_a_failed_one_gives_the_same_picture(user, macros, tmp_path):
     wake = ROOT / "example_states" / "data" / "wake.pvd"
     events = with_file("actionFileOpen", "FileOpenDialog", wake) + APPLY + add_filter("LDMD")

@@ -129,7 +129,10 @@ def test_what_a_filter_keeps_does_not_lead_back_to_it(algorithm):
 
 @pytest.mark.parametrize("algorithm", lma_filters.algorithms())
 def test_each_property_is_a_typed_setting(algorithm):
-    declared, hints = properties(algorithm), typing.get_type_hints(algorithm.settings_class)
+    declared, hints = (
+        properties(algorithm, offered=False),
+        typing.get_type_hints(algorithm.settings_class),
+    )
     assert {field.name for field in fields(algorithm.settings_class)} == set(declared)
     for name, hint in hints.items():
         if typing.get_origin(hint) is typing.Literal:

@@ -85,7 +85,7 @@ class Loads:
             on_faces[:, span] = each[:shown]
         *by_mode, of_mean = self.comm.sum(power).tolist()
         direct = float(self._weights @ self.history()["Power"])
-        self._tell(np.array(by_mode), direct, of_mean, reporter)
+        self._tell(np.array(by_mode), direct, of_mean, shown, reporter)
         summed = on_faces.reshape(shown, on_faces.shape[1] // len(self.signs), len(self.signs))
         return Split(
             _ranked(np.array(by_mode)) | self._forces(modes, steady),
@@ -106,7 +106,9 @@ class Loads:
         polar = (("", np.abs), ("Phase", np.angle))
         return {name + ending: of(z) for name, z in columns.items() for ending, of in polar}
 
-    def _tell(self, by_mode: Array, direct: float, of_mean: float, reporter: Reporter) -> None:
+    def _tell(
+        self, by_mode: Array, direct: float, of_mean: float, shown: int, reporter: Reporter
+    ) -> None:
         power = self.totals[:, :, -1]
         if not power.any():
             return
@@ -117,6 +119,7 @@ class Loads:
         text += f" The modes give {by_mode.sum():.4g}, and the remainder is {remainder:.3g}"
         text += f", of which the mean stresses give {of_mean:.3g}." if of_mean else "."
         text += f" Mode {first + 1} has the most: {by_mode[first]:.4g}."
+        text += " Raise Modes to see it." * (first >= shown)
         if np.abs(by_mode).sum() > _CANCELLING * abs(direct):
             text += (
                 " The modes' powers largely cancel. Modes of one frequency, such as a pair of "

@@ -104,7 +104,7 @@ class Basis:
             reporter.warn(
                 "modes",
                 f"The modes do not store their weights, and under {kind} weights their inner "
-                f"products are {miss:.2%} off. So they had others. Run {self.expansion.kind} again.",
+                f"products are {miss:.2%} off. Run {self.expansion.kind} again, to store them.",
             )
 
     def _tried(self, uniform: bool) -> tuple[float, dict[bool, Array]]:

@@ -227,7 +227,7 @@ class Projection(Consumer[Output]):
     def _tell(self, share: float, keeps_rates: bool) -> None:
         basis = self._basis
         has_mean = basis.mean(basis.expansion.variables[0], False) is not None
-        energy = "energy about their own mean" if has_mean else "energy, with its mean"
+        energy = "energy about the modes' mean" if has_mean else "energy, with its mean"
         text = f"The {basis.count} mode(s) hold {share:.2%} of the input's {energy}."
         if keeps_rates:
             text += " The coefficients keep the modes' frequencies and growth rates."

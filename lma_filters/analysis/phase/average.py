@@ -45,7 +45,7 @@ class Average:
         self._cycles = cycles = Cycles(window.elapsed, period, points)
         self._phases = s.phases or cycles.steps
         self.times = output_times(s, window, period)
-        self._movable, self._tracks = movable, [*record.tracks, *filter(None, [record.motion])]
+        self._movable, self._tracks = movable, [*record.tracks, *filter(None, [record.mesh_motion])]
         held = sum(track.store.shape[1] for track in self._tracks)
         values = held * (len(window.elapsed) + len(self.times) * (3 if self._is_mean else 1))
         self._storage = Storage(values, s.memory_limit, s.scratch_folder, record.spare)
@@ -71,8 +71,8 @@ class Average:
     def _endings(self, track: Track) -> dict[str, int]:
         """Return the ending and the width of each array that is stored for a track."""
         width = track.part.width
-        if track is self._record.motion:
-            return {"": width}
+        if track is self._record.mesh_motion:
+            return {"": width} if self._record.motion else {}
         endings = {"": width, "_RMS": width} if self._is_mean else {"": width}
         stress = {"_Stress": len(_PAIRS[0])} if self._is_mean and track.is_velocity else {}
         return (endings if track.is_given else {}) | stress
@@ -142,8 +142,8 @@ class Average:
                 ending: results.steps[ending].get(index).reshape(rows, width)
                 for ending, width in self._endings(track).items()
             }
-            if track is record.motion:
-                points = record.points + found[""] if self._movable else None
+            if track is record.mesh_motion:
+                points = record.points + found[""] if found and self._movable else None
                 continue
             if title == record.leading.part.title and found and not place:
                 valid = valid & np.isfinite(next(iter(found.values()))).all(axis=1)

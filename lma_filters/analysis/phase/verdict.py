@@ -70,19 +70,23 @@ def tell_of_cycles(
     if (rest := window.duration - count * cycles.period) > cycles.rounding:
         text += f", and the last {rest:.3g} of the window has no say"
     reporter.note("cycles", f"{text}. {locked:.1%} of the fluctuations of '{title}' repeat.")
+    off = np.nanmean(energies[-1].distances(cycles)) if record.mesh_motion else np.inf
     if locked < _ABOVE_CHANCE / count:
-        reporter.warn(
-            "cycles",
-            f"Little of '{title}' is locked to Cycle {cycles.period:.7g}: any {count} cycles have "
-            f"{1 / count:.0%} in common by chance. Check Cycle, or lengthen Duration.",
+        text = (
+            f"Little of '{title}' is locked to Cycle {cycles.period:.7g}: any {count} cycles may "
+            f"have {1 / count:.0%} in common by chance."
         )
+        if off <= _MESH_REPEATS:  # The mesh bears the period out.
+            reporter.note("cycles", f"{text} More of them would give a cleaner mean.")
+        else:
+            reporter.warn("cycles", f"{text} Check Cycle, or lengthen Duration.")
     elif distances[0] > max(_STANDS_OUT * np.nanmedian(distances[1:]), _NOTABLE):
         reporter.warn(
             "cycles",
             f"The first cycle is {distances[0]:.0%} off the mean one, and the others "
             f"{np.nanmedian(distances[1:]):.0%}. If that is a start-up, set a later Start Time.",
         )
-    if record.motion and (off := np.nanmean(energies[-1].distances(cycles))) > _MESH_REPEATS:
+    if record.motion and off > _MESH_REPEATS:
         reporter.warn(
             "mesh",
             f"The mesh does not repeat with Cycle {cycles.period:.7g}: it is off by {off:.0%} of "

@@ -147,7 +147,8 @@ class Boundary:
         """Judge the `outer` faces. Thin bodies are looked for once a wall seems to have a hole."""
         outer, positions = self.outer, self._positions
         verdict = judge(self.pieces, found, self.faceting, error, self._is_thin[outer])
-        if self._knows_thin_bodies or not self._comm.any(verdict.is_hole.any()):
+        has_hole = positions.values.size and verdict.is_hole.any()  # A lattice is never measured.
+        if self._knows_thin_bodies or not self._comm.any(has_hole):
             return verdict
         x = positions.values[positions.slots[0]]
         corners, behind = (x[nodes[outer], :3] for nodes in (self.nodes, self.inner))

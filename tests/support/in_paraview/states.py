@@ -13,6 +13,8 @@ for (name, _), source in pv.GetSources().items():
         facts[name] = column(source, "Eigenvalue")[:20]
     elif kind == "LDMD":
         facts[name] = column(source, "Frequency")
+        if source.Loads:
+            facts[name + " power"] = column(source, "Power")
         names = sorted(a.Name for a in source.PointData if a.Name.endswith("_Magnitude"))
         sizes = [array(source, name).round(4) for name in names[:6]]
         facts[name + " modes"] = {"points": points(source), "sizes": sizes}
