@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # These only let editors complete the names.
     from .filters.phase_average import PhaseAverage as PhaseAverage
     from .filters.projection import ModalProjection as ModalProjection
     from .filters.reconstruction import ModalReconstruction as ModalReconstruction
+    from .filters.residence_time import ResidenceTime as ResidenceTime
     from .filters.ridges import Ridges as Ridges
     from .filters.tracer import LagrangianTracer as LagrangianTracer
     from .pipeline.result import Result as Result

@@ -14,6 +14,7 @@ class Listed(NamedTuple):
 ALGORITHMS = {
     "DoubleGyre": Listed("double_gyre"),
     "LagrangianTracer": Listed("tracer", "trace", "carry particles with the flow"),
+    "ResidenceTime": Listed("residence_time", "residence-time", "how long the fluid stays"),
     "LPOD": Listed("lpod", "lpod", "proper orthogonal decomposition"),
     "LDMD": Listed("ldmd", "ldmd", "dynamic mode decomposition"),
     "LSPOD": Listed("lspod", "lspod", "spectral proper orthogonal decomposition"),

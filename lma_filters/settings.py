@@ -8,6 +8,7 @@ from typing import Literal
 Coordinates = Literal["auto", "cartesian", "geographic"]
 WEIGHTS = ("volume", "mean-volume", "uniform")  # Any other value of Weights is an array's name.
 MESH_DISPLACEMENT = "MeshDisplacement"  # If the input has no such array, it is made from the mesh.
+SPEED, STRAIN_RATE = "Speed", "StrainRate"  # These are likewise made from the velocity.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,24 @@ class FlowSettings:
 def runs_backward(s: object) -> bool:
     """Say whether a filter with these settings goes through time backward."""
     return isinstance(s, FlowSettings) and s.direction == "backward"
+
+
+@dataclass(frozen=True)
+class TracerSettings(FlowSettings):
+    integrate: tuple[str, ...]
+    release_interval: float | None
+    lines: Literal["none", "pathlines", "streaklines"]
+
+    @property
+    def is_dye(self) -> bool:
+        """The output is new points or lines, and not the seeds' own mesh."""
+        return bool(self.release_interval) or self.lines != "none"
+
+
+@dataclass(frozen=True)
+class ResidenceSettings(FlowSettings):
+    region: str | None
+    integrate: tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ A setting has one name in four spellings: the keyword and attribute `start_time`
 choices are capitalised (`"Backward"`), and an empty field stands for `None`, as does 0 where 0 is
 no valid value. ParaView has some more drop-down lists: `VelocityX`, `VelocityY` and `VelocityZ`
 give a velocity as scalars while `Velocity` is Automatic, `Array2` to `Array4` add arrays to
-`Array`, and `WeightArray` picks an array as `weights`. Its `Mode` only chooses what is shown.
+`Array`, and `WeightArray` picks an array as `weights`. `MeshDisplacement` adds that array to
+`Array`, or takes its place. Its `Mode` only chooses what is shown.
 
 Results are point arrays on the reference mesh, in the type and block structure of the Seeds input
 or else of the input. With `seed_resolution` or `seed_bounds` they are on an image. A missing result
@@ -49,10 +50,14 @@ def section(algorithm: Any) -> list[str]:
     if algorithm.__name__ in commands:
         facts.append(f"Command: `lma {commands[algorithm.__name__]}`.")
     if algorithm.input_ports:
-        facts.append(f"Inputs: {', '.join(algorithm.input_ports)}.".replace(", ", "; optional: "))
+        needed = [port for port in algorithm.input_ports if port in ("Input", "Modes")]
+        optional = ", ".join(algorithm.input_ports[len(needed) :])
+        facts.append(f"Inputs: {', '.join(needed)}{f'; optional: {optional}' * bool(optional)}.")
     for base, title in SHARED.items():
         if issubclass(algorithm, base):
-            facts.append(f"Takes the [{title.lower()}](#{title.lower().replace(' ', '-')}).")
+            but = ", ".join(f"`{name}`" for name in algorithm.without if name in vars(base))
+            link = f"[{title.lower()}](#{title.lower().replace(' ', '-')})"
+            facts.append(f"Takes the {link}{f', but not {but}' * bool(but)}.")
     example = (inspect.getdoc(algorithm) or "").partition("\n\n")[2]
     lines = [f"## {algorithm.label}", "", summary(algorithm), "", " ".join(facts), ""]
     lines += ["```python", example, "```", ""]

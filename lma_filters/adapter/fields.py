@@ -57,9 +57,12 @@ class Fields:
 
     def on_patches(self, patches: Patches, data: Any, name: str, width: int) -> Array:
         """Return an array's values [patch cell, component], with NaN where there are none."""
-        values = patches.values(data, name, width)
-        self._blank_fill_value(values, floats=True)
-        return values
+
+        def blanked(own: Array) -> Array:
+            self._blank_fill_value(values := own.astype(float), own.dtype.kind == "f")
+            return values
+
+        return patches.values(data, name, width, blanked)
 
     @property
     def has_patches(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
@@ -26,6 +26,9 @@ from .blocks import (
     mesh_arrays,
     without_patches,
 )
+
+if TYPE_CHECKING:  # The filters import this file before they need numba.
+    from ..mesh.connectivity.lists import Lists
 
 
 def _bare(block: Any, movable: bool = False) -> Any:
@@ -122,15 +125,21 @@ def with_arrays(
     return filled
 
 
-def polydata(points: Array, cells: Array, arrays: Mapping[str, Array]) -> Any:
-    """Return segments or triangles [cell, corner] with point arrays, the first of them active."""
+def polydata(points: Array, cells: Array | Lists, arrays: Mapping[str, Array]) -> Any:
+    """Return cells with point arrays, the first of them active.
+
+    The cells are vertices, segments or triangles [cell, corner], or lists that are lines.
+    """
     result, places, lists = vtkPolyData(), vtkPoints(), vtkCellArray()
     places.SetData(as_vtk(points))
     result.SetPoints(places)
-    offsets = cells.shape[1] * np.arange(len(cells) + 1)
-    lists.SetData(*(as_vtk(ids.astype(np.int64).ravel()) for ids in (offsets, cells)))
-    (result.SetLines if cells.shape[1] == 2 else result.SetPolys)(lists)
-    return with_arrays(result, dict(arrays), active=next(iter(arrays)))
+    corners, parts = 2, cells
+    if not isinstance(cells, tuple):
+        corners = cells.shape[1]
+        parts = corners * np.arange(len(cells) + 1), cells  # type: ignore[assignment]
+    lists.SetData(*(as_vtk(ids.astype(np.int64).ravel()) for ids in parts))
+    (result.SetVerts, result.SetLines, result.SetPolys)[corners - 1](lists)
+    return with_arrays(result, dict(arrays), active=next(iter(arrays), None))
 
 
 def set_field_data(data: Any, entries: Mapping[str, Any]) -> None:

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..errors import LMAError
 from ..mesh.boundary.thin_walls import OnPatches, Velocities, mark_thin_walls
 from ..mesh.geometry import Geometry, Topology
+from ..mesh.weld import first_at_place
 from ..series.source import Wanted, WantedLoads
 from ..series.step import Wall
 from .boundary.patches import REST, Patches
@@ -144,6 +145,16 @@ class StepArrays:
             patches = Patches(self.data, self.rest)
             mesh.loaded = WallFaces(patches, self.rest, wanted.blocks, mesh.seams)
         return mesh.loaded
+
+    def displacement(self, name: str) -> Array:
+        """Return a displacement. A block that is not in use and lacks it goes with the flow's."""
+        moves, layouts = self.points(name), self.mesh.layouts
+        if all(self.mesh.active) or not np.isnan(moves).any():
+            return moves
+        is_active = np.repeat(self.mesh.active, [part.point_count for part in layouts])[:, None]
+        return np.where(
+            is_active | ~np.isnan(moves), moves, np.nan_to_num(moves[first_at_place(self.rest)])
+        )
 
     def velocity(self, in_cells: bool) -> Array:
         """Return the velocity [cell or point, 3]."""

@@ -114,7 +114,7 @@ class StepReader:
         if wanted.samples:
             arrays.find_seams()
         if (name := wanted.displacement) is not None:
-            moves = arrays.points(name)
+            moves = arrays.displacement(name)
             moved = rest.points + self.in_space(moves, rest, name).astype(float)
             rounding = max(rest.rounding, float(np.finfo(moves.dtype).eps) * bool(arrays.parts))
             geometry = self._placed(mesh.topology, mesh.geometry, moved, rounding, where)
@@ -160,6 +160,8 @@ class StepReader:
         topology.undeclared = kind_of_the_rest(wanted)
         if {*wanted.walls, *wanted.outlets} - {REST} and topology.dimension > 1:
             topology.declared = Patches(data, geometry).declared(wanted, self._warn)
+        if wanted.patches and topology.dimension > 1:
+            topology.patches = Patches(data, geometry).points_by_name()
 
     def _mesh(
         self, parts: list[Any], layouts: list[Layout], active: list[bool], dimension: int

@@ -17,6 +17,7 @@ from ..stream.frame import Frame
 from ..stream.stream import Stream
 from ..stretching.exponents import EXTENDED, TRACED, UNKNOWN, Stretching, stretching
 from ..stretching.neighbourhoods import LastNeighbourhoods
+from ..stretching.scattered import scattered_stretching
 from ..stretching.stencil import regular_stencil
 from ..stretching.thin_walls import ThinWalls
 from ..tracing.composition import Composer
@@ -157,14 +158,19 @@ class Exponents(Consumer[Stretching]):
 
 
 class TracedExponents(Consumer[Stretching]):
-    """The same for the tracer's output, whose points are the flow map already."""
+    """The same for traced or measured particles, whose points are the flow map already."""
 
     def __init__(self, frame: Frame, reused: Reused, mark: Traced, directions: bool) -> None:
         super().__init__(frame)
         self._reused, self._mark, self._directions = reused, mark, directions
 
     def start(self) -> None:
-        if self.frame.plan.has_seeds or self.frame.seeds.topology.dimension == 0:
+        plan = self.frame.plan
+        if plan.has_seeds and plan.frame.measured:
+            raise LMAError(
+                "FTLE of measured tracks is on the tracks themselves. Take the Seeds away."
+            )
+        if plan.has_seeds or (self.frame.seeds.topology.dimension == 0 and not plan.frame.measured):
             raise LMAError(
                 "The input comes from Lagrangian Tracer, so FTLE can use only its cells, and no "
                 "Seeds. Connect FTLE to the tracer's input instead."
@@ -177,7 +183,11 @@ class TracedExponents(Consumer[Stretching]):
             self._ends.append(snapshot.values(lambda step: step.geometry.points))
 
     def finish(self) -> Stretching:
-        frame, (start, end) = self.frame, self._ends
+        frame, (start, end), space = self.frame, self._ends, self.frame.plan.space
+        duration = frame.end - frame.begin
+        if frame.plan.frame.measured:
+            found = scattered_stretching(start, end - start, space, duration, self._directions)
+            return found._replace(directions=space.components(start, found.directions))
         seeds, quality = frame.seeds.points, _quality(frame.status, self._mark.extend)
         around = self._reused.neighbourhoods.of(frame.seeds, flatten=True)
         # Points that started together and have parted were on the two sides of a wall.
@@ -186,9 +196,8 @@ class TracedExponents(Consumer[Stretching]):
         gaps, ways = np.linalg.norm([moved - moved[first], moved], axis=2)
         is_apart = gaps > _APART * ways + frame.seeds.slack
         quality[np.isin(first, first[is_apart])] = UNKNOWN
-        duration = frame.end - frame.begin
         found = around.stretching(seeds, moved, quality, duration, self._directions)
-        return found._replace(directions=frame.plan.space.components(seeds, found.directions))
+        return found._replace(directions=space.components(seeds, found.directions))
 
 
 def _lie_along(frame: Frame, normal: Array | None) -> bool:

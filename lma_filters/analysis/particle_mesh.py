@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 from ..frames.traced import Traced
@@ -12,21 +13,24 @@ from ..stream.losses import tell_of_losses
 from ..stream.output import Output
 from ..tracing.tracer import Tracer
 from .accuracy.fields import PositionError
-from .playback import Playback
+from .playback import SeedPlayback
+from .transport.integrals import PathIntegrals
 
 _OWN_ARRAYS = ("Displacement", "Status", "ExitTime", "Boundary")
 
 
-class ParticleMesh(Playback):
+class ParticleMesh(SeedPlayback):
     """Gives the particles at any time, with every array of the input sampled on them."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, integrate: Sequence[str]) -> None:
         super().__init__(frame)
+        self._integrals = PathIntegrals(frame, integrate)
         self._error = PositionError(frame) if frame.plan.settings.estimate_error else None
 
     def start(self) -> Tracer:
         tracer = super().start()
         self._boundary_at_start = tracer.at_boundary()
+        self._integrals.begin(tracer)
         return tracer
 
     def output(self, elapsed: float) -> Output:
@@ -34,7 +38,8 @@ class ParticleMesh(Playback):
         frame.restart_progress()
         abreast([self.towards(elapsed), *(self._error.towards(elapsed) if self._error else ())])
         tracer, arrays = self.reached(), {}
-        own = (*_OWN_ARRAYS, "PositionError") if self._error else _OWN_ARRAYS
+        integrals = self._integrals.arrays(tracer.carried) if self._integrals.loader else {}
+        own = (*_OWN_ARRAYS, *integrals, *["PositionError"] * bool(self._error))
         for name, values in frame.stream.series.nearest(tracer.elapsed).arrays.items():
             sampled = tracer.sample(partial(array_of, name)).astype(values.dtype, copy=False)
             arrays[f"{name}_Input" if name in own else name] = sampled
@@ -43,6 +48,7 @@ class ParticleMesh(Playback):
         arrays["ExitTime"] = window.start + window.sign * tracer.lost_at
         own_mesh = tracer.region.geometry.piece.topology is frame.seeds.topology
         arrays["Boundary"] = tracer.boundary_kinds() if own_mesh else self._boundary_at_start
+        arrays |= integrals
         tell_of_losses(frame.reporter, plan, status, None, "The array Status tells which.")
         self.trajectories.tell_of_boundary(tracer)
         frame.stream.report((frame.begin, elapsed))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,23 +14,34 @@ from ..tracing.tracer import Tracer
 _MOST_CHECKPOINTS = 12  # Halving the way, that is enough for 4,096 snapshots.
 
 
-class Playback:
+class State(Protocol):
+    """Particles at one time, such as a `Tracer`."""
+
+    def copy(self) -> Any: ...
+
+    def towards(self, elapsed: float) -> Iterator[float]: ...
+
+
+T = TypeVar("T", bound=State)
+
+
+class Playback(Generic[T]):
     """A pass that stops and goes on with an animation, and can go back.
 
     The particles at a time do not depend on the times that were asked for before.
     """
 
     def __init__(self, frame: Frame) -> None:
-        self.frame, self.trajectories = frame, Trajectories(frame)
-        self._states: dict[int, Tracer] = {}  # by snapshot
+        self.frame = frame
+        self._states: dict[int, T] = {}  # by snapshot
         self._newest = 0
-        self._reached: Tracer | None = None
+        self._reached: T | None = None
 
-    def start(self) -> Tracer:
+    def start(self) -> T:
         """Return the particles at the window's start."""
-        return self.trajectories.from_seeds()
+        raise NotImplementedError
 
-    def reached(self) -> Tracer:
+    def reached(self) -> T:
         """Return the particles at the time that `towards` has just reached."""
         tracer, self._reached = self._reached, None
         assert tracer is not None
@@ -60,3 +72,14 @@ class Playback:
             state = state.copy()
             yield from state.towards(elapsed)
         self._reached = state
+
+
+class SeedPlayback(Playback[Tracer]):
+    """That of one particle from each seed."""
+
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame)
+        self.trajectories = Trajectories(frame)
+
+    def start(self) -> Tracer:
+        return self.trajectories.from_seeds()

@@ -53,7 +53,7 @@ class LSPOD(Decomposition[LSPODSettings]):
         (
             2,
             "ForceX ForceXPhase ... MomentZ",
-            "With `loads`: r.m.s. amplitude, and phase.",
+            "With `loads`: amplitude and phase.",
         ),
         (3, "Time LSPOD_001_Re _Im ...", "A mode's part of a snapshot is Re(coefficient × mode)."),
         (3, *LOAD_HISTORY),
@@ -140,7 +140,17 @@ class LSPOD(Decomposition[LSPODSettings]):
         expansion = Expansion(self.label, recording.titles, window.times, coefficients, bins=bins)
         spectrum = {**fit.spectrum, **(recording.loads.by_bin(blocks) if recording.loads else {})}
         dynamics = partial(Dynamics.of_spod, coefficients, fit.mixes)
-        return recording.output(fields, [spectrum, fit.listing], expansion, dynamics)
+        output = recording.output(fields, [spectrum, fit.listing], expansion, dynamics)
+        if recording.loads and (power := spectrum["Power"]).any():
+            first = int(np.argmin(spectrum["PowerRank"]))
+            self.reporter.note(
+                "power",
+                "That counts the modes on the mesh alone. Of all bins, the one at "
+                f"{first * width:.4g} has the most power: {power[first]:.4g}."
+                + " Name it in Frequencies to see its modes."
+                * (first not in fit.bins),
+            )
+        return output
 
 
 def _blocks(s: LSPODSettings, window: Window) -> tuple[Blocks, float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from ..pipeline.flow_filter import StoringFilter
 from ..pipeline.properties import Choice
 from ..pipeline.result import Result
 from ..series.source import Inputs
+from ..series.timeline import Timeline
 from ..settings import ProjectionSettings
 from ..stream.consumer import consume
 from ..stream.output import Output
@@ -91,9 +93,14 @@ class ModalProjection(StoringFilter[ProjectionSettings]):
         from ..frames.traced import frame_for
         from ..stream.planning import planned
 
-        recorded, flow = basis.recorded, self.input()
+        recorded, flow = basis.recorded, self.flow()
         arrays, relative = in_input(recorded.arrays, widths), recorded.subtract_mesh_velocity
         needs = Needs(basis.frame, None in recorded.arrays, arrays, time_unit=relative)
+        cure = "The seeds are the modes' points: give modes of a mesh that overlaps this one."
+        needs = needs._replace(takes_steady=True, seeds_cure=cure)
+        if Timeline.of(flow, s).steady and basis.frame != "material":
+            self.reporter.note("duration", "The input has one step, which both rows of Time have.")
+            s = replace(s, snapshots=2, duration=s.duration or 1)
         plan = partial(planned, frame_for(flow, needs), s=s, needs=needs, reporter=self.reporter)
         frame = plan(inputs=Inputs(flow))
         if basis.lies_on(frame):

@@ -23,6 +23,8 @@ from ..stream.plan import FrameNeeds, Needs
 from . import frame_class
 from .mesh import MeshFrame
 
+TRACKS = "LMA_Tracks"  # Measured tracks have this field data, besides the tracer's mark.
+
 
 class Traced(NamedTuple):
     """What the tracer says of its output."""
@@ -93,12 +95,32 @@ class TracedFrame(MeshFrame):
             tell_of_losses(self.reporter, self.plan, self.status, self.reliance)
 
 
+class TrackFrame(TracedFrame):
+    """It follows measured tracks. One of their columns may be named Status, and is not ours."""
+
+    needs = FrameNeeds(on_own_points=True, traced=True, measured=True)
+
+    def values(self, elapsed: float, of: Of) -> Array:
+        return MeshFrame.values(self, elapsed, of)
+
+
 def frame_for(flow: Source, needs: Needs) -> type[Frame]:
     """Return the frame that an analysis asks for, or the traced one if the input calls for it."""
     word = needs.frame or "material"
     asked = frame_class(word)
     if Traced.on(flow) is None:
         return asked
+    if flow.field_data(TRACKS):
+        if (
+            needs.refuses_traced
+            or needs.sliding
+            or not (asked.needs.traces or asked.needs.on_own_points)
+        ):
+            raise LMAError(
+                "The input is measured tracks, which give no flow between them. Use LPOD, LDMD or "
+                "LSPOD in the Material frame, or FTLE without Sliding and Estimate Error."
+            )
+        return TrackFrame
     if needs.refuses_traced:
         raise LMAError(needs.refuses_traced)
     if not (asked.needs.traces or asked.needs.on_own_points):

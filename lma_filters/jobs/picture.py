@@ -175,6 +175,26 @@ def draw_cycles(axes: Any, result: Result) -> None:
     axes.locator_params("x", integer=True)
 
 
+def draw_washout(axes: Any, result: Result) -> None:
+    (_, times), *shares = result.columns("washout").items()
+    for name, share in shares:
+        axes.plot(times, share, label=name)
+    axes.set(title="Washout", xlabel="Time", ylabel="Share of the fluid", ylim=(0, 1.02))
+    axes.legend(fontsize="small")
+
+
+def draw_dye(axes: Any, result: Result) -> None:
+    """Draw the points of dye or of lines, coloured by their age."""
+    points = result.points[:: len(result.points) // 200_000 + 1]
+    spans = np.ptp(points, axis=0) if len(points) else np.zeros(3)
+    x, y = points[:, np.sort(np.argsort(-spans, kind="stable")[:2])].T
+    drawn = axes.scatter(
+        x, y, c=result["Age"][:: len(result.points) // 200_000 + 1], s=3, linewidths=0
+    )
+    axes.set(title="Particles at the end, by their age", aspect="equal")
+    axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
+
+
 def new_figure(panels: int) -> tuple[Figure, list[Any]]:
     """Return a figure and its panels' axes, in up to two columns."""
     columns = min(panels, 2)
@@ -190,6 +210,8 @@ def save_summary(result: Result, path: Path) -> None:
     """Save one picture, with panels chosen by what the result holds."""
     modes = own_modes(result.keys(), field_data(result.mesh, EXTENDED) or ())
     fields = modes[:_SHOWN_MODES] if result.tables else []
+    if residuals := [name for name in result.keys() if name.startswith("Residual")]:  # noqa: SIM118
+        fields = [*fields[: _SHOWN_MODES - 1], residuals[0]]
     others = []
     if "spectrum" in result.tables:
         others.append(draw_spectrum)
@@ -199,10 +221,16 @@ def save_summary(result: Result, path: Path) -> None:
             others.append(draw_ritz_values if "RitzReal" in result.spectrum else draw_coefficients)
     elif "ExitTime" in result:
         others.append(draw_particles)
+    elif "ReleaseTime" in result:
+        others.append(draw_dye)
     elif "RidgeId" in result:
         others.append(draw_ridges)
     else:
-        fields, others = result.keys()[:1], [draw_cycles] * ("cycles" in result.tables)
+        charts = {"cycles": draw_cycles, "washout": draw_washout}
+        fields, others = (
+            result.keys()[:1],
+            [charts[name] for name in result.tables if name in charts],
+        )
     figure, panels = new_figure(len(fields) + len(others))
     for name in fields:
         draw_field(panels.pop(0), result.mesh, name, diverging=name in modes)

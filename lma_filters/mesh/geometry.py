@@ -46,6 +46,7 @@ class Topology:
     # What the user says that the boundary's faces are, or 0 to tell them by the flow:
     declared: Array | None = None  # uint8 [cell, face], plus THIN on a thin wall
     undeclared: int = 0  # the rest
+    patches: dict[str, Array] | None = None  # If asked for, the points on each boundary block.
     # If it has thin walls, a number [point] that tells their sides apart, and is 0 elsewhere:
     sides: Array | None = None
     least_depth: float | None = field(default=None, init=False)  # kept by `weld.py`

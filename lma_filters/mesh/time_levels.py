@@ -57,6 +57,11 @@ def constant_levels(values: Array, slot: int = 0) -> TimeLevels:
     return TimeLevels(values, np.full(MOST_LEVELS, slot, np.int64), 1, _weightings((0.0,)))
 
 
+def levels_in(values: Array, slots: Array, thetas: Sequence[float]) -> TimeLevels:
+    """The first of some `slots` [MOST_LEVELS] of `values`, one for each θ."""
+    return TimeLevels(values, slots, len(thetas), _weightings(tuple(thetas)))
+
+
 class LevelBuffer:
     """Slots of nodal values, each filled once for its owner and reused when that is done with."""
 
@@ -87,8 +92,9 @@ class LevelBuffer:
         """TimeLevels for `owners`, and what `fill(owner, slot)` returned when each came in."""
         slots = [self.slot(owner, fill) for owner in owners]
         padded = np.array(slots + slots[-1:] * (MOST_LEVELS - len(slots)), np.int64)
-        levels = TimeLevels(self.values, padded, len(slots), _weightings(tuple(thetas)))
-        return levels, [self._findings[slot] for slot in slots]
+        return levels_in(self.values, padded, thetas[: len(slots)]), [
+            self._findings[slot] for slot in slots
+        ]
 
 
 def aligned_empty(shape: tuple[int, ...]) -> Array:

@@ -165,6 +165,12 @@ class HandOver(Ownership):
         result[seeds - self._first] = values
         return result
 
+    def by_particle(self, particles: Particles, values: Array) -> Array:
+        homes = np.searchsorted(self._firsts, particles.seed, "right") - 1
+        asking, seeds, rows = self.comm.exchange(homes, particles.seed, np.arange(len(homes)))
+        _, rows, found = self.comm.exchange(asking, rows, values[seeds - self._first])
+        return np.asarray(found[np.argsort(rows)])
+
     def sample(
         self, region: Region, particles: Particles, values: Array, worst_status: int = LEFT
     ) -> Array:

@@ -29,6 +29,7 @@ SPECTRA = {
     "LSPOD": Chart("Frequency", "Energy", "Frequency", "Energy", line=True),
     "ModalProjection": Chart("Mode", "EnergyFraction", "Mode", "Energy fraction", line=True),
     "PhaseAverage": Chart("Cycle", "Distance", "Cycle", "Distance from the mean", True, log=False),
+    "ResidenceTime": Chart("Time", "Remaining", "Time", "Share of the fluid", True, log=False),
 }
 RANKING = Chart("PowerRank", "Power", "Rank", "Power into the wall", line=False, log=False)
 _HAD_LOADS = "lma.had loads"  # on a display: whether its filter had Loads when it was last drawn
@@ -99,9 +100,10 @@ def _is_alone(view: Any) -> bool:
 
 def plot(display: Any, view: Any, chart: Chart) -> None:
     """Both are vtkSMProxy."""
-    show_series(display, chart.x, [chart.y], chart.line, markers=True)
+    outlets = [name for name in _series(display) if name.startswith("Left_")]
+    show_series(display, chart.x, [chart.y, *outlets], chart.line, markers=chart.x != "Time")
     if _is_alone(view):
-        label_axes(view, chart.x_title, chart.y_title, chart.log, legend=False)
+        label_axes(view, chart.x_title, chart.y_title, chart.log, legend=bool(outlets))
         _set(view, "BottomAxisUseCustomRange", int(chart is RANKING))
         if chart is RANKING:
             _set(view, "BottomAxisRangeMinimum", 0.0)

@@ -37,7 +37,7 @@ def legend_of(output: Output, backward: bool, comm: Communicator) -> Legend:
         return _of_modes(output, comm)
     fields = {}
     if (
-        output.active in ("FTLE", "LAVD")
+        output.active in ("FTLE", "LAVD", "ResidenceTime")
         and "LMA_Duration" in output.facts
         and output.points is None
     ):

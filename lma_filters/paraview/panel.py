@@ -38,9 +38,10 @@ _INPUT_HELP = {
     "Input": "The data to analyse.",
     "Seeds": "Optional. The points to start from; without it, the input's own points.",
     "MovingMesh": "Optional. The modes' mesh over time: a reader, or a Lagrangian Tracer.",
+    "Surface": "Optional. A closed surface, which may move. Only the time inside it counts.",
     "Modes": "The Modes port of LPOD or LDMD, or a file that was saved from it.",
 }
-_FIRST_SECTIONS = ("Decomposition", "Projection", "Phase Average")
+_FIRST_SECTIONS = ("Decomposition", "Projection", "Phase Average", "Residence")
 # A list of arrays offers only the input's own, so this one is chosen beside it.
 DISPLACEMENT_CHOICES = ("No", "With the Arrays", "Alone")
 

@@ -27,7 +27,7 @@ from ..pipeline.properties import (
     Weights,
     properties,
 )
-from ..pipeline.sources.file_reader import CFNetCDFReader, FileReader, PIVReader
+from ..pipeline.sources.file_reader import CFNetCDFReader, FileReader, PIVReader, TrackReader
 from ..readers.listening import producers
 from ..series.source import CellArrayName, PointArrayName
 from ..settings import MESH_DISPLACEMENT, FTLESettings, runs_backward
@@ -207,7 +207,7 @@ def _proxy(algorithm: Any) -> Any:
     return register(**options)(smhint.xml(hints_xml(algorithm))(proxy))
 
 
-_ALGORITHMS = [*lma_filters.algorithms(), CFNetCDFReader, PIVReader]
+_ALGORITHMS = [*lma_filters.algorithms(), CFNetCDFReader, PIVReader, TrackReader]
 globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in _ALGORITHMS})
 scripting.extend_properties()
 observers.watch_proxies()

@@ -137,7 +137,8 @@ class Filter(Algorithm[S]):
     def _shape_giver(self, inputs: Any) -> Any:
         """Return the information of the input whose mesh the output has."""
         seeded = (
-            self.input_ports[-1] in ("Seeds", "Modes") and inputs[1].GetNumberOfInformationObjects()
+            self.input_ports[1:2] in (("Seeds",), ("Modes",))
+            and inputs[1].GetNumberOfInformationObjects()
         )
         return inputs[1 if seeded else 0].GetInformationObject(0)
 

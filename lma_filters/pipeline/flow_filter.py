@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
@@ -14,14 +14,24 @@ from ..errors import LMAError
 from ..frames import FRAMES
 from ..readers.entries import Request
 from ..series.selection import every_array, only, undisplaced
-from ..series.source import Inputs, Wanted
+from ..series.source import Inputs, Source, Wanted
 from ..series.timeline import Timeline
 from ..series.velocity import velocity_names
-from ..settings import FlowSettings, StorageSettings
+from ..settings import SPEED, STRAIN_RATE, FlowSettings, StorageSettings
 from ..stream.plan import Needs
 from .coordinates import coordinates, time_unit
 from .filter import Filter
-from .properties import ArrayName, BlockNames, Choice, Flag, Folder, Number, Numbers, VelocityNames
+from .properties import (
+    ArrayList,
+    ArrayName,
+    BlockNames,
+    Choice,
+    Flag,
+    Folder,
+    Number,
+    Numbers,
+    VelocityNames,
+)
 from .result import Result
 
 if TYPE_CHECKING:
@@ -45,10 +55,19 @@ def frame_choice(group: str, default: str = next(iter(FRAMES))) -> Choice:
     return Choice(default, text, others=tuple(others), group=group)
 
 
+def integrands(group: str) -> ArrayList:
+    """Return the setting Integrate."""
+    text = (
+        "Arrays to integrate over time along each path, up to its exit. Each gives q_Integral and "
+        "q_Maximum. Speed gives the arc length, and StrainRate the dose of shear."
+    )
+    return ArrayList((), text, offers=(SPEED, STRAIN_RATE), group=group)
+
+
 class FlowFilter(Filter[S]):
     """The settings that say which flow is followed, how, and for how long."""
 
-    input_ports = ("Input", "Seeds")
+    input_ports: ClassVar[tuple[str, ...]] = ("Input", "Seeds")
 
     velocity = VelocityNames(
         None,
@@ -242,14 +261,28 @@ class FlowFilter(Filter[S]):
         assert self._grid is not None
         return self._grid[1]
 
+    def flow(self) -> Source:
+        """Return the input or, of measured tracks, those that span the window."""
+        from ..frames.traced import TRACKS
+        from .inputs import Input
+        from .tracks import SpanningTracks
+
+        if not (flow := self.input()).field_data(TRACKS):
+            return flow
+        if (s := self.settings()).repeats_after:
+            raise LMAError("Measured tracks do not repeat. Empty Cycle.")
+        span = Timeline.own_times(flow, s), Timeline.of(flow, s).window(), s.gaps == "fill"
+        tracks = SpanningTracks(self.upstreams()[0], *span, self.reporter)
+        return Input(tracks, "input", partial(self.reporter.warn, "input"))
+
     def inputs(self) -> Inputs:
         """Return the flow, and the Seeds input or the seed grid if there is one."""
         from .inputs import Input
 
         if self._wants_grid():
             warn = partial(self.reporter.warn, "seeds")
-            return Inputs(self.input(), Input(self._seed_grid(), "seeds", warn))
-        return Inputs(self.input(), self.input(1) if self.upstream(1) else None)
+            return Inputs(self.flow(), Input(self._seed_grid(), "seeds", warn))
+        return Inputs(self.flow(), self.input(1) if self.upstream(1) else None)
 
     def plan(self, s: S, needs: Needs, sampling: Sampling | None = None) -> Frame:
         """Plan a run for the settings `s`, and return the frame that its consumers watch from.

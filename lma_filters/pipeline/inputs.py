@@ -18,15 +18,16 @@ from ..series.step import Step
 from ..series.velocity import Velocity, finds_velocity_by_name
 from .pieces import SteadyPieces
 from .seed_grid import SeedGrid
+from .tracks import SpanningTracks
 from .upstream import Upstream
+
+Steps = Upstream | SeedGrid | SpanningTracks
 
 
 class Input:
     """A `Source` that takes its steps from the pipeline. `what` is its name in messages."""
 
-    def __init__(
-        self, upstream: Upstream | SeedGrid, what: str, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, upstream: Steps, what: str, warn: Callable[[str], None]) -> None:
         self._upstream, self._what, self._warn = upstream, what, warn
         self.comm, self.times, self.walls = upstream.comm, upstream.times, upstream.walls
 
@@ -48,7 +49,7 @@ class InputReader:
     """A `Reader` that also keeps VTK's own mesh of one step, for the results to go on."""
 
     def __init__(
-        self, upstream: Upstream | SeedGrid, wanted: Wanted, steps: StepReader, pieces: SteadyPieces
+        self, upstream: Steps, wanted: Wanted, steps: StepReader, pieces: SteadyPieces
     ) -> None:
         self._upstream, self._wanted, self._pieces = upstream, wanted, pieces
         self._steps, self.in_space = steps, steps.in_space

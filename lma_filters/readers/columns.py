@@ -107,7 +107,7 @@ def _titles(header: list[str], delimiter: str | None, rows: Array, request: Requ
                 raise LMAError(f"it names {len(found)} columns, and has {width}. Mend its header")
             titles = found
     if not titles:
-        solid = width >= 6 and _is_grid(rows[:, :3]) and not _is_grid(rows[:, :2])
+        solid = width >= 6 and is_grid(rows[:, :3]) and not is_grid(rows[:, :2])
         titles = _PLAIN[3 if solid else 2][:width]
         request.note(f"The columns have no names, and are taken as {', '.join(titles)}.")
         for column in range(len(titles), width):
@@ -135,7 +135,7 @@ def _places(coordinates: Any) -> tuple[list[Array], Array | None]:
     return list(axes), places if np.bincount(places).max() == 1 else None
 
 
-def _is_grid(points: Array) -> bool:
+def is_grid(points: Array) -> bool:
     return bool(np.isfinite(points).all()) and _places(points.T)[1] is not None
 
 
@@ -146,6 +146,7 @@ def _on_grid(coordinates: list[Array], arrays: dict[str, Array]) -> Any:
     if places is None:
         raise LMAError(
             "its rows are not one for each point of a grid. Put each time in a file of its own; "
+            "for tracks, name their column of ids TrackID; "
             "for scattered points, use ParaView's Table To Points and Delaunay 2D"
         )
     mesh = lattice(axes, rounding=np.inf)

@@ -20,6 +20,8 @@ from .names import LISTS, in_order, listed_files
 from .netcdf import netcdf_entries
 from .opened import OpenedFile
 from .tecplot import has_polyhedra, is_tecplot, tecplot_entries
+from .track_tables import holds_tracks, joined_tables, read_table, tracks_in
+from .tracks import track_steps
 
 T = TypeVar("T")
 Steps = dict[float, ReadStep]
@@ -114,6 +116,10 @@ def file_steps(paths: Sequence[Path], request: Request) -> tuple[Steps, list[Pat
     jumps: list[str] = []
     numbered = in_order(paths, jumps.append)
     paths = [path for _, path in numbered]
+    if suffixes <= set(TEXT) and _naming(paths[0], holds_tracks, paths[0]):
+        tables = [_naming(path, read_table, path) for path in paths]
+        table = joined_tables(tables, [count for count, _ in numbered])
+        return track_steps(tracks_in(table, request), request.note), paths
     if suffixes <= set(NETCDF):
         entries = netcdf_entries(paths, request)
     else:

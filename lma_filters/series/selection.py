@@ -11,6 +11,8 @@ from .velocity import may_be_velocity, velocity_names
 # An array of the points' ids is named like this, in lower case.
 ID_NAME = r"(global|particle|pedigree)?[ _]?(point|node)?[ _]?id[sp]?"
 
+TRACK_ID = "TrackID"  # Measured tracks have their ids in this array.
+
 # This says whether an array of some name is to be read.
 Selection = Callable[[str], bool]
 

@@ -51,6 +51,7 @@ class Wanted:
     # These arrays are read from all blocks that have them, be they only patches or solids.
     extended: tuple[str, ...] = ()
     loads: WantedLoads | None = None
+    patches: bool = False  # The topology is to tell the points of each boundary block.
     displacement: str | None = None
     fill_value: float | None = None
     association: str = "auto"  # which to take, "points" or "cells", of two arrays of one name

@@ -78,7 +78,11 @@ class Window:
             elapsed = self.sign * (time - self.start)
         else:
             elapsed = float(np.interp(time, self.steps[order], self.knots[order]))
-        return float(_snap(np.clip([elapsed], 0, self.duration), self.elapsed)[0])
+        return float(self.snapped(np.array([elapsed]))[0])
+
+    def snapped(self, elapsed: Array) -> Array:
+        """Return some elapsed times, with those that nearly are at a snapshot put there."""
+        return _snap(elapsed.clip(0, self.duration), self.elapsed)
 
     def _sliding(self, length: float | None) -> tuple[float, Array]:
         """Return the length of a sliding stretch, and the snapshots that it can start at."""

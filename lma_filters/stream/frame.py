@@ -85,6 +85,7 @@ class Frame:
             arrays=needs.arrays,
             extended=needs.extended,
             loads=needs.loads,
+            patches=needs.patches,
             displacement=s.displacement,
             fill_value=s.fill_value,
             association=s.association,
@@ -157,7 +158,7 @@ class Frame:
             raise LMAError(
                 f"All {int(comm.sum(len(inside))):,} seeds lie outside the flow's cells at time "
                 f"{self.plan.window.time_at(self.begin):.15g}. The seeds span {seeds}, and the "
-                f"mesh {mesh}. Move the Seeds into it."
+                f"mesh {mesh}. {self.plan.needs.seeds_cure}"
             )
 
     def tell_of_missing(self, missing: Array, outcome: str) -> None:
@@ -182,6 +183,13 @@ class Frame:
         """Let the bar go back, for a pass that is taken up again at an earlier time."""
         self._reached = self.begin
 
+    def facts(self) -> dict[str, Any]:
+        """Return the field data that tells of the window and the space."""
+        from .coordinates import space_entries
+
+        start, duration = self.plan.window.time_at(self.begin), self.end - self.begin
+        return {"LMA_StartTime": start, "LMA_Duration": duration, **space_entries(self.plan.space)}
+
     def output(
         self,
         arrays: Columns,
@@ -194,8 +202,5 @@ class Frame:
 
         Each of the `arrays` is [seed] or [seed, component], and `active` names the one to show.
         """
-        from .coordinates import space_entries
-
-        start, duration = self.plan.window.time_at(self.begin), self.end - self.begin
-        own = {"LMA_StartTime": start, "LMA_Duration": duration, **space_entries(self.plan.space)}
-        return Output(self.reference, dict(arrays), active, points, own | dict(facts or {}), tables)
+        facts = self.facts() | dict(facts or {})
+        return Output(self.reference, dict(arrays), active, points, facts, tables)

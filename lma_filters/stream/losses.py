@@ -33,7 +33,12 @@ class Reliance(NamedTuple):
 
 def losses(comm: Communicator, status: Array) -> str | None:
     """Return a sentence that counts the lost particles, or None if there are none."""
-    counts = comm.sum(np.bincount(status, minlength=4)).astype(int)
+    return counted(comm.sum(np.bincount(status, minlength=4)))
+
+
+def counted(by_status: Array) -> str | None:
+    """Return the same from the number of particles that have each status."""
+    counts = by_status.astype(int)
     causes = (
         (LEFT, "left through an open boundary"),
         (MET_MISSING_DATA, "met missing data"),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..arrays import Array
 
 if TYPE_CHECKING:  # The filters import this before they need numba.
+    from ..mesh.connectivity.lists import Lists
     from ..mesh.geometry import Geometry
     from ..series.source import Reader
 
@@ -28,7 +29,7 @@ class InputMesh(NamedTuple):
 class Output:
     """A result. Its arrays are taken out one by one as they are put on the mesh, to save memory."""
 
-    mesh: InputMesh | Array  # or new cells [segment or triangle, corner]
+    mesh: InputMesh | Array | Lists  # or new cells: [cell, corner] of up to three, or lines
     arrays: dict[str, Array]  # by name, each [point] or [point, component]
     active: str  # the array to show first
     points: Array | None = None  # [point, 3], if they are not the mesh's own

@@ -15,6 +15,7 @@ from ..settings import FlowSettings
 if TYPE_CHECKING:  # The filters import this file before they need numba.
     from ..mesh.space import Space
     from ..tracing.method import Method
+    from .stages import Stage
 
 
 class Needs(NamedTuple):
@@ -25,11 +26,16 @@ class Needs(NamedTuple):
     arrays: tuple[str, ...] | None = ()  # the further arrays of each step, or None for all
     extended: tuple[str, ...] = ()  # more, which patches and solid blocks give too, or they alone
     loads: WantedLoads | None = None  # Each step has this `wall`.
+    patches: bool = False  # Each step's topology has its `patches`.
+    stage: Stage | None = None  # It adds to each step as that is read, for the reruns too.
     time_unit: bool = False  # On the globe, the result depends on the unit of time in any frame.
+    releases: bool = False  # It reads the Seeds again at later times.
     sliding: bool = False  # The window runs to the input's last step, and a pass covers a part.
     estimates_error: bool = False  # It heeds the setting Estimate Error.
     bytes_per_seed: int = 0  # what the consumers hold, for the estimate of memory
     share_of_work: float = 1.0  # how far the progress bar has come when the pass ends
+    takes_steady: bool = False  # One time step has a meaning for it, in any frame.
+    seeds_cure: str = "Move the Seeds into it."  # for seeds that all lie outside the mesh
     refuses_traced: str | None = None  # the error for the tracer's output, if that cannot serve
 
 
@@ -45,6 +51,8 @@ class FrameNeeds(NamedTuple):
     rests: bool = False
     # The input's points are particles already, so its cells are not those of a solver's mesh.
     traced: bool = False
+    # They are measured tracks, which have no cells and are spread unevenly.
+    measured: bool = False
 
 
 @dataclass(frozen=True)

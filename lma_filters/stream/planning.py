@@ -54,7 +54,7 @@ def planned(
     if s.estimate_error and not needs.estimates_error:
         raise LMAError("This filter gives no estimate of its error. Switch off Estimate Error.")
     timeline = kind.timeline(flow, s, needs.sliding)
-    if timeline.steady and frame.rests:
+    if timeline.steady and frame.rests and not needs.takes_steady:
         raise LMAError(
             f"The input has one time step, so the {str(needs.frame).title()} frame sees too few "
             "snapshots: they are all the same. Set Frame to Material, or open a time series."
@@ -80,6 +80,8 @@ def planned(
             "The input holds fluctuations alone, so particles that they move are not the fluid's. "
             "Set Frame to Mesh or, to trace, take the whole flow or its mean cycle.",
         )
+    if inputs.seeds and len(inputs.seeds.times(2)) > 1 and not needs.releases:
+        reporter.note("seeds", "The Seeds have time steps, and are taken as they are at the start.")
     timed = frame.traces or needs.time_unit
     space = flow_space(flow, first.geometry, s, reporter, timed, frame.traced)
     if timeline.steady:
@@ -135,7 +137,7 @@ def _supply(
         seeds.keep_mesh(None)
     dropouts = Dropouts(timeline) if s.gaps == "fill" else None
     reader = flow.reader(wanted, footprint.add_flow)
-    return Supply(reader, seeds, timeline.steady, dropouts, footprint)
+    return Supply(reader, seeds, timeline.steady, dropouts, footprint, needs.stage)
 
 
 def _walls_by_type(flow: Source, s: FlowSettings, reporter: Reporter) -> tuple[str, ...]:

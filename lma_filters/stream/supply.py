@@ -12,7 +12,7 @@ from ..series.step import Step
 from .footprint import Footprint
 from .gaps import Dropouts
 from .output import InputMesh
-from .stages import chained
+from .stages import Stage, chained
 
 
 class Supply:
@@ -29,9 +29,11 @@ class Supply:
         steady: bool,
         dropouts: Dropouts | None,
         footprint: Footprint,
+        stage: Stage | None = None,
     ) -> None:
         self.reader, self.footprint, self.dropouts = reader, footprint, dropouts
-        self._read = chained(partial(reader.read, exact=not steady), [dropouts] if dropouts else [])
+        stages = [each for each in (dropouts, stage) if each is not None]
+        self._read = chained(partial(reader.read, exact=not steady), stages)
         self._held: dict[float, Step] = {}
         self._room = 0
         self._stretch: tuple[float, float] | None = None

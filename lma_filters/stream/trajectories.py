@@ -25,6 +25,7 @@ class Trajectories:
 
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
+        self._started_on_walls: Array | None = None
 
     def own_points(self) -> Array:
         """Return the point of the flow's mesh that each seed is, or -1."""
@@ -38,14 +39,16 @@ class Trajectories:
         stretch: tuple[float, float] | None = None,
         carried: Array | None = None,
         monitored: bool = True,
+        extend: bool = True,
     ) -> Tracer:
         """Start particles at any points, for the frame's own stretch of time or for another.
 
         The arguments are those of `Tracer`. Particles that stand for no seed are not `monitored`.
+        Unless they may `extend`, they stop at their exits whatever Outflow says.
         """
         frame, s = self._frame, self._frame.plan.settings
         stretch = stretch or (frame.begin, frame.end)
-        rules = s.integrator == "euler", s.outflow == "extend"
+        rules = s.integrator == "euler", extend and s.outflow == "extend"
         intervals = frame.stream.intervals
         arguments = intervals, points, own, stretch, *rules, frame.progress, carried
         if (monitors := frame.stream.monitors) is None or not monitored:
@@ -91,6 +94,8 @@ class Trajectories:
         frame.reporter.revise("thin layers", text)
 
     def _gathering(self, tracer: Tracer) -> str | None:
+        if self._started_on_walls is None:
+            return None
         plan = self._frame.plan
         arrived = (tracer.wall_depths() < _ON_A_WALL) & ~self._started_on_walls
         count, total = plan.comm.sum([arrived.sum(), len(arrived)])

@@ -111,11 +111,18 @@ class Neighbourhoods:
             return np.arange(len(self._own) * (self.dimension == 0))
         return np.flatnonzero(self.mesh.cells.one_cell[self._own] < 0)
 
-    def curl(self, points: Array, vectors: Array) -> Array:
-        """Return the curl [point, 3] of vectors that are given in the space's own components."""
+    def _slopes(self, points: Array, vectors: Array) -> Array:
         arrays = self._space.embedded(points), self._space.embedded_vectors(points, vectors)
         positions, values = map(self.on_nodes, arrays)
-        slopes = gradients(positions, values, self.stencil, self.dimension)
+        return gradients(positions, values, self.stencil, self.dimension)
+
+    def gradient(self, points: Array, vectors: Array) -> Array:
+        """Return [point, axis, component] for vectors in the space's own components."""
+        return np.asarray(self._slopes(points, vectors)[self._own])
+
+    def curl(self, points: Array, vectors: Array) -> Array:
+        """Return their curl [point, 3]."""
+        slopes = self._slopes(points, vectors)
         return (slopes[:, [1, 2, 0], [2, 0, 1]] - slopes[:, [2, 0, 1], [1, 2, 0]])[self._own]
 
     @cached_property

@@ -27,6 +27,7 @@ from ..mesh.boundary import CUT, OPEN, UNCLASSIFIED, WALL
 from ..mesh.metric import Metric, as_rate, as_slope, displaced, is_singular
 from ..mesh.time_levels import TimeLevels
 from ..series.status import IN_FLOW, LEFT, MET_MISSING_DATA
+from .integrands import NORM, POSITIVE, Integrands
 from .lattice import flow as lattice
 from .lattice.flow import LatticeFlow
 from .particles import Particles
@@ -81,6 +82,7 @@ _MUST_WAIT, _TOO_FAR, _STRAYED = -1, -2, -3
 # A substep that strays is halved down to this share of its cell's own. The velocity beyond an
 # outlet is a guess, whose error then shrinks a thousandfold, as the square of the step.
 _LEAST_STRAYING = 1 / 32
+_MOST_PANELS = 32  # of Simpson's rule in one substep, which crosses no more cells than that
 
 
 def no_pauses(count: int) -> Array:
@@ -220,9 +222,59 @@ def _substep(
     return fate, gentle, end, k, cell, xi
 
 
+@outline
+def _add_integrals(
+    flow: Flow, s: Subinterval, sought: Integrands, carried: Array, step: Any, start: Any, end: Any
+) -> None:
+    """Add a substep's part to the integrals and the maxima that a particle has `carried`.
+
+    `step` is its θ, its length and how many cells it may have crossed. `start` and `end` are each
+    x, dx/dθ, the cell and ξ. The path between is Hermite's cubic, which is of RK4's own order.
+    Simpson's rule takes two points for each cell on it, since the field may vary where the velocity
+    does not.
+    """
+    (theta, h, cells), room, before = step, scratch(MEMO_SIZE), 0.0
+    chord = end[0] - start[0]
+    a, b = h * as_rate(s.metric, start[0], start[1]), h * as_rate(s.metric, end[0], end[1])
+    if s.euler or is_singular(s.metric, end[0]):
+        a = b = chord
+    count = 2 * int(min(max(np.ceil(cells), 1.0), _MOST_PANELS))
+    width, cell = h * abs(s.span) / count, start[2]
+    for node in range(count + 1):
+        u, found, xi = node / count, -1, start[3]
+        if 0 < node < count:
+            x = start[0] + u * (chord + (1 - u) * ((1 - u) * (a - chord) - u * (b - chord)))
+            found, xi = find(flow, x, theta + u * h, cell)
+        if found < 0:
+            found, xi = (start[2], start[3]) if u < 0.5 else (end[2], end[3])
+        cell, values = found, zero()
+        weight = width / 3 * (1 if node == 0 or node == count else 2 + 2 * (node & 1))
+        for k in range(len(sought.table)):
+            own, lane, kind = sought.table[k, 0], sought.table[k, 1], sought.table[k, 2]
+            if lane == 0:
+                first = sought.levels
+                levels = TimeLevels(first.values, sought.slots[own], first.used, first.basis)
+                values = interpolate(flow, levels, theta + u * h, cell, xi, blank_memo(room))
+            value = math.sqrt(dot(values, values)) if kind == NORM else values[lane]
+            if kind != POSITIVE:
+                carried[2 * k] += weight * value
+            else:  # There is one such at most, which is taken as straight between the nodes.
+                low, high, before = min(value, before), max(value, before), value
+                if node > 0 and high > 0:
+                    carried[2 * k] += width if low >= 0 else width * high / (high - low)
+            if value > carried[2 * k + 1] or value != value:
+                carried[2 * k + 1] = value
+
+
 @inline
 def _trace(
-    flow: Flow, s: Subinterval, particles: Particles, pauses: Array, i: int, memo: Any
+    flow: Flow,
+    s: Subinterval,
+    sought: Integrands,
+    particles: Particles,
+    pauses: Array,
+    i: int,
+    memo: Any,
 ) -> tuple[float, int]:
     """Move particle `i` to the end of the subinterval, or until it is lost or pauses.
 
@@ -287,6 +339,10 @@ def _trace(
         status = LEFT if fate == _TOO_FAR else fate
         if fate in (MET_MISSING_DATA, _TOO_FAR):
             break
+        if len(sought.table):
+            step = theta, h, h * max(steps, end_steps) * sought.reach
+            ends = (x, k, cell, xi), (end, end_k, end_cell, end_xi)
+            _add_integrals(flow, s, sought, particles.carried[i], step, ends[0], ends[1])
         theta = s.stop if h >= left * (1 - 1e-12) else theta + h
         x, k, cell, xi = end, k if s.euler else end_k, end_cell, end_xi
         steps, drift = end_steps, end_drift
@@ -329,6 +385,7 @@ def advance(
     queue: Queue,
     flow: Flow,
     s: Subinterval,
+    sought: Integrands,
     particles: Particles,
     pauses: Array,
     which: Array,
@@ -351,7 +408,7 @@ def advance(
             memo = blank_memo(room)
             theta, steps = s.start, 0
             if particles.status[i] == IN_FLOW:
-                theta, steps = _trace(flow, s, particles, pauses, i, memo)
+                theta, steps = _trace(flow, s, sought, particles, pauses, i, memo)
             left[i] = theta < 0
             if particles.status[i] == LEFT and s.extend:
                 _carry_on(flow, s, particles, i, theta, memo)

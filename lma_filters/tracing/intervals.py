@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Interval:
     first: float  # the elapsed times between which the interval holds
     last: float
     values: Callable[[float, Callable[[Step], Array]], Array]  # gives point values at a time
+    levels: Callable[[Callable[[Step], Array]], tuple[list[Array], list[float]]]  # and their θ
     remeshed: bool = False
     joined: bool = False  # It is two of the series' intervals.
 
@@ -80,7 +82,8 @@ class Intervals:
             at_rest = all(step.geometry is steps[0].geometry for step in steps)
             region = self._region(steps[0].geometry, at_rest)
             region.load(steps, thetas, window.sign * (end - begin))
-            self._interval = Interval(region, begin, end - begin, begin, end, self.series.values)
+            values = self.series.values, partial(_levels, self.series, index, None)
+            self._interval = Interval(region, begin, end - begin, begin, end, *values)
         return self._interval
 
     def joined(self, interval: Interval, until: float) -> Interval:
@@ -103,7 +106,8 @@ class Intervals:
         self._interval = None
         region.load([steps[level] for level in order], halved, self.series.window.sign * length)
         begin, end = interval.begin, float(knots[index + 2])
-        self._interval = Interval(region, begin, length, begin, end, interval.values, joined=True)
+        values = interval.values, partial(_levels, self.series, index, (order, halved))
+        self._interval = Interval(region, begin, length, begin, end, *values, joined=True)
         return self._interval
 
     def probes(self, elapsed: float, points: Array, earlier: Probes | None = None) -> Probes:
@@ -181,7 +185,20 @@ class Intervals:
         here.load_between_meshes(steps, [0.0, 1.0], self.series.window.sign * (end - begin), travel)
         middle = (begin + end) / 2
         first, last = (middle, end) if late else (begin, middle)
-        return Interval(here, begin, end - begin, first, last, values, remeshed=True)
+        both = values, lambda of: (ends(of), [0.0, 1.0])
+        return Interval(here, begin, end - begin, first, last, *both, remeshed=True)
+
+
+def _levels(
+    series: Series,
+    index: int,
+    joined: tuple[list[int], list[float]] | None,
+    of: Callable[[Step], Array],
+) -> tuple[list[Array], list[float]]:
+    """Return an interval's time levels. If it is `joined`, that gives their order and their θ."""
+    steps, thetas = series.stencil(index)
+    order, thetas = joined or (list(range(len(steps))), thetas)
+    return [of(steps[level]) for level in order], thetas
 
 
 def require_cells(mesh: Geometry) -> None:

@@ -67,6 +67,10 @@ class Ownership:
         result[particles.seed] = values
         return result
 
+    def by_particle(self, particles: Particles, values: Array) -> Array:
+        """Rearrange values [seed, ...] as [particle, ...], which is the other way round."""
+        return values[particles.seed]
+
     def displacement(self, region: Region, particles: Particles, seeds: Array) -> Array:
         """Return how far each particle has moved from its seed, as [seed, 3]."""
         return displacements(particles, region.particles_at(seeds).x, region.axes)

@@ -19,6 +19,7 @@ from ..mesh.tree import z_order
 from ..series.status import LEFT
 from ..series.step import Step
 from . import integrate
+from .integrands import NO_INTEGRANDS, Integrands
 from .integrate import Flow, Subinterval
 from .particles import Particles
 
@@ -40,6 +41,8 @@ class Region(ABC):
     flow: Flow
     normal: Array | None = None  # the normal of the plane, if the flow is 2D
     subintervals_per_sort = 24
+    reach = 2.0  # the most cells that a substep crosses
+    integrands: Integrands = NO_INTEGRANDS  # those of the tracer that is moving its particles
     boundary: Boundary
     # With Incompressible, the squared norms of the change made to the velocity and of the
     # velocity, and the most that the first would be through the data's own error.
@@ -69,7 +72,7 @@ class Region(ABC):
         """
 
     @abstractmethod
-    def _on_nodes(self, values: Array) -> Array:
+    def on_nodes(self, values: Array) -> Array:
         """Extend values [point, ...] to all the nodes that the kernels see."""
 
     @abstractmethod
@@ -103,6 +106,11 @@ class Region(ABC):
     def traced_flow(self) -> Flow:
         """The flow that moves the particles. With Incompressible it differs from `flow`."""
         return self.flow
+
+    @property
+    def level_shape(self) -> tuple[int, ...]:
+        """The nodes and the lanes of one time level."""
+        return self._velocity.values.shape[1:]
 
     def is_one_step(self, duration: float) -> bool:
         """Return whether one RK4 step of this duration would do for nearly all particles."""
@@ -170,7 +178,7 @@ class Region(ABC):
 
     def _traced_velocity(self, step: Step) -> Array:
         assert step.velocity is not None
-        return self._on_nodes(step.velocity)
+        return self.on_nodes(step.velocity)
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
         """Write a step's velocity into a slot, in local coordinates, and return its top speed."""
@@ -237,7 +245,7 @@ class Region(ABC):
         yet.
         """
         which = np.flatnonzero(left)
-        arguments = (self.traced_flow, subinterval, particles, pauses, which, left)
+        arguments = (self.traced_flow, subinterval, self.integrands, particles, pauses, which, left)
         QueuedKernel(integrate.advance, len(which), *arguments, grain=128).finish(meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
@@ -245,7 +253,7 @@ class Region(ABC):
 
         The result is NaN for a particle that is in no cell or whose status is above `worst_status`.
         """
-        values = self._on_nodes(values)
+        values = self.on_nodes(values)
         slot, lanes = self._velocity.spare(), self._velocity.values.shape[2]
         levels = constant_levels(self._velocity.values, slot)
         result = np.empty((len(particles.x), values.shape[1]))

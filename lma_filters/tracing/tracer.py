@@ -13,6 +13,7 @@ from ..mesh.boundary import OPEN, WALL
 from ..series.status import IN_FLOW, LEFT, SEEDED_OUTSIDE
 from ..series.step import Step
 from . import work
+from .integrands import NO_INTEGRANDS, NORM, IntegrandLoader
 from .integrate import Subinterval, substep_rates
 from .intervals import Interval, Intervals, move_between
 from .particles import Particles
@@ -53,6 +54,7 @@ class Tracer:
         self._duration = end - begin
         self._euler, self._extend, self._poll = euler, extend, poll
         self._subintervals = 0
+        self._loader: IntegrandLoader | None = None
         self.doubts = no_doubts()  # the boxes around all of `Region.doubts_met` so far
         self.projection = np.zeros(3)  # the integral of `Region.projection` over the time so far
         self._rate = 0.0  # a particle's substeps in a unit of time
@@ -77,6 +79,28 @@ class Tracer:
         twin = copy.copy(self)
         twin.particles = self.particles.copy()
         return twin
+
+    def continue_from(self, earlier: Tracer | None) -> None:
+        """Take over what another tracer, whose particles these were, has seen so far."""
+        if earlier is not None:
+            self.doubts, self.projection = earlier.doubts, earlier.projection
+
+    def integrate(self, loader: IntegrandLoader, new: slice) -> None:
+        """Have the particles carry the integrals and maxima of some fields from now on.
+
+        Those of the seeds `new` start afresh, and the rest go on with what they carry.
+        """
+        values = [self.sample(integrand.of) for integrand in loader.integrands]
+        for index, integrand in enumerate(loader.integrands):
+            if integrand.kind == NORM:
+                values[index] = np.linalg.norm(values[index], axis=1, keepdims=True)
+        fresh = np.stack([0 * (now := np.hstack(values)), now], axis=2).reshape(
+            len(now), 2 * len(values)
+        )
+        carried = self.carried if self.particles.carried.shape[1] else fresh
+        carried[new] = fresh[new]
+        carried = np.ascontiguousarray(self._owners.by_particle(self.particles, carried))
+        self.particles, self._loader = self.particles._replace(carried=carried), loader
 
     def _crossing_time(self, interval: Interval) -> float:
         region = interval.region
@@ -206,7 +230,13 @@ class Tracer:
         self._subintervals += 1
         if self._subintervals % interval.region.subintervals_per_sort == 0:
             self.particles = interval.region.sorted(self.particles)
-        self._move(subinterval)
+        if self._loader is not None:
+            interval.region.classify_boundary()  # A particle that had to wait would count twice.
+            interval.region.integrands = self._loader.loaded(interval.region, interval.levels)
+        try:
+            self._move(subinterval)
+        finally:
+            interval.region.integrands = NO_INTEGRANDS
         if len(interval.region.boundary.in_doubt):
             both = np.array([self.doubts, interval.region.doubts_met()])
             self.doubts = np.stack([both[:, :, 0].min(axis=0), both[:, :, 1].max(axis=0)], axis=1)
@@ -265,9 +295,13 @@ class Tracer:
         """Return how far each particle has moved [seed, 3]. It is zero across a 2D flow's plane."""
         return self._owners.displacement(self.region, self.particles, self.seeds)
 
-    def sample(self, of: Callable[[Step], Array]) -> Array:
-        """Return values at the particles as [seed, component], with NaN where they have none."""
+    def sample(self, of: Callable[[Step], Array], worst_status: int | None = None) -> Array:
+        """Return values at the particles as [seed, component], with NaN where they have none.
+
+        Those that left have the values at their exits, if Outflow or else `worst_status` says so.
+        """
         interval = self._enter(ahead=False)
         values = interval.values(self.elapsed, of)
-        worst_status = LEFT if self._extend else IN_FLOW
+        if worst_status is None:
+            worst_status = LEFT if self._extend else IN_FLOW
         return self._owners.sample(interval.region, self.particles, values, worst_status)

@@ -105,6 +105,7 @@ def test_patches_and_solids_get_their_own(frame, on_cells):
     def make(t):
         data = named(fluid=snapshot(fluid, t, None, on_cells, U=vortex), wall=wall, solid=solid)
         data = snapshot(data)
+        meshes.with_points(data.GetBlock(2), points_of(solid) + np.array([0.1 * t, 0, 0]))
         for block, name in zip(leaves(data)[1:], ("q", "T"), strict=True):
             add(block.GetCellData(), name, np.full(block.GetNumberOfCells(), np.sin(1.3 * t)))
         return data

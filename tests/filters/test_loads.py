@@ -265,6 +265,43 @@ def test_a_window_of_broken_periods_is_warned_of():
     assert "depends on where the window ends" in result.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [(TIMES[::5], "too far apart"), (np.delete(TIMES, range(23, 35)), "gap of 0.65")],
+)
+def test_steps_that_miss_the_motion_are_warned_of(times, words):
+    assert words in " ".join(LPOD(frame="mesh", loads="piston").run(piston(times=times)).warnings)
+
+
+def test_an_absolute_pressure_on_a_closed_body_in_single_precision():
+    def shifted(x, t):
+        return (x + np.array([STROKE * np.sin(OMEGA * t), 0, 0])).astype(np.float32)
+
+    source = series(
+        meshes.ALL["quads"](),
+        TIMES,
+        shifted,
+        U=velocity,
+        p=lambda x, t: 1e5 + x[:, 0].astype(float),
+    )
+    power = LPOD(frame="mesh", loads="all").run(source).coefficients["Power"]
+    assert power == pytest.approx(4 * STROKE * OMEGA * np.cos(OMEGA * TIMES), abs=0.01)
+
+
+def test_a_patch_may_have_a_fill_value_and_lack_the_displacement():
+    def make(t):
+        data = snapshot(with_piston("quads"), t, U=velocity, p=pressure)
+        x = points_of(data.GetBlock(0))
+        add(data.GetBlock(0).GetPointData(), "D", stroke(x, t) - x)
+        data.GetBlock(1).GetPointData().GetArray("p").SetValue(2, -999)
+        return data
+
+    result = LPOD(frame="mesh", loads="piston", displacement="D", fill_value=-999).run(
+        Series(make, TIMES)
+    )
+    assert stored(result, "LMA_Power")[0] == pytest.approx(2 * POWER_PER_AREA, rel=CLOSE)
+
+
 def test_a_wall_at_rest_gets_no_power():
     result = LPOD(frame="mesh", loads="head").run(piston())
     assert not result.spectrum["Power"].any() and "at rest" in " ".join(result.notes)

@@ -179,6 +179,15 @@ def test_dropouts_leave_the_other_cycles():
     assert result["U_RMS"] == pytest.approx(0, abs=1e-9)
 
 
+def test_a_cycle_with_steps_missing_has_no_say_there():
+    times = record(20, 6)
+    result = PhaseAverage(cycle=PERIOD, phases=10).run(
+        series(meshes.image(3), np.delete(times, range(43, 58)), U=locked), time=0.65
+    )
+    assert result["U"] == pytest.approx(locked(result.points, 0.65), abs=1e-3)
+    assert result["U_RMS"].max() < 1e-2 and "Steps are missing" in " ".join(result.notes)
+
+
 def test_a_change_of_cycle_reads_nothing_again():
     source, average = series(meshes.image(3), record(20), U=locked), PhaseAverage(cycle=PERIOD)
     average.run(source)

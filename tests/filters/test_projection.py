@@ -3,8 +3,9 @@
 import meshes
 import numpy as np
 import pytest
-from flows import series, vortex, wobble
+from flows import series, snapshot, vortex, wobble
 from meshes import leaves
+from scipy.spatial.transform import Rotation
 
 from lma_filters import (
     LDMD,
@@ -134,6 +135,44 @@ def test_a_moving_mesh_in_another_shape_is_taken_point_for_point():
     assert "point for point" in " ".join(found.notes)
 
 
+def test_a_rotor_counts_its_turn_from_the_modes_mesh():
+    def turned(x, t):
+        return Rotation.from_rotvec([0, 0, t]).apply(x)
+
+    source = series(
+        meshes.ALL["quads"](5), TIMES, turned, U=lambda x, t: turned(vortex(turned(x, -t), 0), t)
+    )
+    modes = LPOD(frame="mesh", vectors="mesh", modes=1).run(source)
+    found = ModalProjection(start_time=1.6).run(source, modes)
+    assert found.coefficients["LPOD_001"] == pytest.approx(modes.coefficients["LPOD_001"][8:])
+
+
+def test_a_shift_is_seen_far_from_the_origin():
+    def far(shift):
+        return series(
+            meshes.ALL["quads"](), TIMES, lambda x, t: x + np.array([5e6 + shift, 0, 0]), T=heat
+        )
+
+    found = ModalProjection().run(far(0.5), LPOD(frame="mesh", array="T").run(far(0)))
+    assert "sampled" in " ".join(found.notes)
+
+
+def test_the_direction_is_the_modes_own_and_their_loads_are_dropped():
+    modes = LPOD(direction="backward", loads="all", pressure="T").run(case())
+    found = ModalProjection().run(case(), modes)
+    assert found.coefficients["LPOD_002"] == pytest.approx(modes.coefficients["LPOD_002"])
+    assert "mode(s) hold" in " ".join(found.notes)
+    assert not any(
+        data.GetFieldData().HasArray("LMA_Power") for data in (found.mesh, *leaves(found.mesh))
+    )
+
+
+def test_one_snapshot():
+    modes = LPOD(frame="mesh").run(case(motion=None))
+    found = ModalProjection().run(snapshot(meshes.ALL["quads"](7), 1.0, U=vortex), modes)
+    assert found.coefficients["LPOD_002"] == pytest.approx(modes.coefficients["LPOD_002"][5])
+
+
 def test_a_smaller_mesh_is_fitted_where_it_has_data():
     amounts = np.cos, np.sin
     modes = LPOD(frame="fixed", array="p").run(mixture(*amounts))
@@ -172,7 +211,7 @@ def test_bad_input():
         (only_heat, of_velocity, "modes are of 'U', but the input has 'T', 'B'"),
         (DoubleGyre(), of_heat, "modes are of 'T'"),
         (series(meshes.image(), TIMES, T=vortex), of_heat, "have 1 component.*has 3"),
-        (far, of_velocity, "outside the flow's cells"),
+        (far, of_velocity, "outside the flow's cells.*a mesh that overlaps"),
     ):
         with pytest.raises(LMAError, match=message):
             ModalProjection().run(flow, modes)

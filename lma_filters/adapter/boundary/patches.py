@@ -81,20 +81,23 @@ class Patches:
         whole = shared.data >= np.minimum(np.diff(faces.indptr)[shared.row], sizes[shared.col])
         return shared.row[whole], shared.col[whole]
 
-    def values(self, data: Any, name: str, width: int) -> Array:
-        """Return an array's values [patch cell, component], with NaN on patches that lack it."""
+    def values(self, data: Any, name: str, width: int, blanked: Callable[[Array], Array]) -> Array:
+        """Return an array's values [patch cell, component], with NaN on patches that lack it.
+
+        `blanked` gives a copy of some values with NaN for those that are missing.
+        """
         own, blocks = [], [block for _, block in named_blocks(data)] if self.names else []
         for place, cells in self._own.items():
             on_cells = blocks[place].GetCellData().GetArray(name)
             on_points = blocks[place].GetPointData().GetArray(name)
             values = np.full((len(cells.sizes), width), np.nan)
             if on_cells is not None and as_numpy(on_cells).shape == values.shape:
-                values[:] = as_numpy(on_cells)
+                values = blanked(as_numpy(on_cells))
             elif on_points is not None and as_numpy(on_points).shape == (
                 blocks[place].GetNumberOfPoints(),
                 width,
             ):
-                values = cells.means(as_numpy(on_points))
+                values = cells.means(blanked(as_numpy(on_points)))
             own.append(values)
         every = [part for parts in self._geometry.comm.gather(own) for part in parts]
         return np.concatenate([np.zeros((0, width)), *every])
@@ -124,6 +127,19 @@ class Patches:
         for kind, chosen in ((OPEN, outlets), (WALL, walls)):
             kinds[cell[faces[chosen[patches]]], face[faces[chosen[patches]]]] = kind
         return kinds
+
+    def points_by_name(self) -> dict[str, Array]:
+        """Return the mesh's points on the faces of each patch, by the patch's own name."""
+        if not self.names:
+            return {}
+        cells, (faces, patch_cells) = self._geometry.cells, self.matches
+        nodes = cells.face_nodes(*(part[faces] for part in cells.boundary))
+        names = np.array([own[-1] if own else "Unnamed" for own in self.names])
+        of_faces, found = names[self.patch_of[patch_cells]], {}
+        for name in dict.fromkeys(names.tolist()):
+            own = np.unique(nodes[of_faces == name])
+            found[name] = own[own < cells.point_count]
+        return found
 
     def astray(self) -> Array:
         """Mark the patches that lie on no boundary face of any process."""

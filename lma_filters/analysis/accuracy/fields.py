@@ -1,4 +1,4 @@
-"""The errors of positions, FTLE and LAVD, at each seed.
+"""The errors of positions, FTLE, LAVD and residence times, at each seed.
 
 A difference between two runs passes through zero here and there, where the error need not. So each
 is taken as its root mean square over a seed and its neighbours.
@@ -6,7 +6,7 @@ is taken as its root mean square over a seed and its neighbours.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,8 @@ from ...stream.frame import Frame
 from ...stretching.exponents import TRACED, Stretching
 from ...stretching.neighbourhoods import Neighbourhoods
 from ..lyapunov import Exponents, Reused
-from ..playback import Playback
+from ..playback import SeedPlayback
+from ..transport.residence import Residence, Stays
 from ..vorticity import AveragedDeviation
 from .budget import Contribution, on_points
 from .reruns import Reruns, every
@@ -34,8 +35,8 @@ class PositionError:
 
     def __init__(self, frame: Frame) -> None:
         self._frame, self._reruns = frame, Reruns(frame, paths_only=True)
-        self._in_time = Playback(self._reruns.in_time(frame))
-        self._in_space = Playback(self._reruns.in_space(frame))
+        self._in_time = SeedPlayback(self._reruns.in_time(frame))
+        self._in_space = SeedPlayback(self._reruns.in_space(frame))
 
     @cached_property
     def _around(self) -> Neighbourhoods:
@@ -49,7 +50,7 @@ class PositionError:
         """Return the error [seed] of the run's displacement, once those passes have ended."""
         reruns = self._reruns
         if self._in_time.frame.stream is not reruns.time_stream:
-            self._in_time = Playback(reruns.in_time(self._frame))
+            self._in_time = SeedPlayback(reruns.in_time(self._frame))
             abreast([self._in_time.towards(elapsed)])
         changes = (r.reached().displacement() - moved for r in (self._in_time, self._in_space))
         time, space = (self._around.local_rms(np.linalg.norm(c, axis=1)) for c in changes)
@@ -109,3 +110,19 @@ def lavd_with_error(frame: Frame) -> tuple[Array, Array]:
     sums = around.local_rms(np.sqrt((estimates**2).mean(axis=1)))
     parts = [reruns.of_time(time), reruns.of_space(space, order=2), reruns.of_snapshots(sums, 4)]
     return lavd, on_points(frame, "LAVD_Error", parts, np.isfinite(lavd))
+
+
+def residence_with_error(
+    frame: Frame, make: Callable[[Frame], Residence], paths_only: bool
+) -> tuple[Stays, Array]:
+    """Return what the consumers that `make` gives find, and the error [seed] of their times."""
+    reruns, own = Reruns(frame, paths_only), slice(len(frame.seeds.points))
+    in_time = make(reruns.in_time(frame))
+    stays, *others = consume(make(frame), in_time, make(reruns.in_space(frame)))
+    if in_time.frame.stream is not reruns.time_stream:
+        (others[0],) = consume(make(reruns.in_time(frame)))
+    around, known = Neighbourhoods(frame.seeds, frame.plan.space, flatten=False), stays.is_over[own]
+    changes = (np.where(known, other.times[own] - stays.times[own], np.nan) for other in others)
+    time, space = map(around.local_rms, changes)
+    parts = [reruns.of_time(time), reruns.of_space(_UNSEEN * space)]
+    return stays, on_points(frame, "ResidenceTime_Error", parts, known)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, trapezoidal_weights
 from ...errors import LMAError, listing
 from ...mesh.flatness import agreed_normal, thin_sides
 from ...series.step import Step, Wall
@@ -25,6 +25,12 @@ _CORRELATED = 0.5
 _SAME_FACE = 0.5
 # The wall's velocity is a difference over so many steps. At ten steps a period it is 0.04 % off.
 _STEPS = 7
+# With two steps fewer the velocity changes by this share at seven steps a period, below which the
+# mean power is over 1 % off.
+_COARSE = 0.02
+_GAP = 3  # Steps that are so many times as far apart as usual have others missing between them.
+# A body that sweeps less than this share of what its faces do keeps its volume, but for rounding.
+_KEEPS_VOLUME = 1e-3
 
 
 class WallRecorder(Consumer[Loads]):
@@ -52,7 +58,8 @@ class WallRecorder(Consumer[Loads]):
         self._totals = np.zeros((len(frame.elapsed), 2, 7))
         self._missing = np.zeros(len(step.wall.areas), bool)
         self._products = np.zeros(3)  # shear × slip, and the square of each
-        self._moves = False
+        self._speeds = np.zeros(2)  # the squares of the wall's velocity, and of its doubt
+        self._swept = np.zeros((len(frame.elapsed), 4))  # Σ S·v, Σ |S·v|, Σ p |S| and Σ |S|
 
     @property
     def _blocks(self) -> str:
@@ -88,11 +95,16 @@ class WallRecorder(Consumer[Loads]):
         )
         areas, stresses = now(lambda wall: wall.areas), now(lambda wall: wall.stresses)
         self._missing |= ~np.isfinite(stresses).all(axis=1)
-        self._moves |= bool(velocity.any())
+        doubt = velocity - series.rate(
+            elapsed, lambda step: self._wall(step).centres, _STEPS - 2, any_mesh=True
+        )
+        self._speeds += np.vdot(velocity, velocity), np.vdot(doubt, doubt)
         stresses = np.where(np.isfinite(stresses), stresses, 0)
         sizes = np.linalg.norm(areas, axis=1, keepdims=True)
         # Each stress times its rate is the power that it gives the face.
         rates = np.column_stack([np.einsum("ij,ij->i", areas, velocity), sizes * velocity])
+        each = rates[:, 0], np.abs(rates[:, 0]), (stresses * sizes)[:, 0], sizes
+        self._swept[snapshot.number] = [x.sum() for x in each]
         self._store.put(snapshot.number, stresses)
         self._store.put(len(self._totals) + snapshot.number, rates[:, : stresses.shape[1]])
         arms, forces = now(lambda wall: wall.centres) - self._centre, [stresses[:, :1] * areas]
@@ -139,6 +151,22 @@ class WallRecorder(Consumer[Loads]):
         depth = self._comm.max(np.ptp(heights) if len(heights) else 0)
         return f" They are for the mesh's depth of {depth:.6g}."
 
+    def _check_steps(self) -> None:
+        (speed, doubt), gaps = np.sqrt(self._comm.sum(self._speeds)), np.diff(self.frame.elapsed)
+        if doubt > _COARSE * speed:
+            self.frame.reporter.warn(
+                "loads",
+                "The steps are too far apart for the wall's motion: its velocity, and so Power, "
+                f"may be {doubt / speed:.0%} off. Save at least eight steps a period.",
+            )
+        elif speed and gaps.max() > _GAP * np.median(gaps):
+            time = self.frame.plan.window.times[np.argmax(gaps)]
+            self.frame.reporter.warn(
+                "loads",
+                f"The snapshots have a gap of {gaps.max():.3g} after time {time:.6g}, over which "
+                "Power is only guessed. If steps are missing there, choose a window without it.",
+            )
+
     def finish(self) -> Loads:
         frame, comm, (sign, shear) = self.frame, self._comm, self._shear_sign()
         text = (
@@ -148,7 +176,7 @@ class WallRecorder(Consumer[Loads]):
         )
         if comm.any(self._first.is_thin.any()):
             text += " A thin wall counts with both its sides, whichever of them is named."
-        if not comm.any(self._moves):
+        if not comm.any(self._speeds[0]):
             text += " The wall's mesh is at rest, so Power is 0."
         frame.reporter.note("loads", text)
         if missing := int(comm.sum(self._missing.sum())):
@@ -157,7 +185,13 @@ class WallRecorder(Consumer[Loads]):
                 f"{missing:,} of the {int(comm.sum(len(self._missing))):,} faces of {self._blocks} "
                 "lack a stress at some time, which counts as 0. Choose Loads that have data.",
             )
+        self._check_steps()
         signs = np.array([1, sign, sign, sign])[: self._first.stresses.shape[1]]
         totals = comm.sum(self._totals) * [[1], [sign]]
+        swept, unsigned, level, area = comm.sum(self._swept).T
+        if np.linalg.norm(swept) < _KEEPS_VOLUME * np.linalg.norm(unsigned):
+            # An absolute pressure would magnify the rounding of that volume.
+            mean = np.average(swept, weights=trapezoidal_weights(frame.elapsed))
+            totals[:, 0, -1] -= level.sum() / area.sum() * (swept - mean)
         on_points = None if frame.plan.has_seeds else OnPoints(frame.seeds, self._first)
         return Loads(self._store, signs, totals, frame.elapsed, on_points, comm)

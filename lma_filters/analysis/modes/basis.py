@@ -32,7 +32,7 @@ from .expansion import (
 _KEPT_FACTS = ("LMA_Scales", FRAME, TURNED, EXTENDED)
 # Under their own weights modes have a norm of 1, to the six digits that some files hold.
 _UNIT_NORM = 1e-5
-_SAME_PLACE = 1e-6  # of the coordinates' size, which allows for single precision
+_SAME_PLACE = 1e-6  # of the mesh's size, beyond the rounding of its coordinates
 
 
 class Basis:
@@ -46,6 +46,7 @@ class Basis:
                 "LSPOD's modes of different frequencies are not independent, so a snapshot has no "
                 "coefficients on them. Give Modes those of LPOD or LDMD."
             )
+        self._reporter = reporter
         self.count = expansion.coefficients.shape[1]
         endings = COMPLEX_ENDINGS if expansion.is_complex else ("",)
         names = [
@@ -173,7 +174,7 @@ class Basis:
             and not all(np.array_equal(*p) for p in pairs)
         ):
             return False
-        if comm.all(gap <= _SAME_PLACE * own.scale):
+        if comm.all(gap <= _SAME_PLACE * max(own.size, 0) + own.slack + other.slack):
             return True
         if frame.plan.frame.traced or not frame.plan.frame.on_own_points:
             return False
@@ -203,6 +204,9 @@ class Basis:
                 f"{listing(flow)}. Give modes of an array that it has, or "
                 + ("set Velocity." if None in recorded.arrays else "rename its array.")
             )
+        if self.expansion.times[-1] < self.expansion.times[0] and s.direction == "forward":
+            self._reporter.note("direction", "The modes were found backward, so this is too.")
+            s = replace(s, direction="backward")
         association = recorded.association if s.association == "auto" else s.association
         return replace(s, velocity=velocity, association=association)  # type: ignore[arg-type]
 

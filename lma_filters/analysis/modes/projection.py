@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import LMAError
+from ...mesh.geometry import Geometry
 from ...modal.dmd.variable_projection import evolution
 from ...modal.projection import Products
 from ...modal.store import Store
@@ -57,7 +58,10 @@ class Projection(Consumer[Output]):
 
     def start(self) -> None:
         frame, basis, s = self.frame, self._basis, self._s
-        self._variables = Variables(frame, basis.recorded)
+        start, own = None, basis.mesh.geometry
+        if frame.plan.frame.on_own_points and not frame.plan.has_seeds:
+            start = Geometry(frame.seeds.topology, own.points, rounding=own.rounding)
+        self._variables = Variables(frame, basis.recorded, start=start)
         self._titles = dict(zip(self._variables.titles, basis.expansion.variables, strict=True))
         self._used = [
             index
@@ -219,7 +223,7 @@ class Projection(Consumer[Output]):
         spectrum["EnergyFraction"] = np.diff(shares, prepend=0).clip(min=1e-16)
         spectrum["CumulativeEnergy"] = shares
         self._tell(float(shares[-1]), keeps_rates)
-        facts = {**frame.output({}, "").facts, **basis.facts, **expansion.entries()}
+        facts = {**frame.facts(), **basis.facts, **expansion.entries()}
         facts |= basis.recorded.entries()
         tables, active = [spectrum, expansion.columns()], next(iter(arrays[False]))
         return Output(basis.mesh, arrays[False], active, None, facts, tables, arrays[True])
@@ -233,4 +237,4 @@ class Projection(Consumer[Output]):
             text += " The coefficients keep the modes' frequencies and growth rates."
         elif basis.expansion.rates is not None:
             text += " Each snapshot is projected by itself, whatever the modes' frequencies."
-        self.frame.reporter.note("projection", text)
+        self.frame.reporter.note("share", text)

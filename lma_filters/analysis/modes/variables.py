@@ -46,15 +46,30 @@ def in_input(names: Iterable[str | None], widths: Mapping[str, int]) -> tuple[st
     return tuple(n for n in names if n is not None and (n != MESH_DISPLACEMENT or n in widths))
 
 
+def _outside_the_flow(first: Snapshot, of: Of) -> Array:
+    """Mark the points of patches and solids with values that the flow lacks at their place."""
+    frame, seeds = first.frame, first.frame.seeds
+    outside = np.zeros(len(seeds.points), bool)
+    if seeds.whole_grid is None and seeds.topology.dimension:
+        outside = seeds.cells.one_cell[: len(outside)] < 0
+        outside &= np.isfinite(frame.on_own_points(first.elapsed, of)).all(axis=1)
+    if frame.plan.comm.any(outside.any()):
+        outside &= np.isnan(frame.sample(first.elapsed, seeds.points, of)).any(axis=1)
+    return outside
+
+
 class Variables:
     """Lays out a snapshot as one part after the other, and fills it from a frame.
 
     Among several arrays, Component applies to those that have more than one, and Subtract Mesh
     Velocity to the first. With `on_all_blocks`, the points of patches and solids that the frame
-    has no value for give their own.
+    has no value for give their own. Turns and displacements count from the mesh at the `start`,
+    which is by default that of the window.
     """
 
-    def __init__(self, frame: Frame, s: Recorded, on_all_blocks: bool = False) -> None:
+    def __init__(
+        self, frame: Frame, s: Recorded, on_all_blocks: bool = False, start: Geometry | None = None
+    ) -> None:
         self._plan, self._stream, self._s = frame.plan, frame.stream, s
         step, names = frame.stream.series.nearest(0.0), s.arrays
         self.parts: list[Part] = []
@@ -69,15 +84,15 @@ class Variables:
                 (len(frame.seeds.points), False),
                 *([] if cells is None else [(len(cells), True)]),
             ):
-                start = self.parts[-1].span.stop if self.parts else 0
-                span, weighted = slice(start, start + count * width), in_cells or cells is None
+                first = self.parts[-1].span.stop if self.parts else 0
+                span, weighted = slice(first, first + count * width), in_cells or cells is None
                 self.parts.append(
                     Part(title, name, component, in_cells, weighted, turns, span, width)
                 )
         self.size = self.parts[-1].span.stop  # of a snapshot
         sees_all = frame.plan.frame.on_own_points or frame.plan.has_seeds
         self._outside: dict[str, Array] | None = {} if on_all_blocks and not sees_all else None
-        self._start = frame.stream.series.geometry(0.0).piece
+        self._start = start or frame.stream.series.geometry(0.0).piece
         on_mesh = frame.plan.frame.on_own_points and not frame.plan.frame.traced
         self._watches = on_mesh and not on_all_blocks and any(part.turns for part in self.parts)
         self._zones = self._turning_zones() if s.vectors == "mesh" else None
@@ -147,8 +162,7 @@ class Variables:
         if self._outside is None:
             return values
         if part.title not in self._outside:
-            known = np.isfinite(frame.on_own_points(snapshot.elapsed, of)).all(axis=1)
-            self._outside[part.title] = np.asarray(known & np.isnan(values).any(axis=1))
+            self._outside[part.title] = _outside_the_flow(snapshot, of)
         if not self._plan.comm.any((outside := self._outside[part.title]).any()):
             return values
         return np.where(outside[:, None], frame.on_own_points(snapshot.elapsed, of), values)

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...errors import LMAError
 from ...mesh.flatness import agreed_normal, plane_normal, thin_sides
 from ...mesh.geometry import Geometry
+from ...mesh.scattered import scattered_volumes
 from ...mesh.weld import weld
 from ...series.step import Step
 from ...settings import WEIGHTS
@@ -84,8 +85,11 @@ class Weights:
 def _point_weights(frame: Frame, name: str) -> Array:
     """Return the weights [seed] that the Weights setting names, with a greatest of 1."""
     seeds = frame.seeds
-    weights = np.ones(len(seeds.points))
-    if seeds.topology.dimension > 0:
+    weights, has_volumes = np.ones(len(seeds.points)), seeds.topology.dimension > 0
+    if frame.plan.frame.measured and not has_volumes and name != "uniform":
+        weights, has_volumes = scattered_volumes(seeds.points, frame.plan.space), True
+        frame.reporter.note("weights", "Each track is weighted by the volume around its start.")
+    elif has_volumes:
         weights = frame.plan.space.volumes(seeds) * _thickness(frame)
     elif name != "uniform":
         if not (frame.plan.has_seeds or frame.plan.frame.traced):
@@ -94,7 +98,7 @@ def _point_weights(frame: Frame, name: str) -> Array:
                 "or give the points cells with Delaunay 2D or Delaunay 3D."
             )
         frame.reporter.note("weights", "The seeds have no cells, so each has the same volume.")
-    if name == "uniform" or seeds.topology.dimension == 0:
+    if name == "uniform" or not has_volumes:
         weights = _once_a_place(frame, weights > 0)
     if name not in WEIGHTS:
         weights = weights * _factors(frame.values(0.0, lambda step: step.arrays[name]), name)

@@ -55,6 +55,8 @@ class Average:
         self._table = cycle_table(record, cycles, energies)
         tell_of_cycles(record, cycles, energies, reporter)
         self._check_names()
+        if self._means[1].has_gaps:
+            reporter.note("gaps", "Steps are missing, so some phases are means of fewer cycles.")
         if record.motion and not movable:
             reporter.warn(
                 "mesh",
@@ -154,11 +156,13 @@ class Average:
                 found = {"_Mean": mean, "_Coherent": own[place][title] - mean} | found
             derived[place].update({title + ending: values for ending, values in found.items()})
         arrays, cells = (mine | more | mine for mine, more in zip(own, derived, strict=True))
+        velocity = record.plan.velocity.names if record.plan.velocity else ()
+        active = next(name for name in (*velocity, *arrays) if name in arrays)
         facts = {**record.blank.facts, "LMA_Cycle": self._cycles.period}
         return replace(
             record.blank,
-            arrays=arrays | {"Valid": valid.astype(np.uint8)},
-            active=record.leading.part.title if record.leading.is_given else next(iter(arrays)),
+            arrays={active: arrays[active]} | arrays | {"Valid": valid.astype(np.uint8)},
+            active=active,
             points=points,
             facts=facts if self._is_mean else facts | {FLUCTUATIONS: 1},
             tables=[self._table],

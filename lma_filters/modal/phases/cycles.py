@@ -15,6 +15,7 @@ from ...arrays import Array
 from .interpolation import interpolation
 
 _SAME_TIME = 0.01  # Times that are closer than this share of a step differ by their rounding alone.
+_GAP = 2.5  # A cycle lacks the phases where its steps are so many times as far apart as others'.
 _FINER = 4  # The mean is taken back to the snapshots from so many phases to a step.
 
 
@@ -29,7 +30,16 @@ class PhaseMeans:
     def __init__(self, cycles: Cycles, phases: Array) -> None:
         end, starts = cycles.elapsed[-1], cycles.period * np.arange(cycles.count)
         times = (starts[:, None] + phases).ravel()
-        self._reached = (times <= end + cycles.rounding).reshape(cycles.count, -1, 1)
+        after = np.searchsorted(cycles.elapsed, times).clip(1, len(cycles.elapsed) - 1)
+        ways = np.abs(cycles.elapsed[np.array([after - 1, after])] - times).reshape(
+            2, cycles.count, -1
+        )
+        usual = np.sort(gaps := ways.sum(axis=0), axis=0)[(cycles.count - 1) // 2]
+        is_in_gap = (gaps > _GAP * usual) & (ways.min(axis=0) > cycles.rounding)
+        self.has_gaps = bool(is_in_gap.any())
+        self._reached = ((times <= end + cycles.rounding).reshape(gaps.shape) & ~is_in_gap)[
+            ..., None
+        ]
         self._each = interpolation(cycles.elapsed, times.clip(max=end), cycles.points)
         shares = (self._reached / self._reached.sum(axis=0)).ravel()
         self._mean = self._each.multiply(shares[:, None]).tocoo()

@@ -114,3 +114,11 @@ class PIVReader(FileReader):
     label = "PIV Reader"
     endings = "vec txt csv tsv dat tec tp"
     description = "PIV vectors and Tecplot text, for Lagrangian analysis"
+
+
+class TrackReader(FileReader):
+    """Reads tables of measured tracks, whose rows have an id, a time or frame, and a position."""
+
+    label = "Track Reader"
+    endings = "csv tsv txt dat"
+    description = "Particle tracks and drifters, for Lagrangian analysis"

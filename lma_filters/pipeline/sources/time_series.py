@@ -146,6 +146,30 @@ class TimeSeries(SeriesSource[object]):
         steps = {entry.time or 0.0: entry.read for entry in entries}
         return cls._of(steps, lambda time, selection: steps[time](selection))
 
+    @classmethod
+    def from_tracks(
+        cls, ids: Any = None, times: Any = None, *positions: Any, **arrays: Any
+    ) -> TimeSeries:
+        """Make a series of measured tracks, from arrays with a row for each sighting, in any order.
+
+        The positions are x, y and any z, or one array [row, 2 or 3]. A table alone serves too, such
+        as a dictionary or a pandas DataFrame, whose columns are named as in a file.
+        """
+        from ...readers.track_tables import tracks_in
+        from ...readers.tracks import track_steps
+
+        table = dict(ids) if hasattr(ids, "keys") else {} if ids is None else {"TrackID": ids}
+        table |= {} if times is None else {"time": times}
+        for name in {"points", "positions"} & arrays.keys():
+            positions = (arrays.pop(name),)
+        if len(positions) == 1:
+            positions = tuple(np.atleast_2d(np.asarray(positions[0]).T))
+        if positions and len(positions) not in (2, 3):
+            raise LMAError("The positions need two or three coordinates, as [row, 2 or 3].")
+        table |= dict(zip("xyz", positions, strict=False)) | arrays
+        steps = track_steps(tracks_in(table, request := Request()), request.note)
+        return cls._of(steps, lambda time, selection: steps[time](selection))
+
     def refresh(self, again: bool) -> None:
         """What is in memory can change unseen, so a run that is asked for `again` reads it anew."""
         self.forget()

@@ -78,7 +78,7 @@ class LatticeRegion(Region):
         self._thetas: Sequence[float] = ()
         self._sweeping = False
 
-    def _on_nodes(self, values: Array) -> Array:
+    def on_nodes(self, values: Array) -> Array:
         return self._grid.wrapped(values, self._shape[: self._dim])
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
@@ -116,6 +116,7 @@ class LatticeRegion(Region):
         velocity = self._hold_velocity(steps, thetas, keep=[*steps, (*steps, 0.5)])
         self._classified = False
         self._steps, self._thetas, self._span = steps, thetas, span
+        self.reach = self._reach(steps)
         self.flow = LatticeFlow(
             dimension=(0,) * self._dim,
             shape=self._shape,
@@ -124,7 +125,7 @@ class LatticeRegion(Region):
             period=tuple(self._period),
             even=self._grid.even,
             cubic=self._cubic,
-            reach=self._reach(steps),
+            reach=self.reach,
             velocity=velocity,
             faces=self.boundary.kinds,
             met=self.boundary.is_met,
@@ -204,6 +205,7 @@ class LatticeRegion(Region):
         # A sweep blends the whole field in time, which pays only if there are enough particles and
         # many of them need just one step. Both factors are empirical.
         worthwhile = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
+        worthwhile &= not len(self.integrands.table)
         self._sweeping = (
             self._grid.even and self._space.is_flat and worthwhile and not subinterval.euler
         )

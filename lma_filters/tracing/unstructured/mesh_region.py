@@ -142,7 +142,7 @@ class MeshRegion(Region):
         total, count = self.comm.sum([np.ptp(x[at_an_end], axis=1).sum(), at_an_end.sum()])
         return float(total / count) if total else np.inf
 
-    def _on_nodes(self, values: Array) -> Array:
+    def on_nodes(self, values: Array) -> Array:
         return self._cells.on_nodes(values)
 
     @cached_property
@@ -162,7 +162,7 @@ class MeshRegion(Region):
             if np.ptp(heights) > flatness(geometry):
                 raise _not_flat()
         if self._cells.centres is not None:
-            points = self._on_nodes(points.astype(float))
+            points = self.on_nodes(points.astype(float))
         pack(points, self.origin, self.to_local, slot)
 
     def prepare(self, steps: Sequence[Step], thetas: Sequence[float]) -> None:

@@ -35,7 +35,7 @@ class PeriodicSolenoidalRegion(SolenoidalRegion):
         topology = replace(geometry.topology, point_count=len(self._sources), make_cells=cells)
         super().__init__(Geometry(topology, closed.points()), space)
 
-    def _on_nodes(self, values: Array) -> Array:
+    def on_nodes(self, values: Array) -> Array:
         return values if len(values) == len(self._sources) else values[self._sources]
 
     def load(self, steps: Sequence[Step], thetas: Sequence[float], span: float) -> None:

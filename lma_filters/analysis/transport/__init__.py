@@ -1,0 +1,1 @@
+"""What particles meet on their way: path integrals, residence time and dye."""
