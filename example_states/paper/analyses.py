@@ -252,10 +252,49 @@ def vessel(folder, picture):
         (ldmd, f"LDMD_{forced:03d}_Magnitude", "Its response to the wall"),
         (ftle, "FTLE", "Backward FTLE"),
     ):
-        cut = pv.Transform(Input=pv.Slice(Input=source))
-        cut.Input.SliceType.Origin, cut.Transform.Rotate = [1e-3, 0, 0], [0, 90, 0]
-        views.append((show_field(cut, array, False), cut, caption))
+        views.append((show_field(cut := _cut(source), array, False), cut, caption))
     render(picture, views, 1, (1000, 960))
+
+
+def _cut(source):
+    """The vessel's plane of symmetry, turned to face the camera."""
+    cut = pv.Transform(Input=pv.Slice(Input=source))
+    cut.Input.SliceType.Origin, cut.Transform.Rotate = [1e-3, 0, 0], [0, 90, 0]
+    return cut
+
+
+def washout(folder, picture):
+    """Residence time, dose and dye in the vessel over twelve beats, from its last saved one."""
+    flow, period = _open_vessel(folder, "wall", "inlet", "outlet"), 1 / bulged.FREQUENCY
+    beats = {"Input": flow, "StartTime": bulged.DURATION, "Cycle": period, "Walls": ["wall"]}
+    beats |= {"Duration": 12 * period, "Incompressible": 1}
+    residence = pv.ResidenceTime(Integrate=["StrainRate"], **beats)
+    table = result_of(residence).columns("washout")
+    for beat in (2, 6, 12):
+        left = np.interp(beat * period, table["Time"], table["Remaining"])
+        print(f"After {beat} beats, {left:.1%} of the fluid remains")
+    inlet = pv.ExtractBlock(Input=flow, Selectors=["//inlet"])
+    table = result_of(pv.ResidenceTime(Seeds=inlet, **beats)).columns("washout")
+    z = np.linspace(-bulged.END, bulged.END, 1001)
+    expected = np.mean(bulged.radius(z) ** 2) * 2 * bulged.END / bulged.radius(z[0]) ** 2
+    mean = np.mean(table["Remaining"][1:] + table["Remaining"][:-1]) / 2 * table["Time"][-1]
+    print(f"From the inlet the mean time is {mean:.3f}; volume / flow rate is {expected:.3f}")
+    rake = pv.Line(Point1=[0, -0.47, -2.45], Point2=[0, 0.47, -2.45], Resolution=15)
+    dye = pv.LagrangianTracer(Seeds=rake, ReleaseInterval=0.02, Lines="Streaklines", **beats)
+    pv.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
+    pv.GetAnimationScene().AnimationTime = bulged.DURATION + 6.25 * period
+    lines = pv.Transform(Input=dye)
+    lines.Transform.Rotate = [0, 90, 0]
+    time, dose = _cut(residence), _cut(residence)
+    views = [
+        (show_field(time, "ResidenceTime", False), time, "Residence time"),
+        (show_field(dose, "StrainRate_Integral", False), dose, "Dose of shear until the exit"),
+        (show_field(lines, "Age", False), lines, "Streaklines after six beats"),
+    ]
+    pv.GetDisplayProperties(lines, views[-1][0]).LineWidth = 2
+    chart, box = pv.CreateView("XYChartView"), [-bulged.END, bulged.END, -0.8, 0.8, 0, 0]
+    pv.Show(pv.OutputPort(residence, 1), chart)
+    pv.SaveScreenshot(str(picture), arrange(views, 2, (1400, 700), box, [chart]))
 
 
 def _crossings(tracer, times):
@@ -335,6 +374,7 @@ ANALYSES = {
         cylinder_re100,
         wake,
         vessel,
+        washout,
         plate,
         spring,
     )

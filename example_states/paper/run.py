@@ -27,7 +27,7 @@ if options.case in RUNS:
     case = simulate(options.case, folder)
     if options.case in EXPORTS:
         EXPORTS[options.case](case, folder / "data")
-elif options.case == "vessel":
+elif options.case in ("vessel", "washout"):
     vessel.simulate(folder)
 elif options.case == "plate":
     plate.simulate(folder)

@@ -89,7 +89,7 @@ def test_every_property_survives_a_state(user, tmp_path):
     for algorithm in lma_filters.algorithms():
         name = algorithm.__name__
         for keyword, value in saved["expected"][name].items():
-            exact = isinstance(value, (str, bool)) or keyword in ("walls", "outlets")
+            exact = isinstance(value[0] if isinstance(value, list) else value, (str, bool))
             expected = value if exact else pytest.approx(value, rel=1e-14)
             assert loaded["arrived"][name][keyword] == expected, keyword
         assert loaded["arrived"][name + " inputs"] == len(algorithm.input_ports)

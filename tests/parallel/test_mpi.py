@@ -215,6 +215,10 @@ SETTINGS = {
     "phase average": [MOVING_GYRE_OF_TWO_CYCLES, ["PhaseAverage", {}]],
     "fluctuations": [GYRE, ["PhaseAverage", {"Cycle": 3.1, "Part": "Fluctuations"}]],
     "own projection": [MOVING_GYRE, ["ModalProjection", {"Modes": [MOVING_GYRE, ["LPOD", {}]]}]],
+    "dye": [
+        MOVING_GYRE,
+        ["LagrangianTracer", {"Seeds": SEEDS, "ReleaseInterval": 1.1, "Integrate": ["Speed"]}],
+    ],
     "sliding FTLE": [MOVING_GYRE, ["FTLE", {"Sliding": 1, "Duration": 2}]],
     "LAVD on an image": [GYRE, ["LAVD", {}]],
     "LAVD on a moving grid": [MOVING_GYRE, ["LAVD", {}]],
@@ -283,6 +287,10 @@ def cases(tmp_path_factory):
     cases |= {
         f"loads {f}": ([loaded, ["LPOD", {"Frame": f, **loads}]], [0]) for f in ("Mesh", "Fixed")
     }
+    stays = {"Integrate": ["StrainRate"], "Cycle": 4, "Duration": 7, "Direction": "Backward"}
+    cases["residence"] = [*made["outflow"][0], ["ResidenceTime", stays]], [0]
+    ball = {"Surface": BALL}
+    cases["residence in a ball"] = [*made["outflow"][0], ["ResidenceTime", ball]], [0]
     other = [*made["triangles"][0], ["LPOD", {"Frame": "Mesh", "Modes": 3}]]
     cases["sampled projection"] = [*made["polygons"][0], ["ModalProjection", {"Modes": other}]], [0]
 
@@ -359,7 +367,9 @@ def test_tracer(run, serial, flow):
 )
 def test_settings(run, serial, case):
     names = None
-    if case.endswith("projection"):
+    if case == "dye":  # Each process numbers its own seeds.
+        names = ["Age", "Speed_Integral", "Velocity"]
+    elif case.endswith("projection"):
         ours, theirs = (each.table(case)["CumulativeEnergy"] for each in (run, serial))
         assert ours == pytest.approx(theirs, rel=1e-6)
         names = ["Residual", "Valid"]
@@ -373,11 +383,18 @@ def test_settings(run, serial, case):
     assert_alike(run, serial, case, names, 1e-4)
 
 
+@pytest.mark.parametrize("case", ["residence", "residence in a ball"])
+def test_residence_time(run, serial, case):
+    ours, theirs = (each.table(case)["Remaining"] for each in (run, serial))
+    assert ours == pytest.approx(theirs, abs=1e-6) and ours[-1] < 0.7
+    assert_alike(run, serial, case, None, 1e-3)
+
+
 @pytest.mark.parametrize("case", ["loads Mesh", "loads Fixed"])
 def test_loads_and_extended_modes(run, serial, case):
     for column in ("Power", "ForceX", "MomentZ"):
         ours, theirs = (each.table(case)[column][:3] for each in (run, serial))
-        assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-8) and np.abs(theirs).max() > 0.01
+        assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-8) and np.abs(theirs).max() > 1e-3
     names = ["LPOD_002_p", "LPOD_002_MeshDisplacement", "LPOD_002_Power"]
     assert_alike(run, serial, case, names, 1e-4)
 

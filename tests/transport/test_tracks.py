@@ -95,11 +95,9 @@ def test_the_modes_are_the_grid_s_though_the_tracks_are_uneven():
     assert found.spectrum["Eigenvalue"][:3] == pytest.approx(
         grid.spectrum["Eigenvalue"][:3], rel=0.02
     )
-    assert (
-        np.corrcoef(found["LPOD_002"].ravel(), on_tracks(grid, "LPOD_002", found).ravel())[0, 1]
-        ** 2
-        > 0.99
-    )
+    for name in ("LPOD_001", "LPOD_002", "LPOD_003"):
+        products = (found[name] * on_tracks(grid, name, found)).sum(axis=1)
+        assert abs(found["LMA_Weight"] @ products) > 0.98
     assert found["LMA_Weight"] @ found.points[:, 0] == pytest.approx(1, abs=0.01)
     assert LPOD(weights="uniform").run(tracks)["LMA_Weight"] @ found.points[:, 0] > 1.1
 

@@ -31,7 +31,7 @@ np.savez(f"{stem}.{rank}.npz", **{name: np.concatenate(parts) for name, parts in
 def build(steps):
     source = None
     for name, settings in steps:
-        ports = ("Seeds", "MovingMesh", *["Modes"] * (name == "ModalProjection"))
+        ports = ("Seeds", "MovingMesh", "Surface", *["Modes"] * (name == "ModalProjection"))
         settings = {k: build(v) if k in ports else v for k, v in settings.items()}
         source = getattr(pv, name)(**settings, **({"Input": source} if source else {}))
         pv.SetActiveSource(None)

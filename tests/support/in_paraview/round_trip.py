@@ -25,7 +25,7 @@ def other_value(declared, index):
         return value, value
     if isinstance(declared, kinds.Choice):
         return choice_label(declared.choices[-1]), declared.choices[-1]
-    if isinstance(declared, kinds.BlockNames):
+    if isinstance(declared, kinds.Names):
         return [AWKWARD, declared.name], [AWKWARD, declared.name]
     if isinstance(declared, kinds.Flag):
         return 1, True
