@@ -267,7 +267,7 @@ def washout(folder, picture):
     """Residence time, dose and dye in the vessel over twelve beats, from its last saved one."""
     flow, period = _open_vessel(folder, "wall", "inlet", "outlet"), 1 / bulged.FREQUENCY
     beats = {"Input": flow, "StartTime": bulged.DURATION, "Cycle": period, "Walls": ["wall"]}
-    beats |= {"Duration": 12 * period, "Incompressible": 1}
+    beats["Duration"] = 12 * period
     residence = pv.ResidenceTime(Integrate=["StrainRate"], **beats)
     table = result_of(residence).columns("washout")
     for beat in (2, 6, 12):

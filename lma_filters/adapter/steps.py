@@ -242,6 +242,9 @@ class StepReader:
             raise LMAError(f"Array '{name}' is no vector. Choose one of two or three components.")
         if self._plane is None:
             normal = plane_normal(geometry) if geometry.topology.dimension == 2 else None
+            is_flat = np.ptp(geometry.bounds, axis=0) <= geometry.slack
+            if geometry.topology.dimension == 0 and is_flat.sum() == 1:
+                normal = 1.0 * is_flat
             if sides := thin_sides(geometry):
                 normal = sides.normal
             normal = agreed_normal(geometry, normal)

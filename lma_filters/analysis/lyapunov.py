@@ -187,6 +187,11 @@ class TracedExponents(Consumer[Stretching]):
         duration = frame.end - frame.begin
         if frame.plan.frame.measured:
             found = scattered_stretching(start, end - start, space, duration, self._directions)
+            dimension = found.exponents.shape[1]
+            text = f"FTLE is fitted to each track's nearest neighbours, in {dimension}D."
+            if unknown := np.count_nonzero(found.quality == UNKNOWN):
+                text += f" At {unknown:,} tracks those lie nearly on a line or a plane: it is NaN."
+            frame.reporter.note("tracks", text)
             return found._replace(directions=space.components(start, found.directions))
         seeds, quality = frame.seeds.points, _quality(frame.status, self._mark.extend)
         around = self._reused.neighbourhoods.of(frame.seeds, flatten=True)

@@ -5,10 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..adapter.blocks import as_numpy, blocks
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.filter import Filter
 from ..pipeline.properties import Band, Flag, Number, Numbers
 from ..pipeline.result import Result
+from ..reporter import Reporter
+from ..series.selection import TRACK_ID, no_array
+from ..series.source import Source
+from ..series.window import choose_window
 from ..settings import ReconstructionSettings
 from ..stream.output import Output
 
@@ -85,12 +92,36 @@ class ModalReconstruction(Filter[ReconstructionSettings]):
     def default_time(self) -> float:
         return float(self._kept.times[0])
 
+    def _moving_mesh(self) -> Source:
+        """Return that input or, of measured tracks, those that span the modes' window."""
+        from ..analysis.modes.expansion import Expansion
+        from ..frames.traced import TRACKS
+        from ..pipeline.inputs import Input
+        from ..pipeline.tracks import Reading, SpanningTracks
+
+        source, upstream, modes = (
+            self.input(1, quiet=True),
+            self.upstreams()[1],
+            self.input(quiet=True),
+        )
+        upstream.fetch(None, exact=False, selection=no_array)
+        if not source.field_data(TRACKS):
+            return source
+        own, times = sorted(source.times(2)), Expansion.on(modes).times
+        sign = int(np.sign(times[-1] - times[0]))
+        window = choose_window(own, times[0], abs(times[-1] - times[0]), sign, None, lambda: 0)
+        tracks = SpanningTracks(upstream, own, window, Reading(bridges=True), Reporter())
+        ids = [b.GetPointData().GetArray(TRACK_ID) for b in blocks(self.upstreams()[0].any_step())]
+        if all(each is not None for each in ids):
+            tracks.keep(np.concatenate([as_numpy(each)[:, 0] for each in ids]))
+        return Input(tracks, "MovingMesh input", lambda text: None)
+
     def _current(self, s: ReconstructionSettings) -> Reconstruction:
         from ..analysis.modes.reconstruction import Reconstruction
 
         def build() -> Reconstruction:
             self.upstreams()[0].fetch(None, exact=False)
-            moving_mesh = self.input(1, quiet=True) if self.upstream(1) else None
+            moving_mesh = self._moving_mesh() if self.upstream(1) else None
             return Reconstruction(self.input(quiet=True), moving_mesh, s, self.reporter)
 
         return self.kept(s, build)

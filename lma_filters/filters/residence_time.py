@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -68,12 +69,14 @@ class ResidenceTime(FlowFilter[ResidenceSettings]):
     def _surface(self, s: ResidenceSettings) -> Stage | None:
         from ..adapter.boundary.surface import ClosedSurface
         from ..analysis.transport.surface_stage import SurfaceStage
+        from ..stream.coordinates import space_of
 
         if not self.upstream(2):
             return None
         if s.region:
             raise LMAError("There is a Surface input, and Region is set too. Take one away.")
-        return SurfaceStage(self.input(2, quiet=True), lambda mesh: ClosedSurface(mesh).depths)
+        space = replace(space_of(self.input(), s.coordinates), period=s.period)
+        return SurfaceStage(self.input(2, quiet=True), ClosedSurface, space, self.reporter)
 
     def compute(self, s: ResidenceSettings, time: float | None) -> Output:
         from ..analysis.accuracy.fields import residence_with_error

@@ -113,7 +113,7 @@ class LagrangianTracer(FlowFilter[TracerSettings]):
     def _started(self, s: TracerSettings) -> ParticleMesh | Dye:
         from ..analysis.particle_mesh import ParticleMesh
         from ..analysis.transport.dye import Dye
-        from ..analysis.transport.moving_seeds import MovingSeeds
+        from ..analysis.transport.moving_input import seeds_over_time
 
         if s.is_dye and s.estimate_error:
             raise LMAError(
@@ -129,7 +129,7 @@ class LagrangianTracer(FlowFilter[TracerSettings]):
                 f"{listing(widths)}, or switch the array on in the reader."
             )
         if s.is_dye:
-            return Dye(frame, s, MovingSeeds(frame, self.inputs().seeds if releases else None))
+            return Dye(frame, s, seeds_over_time(frame, self.inputs().seeds if releases else None))
         return ParticleMesh(frame, s.integrate)
 
     def _particles(self, s: TracerSettings) -> ParticleMesh | Dye:

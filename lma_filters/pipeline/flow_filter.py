@@ -19,6 +19,7 @@ from ..series.timeline import Timeline
 from ..series.velocity import velocity_names
 from ..settings import SPEED, STRAIN_RATE, FlowSettings, StorageSettings
 from ..stream.plan import Needs
+from ..units import seconds
 from .coordinates import coordinates, time_unit
 from .filter import Filter
 from .properties import (
@@ -264,14 +265,28 @@ class FlowFilter(Filter[S]):
     def flow(self) -> Source:
         """Return the input or, of measured tracks, those that span the window."""
         from ..frames.traced import TRACKS
+        from ..stream.coordinates import space_of
         from .inputs import Input
-        from .tracks import SpanningTracks
+        from .tracks import Reading, SpanningTracks
 
         if not (flow := self.input()).field_data(TRACKS):
             return flow
         if (s := self.settings()).repeats_after:
             raise LMAError("Measured tracks do not repeat. Empty Cycle.")
-        span = Timeline.own_times(flow, s), Timeline.of(flow, s).window(), s.gaps == "fill"
+        space = space_of(flow, s.coordinates)
+        space = replace(space, period=s.period if space.is_flat else (360.0, 0.0, 0.0))
+        space = (
+            space
+            if space.is_flat
+            else replace(space, seconds=seconds(s.time_unit) or space.seconds)
+        )
+        is_given = (
+            any(s.period)
+            or (s.coordinates, s.time_unit) != ("auto", "auto")
+            or s.fill_value is not None
+        )
+        how = Reading(s.gaps == "fill", s.fill_value, space if is_given else None)
+        span = Timeline.own_times(flow, s), Timeline.of(flow, s).window(), how
         tracks = SpanningTracks(self.upstreams()[0], *span, self.reporter)
         return Input(tracks, "input", partial(self.reporter.warn, "input"))
 

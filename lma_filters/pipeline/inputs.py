@@ -10,9 +10,10 @@ from ..adapter.blocks import array_widths, blocks, is_cloud
 from ..adapter.layout import layout
 from ..adapter.output import field_data, skeleton
 from ..adapter.steps import StepReader
+from ..arrays import Array
 from ..errors import LMAError, Unreadable
 from ..mesh.geometry import Geometry
-from ..series.selection import Selection, every_array, named_in, only, undisplaced
+from ..series.selection import TRACK_ID, Selection, every_array, named_in, only, undisplaced
 from ..series.source import OnSize, Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity, finds_velocity_by_name
@@ -66,6 +67,11 @@ class InputReader:
     @property
     def widths(self) -> dict[str, int]:
         return self._steps.widths
+
+    @property
+    def identities(self) -> dict[str, Array]:
+        """The arrays that say which of the input's points these are, which results keep."""
+        return {TRACK_ID: self._upstream.ids} if isinstance(self._upstream, SpanningTracks) else {}
 
     def read(self, time: float | None, exact: bool = True) -> Step:
         data = self._pieces.restored(self._with_needed_arrays(time, exact))

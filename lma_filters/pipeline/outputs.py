@@ -32,6 +32,7 @@ def _on_input(output: Output, on: InputMesh, moves_points: bool) -> Any:
     differ &= all(block.IsA("vtkPointSet") for block in blocks(mesh))
     if points is None and (moves_points or differ or not has_its_points):
         points = on.geometry.points
+    output.arrays.update(on.reader.identities)
     return with_arrays(
         mesh, output.arrays, points, output.active, output.cell_arrays, on.read.topology.order
     )

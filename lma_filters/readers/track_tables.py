@@ -28,6 +28,7 @@ _IDS = (
 _TIMES = (r"time|t|positiont", r"timestamp|datetime|date")
 _FRAMES = (r"frame(id|number|no|index)?|timestep|step",)
 _ON_THE_GLOBE = (r"lon|long|longitude",), (r"lat|latitude",)
+_COMPACT = r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?"
 _HEADER_BYTES, _MOST_HEADER_LINES = 2**16, 200
 _DAY = 86400.0
 
@@ -93,9 +94,15 @@ def read_table(path: Path) -> dict[str, Array]:
         raise LMAError(
             f"it has {fields.shape[1]} columns, and names {len(set(titles))}. Mend its header"
         )
-    return {
-        title: _numbers(column) for title, column in zip(titles, fields.T, strict=True) if title
-    }
+    columns = {title: _numbers(column) for title, column in zip(titles, fields.T, strict=True)}
+    ids = columns[title := _named(titles, _IDS) or ""]
+    if ids.dtype.kind == "f" and ((ids % 1 > 0) | (np.abs(ids) > 2**53)).any():  # They are names.
+        column = titles.index(title)
+        columns[title] = np.loadtxt(
+            rows, str, None, delimiter, usecols=column, ndmin=1, quotechar='"'
+        )
+    columns.pop("", None)  # pandas writes its index without a title.
+    return columns
 
 
 def _numbers(column: Array) -> Array:
@@ -108,6 +115,18 @@ def _numbers(column: Array) -> Array:
             np.where(np.isin(column, ("", "NA")), "nan", column), ",", "."
         ).astype(float)
     return column
+
+
+def _as_dates(column: Array) -> Array:
+    """Return numbers such as 20240531 or 202405311200 as dates in words, and others as they are."""
+    if column.dtype.kind not in "iuf" or not len(column) or not np.isfinite(column).all():
+        return column
+    distinct, which = np.unique(column, return_inverse=True)
+    if not re.fullmatch(_COMPACT, f"{distinct[0]:.15g}"):
+        return column
+    found = [re.fullmatch(_COMPACT, f"{number:.15g}") for number in distinct.tolist()]
+    dates = ["{}-{}-{}T{}:{}:{}".format(*each.groups("00")) for each in found if each]
+    return np.array(dates)[which] if len(dates) == len(found) else column
 
 
 def _times(columns: dict[str, Array], on_globe: bool, request: Request) -> tuple[Array, float]:
@@ -123,7 +142,10 @@ def _times(columns: dict[str, Array], on_globe: bool, request: Request) -> tuple
         return columns.pop(frames).astype(float) * (request.time_step or 1), 0.0
     if title is None:
         raise LMAError(f"The tracks have no column of times or frames, only {listing(columns)}.")
-    if (times := columns.pop(title)).dtype.kind in "iuf":
+    times, day = _as_dates(columns.pop(title)), _named(columns, ("date",))
+    if day and times.dtype.kind == "U" and ":" in times[0] and "-" not in times[0]:
+        times = np.char.add(np.char.add(_as_dates(columns.pop(day)).astype(str), " "), times)
+    if times.dtype.kind in "iuf":
         if request.time_step:
             times = request.time_step * np.unique(times, return_inverse=True)[1]
         return times.astype(float), units.seconds(units.split_unit(title)[1]) or 0.0

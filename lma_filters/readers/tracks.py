@@ -12,12 +12,13 @@ import numpy as np
 from ..adapter.output import polydata, set_field_data
 from ..arrays import Array
 from ..errors import LMAError
-from ..series.selection import TRACK_ID, Selection
+from ..series.selection import FROM_POSITIONS, TRACK_ID, Selection
 from ..series.velocity import choose_velocity, finds_velocity_by_name
 from .entries import ReadStep
 
-# Tracks share their frames unless there are this many times as many distinct times as frames.
-_OWN_TIMES = 1.5
+_NO_DROPOUT = 1.5  # A shorter gap, in usual gaps, lacks no sighting of the track's own.
+_SAME_BEAT = 0.02  # Times that differ by less, in usual gaps, differ by a clock's jitter.
+_MOST = 0.9  # An end step is kept if it has this share of the next one's tracks.
 _LONGEST_GAP = 2.5  # Tracks with times of their own are interpolated across so many usual gaps.
 
 
@@ -43,7 +44,7 @@ def track_steps(tracks: Tracks, note: Callable[[str], None]) -> dict[float, Read
     if tracks.seconds is not None:
         tracks = _unwrapped(tracks)
     widths = {name: values.shape[1] for name, values in tracks.arrays.items()}
-    if not finds_velocity_by_name(widths):
+    if is_made := not finds_velocity_by_name(widths):
         unit = (
             ""
             if tracks.seconds is None
@@ -63,6 +64,7 @@ def track_steps(tracks: Tracks, note: Callable[[str], None]) -> dict[float, Read
         "LMA_Velocity": choose_velocity(None, widths).names,
     }
     facts |= {} if tracks.seconds is None else {"LMA_TimeUnit": tracks.seconds}
+    facts |= {FROM_POSITIONS: 1} if is_made else {}
     spans = map(slice, starts, [*starts[1:], None])
     return {
         t: partial(_step, tracks, span, facts)
@@ -84,23 +86,26 @@ def _along_tracks(tracks: Tracks, note: Callable[[str], None]) -> Tracks:
     is_whole &= (
         np.isfinite(ids) if ids.dtype.kind == "f" else ids != "" if ids.dtype.kind == "U" else True
     )
+    if tracks.seconds is not None:  # Archives mark a lost position by a number such as 999.999.
+        is_whole &= np.abs(tracks.points[:, 1]) <= 90
     if not is_whole.any():
         raise LMAError("No row has an id, a time and a position. Check those columns.")
     if not is_whole.all():
         note(f"{(~is_whole).sum():,} row(s) lack an id, a time or a position, and are left out.")
     tracks = tracks.rows(is_whole)
     tracks = tracks.rows(np.lexsort((tracks.times, tracks.ids)))
-    ids = tracks.ids
+    is_counted = tracks.ids.dtype.kind in "iuf" and not (tracks.ids % 1).any()
+    ids = tracks.ids.astype(np.int64) if is_counted else tracks.ids
     if (twice := (ids[1:] == ids[:-1]) & (np.diff(tracks.times) == 0)).any():
         row = int(np.argmax(twice))
         raise LMAError(
             f"The track {ids[row]} has two rows at time {tracks.times[row]:.15g}. Give each "
             "particle an id of its own, and leave out those that belong to no track."
         )
-    if ids.dtype.kind not in "iuf" or (ids % 1).any():
+    if not is_counted:
         note(f"{TRACK_ID} counts the tracks from 0, in the order of their names.")
         ids = np.unique(ids, return_inverse=True)[1]
-    return replace(tracks, ids=ids.astype(np.int64))
+    return replace(tracks, ids=ids)
 
 
 def _unwrapped(tracks: Tracks) -> Tracks:
@@ -138,18 +143,31 @@ def _on_shared_times(tracks: Tracks, note: Callable[[str], None]) -> Tracks:
     pairs = np.flatnonzero(np.diff(tracks.ids) == 0)
     if not len(pairs):
         return tracks
-    gaps, start = np.diff(tracks.times)[pairs], tracks.times.min()
-    gap = float(f"{np.median(gaps):.6g}")
-    if len(np.unique(tracks.times)) <= _OWN_TIMES * (np.ptp(tracks.times) / gap + 1):
+    gaps = np.diff(tracks.times)[pairs]
+    gap = float(f"{np.median(gaps):.4g}")
+    _, frames, seen = np.unique(tracks.times, return_inverse=True, return_counts=True)
+    skipping = pairs[(np.diff(frames)[pairs] > 1) & (gaps < _NO_DROPOUT * gap)]
+    if not (np.bincount(frames[skipping] + 1, minlength=len(seen)) >= seen).any():
         return tracks
     note(f"The tracks have times of their own, so they are interpolated to steps {gap:g} apart.")
+    # The steps keep to the beat of most sightings, if those have one.
+    start = tracks.times.min()
+    beats = np.round((tracks.times - start) / gap % 1 / _SAME_BEAT).astype(int) % round(
+        1 / _SAME_BEAT
+    )
+    if 2 * (counts := np.bincount(beats)).max() > len(beats):
+        start = tracks.times[beats == np.argmax(counts)].min()
     pairs = pairs[gaps <= _LONGEST_GAP * gap]
     first, last = ((tracks.times[pairs + end] - start) / gap for end in (0, 1))
-    first, last = np.ceil(first - 1e-6).astype(int), np.floor(last + 1e-6).astype(int)
+    first, last = np.ceil(first - _SAME_BEAT).astype(int), np.floor(last + _SAME_BEAT).astype(int)
     counts = (last - first + 1).clip(min=0)
     frames = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
     rows = np.repeat(pairs, counts)
     is_new = np.append(True, (np.diff(frames) != 0) | (np.diff(tracks.ids[rows]) != 0))
+    # The first and the last step may lie before most tracks have begun, or after they have ended.
+    present = np.bincount(frames[is_new] - frames.min())
+    for end, inner, frame in ((0, 1, frames.min()), (-1, -2, frames.max())):
+        is_new &= (frames != frame) | (len(present) < 4 or present[end] > _MOST * present[inner])
     rows, times = rows[is_new], start + gap * frames[is_new]
     shares = ((times - tracks.times[rows]) / (tracks.times[rows + 1] - tracks.times[rows]))[:, None]
 

@@ -66,6 +66,7 @@ def coordinates_and_arrays(
             f"its velocity's components differ in unit, {listing(velocity)}. Convert them"
         )
     unit, zeros = min(speeds, default=""), np.zeros_like(variables[next(iter(titles.values()))])
+    unit = unit or units.split_unit(titles[min(titles)])[1]  # type: ignore[type-var]
     return [
         variables[titles[axis]] * _factor(units.split_unit(titles[axis])[1], unit, note)
         if axis in titles
@@ -91,5 +92,7 @@ def _factor(length: str, speed: str, note: Callable[[str], None]) -> float:
         )
     if not (own and wanted) or own == wanted:
         return 1.0
-    note(f"Coordinates in {length} are converted to suit a velocity in {speed}.")
+    note(
+        f"Coordinates in {length} are converted to suit {'a velocity in ' * ('/' in speed)}{speed}."
+    )
     return own / wanted

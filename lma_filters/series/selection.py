@@ -12,6 +12,7 @@ from .velocity import may_be_velocity, velocity_names
 ID_NAME = r"(global|particle|pedigree)?[ _]?(point|node)?[ _]?id[sp]?"
 
 TRACK_ID = "TrackID"  # Measured tracks have their ids in this array.
+FROM_POSITIONS = "LMA_FromPositions"  # They have this field data if their velocity was made so.
 
 # This says whether an array of some name is to be read.
 Selection = Callable[[str], bool]

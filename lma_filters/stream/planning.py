@@ -135,7 +135,7 @@ def _supply(
     seeds = inputs.seeds.reader(of_seeds, footprint.add_seeds) if inputs.seeds else None
     if seeds is not None:
         seeds.keep_mesh(None)
-    dropouts = Dropouts(timeline) if s.gaps == "fill" else None
+    dropouts = Dropouts(timeline) if s.gaps == "fill" and not frame.measured else None
     reader = flow.reader(wanted, footprint.add_flow)
     return Supply(reader, seeds, timeline.steady, dropouts, footprint, needs.stage)
 

@@ -25,9 +25,11 @@ def scattered_stretching(
     """Return the exponents at the `points`, from how far each has `moved` [point, 3]."""
     from scipy.spatial import KDTree  # Slow to import.
 
-    dimension = len(spanned_axes(points, space))
+    dimension = len(spanned := spanned_axes(points, space))
     start = space.embedded(points.astype(float))
     end = start + space.chords(points, moved)
+    if space.is_flat and dimension == 2:  # Nothing can be told of the map across a thin sheet.
+        start, end = (x @ spanned.T @ spanned for x in (start, end))
     nearest = KDTree(start).query(start, min(_NEIGHBOURS[dimension] + 1, len(start)), workers=-1)[1]
     before, after = (x[nearest] - x[nearest].mean(axis=1, keepdims=True) for x in (start, end))
     shares, sizes, axes = np.linalg.svd(before, full_matrices=False)

@@ -94,7 +94,7 @@ class Tracer:
         for index, integrand in enumerate(loader.integrands):
             if integrand.kind == NORM:
                 values[index] = np.linalg.norm(values[index], axis=1, keepdims=True)
-        fresh = np.stack([0 * (now := np.hstack(values)), now], axis=2).reshape(
+        fresh = np.stack([0 * np.abs(now := np.hstack(values)), now], axis=2).reshape(
             len(now), 2 * len(values)
         )
         carried = self.carried if self.particles.carried.shape[1] else fresh

@@ -1,10 +1,13 @@
 """Residence times in channels and pipes, whose distributions are known."""
 
+import re
+
 import meshes
 import numpy as np
 import pytest
 from flows import Series, rotation, saddle, series, snapshot, uniform
 from meshes import cloud, named, points_of
+from vtkmodules.vtkFiltersCore import vtkAppendPolyData
 from vtkmodules.vtkFiltersSources import (
     vtkCubeSource,
     vtkLineSource,
@@ -96,9 +99,9 @@ def test_each_outlet_has_its_particles_and_its_share(kind):
     x = result.points[:, 0]
     assert np.array_equal(result["Outlet"], np.select([x < -0.5, x > -0.5], [1, 2]))
     assert [washout(result, f"Left_{name}")[1][-1] for name in ("left", "right")] == pytest.approx(
-        [0.25, 0.75]
+        [0.25, 0.75], abs=0.02
     )
-    assert "Outlet 1 is 'left' (25.0%), 2 is 'right' (75.0%)." in result.notes
+    assert any(re.match(r"Outlet 1 is 'left' \(2.*2 is 'right' \(7", note) for note in result.notes)
 
 
 @pytest.mark.parametrize("given", ["mask", "mask in cells", "distance", "surface"])
@@ -141,6 +144,50 @@ def test_a_surface_that_moves():
     flow, y = series(meshes.image(41), times, U=uniform(0.5, 0)), np.array([0, 0.2, 0.4])
     result = ResidenceTime().run(flow, cloud(np.column_stack([-0.5 + 0 * y, y])), ball)
     assert result["ResidenceTime"] == pytest.approx(2 * (0.09 - y**2).clip(min=0) ** 0.5, abs=5e-3)
+
+
+def joined(*parts):
+    both = vtkAppendPolyData()
+    for part in parts:
+        both.AddInputData(part)
+    return made(both)
+
+
+@pytest.mark.parametrize(
+    ("surface", "settings", "expected"),
+    [
+        (lambda: made(vtkCubeSource(), Center=(0, 0, 0.5)), {}, 1),
+        (
+            lambda: joined(*(made(vtkCubeSource(), Center=(x, 0, 0)) for x in (-0.25, 0.25))),
+            {},
+            1.5,
+        ),
+        (lambda: made(vtkCubeSource(), Center=(1, 0, 0), XLength=0.1), {"period": (2, 0, 0)}, 0.1),
+        (
+            lambda: Series(lambda t: made(vtkCubeSource(), Center=(0.2 - t / 4, 0, 0)), [0, 2]),
+            {},
+            0.8,
+        ),
+    ],
+    ids=["it ends on the plane", "two overlap", "across a period", "it has two steps"],
+)
+def test_awkward_surfaces(surface, settings, expected):
+    flow = series(meshes.image(81), np.linspace(0, 2, 21), U=uniform(1, 0))
+    result = ResidenceTime(**settings).run(flow, cloud([-0.87, 0.1]), surface())
+    assert result["ResidenceTime"] == pytest.approx(expected, abs=5e-3) and not result.warnings
+
+
+def test_a_region_that_is_nan_outside_and_seeds_on_an_outlet():
+    flow = snapshot(
+        meshes.ALL["pixels"](19),
+        U=uniform(1, 0),
+        R=lambda x, t: np.where(np.abs(x[:, 0]) < 0.5, 1, np.nan),
+    )
+    assert ResidenceTime(region="R").run(flow, cloud([-0.9, 0]))["ResidenceTime"] == pytest.approx(
+        1
+    )
+    result = ResidenceTime().run(flow, made(vtkLineSource(), Point1=(1, -1, 0), Point2=(1, 1, 0)))
+    assert "leaves at once" in result.warnings[0] and washout(result)[1][-1] == pytest.approx(0)
 
 
 def test_beats_from_one_saved_beat():

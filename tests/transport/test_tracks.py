@@ -15,6 +15,7 @@ from lma_filters import (
     DoubleGyre,
     LagrangianTracer,
     LMAError,
+    ModalReconstruction,
     TimeSeries,
     open_series,
 )
@@ -216,6 +217,63 @@ def test_drifters_with_names_dates_and_times_of_their_own(tmp_path):
     assert np.abs(FTLE(start_time=0.25, duration=3).run(source)["FTLE"]).max() < 1e-4
 
 
+def test_a_period_and_a_fill_value_apply_to_the_positions():
+    paths = (np.random.default_rng(0).random((200, 2)) + np.outer(TIMES, [0.3, 0.4])[:, None]) % 1
+    paths[7, 3] = -999
+    tracks, settings = (
+        TimeSeries.from_tracks(*rows_of(paths)),
+        {"period": (1, 1, 0), "fill_value": -999},
+    )
+    found = FTLE(**settings).run(tracks)
+    assert np.abs(found["FTLE"]).max() < 1e-9 and 7 + 3 * 3 not in found["TrackID"]
+    assert LPOD(**settings, gaps="fill").run(tracks).spectrum["Eigenvalue"][0] == pytest.approx(
+        0.25
+    )
+
+
+@pytest.mark.parametrize("given", ["settings", "compact dates", "two columns"])
+def test_the_speed_of_drifters_follows_the_unit_of_time(given):
+    """They go north by a degree a day, over the end of a month."""
+    ids, days = np.mgrid[:20, :8].reshape(2, -1)
+    table = {"id": ids, "lon": ids % 5, "lat": ids // 5 + days}
+    dates, settings = (np.datetime64("2024-02-26") + days).astype(str), {}
+    if given == "settings":
+        table["time"], settings = 24 * days, {"time_unit": "hours"}
+    elif given == "compact dates":
+        table["date"] = np.char.replace(dates, "-", "").astype(int)
+    else:
+        table |= {"date": dates, "time": np.full(len(ids), "06:30:00")}
+    found = LPOD(**settings).run(TimeSeries.from_tracks(table))
+    assert found.spectrum["Eigenvalue"][0] ** 0.5 == pytest.approx(111.2e3 / 86400, rel=1e-3)
+
+
+@pytest.mark.parametrize("how", ["jitter", "offsets", "one off the beat"])
+def test_times_of_their_own_need_no_settings(how):
+    random, (ids, frames) = np.random.default_rng(0), np.mgrid[:100, :11].reshape(2, -1)
+    shifts = {"jitter": 1e-6 * random.random(1100), "offsets": 0.1 * random.random(100)[ids]}
+    times = frames / 10 + shifts.get(how, 0.04 * (ids == 0))
+    x = random.random((100, 2))[ids] * np.exp(np.outer(times, [1, -1]))
+    found = FTLE().run(TimeSeries.from_tracks(ids, times, x))
+    assert len(found.points) >= 99 and found["FTLE"] == pytest.approx(1, abs=0.02)
+
+
+def test_a_thin_sheet_and_a_stray_track():
+    start = np.vstack([np.random.default_rng(0).random((300, 3)) * [1, 1, 0.01], [10, 10, 0]])
+    tracks = TimeSeries.from_tracks(
+        *rows_of(start * np.exp(np.outer(TIMES, [0.2, -0.2, 0]))[:, None])
+    )
+    assert FTLE().run(tracks)["FTLE"][:300] == pytest.approx(0.2, abs=1e-3)
+    assert LPOD().run(tracks)["LMA_Weight"].max() < 0.02
+
+
+def test_modal_reconstruction_moves_with_the_tracks():
+    seen, paths = np.ones((26, 60), bool), circling(TIMES)
+    seen[20:, :9] = seen[5, 20] = False
+    tracks = TimeSeries.from_tracks(*rows_of(paths, seen=seen))
+    rebuilt = ModalReconstruction().run(LPOD().run(tracks), tracks, time=3)
+    assert rebuilt.points[:, :2] == pytest.approx(paths[15, seen.all(axis=0)])
+
+
 def test_bad_input():
     ids, times, x = rows_of(circling(TIMES))
     tracks = TimeSeries.from_tracks(ids, times, x)
@@ -224,6 +282,7 @@ def test_bad_input():
         (lambda: TimeSeries.from_tracks(ids[1:], times, x), "differ in length"),
         (lambda: TimeSeries.from_tracks({"t": times, "x": ids, "y": ids}), "no column of ids"),
         (lambda: TimeSeries.from_tracks({"id": ids, "x": ids, "y": ids}), "no column of times"),
+        (lambda: FTLE().run(TimeSeries.from_tracks(np.arange(9), np.zeros(9), x[:9])), "one time"),
         (lambda: LagrangianTracer().run(tracks), "measured tracks"),
         (lambda: LPOD(frame="fixed").run(tracks), "measured tracks"),
         (lambda: FTLE(cycle=1).run(tracks), "do not repeat"),

@@ -68,11 +68,8 @@ class Residence(Consumer[Stays]):
         self._weights, self._is_flux = samples.weights(tracer, normal)
         self._weights *= is_in & (self._is_flux or self._is_in_region())
         if self._is_run and self._inside and not frame.plan.comm.any(self._weights.any()):
-            frame.reporter.warn(
-                "region",
-                "None of the seeds' fluid starts in the region, so the washout curve is that of "
-                "all of it. Check that the region lies in the flow, and has seeds in it.",
-            )
+            text = "No fluid starts in the region, so Remaining is the share of all that is in it."
+            frame.reporter.note("region", text)
             self._weights = samples.weights(tracer, normal)[0] * is_in
 
     def _is_in_region(self) -> Array:
@@ -100,6 +97,9 @@ class Residence(Consumer[Stays]):
         is_over = (status <= LEFT) & ~self._is_in_region()
         outlets, names = _outlets(tracer, status) if self._is_run else (np.zeros(0), [])
         self._trajectories.tell_of_boundary(tracer)
+        if self._inside and not frame.plan.comm.any((times > 0).any()):
+            text = "No particle is ever in the region. Check that it lies on their way."
+            frame.reporter.warn("region", text)
         weights = self._weights, self._is_flux, frame.plan.comm.sum(self._in_region)
         return Stays(
             times,
@@ -139,7 +139,7 @@ def _marks(points: Array, step: Step) -> Array:
 
 
 def region_of(frame: Frame, name: str) -> Of:
-    """Return what gives values that are positive in the region that an array marks."""
+    """Return what is positive in the region that an array marks. NaN is outside."""
     values, comm = frame.stream.series.nearest(frame.begin).arrays[name], frame.plan.comm
     if values.shape[1] != 1:
         raise LMAError(f"Region is '{name}', which has several components. Choose a scalar.")
@@ -147,6 +147,7 @@ def region_of(frame: Frame, name: str) -> Of:
     known = values[np.isfinite(values)]
     if comm.max(-known.min(initial=0)) > _STRAY * comm.max(np.abs(known).max(initial=0)):
         frame.reporter.note("region", f"The region is where '{name}' is positive.")
-        return lambda step: step.arrays[name]
-    frame.reporter.note("region", f"The region is where '{name}' is 1, and not 0.")
-    return lambda step: step.arrays[name].clip(0, 1) - 0.5
+        outside = -comm.max(np.abs(known).max(initial=0))
+        return lambda step: np.nan_to_num(step.arrays[name], nan=outside)
+    frame.reporter.note("region", f"The region is where '{name}' is above 0.5.")
+    return lambda step: np.nan_to_num(step.arrays[name]).clip(0, 1) - 0.5

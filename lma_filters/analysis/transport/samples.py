@@ -17,6 +17,9 @@ from ...tracing.tracer import Tracer
 # Seeds lie across the flow if it passes through them at over this share of its speed, as it does
 # at an angle of 15°. A slice along the flow does not.
 _ACROSS = 0.25
+# With more cells to a point, as tetrahedra and split polyhedra have, those that share their last
+# node make one sample. Otherwise the samples would be most of the work.
+_MOST_A_POINT = 2
 
 
 class Samples(NamedTuple):
@@ -52,6 +55,11 @@ class Samples(NamedTuple):
             areas = np.cross(along, across) / dimension  # type: ignore[arg-type]
             if normal is not None and dimension == 2:  # No flow passes through its own plane.
                 areas -= np.outer(areas @ normal, normal)
+        if dimension == 3 and len(corners) > _MOST_A_POINT * len(seeds.points):
+            groups = np.unique(ordered[:, -1], return_inverse=True)[1]
+            moments = np.column_stack([np.bincount(groups, sizes * x) for x in points.T])
+            sizes = np.bincount(groups, sizes)
+            points, sizes = moments[sizes > 0] / sizes[sizes > 0, None], sizes[sizes > 0]
         return cls(np.asarray(points), sizes, areas)
 
     def weights(self, tracer: Tracer, normal: Array | None) -> tuple[Array, bool]:

@@ -29,7 +29,14 @@ def residence_output(frame: Frame, stays: Stays, has_region: bool, error: Array 
         "Valid": stays.is_over[own].astype(np.uint8),
     }
     weights = stays.weights * ~(stays.is_flux & (stays.lost_at <= _AT_ONCE * frame.end))
-    total = frame.plan.comm.sum(weights.sum()) or np.nan
+    if not frame.plan.comm.any(weights.any()):
+        weights = stays.weights
+        frame.reporter.warn(
+            "residence",
+            "All the fluid at the seeds leaves at once. Put them on an inlet or, going backward, "
+            "on an outlet.",
+        )
+    total = frame.plan.comm.sum(weights.sum()) or 1
     table = _washout(frame, stays, weights / total, has_region)
     _tell(frame, stays, weights / total, table, has_region)
     facts = {"LMA_Outlets": list(stays.names)} if stays.names else {}
@@ -80,7 +87,7 @@ def _tell(
             "was inside already at the window's far end" if is_age else "is still inside at the end"
         )
         text += (
-            f" {rest:.1%} of the fluid {verb}: its ResidenceTime is NaN, and "
+            f" {max(rest, 1e-3):.1%} of the fluid {verb}: its ResidenceTime is NaN, and "
             "ResidenceTime_LowerBound is the time so far. To see it leave, lengthen Duration"
             + (
                 ", with Cycle if the flow repeats."

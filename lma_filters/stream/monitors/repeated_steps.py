@@ -37,7 +37,8 @@ class RepeatedSteps:
 
     def look(self, time: float, step: Step) -> None:
         index = int(self._ascending.searchsorted(self._plan.window.sign * time))
-        arrays = [*([] if step.velocity is None else [step.velocity]), *step.arrays.values()]
+        own = (values for name, values in step.arrays.items() if not name.startswith("vtk"))
+        arrays = [*([] if step.velocity is None else [step.velocity]), *own]
         checksum, projections = 0, []
         for values in arrays[:_ARRAYS] or [step.geometry.points]:
             sample = values[:: values.size // _SAMPLE | 1].astype(float).ravel()[: 2 * _SAMPLE]
