@@ -267,18 +267,12 @@ def washout(folder, picture):
     """Residence time, dose and dye in the vessel over twelve beats, from its last saved one."""
     flow, period = _open_vessel(folder, "wall", "inlet", "outlet"), 1 / bulged.FREQUENCY
     beats = {"Input": flow, "StartTime": bulged.DURATION, "Cycle": period, "Walls": ["wall"]}
-    beats["Duration"] = 12 * period
+    beats |= {"Duration": 12 * period, "Outlets": ["inlet", "outlet"]}
     residence = pv.ResidenceTime(Integrate=["StrainRate"], **beats)
     table = result_of(residence).columns("washout")
     for beat in (2, 6, 12):
         left = np.interp(beat * period, table["Time"], table["Remaining"])
         print(f"After {beat} beats, {left:.1%} of the fluid remains")
-    inlet = pv.ExtractBlock(Input=flow, Selectors=["//inlet"])
-    table = result_of(pv.ResidenceTime(Seeds=inlet, **beats)).columns("washout")
-    z = np.linspace(-bulged.END, bulged.END, 1001)
-    expected = np.mean(bulged.radius(z) ** 2) * 2 * bulged.END / bulged.radius(z[0]) ** 2
-    mean = np.mean(table["Remaining"][1:] + table["Remaining"][:-1]) / 2 * table["Time"][-1]
-    print(f"From the inlet the mean time is {mean:.3f}; volume / flow rate is {expected:.3f}")
     rake = pv.Line(Point1=[0, -0.47, -2.45], Point2=[0, 0.47, -2.45], Resolution=15)
     dye = pv.LagrangianTracer(Seeds=rake, ReleaseInterval=0.02, Lines="Streaklines", **beats)
     pv.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
