@@ -70,6 +70,7 @@ FIGURES = {
     "growth": ["behaviour.growth"],
     "sliding": ["sliding.image", "sliding.moving_mesh"],
     "errors": ["errors.cost"],
+    "options": ["options.transport", "options.modes"],
     "calibration": ["errors.calibration"],
     "verdicts": ["verdicts.robust", "verdicts.bounds", "verdicts.degenerate"],
     "long-growth": ["long_records.growth", "long_records.admitted"],

@@ -46,6 +46,12 @@ def legend_of(output: Output, backward: bool, comm: Communicator) -> Legend:
         for name in sorted({output.active, f"{output.active}_Error"} & set(output.arrays)):
             caption = f"{name} from t = {start:.6g} {'back ' * backward}to {end:.6g}"
             fields[name] = _field(output.arrays[name], 0, caption, comm)
+    elif output.remark:  # It is dye, whose frames share the range that its age can have.
+        ages = [[0.0, float(output.facts["LMA_Duration"])]]
+        caption = f"{output.active}: {output.remark}"
+        fields[output.active] = Field(
+            mode=0, is_own=False, caption=caption, component=0, ranges=ages
+        )
     return Legend(first=output.active, fields=fields, points=[], ranks=[])
 
 

@@ -36,3 +36,4 @@ class Output:
     facts: Mapping[str, Any] = field(default_factory=dict)  # for the field data
     tables: Sequence[Columns] = ()  # one for each port after the first
     cell_arrays: dict[str, Array] = field(default_factory=dict)  # on the input's own cells
+    remark: str = ""  # for the caption of this frame of an animation

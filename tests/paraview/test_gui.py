@@ -207,6 +207,36 @@ def test_loads_and_the_mean_cycle(user, macros, tmp_path):
     assert re.match(r"Mode 2, f = 0\.1[78].*, power \+0\.02", *active[3]["captions"])
 
 
+def test_dye_and_residence_time(user, macros, tmp_path):
+    wake, look = ROOT / "example_states" / "data" / "wake.pvd", macro("look")
+    steps = [
+        with_file("actionFileOpen", "FileOpenDialog", wake)
+        + APPLY
+        + add_filter("LagrangianTracer")
+        + typed("ReleaseInterval", "15")
+        + APPLY,
+        [("VCRToolbar/actionVCRLastFrame", "activate", "")],
+        add_filter("ResidenceTime") + APPLY + [("menubar", "pause", "1500")],
+    ]
+    play(user, tmp_path, [event for step in steps for event in step + look])
+    counts = []
+    for step in (0, 1):
+        (caption,) = json.loads((tmp_path / f"look{step}.active").read_text())["captions"]
+        shown = json.loads((tmp_path / f"look{step}.json").read_text())
+        found = re.fullmatch(r"Age: (\d+) of (\d+) particles .*", caption.replace(",", ""))
+        assert {
+            "source": "LagrangianTracer",
+            "port": 0,
+            "colour": "Age",
+            "points": int(found[1]),
+        } in shown
+        counts.append(int(found[2]))
+    assert counts[1] == 3 * counts[0]
+    shown = json.loads((tmp_path / "look2.json").read_text())
+    own = [seen.get("colour") or seen["x"] for seen in shown if seen["source"] == "ResidenceTime"]
+    assert sorted(own) == ["ResidenceTime", "Time"]
+
+
 def test_a_good_apply_after_a_failed_one_gives_the_same_picture(user, macros, tmp_path):
     wake = ROOT / "example_states" / "data" / "wake.pvd"
     events = with_file("actionFileOpen", "FileOpenDialog", wake) + APPLY + add_filter("LDMD")

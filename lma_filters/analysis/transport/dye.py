@@ -1,9 +1,9 @@
-"""Particles that are released again and again, and the lines that particles draw."""
+"""Particles that are released again and again."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -23,9 +23,8 @@ from ...stream.trajectories import Trajectories
 from ...tracing.tracer import Tracer
 from ..playback import Playback
 from .integrals import PathIntegrals
+from .lines import POINTS, RELEASE, Table, pathlines, rows, streaklines, without
 
-Table = dict[str, Array]  # It has a row for each particle, or each point of a line.
-_POINTS, _RELEASE = "", "/"  # These columns have names that no array is taken by.
 _SAME_TIME = 1e-9  # of the window
 
 
@@ -80,11 +79,7 @@ class Cloud:
             carried = np.pad(carried[status == IN_FLOW], ((0, inside.sum()), (0, 0)))
         lost = np.append(status[status != IN_FLOW], np.full((~inside).sum(), SEEDED_OUTSIDE))
         self.counts = self.counts + np.bincount(lost, minlength=4)
-        self.history = [
-            _rows(t, ~np.isin(_keys(t), _key(self._labels[status != IN_FLOW])))
-            for t in self.history
-        ]
-        self.history = [table for table in self.history if len(table[_POINTS])]
+        self.history = without(self.history, self._labels[status != IN_FLOW])
         new = np.column_stack(
             [first + np.flatnonzero(inside), np.full(inside.sum(), self._released)]
         )
@@ -109,26 +104,14 @@ class Cloud:
             "SeedId": self._labels[:, 0],
             **dye.integrals.arrays(tracer.carried),
         }
-        table = {_POINTS: tracer.seeds + tracer.displacement(), _RELEASE: self._labels[:, 1]}
+        table = {POINTS: tracer.seeds + tracer.displacement(), RELEASE: self._labels[:, 1]}
         for name, values in dye.frame.stream.series.nearest(self.elapsed).arrays.items():
             sampled = tracer.sample(partial(array_of, name), worst).astype(values.dtype, copy=False)
             table[f"{name}_Input" if name in own else name] = sampled
         # A particle that has left gives its pathline one last point.
         drawn = self._drawn_until
         self._drawn_until = self.elapsed if worst == LEFT else drawn
-        return _rows(table | own, (status == IN_FLOW) | ((status <= worst) & (lost_at > drawn)))
-
-
-def _key(labels: Array) -> Array:
-    return (labels[:, 1] << 40) + labels[:, 0]
-
-
-def _keys(table: Table) -> Array:
-    return _key(np.column_stack([table["SeedId"], table[_RELEASE]]))
-
-
-def _rows(table: Table, which: Array) -> Table:
-    return table if which.dtype == bool and which.all() else {n: c[which] for n, c in table.items()}
+        return rows(table | own, (status == IN_FLOW) | ((status <= worst) & (lost_at > drawn)))
 
 
 class Dye(Playback[Cloud]):
@@ -160,23 +143,22 @@ class Dye(Playback[Cloud]):
         assert cloud.tracer is not None
         cells: Array | Lists
         if self.lines == "pathlines":
-            tables = cloud.history or [cloud.table(IN_FLOW)]
-            table, cells = _pathlines(
-                {name: np.concatenate([t[name] for t in tables]) for name in tables[0]}
-            )
+            table, cells = pathlines(cloud.history or [cloud.table(IN_FLOW)])
         elif self.lines == "streaklines":
-            table, cells = _streaklines(cloud.table(IN_FLOW))
+            table, cells = streaklines(cloud.table(IN_FLOW))
         else:
             table = cloud.table(IN_FLOW)
-            cells = np.arange(len(table[_POINTS]))[:, None]
+            cells = np.arange(len(table[POINTS]))[:, None]
         counts = frame.plan.comm.sum(cloud.counts + np.bincount(cloud.tracer.status, minlength=4))
         time = frame.plan.window.time_at(elapsed)
         text = counted(counts) and f"{counted(counts)} That is up to time {time:.6g}."
         frame.reporter.revise(LOSSES, text, is_warning=False)
         self.trajectories.tell_of_boundary(cloud.tracer)
         frame.stream.report((frame.begin, elapsed))
-        points, _ = table.pop(_POINTS), table.pop(_RELEASE)
-        return Output(cells, {"Age": table.pop("Age"), **table}, "Age", points, frame.facts())
+        points, _ = table.pop(POINTS), table.pop(RELEASE)
+        arrays = {"Age": table.pop("Age"), **table}
+        remark = f"{counts[IN_FLOW]:,.0f} of {counts.sum():,.0f} particles are in the flow"
+        return Output(cells, arrays, "Age", points, frame.facts(), remark=remark)
 
 
 def _releases(frame: Frame, s: TracerSettings) -> Array:
@@ -189,23 +171,3 @@ def _releases(frame: Frame, s: TracerSettings) -> Array:
     if (count := frame.end / s.release_interval * (1 + _SAME_TIME)) > MOST_SNAPSHOTS:
         raise LMAError(f"The limit is {MOST_SNAPSHOTS:,} releases. Lengthen Release Interval.")
     return frame.plan.window.snapped(s.release_interval * np.arange(int(count) + 1))
-
-
-def _lines(table: Table, order: Array, starts: Sequence[Array]) -> tuple[Table, Lists]:
-    """Put the rows in an order, and join them. A new line starts wherever any of `starts` says."""
-    firsts = np.flatnonzero(np.any(starts, axis=0)) if len(order) else order
-    sizes = np.diff(firsts, append=len(order))
-    ids = np.flatnonzero(np.repeat(sizes > 1, sizes))
-    return _rows(table, order), Lists.of(sizes[sizes > 1], ids)
-
-
-def _pathlines(table: Table) -> tuple[Table, Lists]:
-    order = np.argsort(keys := _keys(table), kind="stable")
-    return _lines(table, order, [np.diff(keys[order], prepend=-1) != 0])
-
-
-def _streaklines(table: Table) -> tuple[Table, Lists]:
-    """A line runs from a seed's newest particle to its oldest, and breaks where some have left."""
-    order = np.lexsort((-table[_RELEASE], table["SeedId"]))
-    seeds, releases = (np.diff(table[name][order], prepend=-2) for name in ("SeedId", _RELEASE))
-    return _lines(table, order, [seeds != 0, releases != -1])

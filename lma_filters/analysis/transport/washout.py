@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...arrays import Array
@@ -38,7 +40,8 @@ def residence_output(frame: Frame, stays: Stays, has_region: bool, error: Array 
         )
     total = frame.plan.comm.sum(weights.sum()) or 1
     table = _washout(frame, stays, weights / total, has_region)
-    _tell(frame, stays, weights / total, table, has_region)
+    _tell_of_mean(frame, stays, weights / total, has_region)
+    _tell_of_outlets(frame, stays.names, table)
     facts = {"LMA_Outlets": list(stays.names)} if stays.names else {}
     return frame.output(arrays, "ResidenceTime", facts, tables=[table])
 
@@ -66,43 +69,32 @@ def _washout(frame: Frame, stays: Stays, shares: Array, has_region: bool) -> dic
     return table
 
 
-def _tell(
-    frame: Frame, stays: Stays, shares: Array, table: dict[str, Array], has_region: bool
-) -> None:
-    comm, reporter, is_age = frame.plan.comm, frame.reporter, frame.plan.window.sign < 0
+def _tell_of_mean(frame: Frame, stays: Stays, shares: Array, has_region: bool) -> None:
+    plan, is_age = frame.plan, frame.plan.window.sign < 0
     staying = ~stays.is_over & (stays.status == IN_FLOW)
-    mean, rest, unknown = comm.sum(
-        [
-            shares @ np.nan_to_num(stays.times),
-            shares @ staying,
-            shares @ (stays.status == MET_MISSING_DATA),
-        ]
-    )
+    parts = np.nan_to_num(stays.times), staying, stays.status == MET_MISSING_DATA
+    mean, rest, unknown = plan.comm.sum([shares @ part for part in parts])
     by = "volume" if frame.seeds.topology.dimension else "count, since the seeds have no cells"
     by = "the flux through the seeds at the start" if stays.is_flux else by
     what = "time in the region" if has_region else "age" if is_age else "residence time"
     text = f"Weighted by {by}, the mean {what} is {'at least ' * bool(rest or unknown)}{mean:.4g}."
     if rest:
-        verb = (
-            "was inside already at the window's far end" if is_age else "is still inside at the end"
-        )
+        verb = "is still inside at the end"
+        verb = "was inside already at the window's far end" if is_age else verb
+        cycle = "" if plan.window.steady or plan.repeats else ", with Cycle if the flow repeats"
         text += (
             f" {max(rest, 1e-3):.1%} of the fluid {verb}: its ResidenceTime is NaN, and "
-            "ResidenceTime_LowerBound is the time so far. To see it leave, lengthen Duration"
-            + (
-                ", with Cycle if the flow repeats."
-                if not frame.plan.window.steady and not frame.plan.repeats
-                else "."
-            )
+            "ResidenceTime_LowerBound is the time so far. To see it leave, lengthen "
+            f"Duration{cycle}."
         )
-    (reporter.warn if rest > 1 - 1e-9 else reporter.note)("residence", text)
-    if stays.names:
-        each = (
-            f"{n} is '{name}' ({table[f'Left_{name}'][-1]:.1%})"
-            for n, name in enumerate(stays.names, 1)
-        )
-        reporter.note("outlets", f"Outlet {', '.join(each)}.")
+    (frame.reporter.warn if rest > 1 - 1e-9 else frame.reporter.note)("residence", text)
     if unknown:
-        count = losses(comm, stays.status[: len(frame.seeds.points)]) or ""
+        count = losses(plan.comm, stays.status[: len(frame.seeds.points)]) or ""
         text = f"{unknown:.1%} of the fluid met missing data, and counts as remaining. {count}"
-        reporter.warn("residence", text.strip())
+        frame.reporter.warn("residence", text.strip())
+
+
+def _tell_of_outlets(frame: Frame, names: Sequence[str], table: dict[str, Array]) -> None:
+    each = [f"{n} is '{name}' ({table[f'Left_{name}'][-1]:.1%})" for n, name in enumerate(names, 1)]
+    if each:
+        frame.reporter.note("outlets", f"Outlet {', '.join(each)}.")
