@@ -16,6 +16,7 @@ from .cross_flow import CrossFlow
 from .motion import Motion
 from .repeated_steps import RepeatedSteps
 from .time_resolution import TimeResolution
+from .turning import Turning
 
 
 class Monitor(Protocol):
@@ -40,6 +41,8 @@ class Monitors:
             self._active.append(self.cross_flow)
         if not plan.window.steady:
             self._active.append(RepeatedSteps(plan))
+            if plan.frame.traces or getattr(plan.settings, "subtract_mesh_velocity", False):
+                self._active.append(Turning(plan))
 
     def __call__(self, time: float, read: Read) -> Step:
         step = read(time)
