@@ -17,7 +17,7 @@ from . import vtk_files
 from .columns import read_columns
 from .entries import Entry, ReadStep, Request
 from .names import LISTS, in_order, listed_files
-from .netcdf import netcdf_entries
+from .netcdf.datasets import netcdf_entries
 from .opened import OpenedFile
 from .tecplot import has_polyhedra, is_tecplot, tecplot_entries
 from .track_tables import holds_tracks, joined_tables, read_table, tracks_in

@@ -16,7 +16,7 @@ from ..errors import LMAError
 from .entries import text_of
 from .listening import collecting_errors
 from .names import FOAM_TIME
-from .netcdf import variables_of
+from .netcdf.datasets import variables_of
 
 _ANY_XML = "IOXML.vtkXMLGenericDataObjectReader"
 _READERS = {

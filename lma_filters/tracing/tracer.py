@@ -13,7 +13,8 @@ from ..mesh.boundary import OPEN, WALL
 from ..series.status import IN_FLOW, LEFT, SEEDED_OUTSIDE
 from ..series.step import Step
 from . import work
-from .integrands import NO_INTEGRANDS, NORM, IntegrandLoader
+from .integrand_loader import IntegrandLoader
+from .integrands import NO_INTEGRANDS, NORM
 from .integrate import Subinterval, substep_rates
 from .intervals import Interval, Intervals, move_between
 from .particles import Particles

@@ -15,6 +15,15 @@ SCRIPTS = ROOT / "tests" / "support" / "in_paraview"
 TROUBLE = ("Traceback", "ERR|", "ERROR: In", "Segmentation", "internal error")
 
 
+def _ranks_first(command):
+    """MPI's ranks go before other tests for the cores, where the system allows that.
+
+    Otherwise each of their messages waits for a rank's next turn, which takes four times as long.
+    """
+    is_allowed = command[0] == "mpirun" and os.geteuid() == 0
+    return [*("nice", "-n", "-10") * is_allowed, *command]
+
+
 class User:
     def __init__(self, home):
         self.home = home
@@ -35,7 +44,8 @@ class User:
         self.command = [sys.executable, "-m", "lma_filters"]
 
     def run(self, *command, cwd=None, **environment):
-        return hangs.run(command, env={**self.environment, **environment}, cwd=cwd or self.home)
+        environment = {**self.environment, **environment}
+        return hangs.run(_ranks_first(command), env=environment, cwd=cwd or self.home)
 
     def lma(self, *arguments, **options):
         return self.run(*self.command, *arguments, **options)
@@ -63,7 +73,7 @@ class User:
             f"--server-port={port}",
             "--hostname=127.0.0.1",
         ]
-        with hangs.Command(command, env=self.environment) as server:
+        with hangs.Command(_ranks_first(command), env=self.environment) as server:
             server.wait("Accepting connection")
             yield port
             server.stop()

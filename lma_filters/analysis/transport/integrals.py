@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,7 +14,8 @@ from ...series.step import Step, array_of, velocity_of
 from ...settings import SPEED, STRAIN_RATE
 from ...stream.frame import Frame
 from ...stretching.neighbourhoods import LastNeighbourhoods
-from ...tracing.integrands import NORM, Integrand, IntegrandLoader
+from ...tracing.integrand_loader import IntegrandLoader
+from ...tracing.integrands import NORM, Integrand
 from ...tracing.tracer import Tracer
 
 
@@ -25,7 +26,6 @@ class PathIntegrals:
         self, frame: Frame, names: Sequence[str], further: Sequence[Integrand] = ()
     ) -> None:
         self._frame, self._widths = frame, dict.fromkeys(names, 1)
-        self._normal = frame.stream.intervals.at(frame.begin).region.normal
         self._neighbourhoods = LastNeighbourhoods(frame.plan.space)
         self._strain_rates: WeakKeyDictionary[Step, Array] = WeakKeyDictionary()
         own = {SPEED: Integrand(self._velocity, NORM), STRAIN_RATE: Integrand(self._strain_rate)}
@@ -38,6 +38,11 @@ class PathIntegrals:
                 integrands.append(own[name])
         integrands += further
         self.loader = IntegrandLoader(integrands) if integrands else None
+
+    @cached_property
+    def _normal(self) -> Array | None:
+        """That of a flat mesh. It is found once the pass has begun, so no step is read early."""
+        return self._frame.stream.intervals.at(self._frame.begin).region.normal
 
     def _velocity(self, step: Step) -> Array:
         """Return the part of the velocity that moves particles, in orthonormal axes."""

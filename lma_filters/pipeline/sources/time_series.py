@@ -138,7 +138,7 @@ class TimeSeries(SeriesSource[object]):
         arrays: Iterable[str] = (),
     ) -> TimeSeries:
         """Make a series of an xarray Dataset, which is read as `open_series` reads NetCDF."""
-        from ...readers.netcdf import xarray_entries
+        from ...readers.netcdf.datasets import xarray_entries
 
         entries = xarray_entries(dataset, checked_request(None, level, coordinates, arrays))
         if entries[0].time is None and len(entries) > 1:

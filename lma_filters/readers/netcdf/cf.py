@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import units
-from ..adapter.output import set_field_data
-from ..arrays import Array
-from ..errors import LMAError, listing
-from ..series.selection import Selection
-from ..series.velocity import choose_velocity
-from ..stream.coordinates import TIME_UNIT
+from ... import units
+from ...adapter.output import set_field_data
+from ...arrays import Array
+from ...errors import LMAError, listing
+from ...series.selection import Selection
+from ...series.velocity import choose_velocity
+from ...stream.coordinates import TIME_UNIT
+from ..entries import Entry, Request
+from ..grids import curvilinear, lattice, with_values
 from .cf_grid import Field, Variable, heading, places_in, resampled
-from .entries import Entry, Request
-from .grids import curvilinear, lattice, with_values
 
 _WAYS = {"eastward": 0, "northward": 1, "upward": 2, "x": 0, "y": 1}
 _STANDARD = re.compile(r"(.*?)(?:^|_)(eastward|northward|upward|x|y)_(.*(?:wind|velocity).*)")

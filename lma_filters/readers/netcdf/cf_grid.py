@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import LMAError
+from ...arrays import Array
+from ...errors import LMAError
 
 # For each axis: its standard names, its units, and its usual names where there is neither.
 _AXES = {

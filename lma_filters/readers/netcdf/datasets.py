@@ -16,13 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import LMAError
-from ..series.selection import Selection
+from ...arrays import Array
+from ...errors import LMAError
+from ...series.selection import Selection
+from ..entries import Entry, ReadStep, Request
+from ..grids import floats
 from .cf import cf_entries
 from .cf_grid import Variable
-from .entries import Entry, ReadStep, Request
-from .grids import floats
 
 _DEFAULT_FILL = 9.969209968386869e36  # This marks values that were never written. xarray leaves it.
 _in_use = threading.RLock()  # The C library crashes if two threads call it, even on two files.
