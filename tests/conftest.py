@@ -83,7 +83,7 @@ def pytest_collection_modifyitems(items):
 
     The rest of ParaView's tests come last, for whichever worker is free.
     """
-    grouped = ("test_gui", "test_mpi", "test_plugin")
+    grouped = ("test_gui", "test_mpi", "test_plugin", "test_real_data")
     items.sort(key=lambda item: bool(item.get_closest_marker("paraview")))
     items.sort(key=lambda item: item.path.stem not in grouped)
     for item in items:

@@ -7,8 +7,7 @@ from matplotlib.image import imread
 from scipy.integrate import solve_ivp
 from scipy.interpolate import RectBivariateSpline
 
-# One worker takes them all, so that the runs that they share are made once.
-pytestmark = [pytest.mark.paraview, pytest.mark.real_data, pytest.mark.xdist_group("real data")]
+pytestmark = [pytest.mark.paraview, pytest.mark.real_data]
 FILTERS = ("LagrangianTracer", "FTLE", "LPOD", "LDMD")
 
 
