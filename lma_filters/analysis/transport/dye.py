@@ -16,6 +16,7 @@ from ...series.status import IN_FLOW, LEFT, SEEDED_OUTSIDE
 from ...series.step import array_of
 from ...series.window import MOST_SNAPSHOTS
 from ...settings import TracerSettings
+from ...stream.consumer import abreast
 from ...stream.frame import Frame
 from ...stream.losses import counted
 from ...stream.output import Output
@@ -110,7 +111,8 @@ class Cloud:
             table[f"{name}_Input" if name in own else name] = sampled
         # A particle that has left gives its pathline one last point.
         drawn = self._drawn_until
-        self._drawn_until = self.elapsed if worst == LEFT else drawn
+        if worst == LEFT:
+            self._drawn_until = self.elapsed
         return rows(table | own, (status == IN_FLOW) | ((status <= worst) & (lost_at > drawn)))
 
 
@@ -137,8 +139,7 @@ class Dye(Playback[Cloud]):
     def output(self, elapsed: float) -> Output:
         frame = self.frame
         frame.restart_progress()
-        for _ in self.towards(elapsed):
-            pass
+        abreast([self.towards(elapsed)])
         cloud = self.reached()
         assert cloud.tracer is not None
         cells: Array | Lists
@@ -151,7 +152,8 @@ class Dye(Playback[Cloud]):
             cells = np.arange(len(table[POINTS]))[:, None]
         counts = frame.plan.comm.sum(cloud.counts + np.bincount(cloud.tracer.status, minlength=4))
         time = frame.plan.window.time_at(elapsed)
-        text = counted(counts) and f"{counted(counts)} That is up to time {time:.6g}."
+        lost = counted(counts)
+        text = lost and f"{lost} That is up to time {time:.6g}."
         frame.reporter.revise(LOSSES, text, is_warning=False)
         self.trajectories.tell_of_boundary(cloud.tracer)
         frame.stream.report((frame.begin, elapsed))
