@@ -185,12 +185,11 @@ def draw_washout(axes: Any, result: Result) -> None:
 
 def draw_dye(axes: Any, result: Result) -> None:
     """Draw the points of dye or of lines, coloured by their age."""
-    points = result.points[:: len(result.points) // 200_000 + 1]
+    some = slice(None, None, len(result.points) // 200_000 + 1)
+    points = result.points[some]
     spans = np.ptp(points, axis=0) if len(points) else np.zeros(3)
     x, y = points[:, np.sort(np.argsort(-spans, kind="stable")[:2])].T
-    drawn = axes.scatter(
-        x, y, c=result["Age"][:: len(result.points) // 200_000 + 1], s=3, linewidths=0
-    )
+    drawn = axes.scatter(x, y, c=result["Age"][some], s=3, linewidths=0)
     axes.set(title="Particles at the end, by their age", aspect="equal")
     axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
 

@@ -274,12 +274,11 @@ class FlowFilter(Filter[S]):
         if (s := self.settings()).repeats_after:
             raise LMAError("Measured tracks do not repeat. Empty Cycle.")
         space = space_of(flow, s.coordinates)
-        space = replace(space, period=s.period if space.is_flat else (360.0, 0.0, 0.0))
-        space = (
-            space
-            if space.is_flat
-            else replace(space, seconds=seconds(s.time_unit) or space.seconds)
-        )
+        if space.is_flat:
+            space = replace(space, period=s.period)
+        else:
+            unit = seconds(s.time_unit) or space.seconds
+            space = replace(space, period=(360.0, 0.0, 0.0), seconds=unit)
         is_given = (
             any(s.period)
             or (s.coordinates, s.time_unit) != ("auto", "auto")
