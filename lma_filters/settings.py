@@ -21,6 +21,11 @@ class FlowSettings:
     fill_value: float | None
     gaps: Literal["keep", "fill"]
     period: tuple[float, ...]
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: tuple[str, ...]
+    axis_origin: tuple[float, ...]
+    axis_direction: tuple[float, ...]
     start_time: float | None
     duration: float | None
     cycle: float | None
@@ -88,7 +93,7 @@ class DecompositionSettings(StorageSettings):
     modes: int
     subtract_mean: bool
     subtract_mesh_velocity: bool
-    vectors: Literal["fixed", "mesh"]
+    vectors: Literal["fixed", "mesh", "cylindrical"]
     weights: str
     extended: tuple[str, ...]
     loads: tuple[str, ...]

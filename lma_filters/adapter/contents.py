@@ -18,6 +18,7 @@ class Summary(NamedTuple):
     dimension: int
     on_points: dict[str, int]
     on_cells: dict[str, int]
+    has_holes: bool = False
 
     @classmethod
     def of(cls, block: Any, layout: Layout) -> Summary:
@@ -25,7 +26,7 @@ class Summary(NamedTuple):
             {name: a.GetNumberOfComponents() for name, a in numeric_arrays(data).items()}
             for data in (block.GetPointData(), block.GetCellData())
         )
-        return cls(layout.dimension, on_points, on_cells)
+        return cls(layout.dimension, on_points, on_cells, layout.has_holes)
 
 
 def _widths(blocks: Sequence[Summary]) -> dict[str, int]:

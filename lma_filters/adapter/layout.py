@@ -16,6 +16,7 @@ from ..errors import LMAError
 from ..mesh.connectivity.lists import scrambled
 from ..mesh.time_levels import aligned_empty, pack
 from ..mesh.tree import z_order
+from ..series.selection import CELL_TYPES
 from .blocks import DEGREES, GHOSTS, as_numpy, mesh_arrays
 from .higher_order import takes_degrees
 from .points import block_points
@@ -23,6 +24,7 @@ from .points import block_points
 # These are bits of VTK's ghost arrays, as vtkDataSetAttributes defines them.
 DUPLICATE_CELL, _HIDDEN_POINT = 1, 2
 _UNUSED_CELL = DUPLICATE_CELL | 8 | 32  # 8 is REFINEDCELL, and 32 is HIDDENCELL.
+_HOLE = 2  # In `CELL_TYPES`, 0 is a cell that is solved for, and 1 is one that is interpolated.
 
 
 @dataclass(eq=False)
@@ -39,6 +41,7 @@ class Layout:
     checksums: tuple[int, ...] = ()  # one for each of its `VTKLists`, and for any degrees
     hidden_points: Array | None = None  # bool [point], or None if there are none
     unused_cells: Array | None = None  # bool [cell], or None if there are none
+    has_holes: bool = False  # Some of those are the holes of an overset mesh.
     order: Array | None = None  # the block's own number of each point, if they are renumbered
 
     @cached_property
@@ -94,6 +97,9 @@ def layout(block: Any) -> Layout:
     result = Layout(block.GetNumberOfPoints(), block.GetNumberOfCells())
     result.hidden_points = _flagged(block.GetPointData(), _HIDDEN_POINT)
     result.unused_cells = _flagged(block.GetCellData(), _UNUSED_CELL)
+    if (holes := _holes(block)) is not None:
+        result.has_holes = True
+        result.unused_cells = holes if result.unused_cells is None else holes | result.unused_cells
     if is_structured(block):
         extent = block.GetExtent()
         result.shape = tuple(extent[2 * i + 1] - extent[2 * i] + 1 for i in range(3))
@@ -147,6 +153,19 @@ def _flagged(attributes: Any, flags: int) -> Array | None:
         return None
     flagged = as_numpy(ghosts)[:, 0].astype(np.uint8) & flags > 0
     return flagged if flagged.any() else None
+
+
+def _holes(block: Any) -> Array | None:
+    """Return a mask of the cells that an overset solver has left out, or None if there are none.
+
+    Such a block has cells of type 0 too, which a patch in a hole or a list of VTK's types has not.
+    """
+    array = block.GetCellData().GetArray(CELL_TYPES)
+    if array is None or array.GetNumberOfTuples() != block.GetNumberOfCells():
+        return None
+    types = as_numpy(array)[:, 0]
+    holes = types == _HOLE
+    return holes if holes.any() and types.min() == 0 else None
 
 
 def _lists(cells: Any) -> tuple[Array, Array]:

@@ -25,6 +25,7 @@ from .contents import Contents, Summary, is_on_cells
 from .fields import Fields
 from .layout import Layout
 from .point_order import PointOrder
+from .rotors import Rotors
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Mesh:
     key: Any = None  # of each block of `rest` that is a lattice
     seams: Array | None = None  # bool [boundary face], once they have been told from thin walls
     wall_slip: WallSlip | None = None
+    rotors: Rotors | None = None
     loaded: WallFaces | None = None  # the faces that Loads names
 
     @cached_property
@@ -67,7 +69,10 @@ class StepArrays:
 
     def is_reconstructed(self, name: str) -> bool:
         """Return whether an array's values at the points are made from those in the cells."""
-        return is_on_cells(name, self.active, self.wanted.association == "cells")
+        # A reader's values at the points are means over all cells, and so over overset holes too.
+        has_holes = any(block.has_holes for block in self.active)
+        choice = self.wanted.association
+        return is_on_cells(name, self.active, choice == "cells" or (has_holes and choice == "auto"))
 
     def has_cells(self, *names: str) -> bool:
         """Return whether these arrays all have values in the cells that may be used."""
@@ -168,6 +173,24 @@ class StepArrays:
         if velocity.density:
             values = values / read(velocity.density)
         return self.in_space(values, self.rest, velocity.names[0])
+
+    def find_rotors(self) -> None:
+        """Give the topology its rotating frames, unless that has been done."""
+        mesh, wanted = self.mesh, self.wanted
+        if mesh.rotors is None and wanted.rotors and mesh.topology.dimension > 1:
+            self._add_sources()
+            mesh.rotors = Rotors(wanted.rotors, self.rest, self.data, wanted.case, self._marked)
+
+    def _marked(self, name: str) -> Array | None:
+        """Mark the linear cells where an array is not 0, if the flow has that array."""
+        if not self._is_in_flow(name):
+            return None
+        cells, fields = self.rest.cells, self.mesh.fields
+        if is_on_cells(name, self.active, prefer_cells=True):
+            values = np.nan_to_num(fields.in_cells(self.parts, name, 1))
+            return np.asarray(values[cells.sources].any(axis=1))
+        is_off = ~np.nan_to_num(fields.on_points(self.parts, name, 1)).any(axis=1, keepdims=True)
+        return cells.nodes_of_cells().means(cells.on_nodes(np.asarray(is_off, float)))[:, 0] == 0
 
     def add_wall_slip(self, geometry: Geometry, on_points: Array) -> bool:
         """Let the velocity `on_points` slip on walls that need it, and return whether any did."""

@@ -113,6 +113,7 @@ class StepReader:
         is_new, geometry = mesh.geometry is None, rest
         if wanted.samples:
             arrays.find_seams()
+        arrays.find_rotors()
         if (name := wanted.displacement) is not None:
             moves = arrays.displacement(name)
             moved = rest.points + self.in_space(moves, rest, name).astype(float)
@@ -127,6 +128,8 @@ class StepReader:
                 step.cell_velocity = arrays.velocity(in_cells=True)
             elif is_new and step.from_cells and not arrays.is_reconstructed(name):
                 self._check_point_copy(arrays.cells(name), rest)
+            if mesh.rotors is not None:
+                mesh.rotors.turn_walls(geometry, step.velocity, self._warn)
             step.has_wall_slip = wanted.samples and arrays.add_wall_slip(geometry, step.velocity)
         for name in arrays.contents.arrays:
             step.arrays[name] = arrays.points(name)

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.rotation.axis import Rotor
 from ..series.status import SEEDED_OUTSIDE
+from ..series.step import Step
 from ..stream.consumer import Consumer
 from ..stream.frame import Frame
 from ..stream.monitors.time_resolution import SAMPLE
 from ..stream.trajectories import Trajectories
 from ..tracing.composition import Composer
+from ..tracing.integrand_loader import IntegrandLoader
+from ..tracing.integrands import Integrand
 from ..tracing.tracer import Tracer
 
 
@@ -24,11 +29,26 @@ class Ends(NamedTuple):
     status: Array  # uint8 [particle]
 
 
+def zones_of(frame: Frame) -> dict[int, Rotor]:
+    """Return the rotating frames that hold in a part of the mesh alone, by their numbers."""
+    rotors = frame.stream.series.nearest(frame.begin).geometry.topology.rotors
+    return {number: rotor for number, rotor in enumerate(rotors) if rotor.shares is not None}
+
+
+def _shares(number: int, step: Step) -> Array:
+    shares = step.geometry.topology.rotors[number].shares
+    assert shares is not None
+    return shares
+
+
 class FlowMap(Consumer[Ends]):
     """Has particles of its own, because they need not stop at the snapshots as the frame's do.
 
     `further` points [count, 3] are traced along with the seeds. With a `composer`, the map is put
     together from shorter ones that the passes of a sliding window share.
+
+    A rotating zone's axes slide past the others, which would show as a shear at its border. So the
+    map turns each particle on by the angle that the zone has turned while it was in there.
     """
 
     def __init__(
@@ -39,6 +59,7 @@ class FlowMap(Consumer[Ends]):
         self._trajectories = Trajectories(frame)
         self._tracer: Tracer | None = None
         self._ends: Ends | None = None
+        self._zones: list[Rotor] = []
 
     def start(self) -> None:
         frame = self.frame
@@ -54,6 +75,10 @@ class FlowMap(Consumer[Ends]):
         if self._ends is None:
             self._tracer = self._trajectories.start(points, own)
             self._trajectories.watch(self._tracer)
+            if zones := zones_of(frame):
+                self._zones = list(zones.values())
+                times_inside = [Integrand(partial(_shares, number)) for number in zones]
+                self._tracer.integrate(IntegrandLoader(times_inside), slice(None))
         status = (self._ends or self._tracer).status  # type: ignore[union-attr]
         frame.require_seeds_inside(status[: len(frame.seeds.points)] != SEEDED_OUTSIDE)
 
@@ -68,12 +93,19 @@ class FlowMap(Consumer[Ends]):
     def finish(self) -> Ends:
         ends, tracer, self._ends, self._tracer = self._ends, self._tracer, None, None
         if tracer is not None:
-            ends = Ends(tracer.displacement(), tracer.status)
+            ends = Ends(self._displacement(tracer), tracer.status)
             self._trajectories.tell_of_boundary(tracer)
             self._trajectories.tell_of_thin_layers(tracer)
         assert ends is not None
         self.frame.flow_map_status = ends.status[: len(self.frame.seeds.points)]
         return ends
+
+    def _displacement(self, tracer: Tracer) -> Array:
+        moved, sign = tracer.displacement(), self.frame.plan.window.sign
+        for number, rotor in enumerate(self._zones):
+            angles = sign * rotor.rate * np.nan_to_num(tracer.carried[:, 2 * number])
+            moved = rotor.axis.moved(tracer.seeds + moved, angles) - tracer.seeds
+        return moved
 
     def _monitor_seeds(self) -> None:
         """Trace a few of the Seeds for the monitor, since composed maps start from the whole mesh.

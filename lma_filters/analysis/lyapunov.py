@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..stretching.scattered import scattered_stretching
 from ..stretching.stencil import regular_stencil
 from ..stretching.thin_walls import ThinWalls
 from ..tracing.composition import Composer
-from .flow_map import FlowMap
+from .flow_map import FlowMap, zones_of
 
 # Auxiliary particles start this share of their cell's shortest edge from a seed. Most then lie
 # within that cell, and yet far beyond the round-off of their positions.
@@ -33,7 +34,10 @@ class Reused:
     """What a run shares with its reruns, and with its later passes if the window slides."""
 
     def __init__(self, frame: Frame) -> None:
-        self.neighbourhoods = LastNeighbourhoods(frame.plan.space)
+        space = frame.plan.space  # Seeds are no sector, and may lie all round the axis.
+        self.neighbourhoods = LastNeighbourhoods(
+            replace(space, sectors=1) if frame.plan.has_seeds else space
+        )
         self._normal: Array | None = None
         self._knows_normal = False
         self._composers: dict[Stream, Composer] = {}
@@ -49,6 +53,8 @@ class Reused:
         """Return what keeps a sliding window's shorter flow maps, where those can be composed."""
         plan, stream = frame.plan, frame.stream
         if not plan.needs.sliding or plan.settings.integrator == "euler" or plan.comm.size > 1:
+            return None
+        if plan.space.sectors > 1 or zones_of(frame):
             return None
         if stream not in self._composers:
             cubic = plan.method.interpolation != "linear"

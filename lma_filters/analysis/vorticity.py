@@ -59,7 +59,10 @@ class AveragedDeviation(Consumer[Array]):
             own = mesh.topology.on_piece(spin)
             weights = self._volumes[1] * np.isfinite(own[:, 0])
             *sums, volume = plan.comm.sum([*weights @ np.nan_to_num(own), weights.sum()])
-            self._deviations[step] = spin - np.divide(sums, volume)
+            mean, along = np.divide(sums, volume), np.array(plan.space.axis.direction)
+            if plan.space.sectors > 1 and len(mean) == 3:  # The rest cancels over the wheel.
+                mean = along * (along @ mean)
+            self._deviations[step] = spin - mean
         return self._deviations[step]
 
     def _vorticity(self, step: Step) -> Array:

@@ -95,7 +95,7 @@ class ModalProjection(StoringFilter[ProjectionSettings]):
 
         recorded, flow = basis.recorded, self.flow()
         arrays, relative = in_input(recorded.arrays, widths), recorded.subtract_mesh_velocity
-        needs = Needs(basis.frame, None in recorded.arrays, arrays, time_unit=relative)
+        needs = Needs(basis.frame, None in recorded.arrays, arrays, mesh_velocity=relative)
         cure = "The seeds are the modes' points: give modes of a mesh that overlaps this one."
         needs = needs._replace(takes_steady=True, seeds_cure=cure)
         if Timeline.of(flow, s).steady and basis.frame != "material":

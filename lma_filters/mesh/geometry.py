@@ -16,6 +16,7 @@ from .connectivity.lists import Lists
 from .connectivity.volumes import cell_volumes, point_volumes
 from .grid import Grid, Tile
 from .halo import Halo
+from .rotation.axis import Rotor
 
 
 def bounds_of(points: Array) -> Array:
@@ -49,6 +50,7 @@ class Topology:
     patches: dict[str, Array] | None = None  # If asked for, the points on each boundary block.
     # If it has thin walls, a number [point] that tells their sides apart, and is 0 elsewhere:
     sides: Array | None = None
+    rotors: tuple[Rotor, ...] = ()  # the rotating frames, if the flow was solved in any
     least_depth: float | None = field(default=None, init=False)  # kept by `weld.py`
 
     @cached_property
@@ -73,8 +75,16 @@ class Topology:
         changes: dict[str, Any] = {"halo": halo, "piece": self}
         if self.sides is not None:  # An added centre gets the mean of its points' numbers.
             changes["sides"] = halo.extend(self.sides[:, None].astype(float))[:, 0].round(6)
+        changes["rotors"] = self.rotors_on(halo.extend)
         return replace(
             self, point_count=point_count, make_cells=make_cells, declared=declared, **changes
+        )
+
+    def rotors_on(self, take: Callable[[Array], Array]) -> tuple[Rotor, ...]:
+        """Return the rotors of another mesh, to whose points `take` brings this one's values."""
+        return tuple(
+            rotor if rotor.shares is None else rotor._replace(shares=take(rotor.shares))
+            for rotor in self.rotors
         )
 
     def on_piece(self, values: Array) -> Array:
@@ -138,6 +148,11 @@ class Geometry:
         if self.grid is not None:
             return self.grid.bounds()
         return bounds_of(self.points)
+
+    def frame_velocity(self) -> Array:
+        """Return the velocity [point, 3] that the rotating frames give the points."""
+        points = self.points.astype(float)
+        return sum((rotor.velocities(points) for rotor in self.topology.rotors), 0 * points)
 
     def whole_bounds(self) -> Array:
         """Those of all processes' pieces."""

@@ -11,14 +11,23 @@ from ..arrays import Array
 from .geometry import Geometry
 from .grid import Grid
 from .metric import FlatMetric, Metric
+from .rotation.axis import Axis
+from .weld import leeway
+
+_CUT = 0.3183099  # Sectors are folded onto one that starts at this angle, where no mesh has a side.
 
 
 @dataclass(frozen=True)
 class Space:
-    """Cartesian. Lengths are measured between `embedded` points, and here those are the points."""
+    """Cartesian. Lengths are measured between `embedded` points, and here those are the points.
+
+    The flow repeats after a shift by `period` and, with several `sectors`, after a turn by `pitch`.
+    """
 
     period: tuple[float, ...] = (0.0, 0.0, 0.0)
     seconds: float = 1.0  # the velocity's units of time in one of the input's
+    sectors: int = 1
+    axis: Axis = Axis()  # noqa: RUF009
     is_flat: ClassVar[bool] = True
     unit: ClassVar[float] = 1.0  # the length of one along y
 
@@ -26,6 +35,21 @@ class Space:
     def velocity_scale(self) -> float:
         """The coordinates that a unit of speed covers in a unit of time."""
         return self.seconds / self.unit
+
+    @property
+    def pitch(self) -> float:
+        """The angle of one sector."""
+        return 2 * np.pi / self.sectors
+
+    def images(self, points: Array, low: Array) -> Array:
+        """Return [image, point, 3]: the places in the mesh that points beyond it may stand for.
+
+        The periods start at `low`. The first image is in the point's own sector.
+        """
+        points = points.copy()
+        for axis in np.flatnonzero(self.period).tolist():
+            points[:, axis] = low[axis] + (points[:, axis] - low[axis]) % self.period[axis]
+        return np.array([self.axis.moved(points, k * self.pitch) for k in range(self.sectors)])
 
     def check(self, mesh: Geometry) -> None:
         """Raises if the mesh cannot be in this space."""
@@ -68,6 +92,9 @@ class Space:
         """Move points that stand for one place, at the two ends of a period, onto each other."""
         for axis in np.flatnonzero(self.period):
             points[points[:, axis] >= bounds[1, axis] - reach, axis] = bounds[0, axis]
+        if self.sectors > 1:
+            sectors = np.floor((self.axis.angles(points) - _CUT) / self.pitch)
+            points[:] = self.axis.moved(points, -sectors * self.pitch)
 
     def metric(self, origin: Array, axes: Array, to_local: Array) -> Metric:
         return FlatMetric(np.zeros((0, 4)))
@@ -124,8 +151,9 @@ class Space:
 
     def surface(self, mesh: Geometry) -> Geometry:
         """The embedded mesh, with the points that stand for one place put there."""
-        if mesh.grid is not None or not any(self.period):
+        if self.sectors == 1 and (mesh.grid is not None or not any(self.period)):
             return mesh
         points = mesh.points.astype(float)
+        leeway(mesh)  # It is kept with the topology, and must come from the true places.
         self.identify(points, mesh.bounds, mesh.slack + 1e-14 * mesh.scale)
         return Geometry(mesh.topology, points, rounding=mesh.rounding)

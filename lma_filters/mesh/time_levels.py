@@ -30,6 +30,12 @@ class TimeLevels(NamedTuple):
     used: int
     basis: Array  # [weighting, level, power of θ]
 
+    def midway(self, nodes: Array, derivative: int = 0) -> Array:
+        """Return some nodes' values in the middle of the interval, or their derivative by θ."""
+        powers = [perm(p, derivative) * 0.5 ** (p - derivative) for p in range(MOST_LEVELS)]
+        levels = [self.values[slot][nodes] for slot in self.slots[: self.used]]
+        return np.tensordot(self.basis[FULL, : self.used] @ powers, levels, 1)
+
 
 @lru_cache(maxsize=16)
 def lagrange_basis(thetas: tuple[float, ...]) -> Array:

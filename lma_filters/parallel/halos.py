@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..arrays import Array
@@ -20,11 +21,20 @@ _HELD = 3  # how many topologies keep their halos
 AnyHalo = BlockHalo | MarginHalo | Share
 
 
-def halo_around(piece: Geometry, space: Space, for_tracing: bool = False) -> AnyHalo:
-    """Make a piece's halo. Unless it is `for_tracing`, it holds just each point's neighbours."""
-    if piece.tile is not None:
-        return lattice_halo(piece, _LATTICE_LAYERS if for_tracing else 1, space)
-    return mesh_halo(piece, _MESH_LAYERS if for_tracing else 1, space, for_tracing)
+def halo_around(piece: Geometry, space: Space) -> AnyHalo:
+    """Make a halo that holds just the neighbours of a piece's points."""
+    if piece.tile is not None and space.sectors == 1:
+        return lattice_halo(piece, 1, space)
+    return mesh_halo(piece, 1, space, joints=False)
+
+
+def _for_tracing(piece: Geometry, space: Space, later: Callable[[], Step | None]) -> AnyHalo:
+    if piece.tile is not None and space.sectors == 1:
+        return lattice_halo(piece, _LATTICE_LAYERS, space)
+    step, moved = later(), None
+    if step is not None and step.geometry is not piece and step.geometry.topology is piece.topology:
+        moved = step.geometry
+    return mesh_halo(piece, _MESH_LAYERS, space, joints=True, moved=moved)
 
 
 class Halos:
@@ -38,13 +48,16 @@ class Halos:
         self._sharing = sharing
         self._latest: dict[Topology, tuple[AnyHalo, Geometry]] = {}
 
-    def around(self, step: Step, space: Space) -> Step:
-        """Return the step with its mesh, velocity and arrays extended into the halo."""
+    def around(self, step: Step, space: Space, later: Callable[[], Step | None]) -> Step:
+        """Return the step with its mesh, velocity and arrays extended into the halo.
+
+        `later` gives the next step, if there is one. It is called only for a new halo.
+        """
         piece = step.geometry
         halo, geometry = self._latest.pop(piece.topology, (None, None))
         if halo is None and self._sharing and piece.tile is None:
             halo = share_out(piece, _MESH_LAYERS, space)
-        halo = halo or halo_around(piece, space, for_tracing=True)
+        halo = halo or _for_tracing(piece, space, later)
         if geometry is None or geometry.piece is not piece:
             geometry = halo.around(piece)
         self._latest = dict([*self._latest.items(), (piece.topology, (halo, geometry))][-_HELD:])

@@ -107,7 +107,7 @@ class HandOver(Ownership):
         return None
 
     def displacement(self, region: Region, particles: Particles, seeds: Array) -> Array:
-        ends = self.by_seed(particles, particles.x + region.shift)
+        ends = self.by_seed(particles, region.turned(particles.x, particles.sector) + region.shift)
         return region.vectors(ends - (region.particles_at(seeds).x + region.shift))
 
     def _handed_over(

@@ -6,9 +6,7 @@ cross between any two blocks, so nothing depends on how the reader numbers or me
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,8 +21,8 @@ from ..mesh.connectivity.table import Table
 from ..mesh.geometry import Geometry, Topology
 from ..mesh.halo import HALO, OWN, RIM, MeshHalo
 from ..mesh.space import Space
+from . import joints as joining
 from .seams import Seams
-from .search import beyond_boundary, cells_at, find_elsewhere
 
 
 @dataclass(eq=False)
@@ -64,21 +62,36 @@ class BlockHalo(MeshHalo):
             self._ties = first + np.asarray(nearest), 2 * gaps + sizes
         if (np.linalg.norm(points[self._ties[0]] - here, axis=1) > self._ties[1]).any():
             raise LMAError(
-                "The mesh slides along a border between two processes. Split it so that both "
-                "sides of each sliding interface are on one process, or use one process."
+                "Parts of the mesh on two processes move past each other, at an interface that did "
+                "not slide in the first step or as overset grids do. Set Start Time to when it "
+                "slides, put both parts on one process, or use one process."
             )
 
 
-def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> BlockHalo:
-    """With `joints`, pieces that meet without sharing points are neighbours too."""
+def mesh_halo(
+    piece: Geometry, layers: int, space: Space, joints: bool, moved: Geometry | None = None
+) -> BlockHalo:
+    """With `joints`, pieces that meet without sharing points are neighbours too.
+
+    Any cell on a sliding interface may meet any other. So if the mesh has `moved` by the next step,
+    every process gets the cells along all of those.
+    """
     comm, cells, seams = piece.comm, piece.cells, Seams(piece, space)
     foreign = seams.ranks != comm.rank
     ranks, nodes = seams.ranks[foreign], seams.mine[foreign]
     if joints:
         ranks, nodes = map(
             np.concatenate,
-            zip((ranks, nodes), *_joints(piece, seams, space.period), strict=True),
+            zip((ranks, nodes), *joining.joints(piece, seams, space), strict=True),
         )
+    touching = np.unique(nodes[cells.one_cell[nodes] >= 0]) if joints else nodes[:0]
+    if moved is not None:
+        sliding = joining.sliding_nodes(piece, moved, seams, space)
+        others = np.delete(np.arange(comm.size), comm.rank)
+        ranks = np.append(ranks, np.repeat(others, len(sliding)))
+        nodes = np.append(nodes, np.tile(sliding, len(others)))
+        on_it = np.isin(cells.corners_of(cells.one_cell[touching]), sliding).any(axis=1)
+        touching = touching[~(on_it | np.isin(touching, sliding))]
     wanted = _layers(comm, cells, seams, ranks, nodes, layers).tocoo()
     to, chosen, rim = wanted.row, wanted.col, wanted.data == 1
     holders = np.array(comm.gather(cells.count > 0))
@@ -107,7 +120,6 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
     )
     if (declared := piece.topology.declared) is not None:
         declared = np.concatenate([declared, comm.exchange(to, declared[chosen])[1]])
-    used = cells.one_cell >= 0
     return BlockHalo(
         comm=comm,
         piece=piece.topology,
@@ -119,7 +131,7 @@ def mesh_halo(piece: Geometry, layers: int, space: Space, joints: bool) -> Block
         cells=larger,
         declared=declared,
         sent=sent,
-        touching=np.unique(nodes[used[nodes]]) if joints else nodes[:0],
+        touching=touching,
     )
 
 
@@ -148,17 +160,3 @@ def _layers(
         )
         reached += marks(ranks[ranks != comm.rank], nodes[ranks != comm.rank], shape)
     return depths
-
-
-def _joints(piece: Geometry, seams: Seams, period: Sequence[float]) -> list[tuple[Array, Array]]:
-    """(rank, node) on both sides of faces that have another piece's cell just beyond them."""
-    cells = piece.cells
-    paired = np.isin(np.arange(cells.node_count), seams.mine)
-    paired[cells.point_count :] = True
-    faces = cells.face_nodes(*cells.boundary)
-    loose = ~paired[faces].all(axis=1)
-    faces, beyond = faces[loose], beyond_boundary(piece, period, piece.whole_bounds()[0])[loose]
-    box = piece.bounds + piece.slack * np.array([[-1], [1]])
-    found = find_elsewhere(piece.comm, box, beyond, partial(cells_at, piece))
-    sides = ((found.askers, cells.corners_of(found.own_cells)), (found.hosts, faces[found.places]))
-    return [(np.repeat(ranks, ids.shape[1]), ids.ravel()) for ranks, ids in sides]

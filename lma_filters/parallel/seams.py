@@ -24,7 +24,7 @@ class Seams:
         bounds = piece.whole_bounds()
         scale = float(np.abs(bounds).max())
         self._leeway = max(common_leeway(piece), 1e-14 * scale)
-        reach = 4 * max(self._rounding, 2.0**-52) * scale + self._leeway
+        self._reach = reach = 4 * max(self._rounding, 2.0**-52) * scale + self._leeway
         exposed = exposed_points(piece)
         places = piece.points[exposed].astype(float)
         if space is not None:
@@ -57,6 +57,13 @@ class Seams:
         totals = values.astype(float)
         how.at(totals, *self.passed(values, which & self._on_one_side))
         return totals
+
+    def parted(self, piece: Geometry, space: Space) -> Array:
+        """Return the points that have left a partner, now that the mesh has moved."""
+        places = piece.points.astype(float)
+        space.identify(places, piece.whole_bounds(), self._reach)
+        points, theirs = self.passed(places, np.ones(len(self.mine), bool))
+        return np.unique(points[~coincide(places[points], theirs, self._rounding, self._leeway)])
 
     def hold(self, piece: Geometry) -> bool:
         """Whether all pairs are still at one place, now that the mesh has moved."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,9 +14,8 @@ from ..mesh.geometry import Geometry, Topology
 from ..mesh.halo import boxes_around
 from ..mesh.space import Space
 from ..series.step import Step
+from ..tracing.unstructured.interfaces import LOOK_BEYOND
 from ..tracing.unstructured.mesh_region import MeshRegion
-
-_LOOK_BEYOND = 0.2  # of a cell
 
 
 class Found(NamedTuple):
@@ -43,16 +42,13 @@ def find_elsewhere(
     return Found(found, hosts, their_cells, askers[hit], cells[hit])
 
 
-def beyond_boundary(piece: Geometry, period: Sequence[float], low: Array) -> Array:
-    """[boundary face, 3]: a place just beyond each, within the periods that start at `low`."""
+def beyond_boundary(piece: Geometry, space: Space, low: Array) -> Array:
+    """[image, boundary face, 3]: a place just beyond each, as `Space.images` gives them."""
     cells = piece.cells
     nodes = cells.on_nodes(piece.points.astype(float))
     centres = nodes[cells.face_nodes(*cells.boundary)].mean(axis=1)
     behind = nodes[cells.nodes_behind(*cells.boundary)].mean(axis=1)
-    beyond = centres + _LOOK_BEYOND * (centres - behind)
-    for axis in np.flatnonzero(period).tolist():
-        beyond[:, axis] = low[axis] + (beyond[:, axis] - low[axis]) % period[axis]
-    return beyond
+    return space.images(centres + LOOK_BEYOND * (centres - behind), low)
 
 
 def cells_at(piece: Geometry, places: Array) -> Array:

@@ -174,7 +174,8 @@ def _with_halos(
     nodes_of = cells.nodes_of_cells().as_matrix(cells.node_count)
     around = nodes_of.T.tocsr()
     # Cells also meet across a seam or a period.
-    beyond = cells_at(piece, beyond_boundary(piece, space.period, piece.bounds[0]))
+    images = beyond_boundary(piece, space, piece.bounds[0])
+    beyond = cells_at(piece, images.reshape(-1, 3)).reshape(images.shape[:2]).max(axis=0)
     joints = marks(cells.boundary[0][beyond >= 0], beyond[beyond >= 0], (cells.count,) * 2)
     joints = joints + joints.T
     # Both are sparse [rank, cell]. Each pass adds the cells that touch the last layer.

@@ -107,8 +107,9 @@ class Decomposition(StoringFilter[S]):
     vectors = Choice(
         "fixed",
         "The axes of vectors' and tensors' components. Mesh turns them with each zone of the mesh, "
-        "so that a flow that is steady on a rotor is one steady mode.",
-        others=("mesh",),
+        "so that a flow that is steady on a rotor is one steady mode. Cylindrical gives the "
+        "radial, tangential and axial components about the axis.",
+        others=("mesh", "cylindrical"),
         group="Decomposition",
     )
     weights = Weights(

@@ -32,6 +32,7 @@ from .properties import (
     Number,
     Numbers,
     VelocityNames,
+    ZoneNames,
 )
 from .result import Result
 
@@ -113,6 +114,45 @@ class FlowFilter(Filter[S]):
         "rectilinear grid may stop one cell short of it.",
         least=0,
         group="Flow",
+        advanced=True,
+    )
+    sectors = Number(
+        None,
+        "The number of meshes like this one that make the whole wheel, as for one blade passage. "
+        "Particles pass from one to the next, and their positions go on round the axis.",
+        least=1,
+        whole=True,
+        unset="the whole wheel",
+        group="Rotation",
+        advanced=True,
+    )
+    rotation_rate = Number(
+        None,
+        "The radians per unit of time at which the mesh at rest stands for one that turns, as in a "
+        "rotating frame (MRF). The velocity is the absolute one. By default it is read from an "
+        "OpenFOAM case, and 0 is no rotation.",
+        unset="from an OpenFOAM case",
+        group="Rotation",
+        advanced=True,
+    )
+    rotation_zone = ZoneNames(
+        (),
+        "What turns: the names or patterns of blocks, an array that is not 0 there, or OpenFOAM's "
+        "cell zones. By default the whole mesh, or the zone that an OpenFOAM case names.",
+        unset="the whole mesh",
+        group="Rotation",
+        advanced=True,
+    )
+    axis_origin = Numbers(
+        (0.0, 0.0, 0.0),
+        "A point on the axis of Sectors, of Rotation Rate and of cylindrical components.",
+        group="Rotation",
+        advanced=True,
+    )
+    axis_direction = Numbers(
+        (0.0, 0.0, 1.0),
+        "The direction of that axis. A positive rate turns about it by the right-hand rule.",
+        group="Rotation",
         advanced=True,
     )
     start_time = Number(
@@ -324,7 +364,9 @@ class FlowFilter(Filter[S]):
     def request(self, s: S) -> Request:
         others = self.arrays_named(s)
         names = (*velocity_names(s.velocity), *(others or ()))
-        selection = only(filter(None, (*names, s.displacement)), any_velocity=True)
+        selection = only(
+            filter(None, (*names, s.displacement, *s.rotation_zone)), any_velocity=True
+        )
         selection = every_array if others is None else selection
         return replace(
             super().request(s),

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import LMAError, Unreadable
 from ..mesh.geometry import Geometry
 from ..series.selection import TRACK_ID, Selection, every_array, named_in, only, undisplaced
-from ..series.source import OnSize, Wanted
+from ..series.source import Case, OnSize, Wanted
 from ..series.step import Step
 from ..series.velocity import Velocity, finds_velocity_by_name
 from .pieces import SteadyPieces
@@ -31,6 +31,7 @@ class Input:
     def __init__(self, upstream: Steps, what: str, warn: Callable[[str], None]) -> None:
         self._upstream, self._what, self._warn = upstream, what, warn
         self.comm, self.times, self.walls = upstream.comm, upstream.times, upstream.walls
+        self.case: Callable[[], Case | None] = upstream.case
 
     def array_widths(self, time: float | None = None) -> dict[str, int]:
         upstream = self._upstream
@@ -92,7 +93,9 @@ class InputReader:
         # Until the first step has shown which arrays make the velocity, any of them may.
         undecided = self._wanted.needs_velocity and self.velocity is None
         names = self.widths or named_in(self._wanted)
-        data = self._fetch(time, exact, selection := only(names, any_velocity=undecided))
+        zones = (name for rotor in self._wanted.rotors for name in rotor.zone)
+        selection = only((*names, *zones), any_velocity=undecided)
+        data = self._fetch(time, exact, selection)
         if not self._upstream.left_out:
             return data
         widths, cloud = array_widths(blocks(data)), is_cloud(data)

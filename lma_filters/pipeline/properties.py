@@ -174,6 +174,16 @@ class Words(Property):
         return tuple(value.replace(",", " ").split() if isinstance(value, str) else value)
 
 
+class ZoneNames(Words):
+    """A name may have spaces in it, so only commas part a text."""
+
+    expected = "the names of blocks, of an array or of cell zones"
+
+    def convert(self, value: Any) -> tuple[str, ...]:
+        names = value.split(",") if isinstance(value, str) else value
+        return tuple(filter(None, map(str.strip, names)))
+
+
 class FileNames(Property):
     expected = "the paths of files"
 

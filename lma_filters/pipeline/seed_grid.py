@@ -96,6 +96,9 @@ class SeedGrid:
     def walls(self) -> tuple[str, ...]:
         return ()
 
+    def case(self) -> None:
+        return None
+
     def times(self, count: int) -> list[float]:
         return []
 

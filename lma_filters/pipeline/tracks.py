@@ -73,6 +73,7 @@ class SpanningTracks:
         reporter: Reporter,
     ) -> None:
         self.comm, self.times, self.walls = upstream.comm, upstream.times, upstream.walls
+        self.case = upstream.case
         if self.comm.size > 1:
             raise LMAError("Measured tracks are analysed on one process. Use ParaView without MPI.")
         if window.steady:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject
@@ -17,8 +18,10 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..adapter.blocks import blocks
 from ..communicator import SERIAL, Communicator
 from ..errors import Aborted, InputChanged, LMAError, Unreadable, explained
+from ..readers.foam_rotors import FoamCase
 from ..readers.listening import collecting_errors, producers, watching
 from ..series.selection import Selection, every_array, no_array
+from .algorithm import Algorithm
 from .exact_times import mend_round_off
 from .sources.series_source import SeriesSource
 
@@ -66,6 +69,18 @@ class Upstream:
     def walls(self) -> tuple[str, ...]:
         """Return the names of the patches that the input's files declare to be walls."""
         return ()
+
+    def case(self) -> FoamCase | None:
+        """Return the OpenFOAM case that the input comes from, through any of VTK's filters."""
+        feeders = self._feeders.values()
+        paths = {path for each in feeders if (path := _foam_file(each))}
+        is_result = any(
+            isinstance(f, Algorithm) and not isinstance(f, SeriesSource) for f in feeders
+        )
+        is_moved = any(
+            "Transform" in f.GetClassName() or "Reflect" in f.GetClassName() for f in feeders
+        )
+        return FoamCase(paths.pop(), is_moved) if len(paths) == 1 and not is_result else None
 
     def was_rewritten(self) -> bool:
         """Say whether a file that one of our own sources has read for the input has changed."""
@@ -210,6 +225,13 @@ class OwnUpstream(Upstream):
             yield
         finally:
             self._source.forget()
+
+
+def _foam_file(algorithm: Any) -> Path | None:
+    if isinstance(algorithm, SeriesSource):
+        return algorithm.foam_file()
+    is_foam = algorithm.IsA("vtkOpenFOAMReader") and algorithm.GetFileName()
+    return Path(algorithm.GetFileName()) if is_foam else None
 
 
 def _unreadable(reason: str, time: float | None) -> Unreadable:

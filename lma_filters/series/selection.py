@@ -14,6 +14,8 @@ ID_NAME = r"(global|particle|pedigree)?[ _]?(point|node)?[ _]?id[sp]?"
 TRACK_ID = "TrackID"  # Measured tracks have their ids in this array.
 FROM_POSITIONS = "LMA_FromPositions"  # They have this field data if their velocity was made so.
 
+CELL_TYPES = "cellTypes"  # OpenFOAM marks the holes of an overset mesh in this array.
+
 # This says whether an array of some name is to be read.
 Selection = Callable[[str], bool]
 
@@ -37,7 +39,7 @@ def only(names: Iterable[str], any_velocity: bool = False) -> Selection:
     chosen = frozenset(names)
 
     def selects(name: str) -> bool:
-        marks = name.startswith("vtk") or re.fullmatch(ID_NAME, name.lower())
+        marks = name.startswith("vtk") or name == CELL_TYPES or re.fullmatch(ID_NAME, name.lower())
         return bool(name in chosen or marks or (any_velocity and may_be_velocity(name)))
 
     return selects

@@ -11,6 +11,7 @@ from ..communicator import Communicator
 
 if TYPE_CHECKING:  # The filters import this before they need numba.
     from ..mesh.geometry import Geometry
+    from ..mesh.rotation.axis import Axis
     from .step import Step
     from .velocity import Velocity
 
@@ -41,6 +42,29 @@ class WantedLoads(NamedTuple):
         return (self.pressure,) if self.shear is None else (self.pressure, self.shear)
 
 
+class WantedRotor(NamedTuple):
+    """A rotating frame, and what confines it."""
+
+    axis: Axis
+    rate: float
+    zone: tuple[str, ...] = ()  # names of blocks, arrays or cell zones; none for the whole mesh
+    # If a solver's files tell of it: the patches in the zone that do not turn.
+    fixed_patches: tuple[str, ...] | None = None
+
+
+class Case(Protocol):
+    """The solver's own files that an input comes from."""
+
+    def axes(self) -> tuple[Axis, ...]:
+        """Return the axes of its rotating frames, as far as they can be understood."""
+
+    def rotors(self, rate: float | None) -> tuple[WantedRotor, ...]:
+        """Return its rotating frames, with any `rate` in place of their own, or raise an error."""
+
+    def zones_and_patches(self) -> Any:
+        """Return a data object with a named block for each of its cell zones and patches."""
+
+
 @dataclass(frozen=True)
 class Wanted:
     """What to read from each step."""
@@ -58,6 +82,8 @@ class Wanted:
     cell_values: bool = False  # Also give cell arrays as they are.
     walls: tuple[str, ...] = ()  # names or patterns of boundary blocks, or "all" for the rest
     outlets: tuple[str, ...] = ()
+    rotors: tuple[WantedRotor, ...] = ()  # The topology is to have these.
+    case: Case | None = None  # where else their zones may be found
     renumber: bool = False  # Put the points and cells of unstructured blocks along a Z-curve.
     samples: bool = False  # Values will be interpolated or differentiated, so walls matter.
 
@@ -120,6 +146,9 @@ class Source(Protocol):
 
     def walls(self) -> tuple[str, ...]:
         """Return the names of the patches that its own files declare to be walls."""
+
+    def case(self) -> Case | None:
+        """Return the OpenFOAM case that it comes from, if any."""
 
     def array_widths(self, time: float | None = None) -> dict[str, int]:
         """Return the number of components of each array, at a time or else in any step."""

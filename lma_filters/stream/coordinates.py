@@ -10,10 +10,12 @@ from .. import units
 from ..errors import LMAError
 from ..mesh.geometry import Geometry
 from ..mesh.globe import Globe, looks_geographic
+from ..mesh.rotation.axis import Axis
 from ..mesh.space import Space
 from ..reporter import Reporter
 from ..series.source import Source
 from ..settings import Coordinates, FlowSettings
+from .rotation.frames import axis_of
 
 # Geographic results have this field data: the seconds in a unit of time, or 0 if that is unknown.
 TIME_UNIT = "LMA_TimeUnit"
@@ -37,6 +39,10 @@ def flow_space(
     mesh of `traced` input is not fitted to the globe, since its particles may be anywhere.
     """
     space = replace(space_of(source, s.coordinates), period=s.period)
+    if space.is_flat:
+        space = _with_axis(space, axis_of(s, source.case()), 1 if traced else s.sectors or 1)
+    elif (s.sectors or 1) > 1 or mesh.topology.rotors:
+        raise LMAError("On the globe nothing turns about an axis. Empty Sectors and Rotation Rate.")
     if not space.is_flat:
         space = replace(space, seconds=_seconds(source, s.time_unit, space, reporter, timed))
     elif s.coordinates == "auto" and looks_geographic(mesh):
@@ -56,6 +62,12 @@ def flow_space(
             "its ends. Repeat its first meridian at the end or, on a lattice, use no blanking.",
         )
     return space
+
+
+def _with_axis(space: Space, axis: Axis, sectors: int) -> Space:
+    if sectors > 1 and np.abs(axis.across(np.diag(space.period))).max() > 1e-9 * max(space.period):
+        raise LMAError(f"With Sectors, Period must lie along {axis}. Set its other values to 0.")
+    return replace(space, axis=axis, sectors=sectors)
 
 
 def _seconds(source: Source, unit: str, stored: Space, reporter: Reporter, timed: bool) -> float:

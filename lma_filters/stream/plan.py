@@ -15,7 +15,7 @@ from ..settings import FlowSettings
 if TYPE_CHECKING:  # The filters import this file before they need numba.
     from ..mesh.space import Space
     from ..tracing.method import Method
-    from .stages import Stage
+    from .stages import Repeat, Stage
 
 
 class Needs(NamedTuple):
@@ -28,7 +28,7 @@ class Needs(NamedTuple):
     loads: WantedLoads | None = None  # Each step has this `wall`.
     patches: bool = False  # Each step's topology has its `patches`.
     stage: Stage | None = None  # It adds to each step as that is read, for the reruns too.
-    time_unit: bool = False  # On the globe, the result depends on the unit of time in any frame.
+    mesh_velocity: bool = False  # It takes the mesh's own velocity, in the units of the flow's.
     releases: bool = False  # It reads the Seeds again at later times.
     sliding: bool = False  # The window runs to the input's last step, and a pass covers a part.
     estimates_error: bool = False  # It heeds the setting Estimate Error.
@@ -71,6 +71,7 @@ class Plan:
     widths: Mapping[str, int]  # the number of components of each array that is read
     has_seeds: bool  # The reference mesh is the Seeds, and not the input's own mesh.
     comm: Communicator
+    passing: Repeat | None = None  # With Cycle, it turns a rotor on by whole blade passings.
 
     def own_time(self, time: float) -> float:
         """Return the input's own time for one of the window's steps."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import LMAError, listing
 from ..mesh.space import Space
 from ..reporter import Reporter
-from ..series.source import Inputs, Source, Wanted
+from ..series.source import Inputs, Source, Wanted, WantedRotor
 from ..series.step import Step
 from ..series.timeline import Timeline
 from ..series.velocity import Velocity
@@ -26,6 +26,8 @@ from .gaps import Dropouts, warn_of_fill_value
 from .monitors import Monitors
 from .monitors.periodicity import check_period
 from .plan import Needs, Plan, locates
+from .rotation.frames import tell_of_rotors, wanted_rotors
+from .rotation.passing import blade_passing
 from .stream import Stream
 from .supply import Supply
 
@@ -61,7 +63,10 @@ def planned(
         )
     # The settings are checked before anything is read. Only a steady Duration has to wait.
     window = timeline.window()
-    supply = _supply(kind, inputs, s, needs, reporter, timeline)
+    # Only what moves relative to the mesh, or with its walls, depends on a rotating frame.
+    is_moved = frame.traces or needs.mesh_velocity or needs.loads
+    rotors = wanted_rotors(s, flow.case()) if is_moved and not frame.traced else ()
+    supply = _supply(kind, inputs, s, needs, reporter, timeline, rotors)
     first_time = float(window.steps[window.nearest(0.0)])
     first_time = timeline.repeats.get(first_time, first_time)
     if inputs.seeds is None:
@@ -72,6 +77,7 @@ def planned(
         warn_of_fill_value(first.velocity, reporter)
     if velocity and (s.velocity is None or velocity.density):
         reporter.note("velocity", f"The velocity is {velocity}.")
+    tell_of_rotors(rotors, velocity, s, reporter)
     if frame.traces and first.geometry.topology.dimension < 2:
         require_cells(first.geometry)
     if frame.traces and flow.field_data(FLUCTUATIONS):
@@ -82,7 +88,7 @@ def planned(
         )
     if inputs.seeds and len(inputs.seeds.times(2)) > 1 and not needs.releases:
         reporter.note("seeds", "The Seeds have time steps, and are taken as they are at the start.")
-    timed = frame.traces or needs.time_unit
+    timed = frame.traces or needs.mesh_velocity
     space = flow_space(flow, first.geometry, s, reporter, timed, frame.traced)
     if timeline.steady:
         window = timeline.window(lambda: _steady_duration(first, velocity, space, reporter))
@@ -108,6 +114,7 @@ def planned(
     )
     if plan.repeats:
         _hold_a_period(plan, supply)
+        plan = replace(plan, passing=blade_passing(plan, supply, reporter))
         check_period(plan, supply, Timeline.own_times(flow, s), reporter)
     return kind(Stream(plan, supply, reporter, Monitors(plan, supply.footprint)))
 
@@ -119,6 +126,7 @@ def _supply(
     needs: Needs,
     reporter: Reporter,
     timeline: Timeline,
+    rotors: tuple[WantedRotor, ...],
 ) -> Supply:
     """Set up the readers, and the estimate of memory that hears of each mesh they meet."""
     flow, frame, comm = inputs.flow, kind.needs, inputs.flow.comm
@@ -127,7 +135,7 @@ def _supply(
     searches = locates(frame, inputs.seeds is not None)
     runs = 3 if s.estimate_error and searches else 1
     footprint = Footprint(comm, searches, frame.traces, needs.bytes_per_seed, timeline.steady, runs)
-    wanted = kind.wanted(inputs, s, needs)
+    wanted = replace(kind.wanted(inputs, s, needs), rotors=rotors, case=flow.case())
     if frame.traces:
         walls = s.walls or _walls_by_type(flow, s, reporter)
         wanted = replace(wanted, walls=walls, outlets=s.outlets)
@@ -160,7 +168,11 @@ def _steady_duration(
     if step.velocity is None or not space.velocity_scale:
         reporter.note("duration", "The input is steady, and gives no speed. Duration is 1.")
         return 1.0
-    speeds = np.linalg.norm(step.velocity.astype(float), axis=1)
+    moving = step.geometry.frame_velocity() if step.geometry.topology.rotors else 0.0
+    # The fluid may rest in a rotating frame, and then its absolute speed sets the scale.
+    speeds = np.maximum(
+        *(np.linalg.norm(step.velocity.astype(float) - w, axis=1) for w in (0, moving))
+    )
     speed = step.geometry.comm.max(speeds[np.isfinite(speeds)].max(initial=0))
     if speed == 0:
         raise LMAError(

@@ -15,6 +15,7 @@ from ..series.step import Step
 
 Read = Callable[[float], Step]
 Stage = Callable[[float, Read], Step]
+Repeat = Callable[[Step, int], Step]  # It gives a step as it is some Cycles later.
 
 
 def chained(read: Read, stages: Sequence[Stage]) -> Read:
@@ -28,16 +29,22 @@ def _through(stage: Stage, read: Read, time: float) -> Step:
     return stage(time, read)
 
 
-def cycle(repeats: Mapping[float, float]) -> Stage:
+def cycle(repeats: Mapping[float, float], period: float, repeat: Repeat | None) -> Stage:
     """Make the stage that repeats one period. `repeats` gives the input's own time for each."""
-    # Each repeat is a step of its own, since what is derived from a step is kept by its identity.
-    return lambda time, read: replace(read(repeats[time]))
+
+    def stage(time: float, read: Read) -> Step:
+        # Each repeat is a step of its own, since what is derived from one is kept by its identity.
+        step = replace(read(repeats[time]))
+        return repeat(step, round((time - repeats[time]) / period)) if repeat else step
+
+    return stage
 
 
-def halo(space: Space, sharing: bool) -> Stage:
+def halo(space: Space, sharing: bool, later: Callable[[float], Step | None]) -> Stage:
     """Make the stage that adds the neighbouring processes' nearest cells to a piece.
 
-    With `sharing`, a mesh that is all on one process is shared out between them.
+    With `sharing`, a mesh that is all on one process is shared out between them. `later`
+    gives a step that follows a time, which shows where the mesh slides.
     """
     from ..parallel.halos import Halos
 
@@ -45,6 +52,8 @@ def halo(space: Space, sharing: bool) -> Stage:
 
     def stage(time: float, read: Read) -> Step:
         step = read(time)
-        return halos.around(step, space) if step.geometry.topology.dimension > 1 else step
+        if step.geometry.topology.dimension < 2:
+            return step
+        return halos.around(step, space, partial(later, time))
 
     return stage

@@ -11,6 +11,7 @@ from ..series.status import SEEDED_OUTSIDE
 from ..tracing.tracer import Tracer
 from .frame import Frame
 from .monitors.time_resolution import MonitoredTracer
+from .rotation.signs import Signs
 
 # Particles this close to a wall, as a share of their cell, are on it. If they were spread evenly,
 # under a tenth of this share of them would be.
@@ -78,6 +79,15 @@ class Trajectories:
             reporter.revise("thin walls", self._thin_walls(tracer), is_warning=False)
             reporter.revise("wall slip", _wall_slip(tracer), is_warning=False)
             reporter.revise("projection", *_projection(tracer))
+            self._tell_of_rotation(tracer)
+
+    def _tell_of_rotation(self, tracer: Tracer) -> None:
+        if (found := tracer.on_mesh()) is None:
+            return
+        (region, interval), window, reporter = found, self._frame.plan.window, self._frame.reporter
+        signs, index = Signs(region, interval, window.sign), window.interval(interval.begin)[0]
+        reporter.revise("turning wall", signs.turning_wall(np.ptp(window.knots[index : index + 2])))
+        reporter.revise("sectors", signs.periodic_pair() or signs.jump_between_sectors())
 
     def tell_of_thin_layers(self, tracer: Tracer) -> None:
         """Warn if gradients between the mesh's own points cannot be trusted beside a slip wall."""

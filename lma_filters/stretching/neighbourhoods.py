@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..mesh.connectivity.adjacency import edges, taken
 from ..mesh.connectivity.table import Table
 from ..mesh.flatness import agreed_normal, thin_sides
 from ..mesh.geometry import Geometry
+from ..mesh.rotation.ghosts import with_ghosts
 from ..mesh.space import Space
 from ..mesh.weld import still_welded, weld
 from .differences import beyond_linear, local_mean
@@ -23,8 +25,9 @@ from .thin_walls import ThinWalls
 class Neighbourhoods:
     """Points at one place are one node, so blocks, seams, periods and poles do not show.
 
-    Under MPI the mesh gets a halo, so pieces do not show either. With `flatten`, a mesh that is
-    one cell thick is taken as its two sides. Gradients are those in the embedding space.
+    Under MPI the mesh gets a halo, so pieces do not show either, and a sector gets the nearest
+    cells of the next. With `flatten`, a mesh that is one cell thick is taken as its two sides.
+    Gradients are those in the embedding space.
     """
 
     def __init__(self, mesh: Geometry, space: Space, flatten: bool) -> None:
@@ -38,14 +41,17 @@ class Neighbourhoods:
             self._halo = halo_around(mesh, space)
             mesh, own = self._halo.around(mesh), self._halo.own
         closed, self._sources = space.closed(mesh)
-        surface = space.surface(closed)
+        self._angles: Array | None = None  # by which each point is turned from its source
+        if space.sectors > 1 and self.dimension > 1:
+            closed, self._sources, self._angles = with_ghosts(mesh, space)
+        surface = replace(space, sectors=1).surface(closed)
         self.mesh, self._grid = closed, surface.grid
         self.places = weld(surface)  # [point of `mesh`]: its node
         firsts = self.places
         if isinstance(self._sources, np.ndarray):
             firsts = firsts[np.unique(self._sources, return_index=True)[1]]
         self._own = firsts[own]
-        self._sides = thin_sides(mesh) if flatten else None
+        self._sides = thin_sides(closed) if flatten else None
         if self.dimension == 3 and flatten:
             normal = agreed_normal(mesh, self._sides.normal if self._sides else None)
             self.dimension, self._sides = (3, None) if normal is None else (2, self._sides)
@@ -54,7 +60,8 @@ class Neighbourhoods:
         """Say whether it holds for a mesh. It does for the same cells, unless a zone has slid."""
         if mesh is self._given:
             return True
-        if mesh.topology is not self._given.topology or self._halo or not self._space.is_flat:
+        is_plain = self._space.is_flat and self._space.sectors == 1
+        if mesh.topology is not self._given.topology or self._halo or not is_plain:
             return False
         return still_welded(self._space.surface(mesh), self.places)
 
@@ -99,11 +106,17 @@ class Neighbourhoods:
             corners = corners._replace(entries=taken(self.nodes.astype(np.int32), corners.entries))
         return Stencil(*edges(corners, cells.node_count if with_centres else cells.point_count))
 
-    def on_nodes(self, values: Array) -> Array:
+    def on_nodes(self, values: Array, are_places: bool = False) -> Array:
         """Take values [point, component] from the mesh that was given to the stencil's nodes."""
         values = values.astype(float, copy=False)
         values = (values if self._halo is None else self._halo.extend(values))[self._sources]
+        if self._angles is not None:
+            axis = self._space.axis
+            values = (axis.moved if are_places else axis.turned)(values, self._angles)
         return values if self.mesh.grid is not None else self.mesh.cells.on_nodes(values)
+
+    def _positions(self, points: Array) -> Array:
+        return self.on_nodes(self._space.embedded(points), are_places=True)
 
     def isolated(self) -> Array:
         """Return the points that have no neighbours."""
@@ -112,9 +125,8 @@ class Neighbourhoods:
         return np.flatnonzero(self.mesh.cells.one_cell[self._own] < 0)
 
     def _slopes(self, points: Array, vectors: Array) -> Array:
-        arrays = self._space.embedded(points), self._space.embedded_vectors(points, vectors)
-        positions, values = map(self.on_nodes, arrays)
-        return gradients(positions, values, self.stencil, self.dimension)
+        values = self.on_nodes(self._space.embedded_vectors(points, vectors))
+        return gradients(self._positions(points), values, self.stencil, self.dimension)
 
     def gradient(self, points: Array, vectors: Array) -> Array:
         """Return [point, axis, component] for vectors in the space's own components."""
@@ -149,11 +161,13 @@ class Neighbourhoods:
         result = np.zeros(values.shape)
         if self.dimension < 2:
             return result
-        positions = self.on_nodes(self._space.embedded(points))
+        positions, values = self._positions(points), self.on_nodes(values)
         for first in range(0, values.shape[1], 3):
             part = values[:, first : first + 3]
             width = part.shape[1]
-            part = self.on_nodes(part if width == 3 else np.pad(part, [(0, 0), (0, 3 - width)]))
+            part = np.ascontiguousarray(
+                np.pad(part, [(0, 0), (0, 3 - width)]) if width < 3 else part
+            )
             above = beyond_linear(positions, part, self.stencil, self.dimension)
             result[:, first : first + 3] = 2 * self.dimension * above[self._own, :width]
         result[self.on_boundary] = 0
@@ -184,11 +198,14 @@ class Neighbourhoods:
         has_centres = self._grid is None and self.dimension and self.mesh.cells.centres
         if self._halo or has_centres or len(stencil.offsets) > len(quality) + 1:
             # A node that is a mean of points is worth as much as the worst of them.
-            marks = np.where(quality[:, None] < np.array([EXTENDED, TRACED]), np.nan, 0)
-            below = np.isnan(self.on_nodes(marks))  # Weights of either sign could cancel numbers.
-            quality = (TRACED - below[:, 0] - below[:, 1]).astype(np.uint8)
-        arrays = self._space.embedded(points), self._space.chords(points, moved)
-        positions, chords = map(self.on_nodes, arrays)
+            # The marks are NaN, since weights of either sign could cancel numbers.
+            marks = (np.where(quality[:, None] < least, np.nan, 0) for least in (EXTENDED, TRACED))
+            below = [np.isnan(self.on_nodes(each)[:, 0]) for each in marks]
+            quality = (TRACED - below[0] - below[1]).astype(np.uint8)
+        positions, chords = (
+            self._positions(points),
+            self.on_nodes(self._space.chords(points, moved)),
+        )
         if walls is not None:
             stencil = walls.cut(stencil, positions)
         found = stretching(

@@ -32,7 +32,7 @@ from .lattice import flow as lattice
 from .lattice.flow import LatticeFlow
 from .particles import Particles
 from .unstructured import flow as unstructured
-from .unstructured import fluxes, search, walk
+from .unstructured import fluxes, images, search, walk
 from .unstructured.at_boundary import place_beside
 from .unstructured.flow import IS_STAGE, MEMO_SIZE, MeshFlow, blank_memo
 from .unstructured.fluxes import FluxFlow
@@ -71,6 +71,11 @@ expect = _by_flow(lattice.expect, unstructured.expect)
 is_in_halo = _by_flow(lattice.is_in_halo, unstructured.is_in_halo)
 # depth(flow, cell, ξ) returns the distance from a wall, as a share of the cell and at most 1.
 depth = _by_flow(lattice.depth, unstructured.depth)
+# A lattice has no sectors. On a mesh these four are those of `unstructured.images`.
+sectors_apart = _by_flow(lambda flow, x, near: 0, images.sectors_apart)
+turned = _by_flow(lambda flow, v, count: v, images.turned)
+moved = _by_flow(lambda flow, x, count: x, images.moved)
+at_its_cell = _by_flow(lambda flow, x, theta, cell, xi: x, unstructured.at_its_cell)
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20
@@ -151,10 +156,11 @@ def _continued(
     share = min(2 * dot(as_rate(s.metric, x, off_path), beyond) / dot(beyond, beyond) - 1, 1.0)
     if not (dot(beyond, beyond) > 0 and share > 0):
         return k
-    cell, xi, x = place_beside(flow, x - share * beyond, theta, cell)
+    cell, xi, there = place_beside(flow, x - share * beyond, theta, cell)
     if cell < 0:
         return k
-    within = as_slope(s.metric, x, _slope(flow, s.span, theta, cell, xi, memo))
+    within = as_slope(s.metric, there, _slope(flow, s.span, theta, cell, xi, memo))
+    within = turned(flow, within, sectors_apart(flow, x, there))
     return k if has_nan(within) else 2.0 * k - within
 
 
@@ -174,7 +180,8 @@ def _substep(
     """Try one substep of length `h` from `x`, where the slope is `k1`.
 
     `start` is (cell, ξ, the drift from `substep_rate`). Return the outcome, whether the step passed
-    the `stiffness` test, and x, dx/dθ, the cell and ξ at its end.
+    the `stiffness` test, and x, dx/dθ, the cell and ξ at its end. Last come the sectors by which
+    that x and dx/dθ are ahead of the cell.
 
     RK4 is applied to the particle's offset from the moving place in the mesh where it starts.
     Applied to the position itself, the stages would cut the corner of a turning wall by more than
@@ -186,7 +193,7 @@ def _substep(
     # the step. `bend` and `twist` make up the shift of each stage that the offset form needs.
     gain = (h / 2) * (acceleration + (h / 4) * jerk)
     bend, twist = (h * h / 8) * (acceleration + (h / 2) * jerk), (h * h * h / 48) * jerk
-    gentle, where, end, fate = True, 0, x, IN_FLOW
+    gentle, where, end, fate, passed = True, 0, x, IN_FLOW, 0
     # Passes 0 to 2 are RK4's later stages, and pass 3 is the end point.
     for stage in range(3 if s.euler else 0, 4):
         ahead = h / 2 if stage < 2 else h
@@ -202,13 +209,15 @@ def _substep(
         aim = end
         where, cell, xi, end = locate(flow, aim, theta + ahead, cell, xi, memo)
         if where == UNCLASSIFIED:
-            return _MUST_WAIT, True, end, k, cell, xi
+            return _MUST_WAIT, True, end, k, cell, xi, 0
         if where == CUT:
-            return _TOO_FAR, True, end, k, cell, xi
-        k = velocity_at(flow, s.span, theta + ahead, cell, xi, memo)
+            return _TOO_FAR, True, end, k, cell, xi, 0
+        passed = sectors_apart(flow, aim, end)
+        end = moved(flow, end, passed)
+        k = turned(flow, velocity_at(flow, s.span, theta + ahead, cell, xi, memo), passed)
         k = as_slope(s.metric, end, k)
         if has_nan(k):
-            return MET_MISSING_DATA, True, end, k, cell, xi
+            return MET_MISSING_DATA, True, end, k, cell, xi, 0
         if where == OPEN:
             fate = LEFT if stage == 3 else _STRAYED
         elif where == WALL and stage < 2:
@@ -219,7 +228,7 @@ def _substep(
         elif stage == 1:
             gentle = fold(stiffness(k1 + gain, k2, k, s.longest), 1)[0] <= s.noise**2
         total += (2.0 if stage < 2 else 1.0) * k
-    return fate, gentle, end, k, cell, xi
+    return fate, gentle, end, k, cell, xi, passed
 
 
 @outline
@@ -287,6 +296,7 @@ def _trace(
     """
     x, xi, cell = row(particles.x, i), place_of(flow, particles, i), index(particles.cell[i])
     theta, status, longest, in_a_row, halvings = s.start, IN_FLOW, math.inf, 0, 0
+    sector = 0
     if len(pauses) and pauses[i, 0] >= 0:
         theta, longest, k = pauses[i, 0], pauses[i, 1], row(pauses, 2 * i + 1)
         in_a_row, halvings = int(pauses[i, 2]), int(pauses[i, 3])
@@ -304,7 +314,8 @@ def _trace(
         natural = left / max(np.ceil(left * min(steps, 1 / s.shortest) - 1e-9), 1.0)
         h = min(natural, longest)
         start, end_steps, end_drift = (cell, xi, drift), 0.0, drift
-        fate, gentle, end, end_k, end_cell, end_xi = _substep(flow, s, theta, h, x, k, start, memo)
+        outcome = _substep(flow, s, theta, h, x, k, start, memo)
+        fate, gentle, end, end_k, end_cell, end_xi, passed = outcome
         tried += 1
         if fate == _MUST_WAIT:
             return -1.0, tried
@@ -329,7 +340,7 @@ def _trace(
         elif s.euler:
             retry = False
         else:
-            rate = as_rate(s.metric, end, end_k)
+            rate = as_rate(s.metric, end, turned(flow, end_k, -passed))
             end_steps, end_drift = substep_rate(flow, theta + h, end_cell, end_xi, rate, memo)
             gentle |= is_singular(s.metric, end)
             retry = h > s.shortest and not (gentle and h * end_steps <= 2)
@@ -344,7 +355,8 @@ def _trace(
             ends = (x, k, cell, xi), (end, end_k, end_cell, end_xi)
             _add_integrals(flow, s, sought, particles.carried[i], step, ends[0], ends[1])
         theta = s.stop if h >= left * (1 - 1e-12) else theta + h
-        x, k, cell, xi = end, k if s.euler else end_k, end_cell, end_xi
+        x, k = moved(flow, end, -passed), turned(flow, k if s.euler else end_k, -passed)
+        cell, xi, sector = end_cell, end_xi, sector + passed
         steps, drift = end_steps, end_drift
         in_a_row += 1
         if in_a_row > 1:
@@ -352,6 +364,8 @@ def _trace(
     set_row(particles.x, i, x)
     set_row(particles.xi, i, xi)
     particles.cell[i] = cell
+    if sector:
+        particles.sector[i] += sector
     if len(pauses):
         pauses[i, 0] = theta if theta < s.stop and status == IN_FLOW else -1.0
         pauses[i, 1], pauses[i, 2], pauses[i, 3] = longest, in_a_row, halvings
@@ -434,12 +448,22 @@ def substep_rates(flow: Flow, s: Subinterval, particles: Particles, rates: Array
             rates[i] = rate if rate < np.inf else 0.0
 
 
+@inline
+def _put(flow: Flow, particles: Particles, i: int, x: Vec, cell: int, xi: Vec) -> None:
+    """Give a particle a place that is close to its own, or to one of its images."""
+    particles.sector[i] += sectors_apart(flow, row(particles.x, i), x)
+    particles.cell[i] = cell
+    set_row(particles.x, i, x)
+    set_row(particles.xi, i, xi)
+
+
 @kernel
 def place(start: int, stop: int, flow: Flow, theta: float, particles: Particles) -> None:
     """Find each particle's cell, trying first the one that it has."""
     for i in range(start, stop):
-        particles.cell[i], xi = find(flow, row(particles.x, i), theta, index(particles.cell[i]))
-        set_row(particles.xi, i, xi)
+        x = row(particles.x, i)
+        cell, xi = find(flow, x, theta, index(particles.cell[i]))
+        _put(flow, particles, i, at_its_cell(flow, x, theta, cell, xi), cell, xi)
 
 
 @kernel
@@ -466,9 +490,8 @@ def pull_in(start: int, stop: int, flow: Flow, theta: float, particles: Particle
     room = scratch(MEMO_SIZE)
     for i in range(start, stop):
         x, xi, cell = row(particles.x, i), row(particles.xi, i), index(particles.cell[i])
-        _, particles.cell[i], xi, x = locate(flow, x, theta, cell, xi, blank_memo(room))
-        set_row(particles.x, i, x)
-        set_row(particles.xi, i, xi)
+        _, cell, xi, x = locate(flow, x, theta, cell, xi, blank_memo(room))
+        _put(flow, particles, i, x, cell, xi)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +25,10 @@ from .unstructured.mesh_region import MeshRegion
 from .unstructured.periodic_lattice import PeriodicSolenoidalRegion
 from .unstructured.projection import SolenoidalRegion
 
+# An interval in which a zone turns far is divided into parts of at most this angle. A cubic then
+# keeps its nodes on their circles to φ⁴ / 24 = 1e-5 of the radius.
+_MOST_TURN = (24 * 1e-5) ** 0.25
+
 
 @dataclass
 class Interval:
@@ -38,6 +43,7 @@ class Interval:
     levels: Callable[[Callable[[Step], Array]], tuple[list[Array], list[float]]]  # and their θ
     remeshed: bool = False
     joined: bool = False  # It is two of the series' intervals.
+    divided: bool = False  # It is a part of one.
 
     def theta(self, elapsed: float) -> float:
         return 1.0 if elapsed >= self.begin + self.length else (elapsed - self.begin) / self.length
@@ -77,6 +83,9 @@ class Intervals:
             self._interval = self._between_meshes(
                 index, begin, end, theta >= 0.5 or elapsed >= (begin + end) / 2
             )
+        elif turns := self.series.turns(index):
+            parts = max(math.ceil(max(turn.per_step for turn in turns) / _MOST_TURN), 3)
+            self._interval = self._part(index, np.linspace(begin, end, parts + 1), elapsed)
         else:
             steps, thetas = self.series.stencil(index)
             at_rest = all(step.geometry is steps[0].geometry for step in steps)
@@ -85,6 +94,18 @@ class Intervals:
             values = self.series.values, partial(_levels, self.series, index, None)
             self._interval = Interval(region, begin, end - begin, begin, end, *values)
         return self._interval
+
+    def _part(self, index: int, edges: Array, elapsed: float) -> Interval:
+        """Load the part between two of an interval's `edges`, from steps that are made at them."""
+        count, series = len(edges) - 1, self.series
+        part = min(max(int(edges.searchsorted(elapsed, "right")) - 1, 0), count - 1)
+        offsets = [k for k in (0, 1, -1, 2, -2, 3) if 0 <= part + k <= count][:4]
+        steps = [series.between(index, (part + k) / count) for k in offsets]
+        thetas, (begin, end) = list(map(float, offsets)), edges[part : part + 2].tolist()
+        region = self._region(series.step(index).geometry, at_rest=False)
+        region.load(steps, thetas, series.window.sign * (end - begin))
+        values = series.values, lambda of: (list(map(of, steps)), thetas)
+        return Interval(region, begin, end - begin, begin, end, *values, divided=True)
 
     def joined(self, interval: Interval, until: float) -> Interval:
         """Join an interval to the next, if that ends by a time and one RK4 step does for both.
@@ -125,6 +146,7 @@ class Intervals:
         if (
             interval is None
             or interval.remeshed
+            or interval.divided
             or interval.last >= window.duration
             or self._failures
         ):
@@ -145,12 +167,13 @@ class Intervals:
 
     def _region(self, geometry: Geometry, at_rest: bool) -> Region:
         require_cells(geometry)
-        lattice = at_rest and geometry.grid is not None
-        shape = geometry.grid.shape if geometry.grid is not None and at_rest else (0,)
+        lattice = at_rest and geometry.grid is not None and self.space.sectors == 1
+        shape = geometry.grid.shape if geometry.grid is not None and lattice else (0,)
         if self.method.interpolation == "cubic" and min(shape) < 4:
             raise LMAError(
                 "Cubic interpolation needs a single image or rectilinear grid that is at rest, "
-                "has no blanking and has at least 4 points each way. Set Interpolation to Auto."
+                "has no blanking or Sectors, and has at least 4 points each way. Set "
+                "Interpolation to Auto."
             )
         key = geometry if lattice else geometry.topology
         region = self._regions.pop(key, None)
@@ -212,7 +235,7 @@ def require_cells(mesh: Geometry) -> None:
 
 def region_for(geometry: Geometry, space: Space, method: Method, at_rest: bool = True) -> Region:
     """Choose how a mesh is traced on. A lattice has its own kernels only while it is at rest."""
-    is_lattice = at_rest and geometry.grid is not None
+    is_lattice = at_rest and geometry.grid is not None and space.sectors == 1
     if not method.incompressible:
         return LatticeRegion(geometry, space, method) if is_lattice else MeshRegion(geometry, space)
     if is_lattice and any(space.period) and geometry.comm.size == 1:
@@ -222,7 +245,7 @@ def region_for(geometry: Geometry, space: Space, method: Method, at_rest: bool =
 
 def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:
     """Return the vectors [face, 4] from one mesh's boundary to the nearest faces of another."""
-    centres = there.particles_at(here.origin + here.vectors(here.face_centres())).x
+    centres = there.particles_at(here.points(here.face_centres())).x
     _, nearest, normals = there.nearest_boundary(centres)
     heights = np.einsum("ij,ij->i", nearest - centres, normals)
     heights[np.abs(heights) <= 2 * there.geometry.slack] = 0
@@ -233,5 +256,5 @@ def _gap_between_boundaries(here: MeshRegion, there: MeshRegion) -> Array:
 
 def move_between(particles: Particles, old: Region, new: Region) -> None:
     """Express positions in another region's coordinates, and forget the cells."""
-    particles.x[:] = new.particles_at(old.origin + old.vectors(particles.x)).x
+    particles.x[:] = new.particles_at(old.points(particles.x)).x
     particles.cell[:] = -1

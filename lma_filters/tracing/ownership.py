@@ -73,13 +73,23 @@ class Ownership:
 
     def displacement(self, region: Region, particles: Particles, seeds: Array) -> Array:
         """Return how far each particle has moved from its seed, as [seed, 3]."""
-        return displacements(particles, region.particles_at(seeds).x, region.axes)
+        unwrapped = particles._replace(x=region.turned(particles.x, particles.sector))
+        return displacements(unwrapped, region.particles_at(seeds).x, region.axes)
 
     def sample(
         self, region: Region, particles: Particles, values: Array, worst_status: int = LEFT
     ) -> Array:
         """Interpolate values [point, component] to the particles, as [seed, component]."""
         return region.sample(particles, values, worst_status)
+
+    def sample_field(
+        self, region: Region, particles: Particles, values: Array, worst_status: int = LEFT
+    ) -> Array:
+        """Do as `sample` does, and turn vectors and tensors into each particle's own sector."""
+        found, space = self.sample(region, particles, values, worst_status), region.space
+        if space.sectors == 1:
+            return found
+        return space.axis.turned(found, space.pitch * self.by_seed(particles, particles.sector))
 
 
 MakeOwnership = Callable[[int], Ownership]

@@ -26,6 +26,7 @@ class Particles(NamedTuple):
     status: Array  # uint8: a value of the array `Status`
     lost_at: Array  # the elapsed time at which it was lost, or NaN while it is in the flow
     seed: Array  # int64: the number of the seed that it started from
+    sector: Array  # int32: the sectors by which its true position is ahead of `x`
     carried: Array  # [particle, column]: further state of an analysis, such as a path integral
 
     @classmethod
@@ -34,7 +35,9 @@ class Particles(NamedTuple):
         x, xi = aligned_empty((count, 4)), aligned_empty((count, 4))
         cell, status = np.full(count, -1, np.int32), np.zeros(count, np.uint8)
         lost_at, carried = np.full(count, np.nan), np.zeros((count, columns))
-        return cls(x, xi, cell, status, lost_at, np.arange(count), carried)
+        return cls(
+            x, xi, cell, status, lost_at, np.arange(count), np.zeros(count, np.int32), carried
+        )
 
     def copy(self) -> Particles:
         twin = Particles.empty(*self.carried.shape)
@@ -73,6 +76,7 @@ def _reorder(start: int, stop: int, source: Particles, order: Array, target: Par
         set_row(target.xi, i, row(source.xi, j))
         target.cell[i], target.status[i] = source.cell[j], source.status[j]
         target.lost_at[i], target.seed[i] = source.lost_at[j], source.seed[j]
+        target.sector[i] = source.sector[j]
         for column in range(source.carried.shape[1]):
             target.carried[i, column] = source.carried[j, column]
 

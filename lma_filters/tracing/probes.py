@@ -46,7 +46,7 @@ class Probes:
 
     def sample(self, values: Array) -> Array:
         """Interpolate the mesh's point values to the probes, as [probe, component]; NaN outside."""
-        return self._owners.sample(self.region, self._particles, values)
+        return self._owners.sample_field(self.region, self._particles, values)
 
     def cell_sizes(self) -> Array:
         """Return the length of the shortest edge of each point's cell, or 0 outside the mesh."""

@@ -60,7 +60,7 @@ class Region(ABC):
         self._longest_unit = float(np.linalg.norm(axes, axis=1).max())
         self.to_local = np.linalg.pinv(axes, rcond=0)
         self.to_local[~axes.any(axis=0)] = 0
-        self._space, self.metric = space, space.metric(origin, axes, self.to_local)
+        self.space, self.metric = space, space.metric(origin, axes, self.to_local)
         self._velocity = LevelBuffer(nodes, lanes)
 
     @abstractmethod
@@ -132,7 +132,7 @@ class Region(ABC):
         if len(faces := boundary.in_doubt[boundary.is_met[boundary.in_doubt]]):
             for box, kind in zip(boxes, (WALL, OPEN), strict=True):
                 nodes = boundary.nodes[faces[boundary.kinds[faces] == kind]].ravel()
-                box[:] = bounds_of(self.origin + self.vectors(self._places_of(nodes)))
+                box[:] = bounds_of(self.points(self._places_of(nodes)))
             boundary.is_met[faces] = False
         return boxes
 
@@ -177,12 +177,14 @@ class Region(ABC):
         return levels
 
     def _traced_velocity(self, step: Step) -> Array:
+        """Return the velocity [node, 3] that moves particles, relative to any rotating frame."""
         assert step.velocity is not None
-        return self.on_nodes(step.velocity)
+        velocity, mesh = self.on_nodes(step.velocity), step.geometry
+        return velocity - self.on_nodes(mesh.frame_velocity()) if mesh.topology.rotors else velocity
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
         """Write a step's velocity into a slot, in local coordinates, and return its top speed."""
-        scale = self._space.velocity_scale
+        scale = self.space.velocity_scale
         return scale * pack(self._traced_velocity(step), np.zeros(3), scale * self.to_local, slot)
 
     def particles_at(self, points: Array) -> Particles:
@@ -194,6 +196,17 @@ class Region(ABC):
     def vectors(self, local: Array) -> Array:
         """Convert local displacements [count, 4] to displacements in space, [count, 3]."""
         return local[:, : len(self.axes)] @ self.axes
+
+    def points(self, x: Array) -> Array:
+        """Convert local positions [count, 4] to points in space, [count, 3]."""
+        return self.origin + self.vectors(x)
+
+    def turned(self, x: Array, sectors: Array) -> Array:
+        """Return local positions [count, 4], each turned by its number of sectors."""
+        if self.space.sectors == 1:
+            return x
+        points = self.space.axis.moved(self.points(x), sectors * self.space.pitch)
+        return self.particles_at(points).x
 
     def place(self, particles: Particles, theta: float) -> None:
         """Find each particle's cell and ξ at the time θ. One outside the mesh gets cell -1."""

@@ -174,9 +174,10 @@ class Tracer:
             theta = interval.theta(self.elapsed)
             particles, places = self._owners.brought_near(new, particles, places, theta)
             self.particles, left = particles, np.flatnonzero(particles.status == LEFT)
-            ends, particles.x[left] = particles.x[left], places[left]
+            ends, sectors = particles.x[left], particles.sector[left]
+            particles.x[left] = places[left]
             self._settle(interval, np.flatnonzero(particles.status <= LEFT), interval.remeshed)
-            particles.x[left] = ends
+            particles.x[left] = new.turned(ends, sectors - particles.sector[left])
         return interval
 
     def _settle(self, interval: Interval, which: Array, keep_positions: bool) -> None:
@@ -184,9 +185,10 @@ class Tracer:
         some = self.particles.reordered(which)
         interval.region.place(some, interval.theta(self.elapsed))
         interval.region.pull_in(some, interval.theta(self.elapsed))
-        self.particles.cell[which], self.particles.xi[which] = some.cell, some.xi
-        if not keep_positions:
-            self.particles.x[which] = some.x
+        particles, passed = self.particles, some.sector - self.particles.sector[which]
+        x = interval.region.turned(particles.x[which], -passed) if keep_positions else some.x
+        particles.x[which], particles.sector[which] = x, some.sector
+        particles.cell[which], particles.xi[which] = some.cell, some.xi
 
     def advance(self, elapsed: float) -> None:
         """Move on to a later time."""
@@ -271,13 +273,18 @@ class Tracer:
         region = self._enter(ahead=False).region
         return self._owners.by_seed(self.particles, region.wall_depths(self.particles))
 
-    def thin_slip_layers(self) -> tuple[Array, float] | None:
-        """Return the box around slip walls whose cells are too thin, and their facets' gap."""
+    def on_mesh(self) -> tuple[MeshRegion, Interval] | None:
+        """Return the region and its interval as they are now, unless on a lattice or the globe."""
         interval = self._enter(ahead=False)
         if not (isinstance(interval.region, MeshRegion) and self.intervals.space.is_flat):
             return None
-        span = self.intervals.series.window.sign * interval.length
-        box, gap = thin_slip_layers(interval.region, span)
+        return interval.region, interval
+
+    def thin_slip_layers(self) -> tuple[Array, float] | None:
+        """Return the box around slip walls whose cells are too thin, and their facets' gap."""
+        if (found := self.on_mesh()) is None:
+            return None
+        box, gap = thin_slip_layers(found[0], self.intervals.series.window.sign * found[1].length)
         return (box, gap) if gap else None
 
     def boundary_kinds(self) -> Array:
@@ -305,4 +312,4 @@ class Tracer:
         values = interval.values(self.elapsed, of)
         if worst_status is None:
             worst_status = LEFT if self._extend else IN_FLOW
-        return self._owners.sample(interval.region, self.particles, values, worst_status)
+        return self._owners.sample_field(interval.region, self.particles, values, worst_status)

@@ -7,7 +7,7 @@ in the same pass as the run, and so share them with it.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -88,6 +88,7 @@ class Reruns:
         stream.supply.hold(SHARED_STEPS)
         stream.supply.read_in_order(np.array([frame.plan.own_time(t) for t in window.steps]))
         self._stream, self._plan, self._paths_only = stream, frame.plan, paths_only
+        self._find_turns = partial(stream.monitors.turns, skips=True)
         self._motion, self._euler = stream.monitors.motion, s.integrator == "euler"
         cubic = s.interpolation != "linear"
         self._correction = SpaceCorrection(frame.plan.space, cubic and not s.incompressible)
@@ -103,7 +104,8 @@ class Reruns:
             self.snapshots = every(2, len(window.elapsed))
         gaps, self._rough = np.diff(window.knots), False
         can_correct = len(gaps) >= LEVELS and gaps.max() < 3 * gaps.min()
-        if paths_only and cubic and not self._euler and can_correct:
+        # The correction is that of a polynomial, which does not interpolate a zone that turns far.
+        if not stream.series.turns(0) and paths_only and cubic and not self._euler and can_correct:
             self._rough = _roughness(stream) > _ROUGH
 
     def _remeshed(self) -> bool:
@@ -115,7 +117,7 @@ class Reruns:
     def _rerun(self, plan: Plan, *corrections: Stage) -> Stream:
         stages = (_velocity_alone, *corrections) if self._paths_only else corrections
         plan = replace(plan, settings=replace(plan.settings, estimate_error=False))
-        return Stream(plan, self._stream.supply, _Quiet(), corrections=stages)
+        return Stream(plan, self._stream.supply, _Quiet(), None, stages, self._find_turns)
 
     @cached_property
     def _halved(self) -> Stream:

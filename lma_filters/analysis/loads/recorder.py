@@ -99,6 +99,12 @@ class WallRecorder(Consumer[Loads]):
             elapsed, lambda step: self._wall(step).centres, _STEPS - 2, any_mesh=True
         )
         self._speeds += np.vdot(velocity, velocity), np.vdot(doubt, doubt)
+        mesh = series.nearest(elapsed).geometry.piece
+        for rotor in mesh.topology.rotors:
+            own = rotor.rate * rotor.axis.velocities(now(lambda wall: wall.centres))
+            if rotor.shares is not None:
+                own *= mesh.cells.on_nodes(rotor.shares)[self._last.nodes].mean(axis=1)
+            velocity, self._speeds[0] = velocity + own, self._speeds[0] + np.vdot(own, own)
         stresses = np.where(np.isfinite(stresses), stresses, 0)
         sizes = np.linalg.norm(areas, axis=1, keepdims=True)
         # Each stress times its rate is the power that it gives the face.

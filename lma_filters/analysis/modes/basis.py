@@ -207,6 +207,9 @@ class Basis:
         if self.expansion.times[-1] < self.expansion.times[0] and s.direction == "forward":
             self._reporter.note("direction", "The modes were found backward, so this is too.")
             s = replace(s, direction="backward")
+        if recorded.axis:
+            origin, direction = map(tuple, recorded.axis)
+            s = replace(s, axis_origin=origin, axis_direction=direction)
         association = recorded.association if s.association == "auto" else s.association
         return replace(s, velocity=velocity, association=association)  # type: ignore[arg-type]
 

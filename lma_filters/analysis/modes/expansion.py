@@ -35,6 +35,7 @@ class Recorded(NamedTuple):
     association: str = "auto"
     velocity: Sequence[str] = ()  # the arrays that the velocity was made of
     mesh_moves: bool = False
+    axis: Sequence[Sequence[float]] = ()  # the origin and direction for cylindrical components
 
     @classmethod
     def of(cls, s: DecompositionSettings) -> Recorded:
@@ -50,8 +51,8 @@ class Recorded(NamedTuple):
             return None
         try:
             stored = json.loads(texts[0])
-            return cls(**{name: stored[name] for name in cls._fields})
-        except (ValueError, KeyError, TypeError):
+            return cls(**{name: stored[name] for name in {*cls._fields} & stored.keys()})
+        except (ValueError, AttributeError, TypeError):
             raise _damaged() from None
 
 

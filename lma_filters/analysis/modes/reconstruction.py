@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...errors import LMAError, listing
 from ...frames.traced import Traced
 from ...mesh.geometry import Geometry
+from ...mesh.rotation.axis import turned
 from ...modal.resampling import spline
 from ...reporter import Reporter
 from ...series.series import Series
@@ -17,8 +18,8 @@ from ...series.window import MOST_SNAPSHOTS, choose_window
 from ...settings import ReconstructionSettings
 from ...stream.coordinates import TIME_UNIT
 from ...stream.output import InputMesh, Output
+from ...stream.rotation.zones import Zones
 from .expansion import FRAME, TURNED, Expansion, in_band, mean_name, mode_name
-from .zones import Zones, turned
 
 
 class Reconstruction:

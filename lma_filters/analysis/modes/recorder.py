@@ -49,7 +49,7 @@ def recording_needs(s: DecompositionSettings, look: Callable[[], Mapping[str, in
         arrays=(*in_input(names, widths), *weights),
         extended=in_input(s.extended, widths),
         loads=wanted_loads(s, widths) if s.loads else None,
-        time_unit=s.subtract_mesh_velocity,
+        mesh_velocity=s.subtract_mesh_velocity,
         estimates_error=True,
         share_of_work=READING,
     )
@@ -84,6 +84,9 @@ class Recorder(Consumer[Recording]):
                 f"The cells' own values of {listing(decomposed)} are decomposed, with the cells' "
                 "weights. If the input has values on points too, Association can choose those.",
             )
+        if s.vectors == "cylindrical":
+            text = f"Components are radial, tangential and axial, about {frame.plan.space.axis}."
+            frame.reporter.note("vectors", text)
         self._weights = {
             in_cells: Weights(frame, s.weights, in_cells)
             for in_cells in sorted({part.in_cells for part in parts if part.weighted})
@@ -183,7 +186,11 @@ class Recorder(Consumer[Recording]):
             facts[TURNED] = list(turned)
         velocity = frame.plan.velocity.names if frame.plan.velocity else ()
         moves = bool(monitors and monitors.motion.moves)
-        return facts | Recorded.of(s)._replace(velocity=velocity, mesh_moves=moves).entries()
+        axis = frame.plan.space.axis if s.vectors == "cylindrical" else ()
+        return (
+            facts
+            | Recorded.of(s)._replace(velocity=velocity, mesh_moves=moves, axis=axis).entries()
+        )
 
     def _weigh(self, missing: dict[bool, Array]) -> dict[bool, Array]:
         """Give the snapshots weights that sum to 1 over the points that have data.

@@ -12,12 +12,13 @@ import numpy as np
 from ...arrays import Array
 from ...errors import LMAError
 from ...mesh.geometry import Geometry
+from ...mesh.rotation.axis import TURNING_WIDTHS, turned
 from ...series.step import Step
 from ...settings import MESH_DISPLACEMENT
 from ...stream.consumer import Snapshot
 from ...stream.frame import Frame, Of
+from ...stream.rotation.zones import Zones, has_turned
 from .expansion import Recorded
-from .zones import TURNING_WIDTHS, Zones, has_turned, turned
 
 
 class Part(NamedTuple):
@@ -96,6 +97,10 @@ class Variables:
         on_mesh = frame.plan.frame.on_own_points and not frame.plan.frame.traced
         self._watches = on_mesh and not on_all_blocks and any(part.turns for part in self.parts)
         self._zones = self._turning_zones() if s.vectors == "mesh" else None
+        if s.vectors == "cylindrical" and not frame.plan.space.is_flat:
+            raise LMAError(
+                "On the globe vectors have no cylindrical components. Set Vectors to Fixed."
+            )
         self._rotations: WeakKeyDictionary[Geometry, Array] = WeakKeyDictionary()
 
     def _described(
@@ -111,7 +116,7 @@ class Variables:
                     "component(s). Switch it off, or choose the velocity."
                 )
             width = 3
-        width = 3 if width == 2 and s.vectors == "mesh" else width
+        width = 3 if width == 2 and s.vectors != "fixed" else width
         component = "all" if width == 1 and count > 1 else s.component
         if isinstance(component, int) and component >= width:
             raise LMAError(
@@ -196,7 +201,7 @@ class Variables:
                 f"'{part.title}' is in the cells at first, but not at every step. Set Association "
                 "to Points, or mend the files."
             )
-        if less is not None or (self._zones is not None and values.shape[1] == 2):
+        if less is not None or (self._s.vectors != "fixed" and values.shape[1] == 2):
             values = self._stream.supply.reader.in_space(values, step.geometry, part.name or "")
         values = self._in_axes(part, values, step.geometry)
         return values if less is None else values - less
@@ -218,6 +223,8 @@ class Variables:
                 less = mesh.topology.source_cells.means(moving) if part.in_cells else moving
                 less = self._in_axes(part, less, mesh)
             values = self._seen(part, snapshot, partial(self._pick, part, less))
+            if part.turns and self._s.vectors == "cylindrical":
+                values = self._plan.space.axis.cylindrical(values, self._places(part, snapshot))
             if part.component == "magnitude":
                 values = np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float))
             elif isinstance(part.component, int):
@@ -226,11 +233,21 @@ class Variables:
         self._watch(snapshot)
         return parts
 
+    def _places(self, part: Part, snapshot: Snapshot) -> Array:
+        """Return where a part's values are seen. In the cells that is the mean of their points."""
+        origin = self._plan.space.axis.origin
+
+        def arms(step: Step) -> Array:  # Unlike places, these turn as vectors do between sectors.
+            arms, cells = step.geometry.points - origin, step.geometry.topology.source_cells
+            return cells.means(arms) if part.in_cells else arms
+
+        return np.asarray(self._seen(part, snapshot, arms) + origin)
+
     def _watch(self, snapshot: Snapshot) -> None:
         """Note a mesh that turns under fixed axes. It is looked at ever more rarely."""
         elapsed = snapshot.elapsed
         due = snapshot.number in (1, 5, 17, 53, 161) or elapsed == snapshot.frame.end
-        if not (due and self._watches and self._zones is None):
+        if not (due and self._watches and self._s.vectors == "fixed"):
             return
         mesh = self._stream.series.nearest(elapsed).geometry.piece
         if mesh is not self._start and has_turned(self._start, mesh.points):

@@ -125,7 +125,8 @@ class PhaseRecorder(Consumer[Record]):
         if self._is_remeshed or (self._motion is None and frame.plan.comm.all(mesh is first)):
             return
         if frame.plan.frame.on_own_points:
-            places = snapshot.values(lambda step: step.geometry.points.astype(float))
+            origin = frame.plan.space.axis.origin  # Vectors from there turn with a seed's sector.
+            places = origin + snapshot.values(lambda step: step.geometry.points - origin)
             moved, weights = np.nan_to_num(places - frame.seeds.points), self._weights
         else:  # Here the motion only gives the period, for which some of the points are enough.
             some = slice(None, None, len(first.piece.points) // _SAMPLE | 1)

@@ -9,7 +9,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...arrays import Array
+from ...errors import LMAError
 from ...mesh.flatness import plane_axes
+from ...mesh.rotation.axis import TURNING_WIDTHS
 from ...series.step import Step, array_of, velocity_of
 from ...settings import SPEED, STRAIN_RATE
 from ...stream.frame import Frame
@@ -33,6 +35,11 @@ class PathIntegrals:
         for name in self._widths:
             if name in frame.plan.widths:
                 self._widths[name] = width = frame.plan.widths[name]
+                if width in TURNING_WIDTHS and frame.plan.space.sectors > 1:
+                    raise LMAError(
+                        f"With Sectors, the components of '{name}' cannot be integrated, as they "
+                        "turn from sector to sector. Integrate a scalar, such as its magnitude."
+                    )
                 integrands += [Integrand(partial(_column, name, k)) for k in range(width)]
             else:
                 integrands.append(own[name])
@@ -46,7 +53,8 @@ class PathIntegrals:
 
     def _velocity(self, step: Step) -> Array:
         """Return the part of the velocity that moves particles, in orthonormal axes."""
-        velocity = velocity_of(step)
+        velocity, mesh = velocity_of(step), step.geometry
+        velocity = velocity - mesh.frame_velocity() if mesh.topology.rotors else velocity
         return velocity if self._normal is None else velocity @ plane_axes(self._normal).T
 
     def _strain_rate(self, step: Step) -> Array:

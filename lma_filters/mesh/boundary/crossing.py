@@ -23,12 +23,16 @@ from .pieces import Pieces
 # rounding of velocities and normals in single precision, or written with six digits.
 GRAZING = 1e-3
 _ROUNDING = 1e-6  # of a velocity, as a share of its size
+_DIGITS = 1e-4  # of a face's velocity, if it moves a hundredth of a radian and has six digits
 # The most, in intervals, by which a wall's stored velocity may lag or lead its path. A one-sided
 # difference over a whole interval is off by half of it, and the rest is a margin.
 LAG = 0.55
 # Without the time levels for a face's acceleration, its velocity is taken as known to this share.
 # The mean of a sine's ends misses its mean over a quarter of a period by 21 %.
 _CHORD = 0.25
+# A face that moves across itself by under this share of its motion slides in its own plane, as an
+# outlet does on a mesh that heaves. It is the sine of 6°.
+SLIDING = 0.1
 
 
 class Faces(NamedTuple):
@@ -82,6 +86,7 @@ class Crossing(NamedTuple):
     is_crossed: Array  # bool: whether the flow does more than graze any corner, in the interval
     is_left: Array  # bool: whether it does so outwards
     has_data: Array  # bool
+    is_passed: Array  # bool: whether `find_through_flow` holds on most of its piece
     flux: Array  # the size of the mean flux, or 0 if that may be due to a sharp edge alone
     peak: Array  # the size of the greatest flux at a corner
     speed: Array  # the size of the mean velocity
@@ -94,7 +99,7 @@ class Crossing(NamedTuple):
 
     @classmethod
     def none(cls, count: int) -> Crossing:
-        marks, sizes = np.zeros((3, count), bool), np.zeros((7, count))
+        marks, sizes = np.zeros((4, count), bool), np.zeros((7, count))
         return cls(*marks, *sizes, np.zeros((count, 4)))  # type: ignore[call-arg]
 
 
@@ -226,6 +231,37 @@ def find_crossed(
 
 
 @kernel
+def find_through_flow(
+    start: int, stop: int, which: Array, faces: Faces, flow: Flow, marks: Array
+) -> None:
+    """Mark the faces that slide in their own plane, and have the flux of the fluid behind them.
+
+    A wall that turns has some flux if its stored velocity lags, but its nodes alone have that.
+    """
+    corners, samples = faces.nodes.shape[1], flow.samples
+    for i in range(start, stop):
+        face = which[i]
+        for sample in range(samples.ends):
+            normal, least = _grazing(flow, faces, face, sample)
+            own, on, behind, error = zero(), 0.0, 0.0, 0.0
+            for corner in range(corners):
+                node, inner = faces.nodes[face, corner], faces.inner[face, corner]
+                own += _motion(flow, faces, face, corner, sample)
+                on += dot(_relative(flow, faces, face, corner, sample), normal)
+                fluid = flow.span * _mixed(flow.velocity, samples.velocity[sample], inner)
+                behind += dot(fluid - _mixed(flow.positions, samples.motion[sample], inner), normal)
+                # A cubic's slope is off by up to a quarter of the fourth difference of its values,
+                # which is the velocity's third. Twice that is allowed.
+                error += _norm(_mixed(flow.velocity, samples.derivatives[1], node)) / 2
+                if samples.by_chord:  # The mean of two speeds that differ is askew to the chord.
+                    a, b = level_value(flow.velocity, 0, node), level_value(flow.velocity, 1, node)
+                    error += abs(_norm(a) - _norm(b)) * _norm(a - b) / (_norm(a) + _norm(b))
+            is_real = abs(on) > corners * least + _DIGITS * _norm(own) + abs(flow.span) * error
+            slides = abs(dot(own, normal)) < SLIDING * _norm(own)
+            marks[i] |= slides and is_real and behind / on > 0.5
+
+
+@kernel
 def measure_crossing(
     start: int,
     stop: int,
@@ -264,7 +300,8 @@ def measure_crossing(
         if count:
             found.flux[i], found.peak[i] = flux / count, peak / count
             found.speed[i], found.spread[i] = speed / count, spread / count
-            found.floor[i] = floor / count + _motion_error(flow, faces, face)
+            lag = 0.0 if found.is_passed[i] else _motion_error(flow, faces, face)
+            found.floor[i] = floor / count + lag
 
 
 @inline

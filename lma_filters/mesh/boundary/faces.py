@@ -13,11 +13,13 @@ from ...compiled import in_parallel
 from ..time_levels import TimeLevels, constant_levels
 from . import OPEN, THIN, WALL
 from .crossing import (
+    SLIDING,
     Crossing,
     Faces,
     Flow,
     Samples,
     find_crossed,
+    find_through_flow,
     measure_crossing,
     measure_faces,
     reconstruction_error,
@@ -25,10 +27,6 @@ from .crossing import (
 from .pieces import Pieces
 from .thin_bodies import on_thin_body
 from .verdict import Verdict, judge
-
-# A face that moves across itself by under this share of its motion slides in its own plane, as an
-# outlet does on a mesh that heaves. It is the sine of 6°.
-_SLIDING = 0.1
 
 
 class Boundary:
@@ -50,6 +48,7 @@ class Boundary:
         self.is_outer = np.ones(count, bool)  # False for seams, sides, poles and the ends of halos
         self.is_solid = np.zeros(count, bool)  # No cell beyond it goes on with the same fluid.
         self._is_thin = np.zeros(count, bool)
+        self.is_interface = np.zeros(count, bool)  # Another zone or sector lies against it.
         self.is_met = np.zeros(count, bool)  # Kernels mark the faces that stop or lose a particle.
         self.in_doubt = np.zeros(0, int)  # the faces whose kind may be wrong
         self.has_moved = False  # The mesh moves at some time, so a face at rest may be turning.
@@ -112,6 +111,20 @@ class Boundary:
             self._faces.shrinkage[:] = shrinkage
         in_parallel(measure_faces, len(self.outer), self.outer, self._faces, positions, grain=4096)
 
+    def _flow(self, velocity: TimeLevels, thetas: Sequence[float], span: float) -> Flow:
+        samples = Samples.of(thetas, self.has_moved, self._positions.used > 1)
+        return Flow(velocity, self._positions, float(span), self._slack, samples)
+
+    def passed_through(self, velocity: TimeLevels, thetas: Sequence[float], span: float) -> Array:
+        """Mark the `outer` faces of the pieces that slide along while fluid passes through."""
+        outer, marks = self.outer, np.zeros(len(self.outer), bool)
+        if self._positions.used == 1:
+            return marks
+        flow = self._flow(velocity, thetas, span)
+        in_parallel(find_through_flow, len(outer), outer, self._faces, flow, marks, grain=2048)
+        marks &= self.declared[outer] != WALL
+        return self.pieces.totals(2.0 * marks - 1)[0] > 0 if self._comm.any(marks.any()) else marks
+
     def classify(
         self, velocity: TimeLevels, thetas: Sequence[float], span: float, from_cells: bool
     ) -> None:
@@ -120,13 +133,13 @@ class Boundary:
         The interval lasts `span`. `from_cells` says that the velocity comes from cell data.
         """
         outer, judged = self.outer, self.declared[self.outer] == 0
-        samples = Samples.of(thetas, self.has_moved, self._positions.used > 1)
-        flow = Flow(velocity, self._positions, float(span), self._slack, samples)
+        flow = self._flow(velocity, thetas, span)
         found, faces = Crossing.none(len(outer)), self._faces
         in_parallel(find_crossed, len(outer), outer, judged, faces, flow, found, grain=2048)
         is_open = in_doubt = found.is_crossed
         if self._comm.any(found.is_crossed.any()):
             pieces, normals = self.pieces, np.nan_to_num(self.normals[outer])
+            found.is_passed[:] = self.passed_through(velocity, thetas, span)
             arrays = (outer, pieces.shares, pieces.on_edge, faces, flow, found)
             in_parallel(measure_crossing, len(outer), *arrays, grain=2048)
             error = np.zeros(len(outer))
@@ -137,8 +150,13 @@ class Boundary:
                 # A wall whose stored velocity is wrong looks just like an open face that moves.
                 travel = self.travel[outer]
                 across = np.abs(np.einsum("ij,ij->i", travel, normals))
-                moves = across > self._slack + _SLIDING * np.linalg.norm(travel, axis=1)
+                moves = across > self._slack + SLIDING * np.linalg.norm(travel, axis=1)
                 in_doubt = in_doubt | (is_open & moves)
+            # However little crosses an interface, it goes on in the cells beyond.
+            is_joint = self.is_interface[outer] & ~self._is_thin[outer]
+            if self._comm.any(is_joint.any()):
+                is_joint &= pieces.totals(found.is_crossed)[0] > 0
+                is_open, in_doubt = is_open | is_joint, in_doubt & ~is_joint
         self.kinds[outer[judged]] = np.where(is_open[judged], OPEN, WALL)
         self.in_doubt = outer[in_doubt]
         self.is_met[self.in_doubt] = False

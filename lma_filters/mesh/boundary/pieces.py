@@ -98,7 +98,7 @@ class Pieces:
     """
 
     def __init__(self, comm: Communicator, places: Array, labels: Array, owned: Array) -> None:
-        self._comm, self._labels, self._owned = comm, labels, owned
+        self._comm, self.labels, self._owned = comm, labels, owned
         self._count = int(comm.max(labels.max(initial=0))) + 1
         places = np.unique(places.ravel(), return_inverse=True)[1].reshape(places.shape)
         # A triangle repeats one of its corners, which must not count twice.
@@ -124,14 +124,19 @@ class Pieces:
 
     def totals(self, *values: Array) -> Array:
         """Return [which values, face]: the sums of some values [face] over each face's piece."""
-        sums = [np.bincount(self._labels, each * self._owned, self._count) for each in values]
-        return np.asarray(self._comm.sum(np.array(sums, float)))[:, self._labels]
+        return self.sums(np.column_stack(values))[self.labels].T
+
+    def sums(self, values: Array) -> Array:
+        """Return the sums [piece, ...] of values [face, ...]."""
+        columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+        sums = [np.bincount(self.labels, each * self._owned, self._count) for each in columns]
+        return np.asarray(self._comm.sum(np.array(sums, float))).T.reshape(-1, *values.shape[1:])
 
     def beside(self, marked: Array) -> Array:
         """Return [face]: how many marked faces of other pieces touch its piece."""
         faces, pieces = self._beside
         counts = np.bincount(pieces[marked[faces]], minlength=self._count)
-        return np.asarray(self._comm.sum(counts))[self._labels]
+        return np.asarray(self._comm.sum(counts))[self.labels]
 
     def around(self, values: Array) -> Array:
         """Return the greatest of values [face, column] on the faces around, in its piece."""

@@ -175,6 +175,9 @@ class ReaderSeries(_Files):
     def walls(self) -> tuple[str, ...]:
         return self._kept.walls
 
+    def foam_file(self) -> Path | None:
+        return self._path if self._kept.reader.IsA("vtkOpenFOAMReader") else None
+
     def nearest(self, time: float | None) -> float | None:
         """A user may have set the reader's own time, which then is the default."""
         return None if time is None and self._is_set_by_user else self._kept.nearest(time)

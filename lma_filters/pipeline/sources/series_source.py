@@ -7,6 +7,7 @@ array. Asked directly, a source reads only what is needed, and its own output st
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject
@@ -53,6 +54,10 @@ class SeriesSource(Algorithm[S]):
     def walls(self) -> tuple[str, ...]:
         """Return the names of the patches that its files declare to be walls."""
         return ()
+
+    def foam_file(self) -> Path | None:
+        """Return the file of the OpenFOAM case that it reads, if any."""
+        return None
 
     def was_rewritten(self) -> bool:
         """Say whether any of its files has changed since it was opened or read."""

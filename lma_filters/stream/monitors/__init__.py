@@ -11,6 +11,7 @@ from ...reporter import Reporter
 from ...series.step import Step
 from ..footprint import Footprint
 from ..plan import Plan
+from ..rotation.turns import TurnFinder
 from ..stages import Read
 from .cross_flow import CrossFlow
 from .motion import Motion
@@ -36,13 +37,15 @@ class Monitors:
     def __init__(self, plan: Plan, footprint: Footprint) -> None:
         self.motion = Motion(footprint)
         self.cross_flow, self.resolution = CrossFlow(plan), TimeResolution(plan)
+        self.turns = TurnFinder(plan.method.interpolation == "linear")
+        self.turning = Turning(plan, self.turns)
         self._active: list[Monitor] = [self.motion]
         if plan.frame.traces:
             self._active.append(self.cross_flow)
         if not plan.window.steady:
             self._active.append(RepeatedSteps(plan))
-            if plan.frame.traces or getattr(plan.settings, "subtract_mesh_velocity", False):
-                self._active.append(Turning(plan))
+            if plan.frame.traces or plan.needs.mesh_velocity:
+                self._active.append(self.turning)
 
     def __call__(self, time: float, read: Read) -> Step:
         step = read(time)

@@ -116,6 +116,8 @@ class _Record:
     def __init__(self, plan: Plan, supply: Supply, times: Array, period: float) -> None:
         self._plan, self._supply, self._times, self._period = plan, supply, times, period
         steps = len(set(plan.repeats.values()))
+        # With a blade passing, an index that is so much higher stands for that step a Cycle later.
+        self._later = len(times) if plan.passing else 0
         self._start, self._last = len(times) - steps, len(times) - 1  # of the period that repeats
         # From this step on, the input also shows the flow one period earlier.
         earliest = times[0] - SAME_TIME * np.diff(times).min() + period
@@ -137,7 +139,9 @@ class _Record:
         self._jumps_within: dict[tuple[str, int], float] = {}
 
     def _read(self, index: int) -> Step:
-        return self._supply.glance(float(self._times[index]), is_used=index >= self._start)
+        cycles, index = divmod(index, len(self._times))
+        step = self._supply.glance(float(self._times[index]), is_used=index >= self._start)
+        return self._plan.passing(step, cycles) if self._plan.passing else step
 
     def _sampled(self, step: Step) -> dict[str, Array]:
         """Return each quantity's values [point, component] at the sample."""
@@ -186,7 +190,9 @@ class _Record:
         return self._jumps_at({first + int(share * count) for share in shares})
 
     def _jumps_at(self, compared: set[int]) -> list[Jump]:
-        changes = [_change(self._times, index, self._period) for index in sorted(compared)]
+        changes = [
+            _change(self._times, index, self._period, self._later) for index in sorted(compared)
+        ]
         return [
             self._against_earlier(name, changes) if changes else self._across_ends(name)
             for name in (*self._arrays, _MESH)
@@ -216,7 +222,7 @@ class _Record:
         times, jumps = self._times, []
         for half in range(self._widest, 0, -1):
             weights = _jump_weights(times[-half:] - self._period, times[:half])
-            steps = [*range(len(times) - half, len(times)), *range(half)]
+            steps = [*range(len(times) - half, len(times)), *range(self._later, self._later + half)]
             jumps.append(jump := self._judged(name, (steps, weights), half))
             if jump.fails:
                 return jump
@@ -258,7 +264,7 @@ class _Record:
 
     def _reach(self, terms: Sum) -> float:
         """Return how far, in steps, the time of a comparison lies from the nearest step."""
-        earlier = self._times[max(terms[0])] - self._period
+        earlier = self._times[max(i for i in terms[0] if i < len(self._times))] - self._period
         return float(np.abs(self._times - earlier).min() / np.diff(self._times).mean())
 
     def _jump_within(self, name: str, half: int) -> float:
@@ -276,15 +282,18 @@ class _Record:
         return self._jumps_within.setdefault((name, half), max(sizes))
 
 
-def _change(times: Array, index: int, period: float) -> Sum:
-    """Return a step less the flow one period earlier, which is interpolated if no step has it."""
+def _change(times: Array, index: int, period: float, later: int) -> Sum:
+    """Return a step less the flow one period earlier, which is interpolated if no step has it.
+
+    `later` is added to the indices of those earlier steps.
+    """
     earlier, gap = times[index] - period, np.diff(times).min()
     nearest = np.argsort(np.abs(times[:index] - earlier))[:_LEVELS]
     if abs(times[nearest[0]] - earlier) <= SAME_TIME * gap:
         nearest = nearest[:1]
     offsets = times[nearest] - earlier
     weights = lagrange_weights((offsets / (np.abs(offsets).max() or 1)).tolist(), 0.0)
-    return [index, *nearest.tolist()], np.r_[1, -weights]
+    return [index, *(nearest + later).tolist()], np.r_[1, -weights]
 
 
 def _jump_weights(before: Array, after: Array) -> Array:

@@ -21,6 +21,7 @@ from ...reporter import Reporter
 from ...series.series import Series
 from ...series.status import IN_FLOW
 from ...series.step import Step, velocity_of
+from ...series.turns import Turn
 from ...tracing.lattice.lattice_region import LatticeRegion
 from ...tracing.particles import Particles
 from ...tracing.region import Region
@@ -69,6 +70,7 @@ class TimeResolution:
             return
         self._is_seen[interval] = True
         region, stride = tracer.region, count // SAMPLE + 1
+        tracer.intervals.series.turns(interval)  # All processes must find them together.
         around = self._steps_around(tracer.intervals.series, interval, region)
         rows = np.arange(interval % stride, len(tracer.particles.x), stride)
         rows = rows[(tracer.particles.status[rows] == IN_FLOW) & (tracer.particles.cell[rows] >= 0)]
@@ -80,12 +82,24 @@ class TimeResolution:
         # This is [third or first, corner, particle, component], and 0 where data is missing.
         changes = (_difference_weights(knots) @ values.reshape(4, -1)).reshape(2, *values.shape[1:])
         changes[~np.isfinite(changes)] = 0
+        thetas = ((knots - knots[1]) / (knots[2] - knots[1])).round(6).tolist()
+        for turn in self._turns(tracer.intervals.series, interval, knots):
+            on = np.isin(corners, turn.points)
+            changes[0][on] = np.nan_to_num(turn.third_difference(values[:, on], thetas))
         products = np.einsum("dpc,dpc->d", changes[:, 0], changes[:, 1])
         sizes = np.sqrt(np.einsum("kpc,kpc->kp", changes[0], changes[0]))
         misses = _MISS * self._plan.space.velocity_scale * sizes.min(axis=0)
         scales = np.minimum(region.cell_sizes(particles) / self._plan.window.duration, region.speed)
         matter = np.count_nonzero(misses > _NEGLIGIBLE * scales)
         self._sums[interval] += *products, sizes[0] @ sizes[1], matter
+
+    def _turns(self, series: Series, interval: int, knots: Array) -> list[Turn]:
+        """Return the zones that turn far, as if they kept the interval's rate over four knots."""
+        span = np.diff(self._plan.window.knots[interval : interval + 2])
+        return [
+            turn._replace(angles=(turn.angles[1] - turn.angles[0]) * (knots - knots[1]) / span)
+            for turn in series.turns(interval)
+        ]
 
     def _steps_around(
         self, series: Series, interval: int, region: Region

@@ -1,4 +1,4 @@
-"""The monitor that notices when a part of the mesh turns too far from step to step."""
+"""The monitor that tells how a part of the mesh turns from step to step."""
 
 from __future__ import annotations
 
@@ -6,74 +6,85 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...mesh.geometry import Geometry
 from ...reporter import Reporter
 from ...series.step import Step
 from ..plan import Plan
+from ..rotation.turns import TurnFinder, turn_with_sag
+from ..rotation.zones import sampled_turn
 
-_TRIANGLES, _LEAST = 1024, 4  # It watches so many, and goes by a turn that so many have made.
-_RIGID = 1e-3  # A triangle has moved rigidly if each side has kept its length to this share.
-# Between steps a node moves along a polynomial. If it turns by φ a step, a line leaves its circle
-# by φ²/8 of the radius, and a cubic by up to φ⁴/24. This share gives the cubic nine steps a turn.
+# What is not moved by its rotation may leave its circles by this share of the radius. That gives a
+# cubic nine steps a turn.
 _MOST_SAG = 0.01
+# Half a turn looks the same both ways. This leaves a margin for a rate that varies.
+_AMBIGUOUS = np.radians(175)
+# A mesh that turns at over this share of a rotating frame's rate is not at rest in that frame.
+_AT_REST = 0.1
 
 
 class _Seen(NamedTuple):
     number: int  # among the window's steps
     time: float  # the input's own
-    family: object
-    corners: Array  # [corner, triangle]: point numbers
-    sides: Array  # [side, triangle, 3]
+    mesh: Geometry
 
 
 class Turning:
-    """Watches triangles of the mesh's points, and finds how far the rigid ones turn in a step."""
+    """Watches a sample of the points, and hears from the `finder` which turns were followed."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._ascending = plan, plan.window.sign * plan.window.steps
+    def __init__(self, plan: Plan, finder: TurnFinder) -> None:
+        self._plan, self._finder = plan, finder
+        self._ascending = plan.window.sign * plan.window.steps
         self._last: _Seen | None = None
         self._angle = 0.0
+        self._turns_twice = False
 
     def look(self, time: float, step: Step) -> None:
         mesh, last, sign = step.geometry, self._last, self._plan.window.sign
-        if mesh.grid is not None or mesh.topology.point_count < 3:
-            return
-        if last is not None and last.family is not mesh.topology.family:
-            last = None
-        corners = _triangles(mesh.topology.point_count) if last is None else last.corners
-        places = mesh.points[corners].astype(float)
         index, own = int(self._ascending.searchsorted(sign * time)), self._plan.own_time(time)
-        self._last = _Seen(index, own, mesh.topology.family, corners, places - places[[1, 2, 0]])
+        self._last = _Seen(index, own, mesh)
+        if (
+            last is None
+            or last.mesh is mesh
+            or last.mesh.topology.family is not mesh.topology.family
+        ):
+            return
         # Where a Cycle starts again the input's time runs back, and Cycle's own test speaks.
-        if last is not None and index == last.number + 1 and sign * (own - last.time) > 0:
-            self._angle = max(self._angle, _turn(last.sides, self._last.sides))
+        if index == last.number + 1 and (gap := sign * (own - last.time)) > 0:
+            self._angle = max(self._angle, angle := sampled_turn(last.mesh, mesh))
+            rates = (abs(rotor.rate) for rotor in mesh.topology.rotors)
+            self._turns_twice |= any(angle > _AT_REST * rate * gap for rate in rates)
+
+    def release(self) -> None:
+        self._last = None
+        self._finder.release()
 
     def report(self, reporter: Reporter) -> None:
-        is_linear = self._plan.method.interpolation == "linear"
-        most = (8 * _MOST_SAG) ** (1 / 2) if is_linear else (24 * _MOST_SAG) ** (1 / 4)
-        if (angle := self._plan.comm.max(self._angle)) > most:
+        finder, is_linear = self._finder, self._plan.method.interpolation == "linear"
+        most, turns = turn_with_sag(_MOST_SAG, is_linear), "A part of the mesh turns by {:.0f}°"
+        if self._angle > max(most, 1.1 * finder.followed):
             reporter.revise(
                 "turning",
-                f"A part of the mesh turns by {np.degrees(angle):.0f}° from step to step. Its "
-                "nodes leave their circles in between, so particles may be lost there, and the "
-                f"mesh's velocity is off. Write the solution at least every {np.degrees(most):.0f}°"
+                f"{turns.format(np.degrees(self._angle))} from step to step, and cannot be moved "
+                "by its rotation, as a rigid zone with cells of its own is. Its nodes leave their "
+                "circles in between, so particles may be lost there, and the mesh's velocity is "
+                f"off. Write the solution at least every {np.degrees(most):.0f}°"
                 + (", or set Interpolation to Auto." if is_linear else "."),
             )
-
-
-def _triangles(count: int) -> Array:
-    """Return point numbers [corner, triangle] that are near one another in some, and far in others.
-
-    So some triangles lie within any zone, and across its axis, however the points are numbered.
-    """
-    random = np.random.default_rng(0)
-    offsets = (count ** random.random((2, _TRIANGLES))).astype(int)
-    return (random.integers(count, size=_TRIANGLES) + np.vstack([0 * offsets[0], offsets])) % count
-
-
-def _turn(before: Array, after: Array) -> float:
-    """Return the angle by which rigid triangles have turned, from their sides at two steps."""
-    old, new, chords = np.linalg.norm([before, after, after - before], axis=3)
-    is_rigid = (np.abs(new - old) < _RIGID * old).all(axis=0)
-    sines = np.sort((chords[:, is_rigid] / (2 * old[:, is_rigid])).max(axis=0))
-    return 2 * float(np.arcsin(min(sines[-_LEAST], 1))) if len(sines) >= _LEAST else 0.0
+        elif finder.disagreement or finder.followed > _AMBIGUOUS:
+            own, *fluid = np.degrees(finder.disagreement or [finder.followed])
+            reporter.revise(
+                "turning",
+                f"The steps cannot tell how far a zone turns. It is taken to turn by {own:.0f}° "
+                "from step to step, but it may go the other way round, or make whole turns too"
+                + "".join(f": its fluid turns by {angle:.0f}°" for angle in fluid)
+                + ". Write the solution at least three times a turn.",
+            )
+        elif finder.followed:
+            text = f"A zone turns by up to {np.degrees(finder.followed):.3g}° from step to step"
+            reporter.revise("turning", f"{text}, and is moved by its rotation.", is_warning=False)
+        if self._turns_twice:
+            reporter.revise(
+                "rotating frame",
+                "The mesh turns already, so the rotating frame counts that twice. Set Rotation "
+                "Rate to 0.",
+            )

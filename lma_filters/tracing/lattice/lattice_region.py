@@ -207,7 +207,7 @@ class LatticeRegion(Region):
         worthwhile = 32 * count > self.flow.velocity.values.shape[1] and cells < 3 * self.flow.reach
         worthwhile &= not len(self.integrands.table)
         self._sweeping = (
-            self._grid.even and self._space.is_flat and worthwhile and not subinterval.euler
+            self._grid.even and self.space.is_flat and worthwhile and not subinterval.euler
         )
         if not self._sweeping:
             super().advance(particles, subinterval, pauses, meanwhile)

@@ -42,15 +42,17 @@ from ...mesh.time_levels import FULL
 from .flow import (
     ON_RIM,
     MeshFlow,
+    at_its_cell,
     map_of,
-    nearest_image,
     thin_wall_marks,
 )
+from .images import apart_by, beside_cell, nearest_image, turned_by
 from .search import search, walk_towards
 
 # A particle this close to a thin wall's rim, as a share of its cell, has reached it. The velocity
 # along the wall may vanish a little short of the rim, whose value is a mean of both sides.
 _AT_RIM = 0.1
+_at_its_cell = inline(at_its_cell)
 
 
 @outline
@@ -118,8 +120,10 @@ def _look_across(flow: MeshFlow, theta: float, cell: int, xi: Vec, face: int) ->
         last, edge = walk_towards(flow, middle - SEED_TOLERANCE * depth * normal, theta, found)
         if edge < 0 and last != cell:
             return found
-        if edge >= 0 and dot(_face_plane(flow, theta, last, edge)[1], normal) < -FEATURE:
-            return found
+        if edge >= 0:
+            there, facing, _ = _face_plane(flow, theta, last, edge)
+            if dot(turned_by(flow, facing, apart_by(flow, middle, there)), normal) < -FEATURE:
+                return found
     return -1
 
 
@@ -141,6 +145,7 @@ def place_beside(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[int, 
     beside, _ = walk_towards(flow, x, theta, cell)
     if beside >= 0:
         shape, m = flow.shapes[beside], map_of(flow, flow.positions, FULL, theta, beside)
+        x = beside_cell(flow, x, m)
         near = nearest_image(flow, x, m[0])
         xi, converged = invert(m, shape, near, centre(shape, dim), dim, False)
         if converged:
@@ -184,7 +189,7 @@ def at_boundary(
     if found >= 0 and not (
         _is_solid(flow, cell, face) and _is_hidden(flow, theta, found, cell, xi)
     ):
-        return INSIDE, found, found_xi, x
+        return INSIDE, found, found_xi, _at_its_cell(flow, x, theta, found, found_xi)
     dim, crossed, found, where = len(flow.dimension), 0, -1, WALL
     if face >= 0 and flow.faces[~across_face(flow.neighbours, cell, face)] == OPEN:
         where = OPEN
@@ -201,6 +206,7 @@ def at_boundary(
     if len(flow.layers) and flow.layers[cell] == RIM:
         return CUT, cell, xi, x
     shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
+    x = beside_cell(flow, x, m)
     near = nearest_image(flow, x, m[0])
     if found >= 0:
         xi, _ = invert(m, shape, near, centre(shape, dim), dim, False)

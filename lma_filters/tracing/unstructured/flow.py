@@ -55,6 +55,7 @@ from ...mesh.time_levels import (
     level_start,
 )
 from ..particles import Particles
+from .images import beside_cell, in_sector_of, nearest_image
 
 # The velocity is smooth in a cell if it changes across it by less than this share of itself. The
 # value is empirical: a larger one takes fewer substeps, and less accurate ones.
@@ -82,6 +83,7 @@ class MeshFlow(NamedTuple):
     boxes: Array  # the tree's bounding boxes
     period: tuple[float, ...]  # 0 where not periodic
     middle: tuple[float, ...]  # the centre of the periodic box
+    wheel: Array  # the axis and the angle of the sectors, as `images` lays them out, or empty
     classified: bool  # whether `faces` and `boxes` are up to date for this interval
     confine: bool  # whether walls hold particles; not between two meshes, where they are misplaced
     layers: Array  # [cell]: OWN, HALO or RIM; empty without a halo
@@ -161,20 +163,15 @@ def recalled(
     return (*low, row(memo, at + 5), row(memo, at + 6), row(memo, at + 7), row(memo, at + 8))
 
 
-@inline
-def _whole_periods(distance: float, period: float) -> float:
-    return period * np.floor(distance / period + 0.5) if period > 0 else 0.0
+@outline
+def _at_its_cell(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Vec:
+    m = map_of(flow, flow.positions, FULL, theta, cell)
+    return in_sector_of(flow, x, evaluate(m, xi, len(flow.dimension)))
 
 
-@inline
-def nearest_image(flow: MeshFlow, x: Vec, near: Vec) -> Vec:
-    """Return the periodic image of `x` that is closest to `near`."""
-    p, d = flow.period, x - near
-    if p[0] + p[1] + p[2] == 0:
-        return x
-    return x - vec(
-        _whole_periods(d[0], p[0]), _whole_periods(d[1], p[1]), _whole_periods(d[2], p[2])
-    )
+def at_its_cell(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec) -> Vec:
+    """Return a point that a search has found at ξ in a cell, turned into that cell's sector."""
+    return _at_its_cell(flow, x, theta, cell, xi) if len(flow.wheel) and cell >= 0 else x
 
 
 @inline
@@ -248,7 +245,7 @@ def share_inside(
 def _place_near(flow: MeshFlow, theta: float, x: Vec, cell: int, xi: Vec) -> Vec:
     """Return the ξ of a point in or near a cell, by two steps of Newton's method from `xi`."""
     dim, m = len(flow.dimension), map_of(flow, flow.positions, FULL, theta, cell)
-    near = nearest_image(flow, x, m[0])
+    near = nearest_image(flow, beside_cell(flow, x, m), m[0])
     for _ in range(2):
         xi += to_parametric(m, xi, near - evaluate(m, xi, dim), dim)
     return xi

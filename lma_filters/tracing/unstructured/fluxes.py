@@ -31,6 +31,7 @@ from ...mesh.shape import Map, cell_map, centre, corner_values, evaluate, tangen
 from ...mesh.time_levels import FULL
 from . import walk
 from .flow import IS_STAGE, PLACES, MeshFlow, map_of, mesh_motion, recalled
+from .images import in_sector_of
 
 # A `MeshFlow` with two more fields. `flux` holds the time levels of q, and `flux_corners` gives the
 # row of q for each [cell, corner].
@@ -290,6 +291,7 @@ def locate(flow: Any, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) -> An
     """
     found = _locate(flow, x, theta, cell, xi, memo)
     if found[0] == WALL and flow.confine and not memo[IS_STAGE]:
-        mirrored = _locate(flow, 2 * found[3] - x, theta, found[1], found[2], memo)
+        image = 2 * found[3] - in_sector_of(flow, x, found[3])
+        mirrored = _locate(flow, image, theta, found[1], found[2], memo)
         return mirrored if mirrored[0] == INSIDE else found
     return found

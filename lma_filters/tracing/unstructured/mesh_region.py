@@ -34,6 +34,8 @@ from ..integrate import Subinterval
 from ..particles import Particles
 from ..region import Meanwhile, Region
 from .flow import MeshFlow
+from .images import wheel_of
+from .interfaces import check_sectors, find_interfaces
 from .no_slip import NoSlip
 from .seams import joined_neighbours, mark_thin_wall_nodes, still_together
 from .search import face_downstream
@@ -61,6 +63,8 @@ class MeshRegion(Region):
                 "in pieces. Convert it with Append Datasets first, or use one process."
             )
         self._halo, self._sides = halo, thin_sides(geometry)
+        if space.sectors > 1 and self._sides is not None and self._sides.is_wedge:
+            self._sides = None  # Its sides are periodic, so the swirl counts.
         normal = plane_normal(geometry) if cells.dimension == 2 else None
         self.normal = agreed_normal(geometry, self._sides.normal if self._sides else normal)
         axes = np.eye(3)
@@ -70,6 +74,8 @@ class MeshRegion(Region):
             axes = plane_axes(self.normal)
         super().__init__(geometry, space, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
         self._period = self._local_period(space.period)
+        self._wheel = wheel_of(space, self.origin, self.to_local)
+        self._knows_sectors = space.sectors == 1  # They have been checked against the mesh.
         self._positions = LevelBuffer(cells.node_count, 4)
         self._tree = Tree(cells.corners, self._first_nodes(), cells.in_z_order)
         self._busy_subintervals = 0
@@ -79,7 +85,7 @@ class MeshRegion(Region):
         if (declared := geometry.topology.declared) is not None:
             twins = twins.take(declared[cells.boundary][twins.faces[:, 0]] < THIN)
         # The twins that are not together are faces that have collapsed onto a pole.
-        together = still_together(twins, self._first_nodes(), self._period, self._slack)
+        together = still_together(self, twins, self._first_nodes(), self._period, self._slack)
         self._at_poles = twins.faces[~together]
         self._checked = weakref.WeakSet([geometry])  # those on which the seams are known to hold
         self._join(twins.take(together))
@@ -94,7 +100,7 @@ class MeshRegion(Region):
         cells, topology, (cell, face) = self._cells, self.geometry.topology, self._cells.boundary
         self._seams, self._neighbours = seams, joined_neighbours(cells, seams)
         nodes = cells.face_nodes(cell, face), cells.nodes_behind(cell, face)
-        divide = partial(_smooth_pieces, self.geometry, self._space, self._places)
+        divide = partial(_smooth_pieces, self.geometry, self.space, self._places)
         self.boundary = boundary = Boundary(self.comm, *nodes, divide)
         for faces in (seams.faces, self._at_poles):
             boundary.set_aside(faces, OPEN)
@@ -106,6 +112,7 @@ class MeshRegion(Region):
         boundary.declare(declared, topology.undeclared)
         self._no_slip: NoSlip | None = None
         self._fitted: object = None
+        self._knows_interfaces = False
 
     def _part_seams(self, geometries: Sequence[Geometry]) -> None:
         """Give up the seams whose two sides have parted in any of these, as when a zone slides."""
@@ -114,7 +121,7 @@ class MeshRegion(Region):
             if len(hold) and geometry not in self._checked:
                 x = self._positions.values[self._positions.slot(geometry, self._pack_positions)]
                 slack = max(self._slack, 2 * geometry.slack)
-                hold &= still_together(self._seams, x, self._period, slack)
+                hold &= still_together(self, self._seams, x, self._period, slack)
                 self._checked.add(geometry)
         if not self.comm.all(hold.all()):
             self._join(self._seams.take(hold))
@@ -195,7 +202,7 @@ class MeshRegion(Region):
             self._part_seams(geometries)
         self.boundary.has_moved = has_moved
         velocity = self._hold_velocity(steps, thetas)
-        if len(geometries) > 1 and steps[0].velocity is not None and self._space.is_flat:
+        if len(geometries) > 1 and steps[0].velocity is not None and self.space.is_flat:
             self._no_slip = self._no_slip or NoSlip(self.boundary, self.comm, self.geometry.slack)
             self._no_slip.apply(positions, velocity, thetas, span, steps[0].from_cells)
         self._loaded = (geometries, steps[0], thetas, span, travel)
@@ -215,11 +222,12 @@ class MeshRegion(Region):
             boxes=self._tree.boxes,
             period=self._period,
             middle=(0.0, 0.0, 0.0),
+            wheel=self._wheel,
             classified=False,
             confine=travel is None,
             layers=self._halo.layers if self._halo else np.zeros(0, np.uint8),
         )
-        if self.comm.size > 1:
+        if self.comm.size > 1 or not self._knows_sectors:
             self.classify_boundary()
 
     def classify_boundary(self) -> None:
@@ -233,17 +241,23 @@ class MeshRegion(Region):
             self._fitted = fitting
         if is_new or self.flow.positions.used > 1:
             shrinkage = None
-            if not self._space.is_flat:  # Velocities are in true lengths, so faces must be too.
-                shrinkage = self._space.shrinkage(self.origin + self.vectors(self.face_centres()))
+            if not self.space.is_flat:  # Velocities are in true lengths, so faces must be too.
+                shrinkage = self.space.shrinkage(self.points(self.face_centres()))
             self.boundary.measure(self.flow.positions, self.geometry.slack, shrinkage)
         if travel is not None:
             self.boundary.travel[:], self._fitted = travel, None
-        if step.velocity is not None:
-            self.boundary.classify(self.flow.velocity, thetas, span, step.from_cells)
         middle = self._tree.boxes[1].mean(axis=0)
         if self._halo is not None:
             middle = self.particles_at(geometries[0].bounds).x.mean(axis=0)
         self.flow = self.flow._replace(middle=tuple(middle[:3].tolist()), classified=True)
+        if not self._knows_sectors:
+            check_sectors(self, self._nodes)
+            self._knows_sectors = True
+        if step.velocity is not None:
+            if not self._knows_interfaces and self.space.is_flat:
+                self.boundary.is_interface[:] = find_interfaces(self, self._nodes, self._seams)
+                self._knows_interfaces = True
+            self.boundary.classify(self.flow.velocity, thetas, span, step.from_cells)
 
     def boundary_kinds(self) -> Array:
         self.classify_boundary()
@@ -257,9 +271,8 @@ class MeshRegion(Region):
 
     def box(self) -> Array:
         self.classify_boundary()
-        return np.where(
-            np.array([*self._period, 1]) > 0, [[-np.inf], [np.inf]], self._tree.boxes[1]
-        )
+        repeats = (np.array([*self._period, 1]) > 0) | (self.space.sectors > 1)
+        return np.where(repeats, [[-np.inf], [np.inf]], self._tree.boxes[1])
 
     def _owners(self, particles: Particles, which: Array) -> tuple[Array, Array]:
         assert self._halo is not None

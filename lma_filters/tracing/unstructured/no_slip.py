@@ -8,7 +8,8 @@ was.
 
 A node sticks if the fluid follows it as closely as the data's errors allow, and if that holds on
 most of its smooth piece of the boundary. A few nodes pass that test on a slip wall that turns, and
-on an outlet that cuts through a wall's layers.
+on an outlet that cuts through a wall's layers. A slow flow through a face that turns
+passes it too, and is told from a lag by the fluid behind.
 """
 
 from __future__ import annotations
@@ -89,6 +90,10 @@ class NoSlip:
         follows = slip.unexplained <= _CELL_SLIP * shear * from_cells + self._slack
         sticks = moves & ~at_rest & follows
         sticks &= self._on_no_slip_pieces(sticks, moves & ~at_rest & ~follows)
+        if self._comm.any(sticks.any()):
+            self._boundary.measure(positions, self._slack)
+            is_passed = self._boundary.passed_through(velocity, thetas, span)
+            sticks &= self._most(~is_passed[:, None]) > 0
         self._spread(positions, velocity, sticks, self._nodes[~moves | at_rest | sticks])
         # Where the solver stored zero on a moving wall, only the wall's own nodes are wrong. They
         # are added after `_spread`, so that their change does not reach the fluid.

@@ -33,6 +33,7 @@ class PeriodicSolenoidalRegion(SolenoidalRegion):
         self._steps: dict[Step, Step] = {}  # those that are loaded, and the same on this mesh
         cells = partial(box_cells, closed.shape)
         topology = replace(geometry.topology, point_count=len(self._sources), make_cells=cells)
+        topology.rotors = topology.rotors_on(self.on_nodes)
         super().__init__(Geometry(topology, closed.points()), space)
 
     def on_nodes(self, values: Array) -> Array:

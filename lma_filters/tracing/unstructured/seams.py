@@ -13,15 +13,23 @@ from ...mesh.connectivity.table import Table
 from ...mesh.geometry import Geometry
 from ...mesh.time_levels import TimeLevels, constant_levels
 from ...mesh.weld import Twins
+from ..region import Region
 from .flow import ON_RIM, ON_WALL
 
 
-def still_together(twins: Twins, x: Array, period: Sequence[float], slack: float) -> Array:
-    """Return bool [pair]: whether the two faces lie on each other, or a period apart.
+def still_together(
+    region: Region, twins: Twins, x: Array, period: Sequence[float], slack: float
+) -> Array:
+    """Return bool [pair]: whether the two faces lie on each other, or on each other's images.
 
-    `x` [node, 4] holds the nodes' positions, which are known to `slack`.
+    `x` [node, 4] holds the nodes' positions in a region, which are known to `slack`.
     """
-    gaps = np.abs(x.take(twins.nodes[:, 0], axis=0) - x.take(twins.nodes[:, 1], axis=0))
+    one, other = (x.take(twins.nodes[:, side], axis=0) for side in (0, 1))
+    if (space := region.space).sectors > 1:
+        a, b = (space.axis.angles(region.points(each.mean(axis=1))) for each in (one, other))
+        sectors = np.repeat(np.rint((a - b) / space.pitch), one.shape[1])
+        other = region.turned(other.reshape(-1, 4), sectors).reshape(one.shape)
+    gaps = np.abs(one - other)
     for axis in np.flatnonzero(period).tolist():
         np.minimum(gaps[..., axis], np.abs(gaps[..., axis] - period[axis]), out=gaps[..., axis])
     return np.asarray(gaps.max(axis=(1, 2), initial=0) <= slack)

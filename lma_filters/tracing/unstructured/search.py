@@ -42,7 +42,8 @@ from ...mesh.shape import (
 from ...mesh.time_levels import FULL, node_value
 from ...mesh.tree import MARGIN, cell_in_order, next_leaf
 from ..particles import Particles
-from .flow import ON_WALL, MeshFlow, map_of, nearest_image, thin_wall_marks
+from .flow import ON_WALL, MeshFlow, map_of, thin_wall_marks
+from .images import beside_cell, moved_by, nearest_image, sector_count
 
 _SAME_PLACE = 1e-12  # as a share of a cell: the rounding of a point that is one of its nodes
 
@@ -72,23 +73,25 @@ def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, V
 
 @outline
 def search(flow: MeshFlow, x: Vec, theta: float, tolerance: float) -> tuple[int, Vec]:
-    """Search the tree for the cell that holds `x`, and return it with the ξ there.
+    """Search the tree for the cell that holds `x` or an image, and return it with the ξ there.
 
     If none does, return the cell that `x` is least outside of, within `tolerance` in ξ, or else -1.
     """
-    x = nearest_image(flow, x, resize(vector(flow.middle), 4))
-    best, best_xi = -1, x
-    box = 0 if has_nan(x) else next_leaf(flow.boxes, x, index(0), 0.0)
-    while box:
-        first = (box - len(flow.boxes) // 2) * flow.leaf_cells
-        for i in range(first, min(first + flow.leaf_cells, len(flow.shapes))):
-            cell = cell_in_order(flow.order, i)
-            outside, xi = _try_cell(flow, x, theta, cell)
-            if outside <= CELL_TOLERANCE:
-                return cell, xi
-            if outside <= tolerance:
-                best, best_xi, tolerance = cell, xi, outside
-        box = next_leaf(flow.boxes, x, box, 0.0)
+    given = nearest_image(flow, x, resize(vector(flow.middle), 4))
+    best, best_xi = -1, given
+    for sector in range(0 if has_nan(given) else sector_count(flow)):
+        x = moved_by(flow, given, sector)
+        box = next_leaf(flow.boxes, x, index(0), 0.0)
+        while box:
+            first = (box - len(flow.boxes) // 2) * flow.leaf_cells
+            for i in range(first, min(first + flow.leaf_cells, len(flow.shapes))):
+                cell = cell_in_order(flow.order, i)
+                outside, xi = _try_cell(flow, x, theta, cell)
+                if outside <= CELL_TOLERANCE:
+                    return cell, xi
+                if outside <= tolerance:
+                    best, best_xi, tolerance = cell, xi, outside
+            box = next_leaf(flow.boxes, x, box, 0.0)
     return best, best_xi
 
 
@@ -111,7 +114,7 @@ def walk_towards(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[int, 
     dim = len(flow.dimension)
     for _ in range(24):
         shape, m = flow.shapes[cell], map_of(flow, flow.positions, FULL, theta, cell)
-        near = nearest_image(flow, x, m[0])
+        near = nearest_image(flow, beside_cell(flow, x, m), m[0])
         xi, converged = invert(m, shape, near, centre(shape, dim), dim, False)
         way, farthest = -1, CELL_TOLERANCE
         for face in range(2 * dim):

@@ -12,12 +12,9 @@ import numpy as np
 from ...arrays import Array
 from ...mesh.boundary import WALL
 from ...mesh.geometry import bounds_of
-from ...mesh.time_levels import FULL, TimeLevels
 from .mesh_region import MeshRegion
 
 _MOST_GAP = 0.1  # of a cell's thickness. The stretching may then be a tenth off.
-# These are the powers of θ in the middle of an interval, and their derivatives.
-_VALUE, _RATE = np.array([[1, 0.5, 0.25, 0.125], [0, 1, 1, 0.75]])
 
 
 def thin_slip_layers(region: MeshRegion, span: float) -> tuple[Array, float]:
@@ -30,30 +27,24 @@ def thin_slip_layers(region: MeshRegion, span: float) -> tuple[Array, float]:
     walls = np.flatnonzero(boundary.kinds[boundary.outer] == WALL)
     faces = boundary.outer[walls]
     on, inner, normals = boundary.nodes[faces], boundary.inner[faces], boundary.normals[faces]
-    u = _at(flow.velocity, on, _VALUE)
-    slip = u - _at(flow.positions, on, _RATE) / span
+    u = flow.velocity.midway(on)
+    slip = u - flow.positions.midway(on, derivative=1) / span
     speeds = np.linalg.norm(slip, axis=2)
     # On a no-slip wall the fluid's speed is less than it gains across the first cell.
-    slips = (speeds > np.linalg.norm(_at(flow.velocity, inner, _VALUE) - u, axis=2)).all(axis=1)
+    slips = (speeds > np.linalg.norm(flow.velocity.midway(inner) - u, axis=2)).all(axis=1)
     walls, on, inner, normals, slip, speeds = (
         each[slips] for each in (walls, on, inner, normals, slip, speeds)
     )
-    x, ways = _at(flow.positions, on, _VALUE), slip / speeds[..., None]
+    x, ways = flow.positions.midway(on), slip / speeds[..., None]
     # An arc that meets its chord at a small angle rises by a quarter of that times their length.
     lengths = np.ptp(np.einsum("fik,fjk->fij", ways, x), axis=2)
     gaps = (np.abs(np.einsum("fik,fk->fi", ways, normals)) * lengths).max(axis=1) / 4
-    depths = np.einsum("fik,fk->fi", x - _at(flow.positions, inner, _VALUE), normals).max(axis=1)
+    depths = np.einsum("fik,fk->fi", x - flow.positions.midway(inner), normals).max(axis=1)
     is_thin = gaps > _MOST_GAP * depths
     if comm.any(is_thin.any()):
         # Where the flow separates from a no-slip wall, a few faces may seem to slip.
         lead = -np.ones(len(boundary.outer))
         lead[walls] = 1
         is_thin &= boundary.pieces.totals(lead)[0, walls] > 0
-    places = region.origin + region.vectors(x[is_thin].reshape(-1, 4))
+    places = region.points(x[is_thin].reshape(-1, 4))
     return comm.bounds(bounds_of(places)), comm.max(gaps[is_thin].max(initial=0))
-
-
-def _at(levels: TimeLevels, nodes: Array, powers: Array) -> Array:
-    """Return the time levels at some nodes, weighted as by some `powers` of θ."""
-    weights = levels.basis[FULL, : levels.used] @ powers
-    return np.tensordot(weights, [levels.values[s][nodes] for s in levels.slots[: levels.used]], 1)

@@ -43,11 +43,11 @@ from .flow import (
     PLACES,
     MeshFlow,
     is_pyramid,
-    nearest_image,
     recalled,
     through_pyramid,
     through_tetrahedron,
 )
+from .images import beside_cell, nearest_image
 
 # The most cells that a walk tests before the tree takes over, and the most that `_likely_cell`
 # skips. Both are empirical.
@@ -127,11 +127,13 @@ def locate(flow: MeshFlow, x: Vec, theta: float, cell: int, xi: Vec, memo: Any) 
     The walk starts out hasty: Newton's method stops as soon as the point seems to be outside the
     cell. It turns careful if a rough ξ would decide about the boundary, or if the walk is getting
     long. UNCLASSIFIED is returned if it needs the boundary or the tree before they are ready.
+    The point that is returned is in the sector of the cell.
     """
     dim, face, hasty = len(flow.dimension), -1, True
     cell, xi = _likely_cell(flow, cell, xi)
     for attempt in range(_LONGEST_WALK):
         shape, m = flow.shapes[cell], recalled(flow, flow.positions, theta, cell, memo, PLACES)
+        x = beside_cell(flow, x, m)
         near = nearest_image(flow, x, m[0])
         if dim == 3 and shape == TETRAHEDRON and attempt < _LONGEST_WALK - 12:
             within, across = through_tetrahedron(flow, m, near, cell)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
@@ -13,8 +16,23 @@ from ...mesh.weld import coincide, leeway, weld
 _SAMPLE = 20_000
 _TURNED = np.radians(1)
 _RIGID = 0.3  # The turn explains all but this share of the motion about the centre.
-_SYMMETRIC = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # VTK's order is xx, yy, zz, xy, yz, xz.
-TURNING_WIDTHS = (2, 3, 6, 9)
+_TRIANGLES, _LEAST = 1024, 4  # A sample has so many, and goes by a turn that so many have made.
+_SAME_LENGTH = 1e-3  # A triangle has moved rigidly if each side has kept its length to this share.
+
+
+class Motion(NamedTuple):
+    """The rigid motion that is closest to what each zone does between two times."""
+
+    rotations: Array  # [zone, 3, 3]
+    is_rigid: Array  # bool [zone]: that is nearly all that it does
+    centres: Array  # [before or after, zone, 3]
+
+    @property
+    def turns(self) -> Array:
+        """[zone, 3]: each rotation's axis times its angle, of at most half a turn."""
+        from scipy.spatial.transform import Rotation  # Slow to import.
+
+        return np.asarray(Rotation.from_matrix(self.rotations).as_rotvec())
 
 
 class Zones:
@@ -41,15 +59,24 @@ class Zones:
 
     def rotations(self, points: Array) -> Array:
         """[zone, 3, 3]: those that best carry the reference's points to these."""
-        sums = _sums(self._reference.points, points, self.of_points, self._weights, self._count)
-        groups, totals = self._joined(points), np.zeros_like(sums)
-        np.add.at(totals, groups, self._reference.comm.sum(sums))
-        return _best_rotations(totals)[0][groups]
+        return self.motion(self._reference.points, points).rotations
 
-    def _joined(self, points: Array) -> Array:
-        """[zone]: a number for the blocks and pieces that have not slid past each other."""
+    def motion(self, before: Array, after: Array) -> Motion:
+        """Fit a motion to two sets of points. Zones that stay joined in both move as one."""
         from scipy.sparse import coo_matrix, csgraph
 
+        sums = _sums(before, after, self.of_points, self._weights, self._count)
+        one, other, holds = np.vstack([self._joints_in(points) for points in (before, after)]).T
+        # A single point that holds may be the axis, which then counts twice.
+        votes = coo_matrix((np.where(holds, 1, -len(holds)), (one, other)), (self._count,) * 2)
+        groups, totals = csgraph.connected_components(votes.tocsr() > 2, False)[1], 0 * sums
+        np.add.at(totals, groups, self._reference.comm.sum(sums))
+        means = np.nan_to_num(totals[groups, 1:7] / totals[groups, :1])
+        rotations, is_rigid = _best_rotations(totals[groups])
+        return Motion(rotations, is_rigid, np.array([means[:, :3], means[:, 3:]]))
+
+    def _joints_in(self, points: Array) -> Array:
+        """Return [joint, 3]: two zones that share a point at first, and whether they still do."""
         (own, theirs), mesh = self._joints, self._reference
         others = np.column_stack([points[theirs], self.of_points[theirs]])
         if self._seams is not None:
@@ -58,19 +85,33 @@ class Zones:
             own, others = np.append(own, more), np.vstack([others, arrived])
         holds = coincide(points[own], others[:, :3], max(mesh.rounding, 1e-12), leeway(mesh))
         pairs = np.column_stack([self.of_points[own], others[:, 3], holds]).astype(int)
-        one, other, holds = np.vstack(mesh.comm.gather(pairs)).T
-        # A single point that holds may be the axis.
-        votes = coo_matrix((np.where(holds, 1, -len(holds)), (one, other)), (self._count,) * 2)
-        return csgraph.connected_components(votes.tocsr() > 1, False)[1]
+        return np.vstack(mesh.comm.gather(pairs))
 
 
-def turned(values: Array, rotations: Array) -> Array:
-    """Vectors or tensors [item, component], each times its rotation."""
-    if values.shape[1] == 3:
-        return np.einsum("nij,nj->ni", rotations, values)
-    full = values[:, _SYMMETRIC] if values.shape[1] == 6 else values
-    full = (rotations @ full.reshape(-1, 3, 3) @ rotations.transpose(0, 2, 1)).reshape(-1, 9)
-    return full[:, [0, 4, 8, 1, 5, 2]] if values.shape[1] == 6 else full
+def sampled_turn(before: Geometry, after: Geometry) -> float:
+    """Return how far the rigid ones of some triangles of points have turned, on any process.
+
+    It costs little on any mesh, and finds a small rotor too.
+    """
+    count, sines = before.topology.point_count, np.zeros(0)
+    if count >= 3 and before is not after:
+        places = np.array([mesh.points[_triangles(count)] for mesh in (before, after)], float)
+        sides = places - places[:, [1, 2, 0]]
+        old, new, chords = np.linalg.norm([*sides, sides[1] - sides[0]], axis=3)
+        is_rigid = (np.abs(new - old) < _SAME_LENGTH * old).all(axis=0)
+        sines = np.sort((chords[:, is_rigid] / (2 * old[:, is_rigid])).max(axis=0))
+    return before.comm.max(2 * np.arcsin(min(sines[-_LEAST], 1)) if len(sines) >= _LEAST else 0)
+
+
+@lru_cache(maxsize=1)
+def _triangles(count: int) -> Array:
+    """Return point numbers [corner, triangle] that are near one another in some, and far in others.
+
+    So some triangles lie within any zone, and across its axis, however the points are numbered.
+    """
+    random = np.random.default_rng(0)
+    offsets = (count ** random.random((2, _TRIANGLES))).astype(int)
+    return (random.integers(count, size=_TRIANGLES) + np.vstack([0 * offsets[0], offsets])) % count
 
 
 def has_turned(reference: Geometry, points: Array) -> bool:

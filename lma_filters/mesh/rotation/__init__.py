@@ -1,0 +1,1 @@
+"""Machines that turn: their axis, their sectors, and their rotating frames."""

@@ -1,0 +1,1 @@
+"""Finds out how a machine turns, from its mesh, its settings and its files."""

@@ -1,0 +1,80 @@
+"""Finds the faces beyond which the mesh goes on, though no points are shared there.
+
+They are the sides of a sliding interface, of a joint between blocks, or of a sector.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import LMAError
+from ...mesh.connectivity.adjacency import connected
+from ...mesh.weld import Twins
+from ..particles import Particles
+from ..region import Region
+
+LOOK_BEYOND = 0.2  # Another cell is looked for this share of a face's own cell beyond it.
+_SAMPLE = 200  # So many cells show whether a sector overlaps the next.
+_ACROSS = 1 - 1e-6  # This is the least cosine between the axis and the normal of a 2D flow's plane.
+
+
+def _placed(region: Region, x: Array) -> Particles:
+    probes = Particles.empty(len(x))
+    probes.x[:] = x
+    region.place(probes, 0.0)
+    return probes
+
+
+def beyond_faces(region: Region, x: Array, faces: Array, reach: float = LOOK_BEYOND) -> Particles:
+    """Locate a point a little beyond each of some boundary faces. `x` holds the nodes' places."""
+    on, behind = (
+        x[ids[faces]].mean(axis=1) for ids in (region.boundary.nodes, region.boundary.inner)
+    )
+    return _placed(region, on + reach * (on - behind))
+
+
+def find_interfaces(region: Region, x: Array, seams: Twins) -> Array:
+    """Return bool [boundary face]: whether another zone or sector faces most of its smooth piece.
+
+    The far side of a thin body belongs to the same zone, and does not count.
+    """
+    cells, boundary = region.geometry.cells, region.boundary
+    zones = connected(cells.node_count, *cells.corners.parts, seams.nodes[:, :, 0])
+    own, marks = zones[boundary.nodes[boundary.outer, 0]], np.zeros(len(boundary.nodes), bool)
+    if region.comm.any((own != own[:1]).any()) or region.space.sectors > 1:
+        beyond = beyond_faces(region, x, boundary.outer)
+        theirs = zones[cells.corners_of(np.maximum(beyond.cell, 0))[:, 0]]
+        is_faced = (beyond.cell >= 0) & ((theirs != own) | (beyond.sector != 0))
+        marks[boundary.outer] = boundary.pieces.totals(2.0 * is_faced - 1)[0] > 0
+    return marks & ~boundary.is_solid
+
+
+def check_sectors(region: Region, x: Array) -> None:
+    """Refuse a mesh whose turned copies do not fit together. `x` holds the nodes' places."""
+    space, cells, comm = region.space, region.geometry.cells, region.comm
+    if region.normal is not None and abs(region.normal @ space.axis.direction) < _ACROSS:
+        raise LMAError(
+            f"Sectors is {space.sectors}, but {space.axis} is not normal to the 2D flow's plane. "
+            f"Set Axis Direction to ({', '.join(f'{each + 0:.6g}' for each in region.normal)})."
+        )
+    centres = x[cells.corners_of(np.arange(0, cells.count, cells.count // _SAMPLE + 1))].mean(
+        axis=1
+    )
+    turned = _placed(region, region.turned(centres, np.ones(len(centres))))
+    beyond = beyond_faces(region, x, np.arange(len(region.boundary.nodes)))
+    # A search tries a point's own sector first, so one that stays there lies in two copies.
+    overlaps, joins, count = comm.sum(
+        [
+            np.sum((turned.cell >= 0) & (turned.sector == 0)),
+            np.sum(beyond.sector != 0),
+            len(centres),
+        ]
+    )
+    if (is_wider := overlaps > 0.01 * count) or not joins:
+        raise LMAError(
+            f"Sectors is {space.sectors}, but copies of the mesh that are "
+            f"{360 / space.sectors:.6g}° apart about {space.axis} "
+            f"{'overlap' if is_wider else 'do not meet'}. Set Sectors to the number of such meshes "
+            "in the whole wheel, and check Axis Origin and Axis Direction."
+        )
