@@ -1,5 +1,6 @@
 """The paper's analyses. Each prints its figures, and saves a picture."""
 
+import mixer as stirred
 import numpy as np
 import plate as flapping
 import spring as mounted
@@ -356,6 +357,34 @@ def spring(folder, picture):
     render(picture, views, 1, (1000, 900), WAKE)
 
 
+def mixer(folder, picture):
+    """A stirred vessel with a sliding mesh, in a rotating frame, and as one passage of that."""
+    sliding, whole, passage = (
+        pv.OpenFOAMReader(FileName=str(simulate(folder / f"mixer_{simulate.__name__}")))
+        for simulate in (stirred.sliding, stirred.rotating_frame, stirred.passage)
+    )
+    ldmd = pv.LDMD(Input=sliding, Frame="Mesh", Vectors="Cylindrical", Component="X")
+    result = describe("Sliding mesh, with four blades that turn once in unit time", ldmd, [4])
+    settings = {"Duration": 1, "EstimateError": 1}
+    fields = pv.FTLE(Input=whole, **settings), pv.FTLE(Input=passage, Sectors=4, **settings)
+    wheel, quarter = map(result_of, fields)
+    same = KDTree(wheel.points).query(quarter.points)[1]
+    gaps, errors = np.abs(quarter["FTLE"] - wheel["FTLE"][same]), quarter["FTLE_Error"]
+    print(
+        f"FTLE is {np.median(quarter['FTLE']):.3g} at the median point. The passage differs from "
+        f"the wheel by {np.median(gaps):.2g} there, and by less than its own estimate of the error "
+        f"at {np.mean(gaps <= errors):.1%} of the points."
+    )
+    views = [mode_view(ldmd, nearest(result, 4), "Sliding mesh: the blades' passing")]
+    moving = pv.FTLE(Input=sliding, Duration=1)
+    for ftle, caption in zip(
+        (moving, *fields), ("Sliding mesh", "MRF", "One passage"), strict=True
+    ):
+        views.append((show_field(ftle, "FTLE", False), ftle, f"{caption}: FTLE"))
+        pv.GetDisplayProperties(ftle, views[-1][0]).LookupTable.RescaleTransferFunction(0, 4)
+    render(picture, views, 2, (1100, 1000), [-1.1, 1.1, -1.1, 1.25, 0, 0])
+
+
 ANALYSES = {
     analysis.__name__: analysis
     for analysis in (
@@ -371,5 +400,6 @@ ANALYSES = {
         washout,
         plate,
         spring,
+        mixer,
     )
 }

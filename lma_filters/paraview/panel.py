@@ -41,6 +41,7 @@ _INPUT_HELP = {
     "Surface": "Optional. A closed surface, which may move. Only the time inside it counts.",
     "Modes": "The Modes port of LPOD or LDMD, or a file that was saved from it.",
 }
+_AXIS = {"Center": "AxisOrigin", "Axis": "AxisDirection"}  # by their parts in the widget
 _FIRST_SECTIONS = ("Decomposition", "Projection", "Phase Average", "Residence")
 # A list of arrays offers only the input's own, so this one is chosen beside it.
 DISPLACEMENT_CHOICES = ("No", "With the Arrays", "Alone")
@@ -247,6 +248,24 @@ def _seed_box(root: Element) -> None:
     _add(_hints(group), "PropertyWidgetDecorator", type="GenericDecorator", **rule)
 
 
+def _axis_widget(root: Element, has_vectors: bool) -> None:
+    """ParaView's cylinder, whose radius only sizes it. It shows once a setting uses the axis."""
+    radius = {"name": "AxisWidgetRadius", "number_of_elements": 1, "default_values": 0}
+    _add(root, "DoubleVectorProperty", panel_visibility="advanced", **radius)
+    group = _add(root, "PropertyGroup", label="Axis", panel_widget="InteractiveCylinder")
+    for function, name in (*_AXIS.items(), ("Radius", radius["name"]), ("Input", "Input")):
+        _add(group, "Property", name=name, function=function)
+    either = _add(
+        _add(_hints(group), "PropertyWidgetDecorator", type="CompositeDecorator"),
+        "Expression",
+        type="or",
+    )
+    rules = [("Sectors", "", 1), ("RotationRate", "", 1), ("Vectors", "Cylindrical", 0)]
+    for name, value, inverse in rules[: 2 + has_vectors]:
+        rule = {"mode": "visibility", "property": name, "value": value, "inverse": inverse}
+        _add(either, "PropertyWidgetDecorator", type="GenericDecorator", **rule)
+
+
 def body_xml(algorithm: Any) -> str:
     root = Element("root")
     text = summary(algorithm)
@@ -296,7 +315,10 @@ def body_xml(algorithm: Any) -> str:
                 widgets.append(widget)
         members = _add(root, "PropertyGroup", label=section)
         for widget in widgets:
-            _add(members, "Property", name=widget.get("name"))
+            if widget.get("name") not in _AXIS.values():
+                _add(members, "Property", name=widget.get("name"))
+        if section == "Rotation":
+            _axis_widget(root, "vectors" in declared)
         if section == "Seeds":
             _seed_box(root)
     if algorithm.reads_for_its_times:

@@ -86,8 +86,11 @@ class Trajectories:
             return
         (region, interval), window, reporter = found, self._frame.plan.window, self._frame.reporter
         signs, index = Signs(region, interval, window.sign), window.interval(interval.begin)[0]
-        reporter.revise("turning wall", signs.turning_wall(np.ptp(window.knots[index : index + 2])))
-        reporter.revise("sectors", signs.periodic_pair() or signs.jump_between_sectors())
+        wall = signs.turning_wall(np.ptp(window.knots[index : index + 2]))
+        reporter.revise("turning wall", wall)
+        # The two sides of a blade that fluid seems to pass look like a periodic pair too.
+        pair = None if wall else signs.periodic_pair()
+        reporter.revise("sectors", pair or signs.jump_between_sectors())
 
     def tell_of_thin_layers(self, tracer: Tracer) -> None:
         """Warn if gradients between the mesh's own points cannot be trusted beside a slip wall."""

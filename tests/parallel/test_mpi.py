@@ -6,6 +6,7 @@ import globe
 import meshes
 import numpy as np
 import pytest
+import wheels
 from flows import rotation, snapshot, uniform, vortex, wobble
 from paraview_runner import User
 from pieces import Run, decompose, sectors, write_flow, write_series
@@ -90,6 +91,52 @@ def sliding_zones(t):
         both.AddInputData(sliding_rings(t).GetBlock(ring))
     both.Update()
     return both.GetOutput()
+
+
+def rotor_in_pieces(rate, count=48):
+    """The maker of steps whose sliding interface crosses every border between the pieces."""
+    make = wheels.rotor_and_stator(rate, wheels.cells_across(0.02), counts=(count, 48))
+
+    def merged(t):
+        both = vtkAppendFilter()
+        for block in meshes.leaves(make(t)):
+            both.AddInputData(block)
+        both.Update()
+        return both.GetOutput()
+
+    return merged
+
+
+def machines(folder):
+    """name: (the steps of a pipeline on a machine that turns, the times to update it at)."""
+    passage, rotating = wheels.bent(meshes.ALL["quads"](17), 0.2), {"RotationRate": "0.4"}
+    halves = (wheels.polar(meshes.cell_centres(passage))[1] > 0.5).astype(int)
+
+    def in_halves(t):
+        return snapshot(
+            passage, t, U=wheels.swirl, inner=lambda x, t: 1.0 * (wheels.polar(x)[0] < 1.6)
+        )
+
+    def rotor(name, make):
+        owners = sectors(make(0.0))
+        return write_series(folder / name, make, TIMES, lambda *_: owners)
+
+    split = write_series(folder / "passage", in_halves, TIMES, lambda *_: halves)
+    whole = write_series(folder / "whole passage", in_halves, TIMES)
+    slow, fast = (
+        rotor("slow", rotor_in_pieces(0.5)),
+        rotor("fast", rotor_in_pieces(np.pi / 1.6, 40)),
+    )
+    seeds = {"SeedResolution": "21", "SeedBounds": "-1.93 1.91 -1.92 1.94"}
+    found = {
+        "sectors": [split, ["FTLE", {"Sectors": "6", "Duration": 2}]],
+        "sectors on rank 0": [whole, ["LagrangianTracer", {"Sectors": "6"}]],
+        "rotating zone": [split, ["FTLE", {"Sectors": "6", "RotationZone": "inner", **rotating}]],
+        "sliding interface": [slow, ["LagrangianTracer", seeds]],
+        "far turns": [fast, ["LagrangianTracer", seeds]],
+        "blade passing": [slow, ["LagrangianTracer", {"Cycle": np.pi, "Duration": 7, **seeds}]],
+    }
+    return {name: (steps, [3.4]) for name, steps in found.items()}
 
 
 def remeshed(t):
@@ -247,11 +294,11 @@ ON_THREE = [
     *(f"LagrangianTracer {flow}" for flow in ("moving cell data", "outflow", "remeshed")),
     *("LPOD triangles", "LPOD turning walls", "LPOD with ghosts", "cells", "zones"),
     *("LPOD redistributed", "LPOD turning on rank 0", "LagrangianTracer remeshed and split anew"),
+    *("sliding interface", "blade passing"),
 ]
 REFUSALS = {
     "bad piece": "cannot be read at time 2",
     "bad setting": "no array 'Lacking'",
-    "sliding": "slides along a border",
     "split ridges": "Aggregate Dataset",
     "incompressible": "Incompressible works with one process",
 }
@@ -266,6 +313,11 @@ def cases(tmp_path_factory):
             times = [2, 4, 2.8] if kind == "LagrangianTracer" else [0]
             cases[f"{kind} {name}"] = [*steps, [kind, settings]], times
     cases |= {name: (steps, [3]) for name, steps in SETTINGS.items()}
+    cases |= machines(folder)
+    cases["sliding blocks"] = (
+        [write_series(folder / "rings", sliding_rings, TIMES), ["LPOD", {}]],
+        [0],
+    )
     cases["probes"] = [*made["tetrahedra"][0], ["FTLE", {"Seeds": BALL}]], [0]
     cases["cells"] = [*made["moving cell data"][0], ["LPOD", {"Frame": "Mesh"}]], [0]
     cases["redistributed mesh frame"] = (
@@ -299,7 +351,6 @@ def cases(tmp_path_factory):
     refused = {
         "bad piece": [bad, ["LPOD", {}]],
         "bad setting": [GYRE, ["LPOD", {"Array": ["POINTS", "Lacking"]}]],
-        "sliding": [write_series(folder / "rings", sliding_rings, TIMES), ["LPOD", {}]],
         "incompressible": [GYRE, ["FTLE", {"Incompressible": 1}]],
         "split ridges": [GYRE, ["FTLE", {}], ["Ridges", {}]],
     }
@@ -363,6 +414,8 @@ def test_tracer(run, serial, flow):
         "redistributed mesh frame",
         "LAVD on rank 0",
         "Cycle on rank 0",
+        *("sectors", "sectors on rank 0", "rotating zone"),
+        *("sliding blocks", "sliding interface", "far turns", "blade passing"),
     ],
 )
 def test_settings(run, serial, case):

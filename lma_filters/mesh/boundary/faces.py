@@ -153,7 +153,7 @@ class Boundary:
                 moves = across > self._slack + SLIDING * np.linalg.norm(travel, axis=1)
                 in_doubt = in_doubt | (is_open & moves)
             # However little crosses an interface, it goes on in the cells beyond.
-            is_joint = self.is_interface[outer] & ~self._is_thin[outer]
+            is_joint = self.is_interface[outer]
             if self._comm.any(is_joint.any()):
                 is_joint &= pieces.totals(found.is_crossed)[0] > 0
                 is_open, in_doubt = is_open | is_joint, in_doubt & ~is_joint
@@ -171,7 +171,7 @@ class Boundary:
         x = positions.values[positions.slots[0]]
         corners, behind = (x[nodes[outer], :3] for nodes in (self.nodes, self.inner))
         normals = np.nan_to_num(self.normals[outer, : min(x.shape[1], 3)])
-        self._is_thin[outer] |= on_thin_body(
+        self._is_thin[outer] |= ~self.is_interface[outer] & on_thin_body(
             corners, behind, normals, self.faceting[1], self._slack
         )
         self._knows_thin_bodies = True
