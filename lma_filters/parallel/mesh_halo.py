@@ -90,8 +90,8 @@ def mesh_halo(
         others = np.delete(np.arange(comm.size), comm.rank)
         ranks = np.append(ranks, np.repeat(others, len(sliding)))
         nodes = np.append(nodes, np.tile(sliding, len(others)))
-        on_it = np.isin(cells.corners_of(cells.one_cell[touching]), sliding).any(axis=1)
-        touching = touching[~(on_it | np.isin(touching, sliding))]
+        around = cells.nodes_of_cells().inverse(cells.node_count).take(sliding).ids
+        touching = np.setdiff1d(touching, cells.corners_of(around))
     wanted = _layers(comm, cells, seams, ranks, nodes, layers).tocoo()
     to, chosen, rim = wanted.row, wanted.col, wanted.data == 1
     holders = np.array(comm.gather(cells.count > 0))

@@ -6,6 +6,7 @@ recurse once a step.
 
 from __future__ import annotations
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -230,8 +231,11 @@ class OwnUpstream(Upstream):
 def _foam_file(algorithm: Any) -> Path | None:
     if isinstance(algorithm, SeriesSource):
         return algorithm.foam_file()
-    is_foam = algorithm.IsA("vtkOpenFOAMReader") and algorithm.GetFileName()
-    return Path(algorithm.GetFileName()) if is_foam else None
+    if not algorithm.IsA("vtkOpenFOAMReader"):
+        return None
+    # ParaView hands the reader over without its own methods, unless their module was imported.
+    found = re.search(r"File Name: (.+)", str(algorithm))
+    return Path(found[1]) if found else None
 
 
 def _unreadable(reason: str, time: float | None) -> Unreadable:

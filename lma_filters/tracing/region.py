@@ -24,6 +24,7 @@ from .integrate import Flow, Subinterval
 from .particles import Particles
 
 Meanwhile = Callable[[], None] | None
+_DIGITS = 1e-5  # Velocities that were written with six digits are the same to this share.
 
 
 def no_doubts() -> Array:
@@ -180,7 +181,13 @@ class Region(ABC):
         """Return the velocity [node, 3] that moves particles, relative to any rotating frame."""
         assert step.velocity is not None
         velocity, mesh = self.on_nodes(step.velocity), step.geometry
-        return velocity - self.on_nodes(mesh.frame_velocity()) if mesh.topology.rotors else velocity
+        if not mesh.topology.rotors:
+            return velocity
+        frame = self.on_nodes(mesh.frame_velocity())
+        relative = velocity - frame
+        sizes = np.linalg.norm([relative, frame], axis=2)
+        relative[sizes[0] <= _DIGITS * sizes[1]] = 0  # So particles on a blade stay there.
+        return relative
 
     def _pack_velocity(self, step: Step, slot: Array) -> float:
         """Write a step's velocity into a slot, in local coordinates, and return its top speed."""

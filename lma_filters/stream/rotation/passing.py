@@ -32,6 +32,7 @@ from .zones import Zones, sampled_turn
 _MOST_BLADES = 360
 _SAME_ANGLE = 0.016  # Cycle may be off by this share, as its test of the flow allows.
 _SAME_PLACE = 1e-5  # of the mesh's size, since its points may have been written with six digits
+_SAME_AXIS = 1e-3  # That, over the hundredth of a radian that an axis may be found from.
 _NUDGE = 1e-3  # Points go this share of the way into their cells, which tells a wall's two sides.
 _INSIDE = 0.99  # A zone looks the same after a turn if this share of its cells lands in the mesh.
 
@@ -65,9 +66,10 @@ def blade_passing(plan: Plan, supply: Supply, reporter: Reporter) -> Repeat | No
         return None
     if (second := mesh_at(1)).topology is not first.topology:
         return None
-    zones, rotors = Zones(first), []
-    motion = zones.motion(first.points, second.points)
-    for zone in np.flatnonzero(motion.is_rigid & motion.turns.any(axis=1)):
+    zones, rotors = Zones(first), list[_Rotor]()
+    motion, size = zones.motion(first.points, second.points), plan.comm.max(first.scale)
+    each_cycle = np.linalg.norm(motion.turns, axis=1) * period / (times[1] - times[0])
+    for zone in np.flatnonzero(motion.is_rigid & (each_cycle > np.pi / _MOST_BLADES)):
         turn = motion.turns[zone]
         axis, angles = Axis.of((0, 0, 0), turn), np.array([0, np.linalg.norm(turn)])
         axis = Axis.of(pivots(axis, angles, motion.centres[:, zone], times[:2])[0], turn)
@@ -75,10 +77,17 @@ def blade_passing(plan: Plan, supply: Supply, reporter: Reporter) -> Repeat | No
         due = axis.moved(first.points[points].astype(float), rate * (times[-1] - times[0]))
         arms = np.abs(axis.across(due - axis.origin))
         misses = np.linalg.norm(due - last.points[points], axis=1) - _SAME_ANGLE * arms
-        is_steady = plan.comm.all((misses <= _SAME_PLACE * first.scale).all())
+        is_steady = plan.comm.all((misses <= _SAME_PLACE * size).all())
         if is_steady and (passing := _as_fraction(rate * period / (2 * np.pi))):
-            rotors.append(_Rotor(axis, passing, points, np.flatnonzero(zones.of_cells() == zone)))
+            cells = np.flatnonzero(zones.of_cells() == zone)
+            _add(rotors, _Rotor(axis, passing, points, cells), size)
     repeat = _Passing(first, plan.space, rotors)
+    if len(repeat.rotors) < len(rotors) and plan.comm.size > 1:
+        reporter.note(
+            "blade passing",
+            "After one Cycle the rotor's points do not fall on each other. If that is a blade "
+            "passing, it takes one process for the rotor to go on turning.",
+        )
     if not repeat.rotors:
         return None
     if plan.needs.loads:
@@ -92,6 +101,18 @@ def blade_passing(plan: Plan, supply: Supply, reporter: Reporter) -> Repeat | No
         text += " Its points do not fall on each other, so the values are interpolated."
     reporter.note("blade passing", text)
     return repeat
+
+
+def _add(rotors: list[_Rotor], new: _Rotor, size: float) -> None:
+    """Add a zone to the rotor that turns alike, since blades may be in several blocks."""
+    for number, old in enumerate(rotors):
+        apart = abs(old.axis.across(np.subtract(new.axis.origin, old.axis.origin))) / size
+        askew = np.linalg.norm(np.subtract(new.axis.direction, old.axis.direction))
+        if old.passing == new.passing and apart + askew < _SAME_AXIS:
+            points, cells = np.r_[old.points, new.points], np.r_[old.cells, new.cells]
+            rotors[number] = old._replace(points=points, cells=cells)
+            return
+    rotors.append(new)
 
 
 def _as_fraction(turns: float) -> Fraction:
@@ -118,10 +139,7 @@ class _Passing:
         if mesh.comm.all((gaps <= _SAME_PLACE * mesh.comm.max(mesh.scale)).all()):
             return rotor
         if mesh.comm.size > 1:
-            raise LMAError(
-                "Cycle is a part of the rotor's turn, after which its points do not fall on each "
-                "other. Use one process, or set Cycle to a whole turn."
-            )
+            return None
         corners = mesh.cells.corners_of(mesh.cells.one_cell[rotor.points])
         centres = mesh.cells.on_nodes(mesh.points)[corners].mean(axis=1, dtype=float)
         found = self._placed(mesh, rotor.axis.moved(centres, rotor.angle(1)))[1]
