@@ -15,6 +15,7 @@ import lma_filters
 
 from .catalogue import ALGORITHMS
 from .errors import Aborted, LMAError
+from .terms import flag, with_terms
 
 FILTER_COMMANDS = {
     listed.command: (name, listed.summary) for name, listed in ALGORITHMS.items() if listed.command
@@ -25,6 +26,13 @@ _PATH_HELP = "ParaView's folder or one of its programs"
 
 def _say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", nargs="+", metavar="INPUT", help="a file, or the files of a series")
+    add("--time-step", type=float, metavar="DT", help="the time between the files of a series")
+    add("--level", type=float, help="the depth, height or pressure to take from NetCDF files")
 
 
 def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
@@ -40,13 +48,11 @@ def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
 
     parser.description = (inspect.getdoc(algorithm) or "").split("\n\n")[0]
     add = parser.add_argument
-    add("input", nargs="+", metavar="INPUT", help="a file, or the files of a series")
     add("-o", "--output", required=True, type=Path, help="a folder, or a VTK file's name")
     for port in algorithm.input_ports[1:]:
-        flag = "-" + re.sub("([A-Z])", r"-\1", port).lower()
-        add(flag, dest=port.lower(), metavar="FILE", nargs=1, help=f"the {port} input")
-    add("--time-step", type=float, metavar="DT", help="the time between the files of a series")
-    add("--level", type=float, help="the depth, height or pressure to take from NetCDF files")
+        option = "-" + re.sub("([A-Z])", r"-\1", port).lower()
+        add(option, dest=port.lower(), metavar="FILE", nargs=1, help=f"the {port} input")
+    _add_reading(parser)
     add("-q", "--quiet", action="store_true", help="show no progress bar and no notes")
     groups: dict[str, Any] = {}
     for name, declared in properties(algorithm).items():
@@ -59,8 +65,7 @@ def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
             options["nargs"] = len(declared.default or ()) or "+"
         if declared.group not in groups:
             groups[declared.group] = parser.add_argument_group(declared.group.lower())
-        flag = "--" + name.replace("_", "-")
-        groups[declared.group].add_argument(flag, default=argparse.SUPPRESS, **options)
+        groups[declared.group].add_argument(flag(name), default=argparse.SUPPRESS, **options)
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
@@ -72,6 +77,8 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=text, allow_abbrev=False)
         if name == command:
             _add_filter(subparser, getattr(lma_filters, class_name))
+    text = "say what is understood of some files"
+    _add_reading(commands.add_parser("info", help=text, description=text))
     for name, text in (
         ("install", "install the plugin for ParaView, for this user"),
         ("uninstall", "undo that; by default for every ParaView"),
@@ -96,13 +103,26 @@ def _run_filter(options: argparse.Namespace) -> None:
     algorithm_class = getattr(lma_filters, FILTER_COMMANDS[options.command][0])
     given = vars(options)
     algorithm = algorithm_class(**{n: given[n] for n in properties(algorithm_class) if n in given})
-    algorithm.settings()
-    if options.time_step is not None and not 0 < options.time_step < float("inf"):
-        raise LMAError(f"--time-step is {options.time_step}. Give a positive number.")
+    algorithm.spelling = flag
     inputs = [options.input, *(given[port.lower()] for port in algorithm.input_ports[1:])]
     job = (options.command, inputs, options.output, options.time_step, options.level, options.quiet)
     with reporting_a_crash(options.input[0]) as on_scratch:
-        print(*run_job(algorithm, *job, on_scratch), sep="\n")
+        try:
+            algorithm.settings()
+            print(*run_job(algorithm, *job, on_scratch), sep="\n")
+        except LMAError as error:
+            raise type(error)(algorithm.in_users_terms(str(error))) from None
+
+
+def _show_info(options: argparse.Namespace) -> None:
+    from .jobs.crashes import reporting_a_crash
+    from .jobs.job import summary_of
+
+    with reporting_a_crash(options.input[0]):
+        try:
+            print(summary_of(options.input, options.time_step, options.level))
+        except LMAError as error:
+            raise LMAError(with_terms(str(error), (), flag)) from None
 
 
 def _manage(options: argparse.Namespace) -> None:
@@ -136,7 +156,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return launch(command, arguments[1:], _say)
         options = _parser(command).parse_args(arguments)
-        (_run_filter if command in FILTER_COMMANDS else _manage)(options)
+        step = vars(options).get("time_step")
+        if step is not None and not 0 < step < float("inf"):
+            raise LMAError(f"--time-step is {step}. Give a positive number.")
+        other = _show_info if command == "info" else _manage
+        (_run_filter if command in FILTER_COMMANDS else other)(options)
     except (Aborted, KeyboardInterrupt):
         _say("lma: interrupted")
         return 130

@@ -64,6 +64,11 @@ class Reporter:
             elif self.display is not None:
                 self.display.show_note(message.text)
 
+    def keep(self, message: Message) -> None:
+        """Keep a message that has been shown elsewhere."""
+        if message not in self.messages:
+            self.messages += (message,)
+
     def revise(self, kind: str, text: str | None, is_warning: bool = True) -> None:
         """Replace the messages of a kind or, with None, withdraw them.
 

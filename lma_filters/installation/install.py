@@ -44,6 +44,7 @@ _LEAST = {
     "psutil": (5, 8),
     "pyamg": (5, 0),
     "netCDF4": (1, 6),
+    "pint": (0, 20),
 }
 _ALIAS = "import inspect; vars(inspect).setdefault('getargspec', inspect.getfullargspec)"
 # A .pth file runs in each of the user's Pythons of that version, so it asks whose it is.

@@ -28,7 +28,7 @@ def version(name):
         return importlib.import_module(name).__version__
     except Exception:
         return None
-libraries = 'numpy scipy numba threadpoolctl psutil pyamg netCDF4'.split()
+libraries = 'numpy scipy numba threadpoolctl psutil pyamg netCDF4 pint'.split()
 numbers = manager.GetVersionMajor(), manager.GetVersionMinor(), manager.GetVersionPatch()
 loader = paraview.__path__[0] + '/detail/pythonalgorithm.py'
 try:

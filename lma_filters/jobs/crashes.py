@@ -30,9 +30,9 @@ def reporting_a_crash(name: str) -> Iterator[Callable[[Path], None]]:
     Yield a function to call once with the scratch folder, which is then removed after a crash.
     """
     message = (
-        f"lma: The run on '{name}' crashed or was killed, and wrote nothing. A damaged file can "
-        "crash VTK's reader: check that this one, and those that it names, are whole. If memory "
-        "ran out, use fewer Seeds or lower Memory Limit."
+        f"lma: The run on '{name}' crashed or was killed, and wrote no whole result. A damaged "
+        "file can crash VTK's reader: check that this one, and those that it names, are whole. "
+        "If memory ran out, use fewer --seeds or a lower --memory-limit."
     )
     command = [sys.executable, "-I", "-S", "-c", _WATCHER, message]
     # The watcher gets a session or process group of its own, so that Ctrl-C does not reach it.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import html
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -36,10 +37,7 @@ def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
             yield Path(scratch)
             # Folders first, so that no index file points to data that is not there yet.
             entries = sorted(Path(scratch).iterdir(), key=Path.is_file)
-            for entry in entries:
-                target = (folder / entry.name).resolve()
-                if any(target in (path.resolve(), *path.resolve().parents) for path in inputs):
-                    raise LMAError(f"Writing '{target}' would replace the input. Change -o.")
+            require_apart([folder / entry.name for entry in entries], inputs)
             for entry in entries:
                 if entry.is_dir():
                     shutil.copytree(
@@ -49,6 +47,14 @@ def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
                     entry.replace(folder / entry.name)
     except OSError as error:
         raise LMAError(f"Cannot write to '{folder}': {error.strerror}. Change -o.") from None
+
+
+def require_apart(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """Refuse to write files or folders that are, or hold, any of the `inputs`."""
+    taken = {each for path in map(Path.resolve, inputs) for each in (path, *path.parents)}
+    for target in map(Path.resolve, targets):
+        if target in taken:
+            raise LMAError(f"Writing '{target}' would replace the input. Change -o.")
 
 
 def _move(source: str, target: str) -> None:
@@ -76,7 +82,9 @@ def _escaped(block: Any) -> Any:
     copy.ShallowCopy(block)
     for attributes in (copy.GetPointData(), copy.GetCellData()):
         for name, array in numeric_arrays(attributes).items():
-            if (safe := html.escape(name)) != name and not _writers_escape():
+            # A parser makes a space of a line end or a tab, unless it is written as a reference.
+            safe = re.sub(r"[\t\n\r]", lambda found: f"&#{ord(found[0])};", html.escape(name))
+            if safe != name and not _writers_escape():
                 attributes.RemoveArray(name)
                 attributes.AddArray(as_vtk(as_numpy(array), safe))
     return copy
@@ -90,16 +98,24 @@ def _pruned(data: Any) -> Any:
     return data
 
 
+def _writer(mesh: Any) -> Any:
+    if mesh.IsA("vtkDataSet"):
+        return vtkIOXML.vtkXMLDataObjectWriter.NewWriter(mesh.GetDataObjectType())
+    if mesh.IsA("vtkMultiBlockDataSet"):
+        return vtkIOXML.vtkXMLMultiBlockDataWriter()
+    name = f"vtkXML{mesh.GetClassName()[3:]}Writer"
+    return (getattr(vtkIOParallelXML, name, None) or getattr(vtkIOXML, name))()
+
+
+def files_for(mesh: Any, stem: Path) -> list[Path]:
+    """Return the file that a mesh of this type is written to, and then any folder of its blocks."""
+    path = stem.with_name(f"{stem.name}.{_writer(mesh).GetDefaultFileExtension()}")
+    return [path] if mesh.IsA("vtkDataSet") else [path, stem]
+
+
 def write_mesh(mesh: Any, stem: Path) -> Path:
     """Write a mesh to `stem` plus the ending that its type calls for, and return that path."""
-    if mesh.IsA("vtkDataSet"):
-        writer = vtkIOXML.vtkXMLDataObjectWriter.NewWriter(mesh.GetDataObjectType())
-    elif mesh.IsA("vtkMultiBlockDataSet"):
-        writer = vtkIOXML.vtkXMLMultiBlockDataWriter()
-    else:
-        name = f"vtkXML{mesh.GetClassName()[3:]}Writer"
-        writer = (getattr(vtkIOParallelXML, name, None) or getattr(vtkIOXML, name))()
-    path = stem.with_name(f"{stem.name}.{writer.GetDefaultFileExtension()}")
+    writer, path = _writer(mesh), files_for(mesh, stem)[0]
     stem.parent.mkdir(parents=True, exist_ok=True)
     writer.SetFileName(str(path))
     writer.SetInputDataObject(_pruned(map_blocks(mesh, _escaped)))
@@ -124,12 +140,15 @@ def write_table(table: Any, path: Path) -> None:
         writer.writerows(zip(*columns.values(), strict=True))
 
 
-def write_index(steps: Sequence[tuple[float, Path]], path: Path) -> None:
-    """Write a .pvd file that lists a series, given as (time, file) for each step."""
+def write_index(steps: Sequence[tuple[float, Path]], path: Path, draft: Path | None = None) -> None:
+    """Write a .pvd file that lists a series, given as (time, file) for each step.
+
+    With a `draft`, it is written there, to be moved to its `path` afterwards.
+    """
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for time, file in sorted(steps):
         name = file.relative_to(path.parent).as_posix()
         ElementTree.SubElement(collection, "DataSet", timestep=repr(time), file=name)
     ElementTree.indent(root)
-    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    ElementTree.ElementTree(root).write(draft or path, encoding="utf-8", xml_declaration=True)

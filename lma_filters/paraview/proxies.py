@@ -192,7 +192,7 @@ def _proxy(algorithm: Any) -> Any:
         "__module__": __name__,
         "__doc__": algorithm.__doc__,
     }
-    members |= {"print_note": _show_note, "show_delay": _show_note}
+    members |= {"print_note": _show_note, "show_delay": _show_note, "spelling": None}
     for declared in properties(algorithm).values():
         members.update(_commands(declared))
     bases = (_InParaView, algorithm) if issubclass(algorithm, Filter) else (algorithm,)

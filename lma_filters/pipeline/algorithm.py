@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -16,8 +16,10 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..communicator import SERIAL, Communicator
 from ..errors import Aborted, LMAError, Unreadable, explained, log
 from ..progress import listening
+from ..readers.interrupts import deliver, guarding, shielded
 from ..readers.listening import producers
 from ..reporter import Reporter
+from ..terms import Spelling, keyword, with_terms
 from .exclusive import exclusive
 from .properties import properties
 from .result import Result
@@ -50,6 +52,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
     has_time_steps: ClassVar[bool] = False
     reads_for_its_times: ClassVar[bool] = False  # It may take the whole input to know them.
     without: ClassVar[tuple[str, ...]] = ()  # its base's properties that it does not offer
+    spelling: Spelling | None = staticmethod(keyword)  # of settings in messages; None in the panel
     _told_of_compiling: ClassVar[bool] = False
 
     def __init__(self, **settings: Any) -> None:
@@ -134,14 +137,23 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         log.info(text)
 
     def show_warning(self, text: str) -> None:
-        self._report("Warning", text)
+        self._report("Warning", self.in_users_terms(text))
+
+    def in_users_terms(self, text: str) -> str:
+        """Return a warning or an error, with the keywords or flags of the settings in it."""
+        return with_terms(text, properties(type(self)), self.spelling)
 
     def show_progress(self, share: float, text: str | None) -> None:
         if text is not None and text != self.GetProgressText():
             self.SetProgressText(text)
-        self.UpdateProgress(min(max(share, 0.001), 0.999))
+        self._call_observers(self.UpdateProgress, min(max(share, 0.001), 0.999))
+        deliver()
         if self.GetAbortExecute():
             raise Aborted
+
+    @shielded
+    def _call_observers(self, method: Callable[..., Any], *arguments: Any) -> None:
+        method(*arguments)
 
     def on_poll(self) -> None:
         self.show_progress(self.GetProgress() % 1, None)
@@ -155,7 +167,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
             Algorithm._told_of_compiling = True
             self.show_delay("Compiling kernels for this kind of mesh, once. It takes up to 30 s.")
         self.SetProgressText("Compiling kernels")
-        self.UpdateProgress(min(self.GetProgress() + 0.002, 0.99))
+        self._call_observers(self.UpdateProgress, min(self.GetProgress() + 0.002, 0.99))
 
     def show_delay(self, text: str) -> None:
         log.warning(text)
@@ -165,7 +177,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
             return
         text = f"{self.label}: {message}"
         if self.HasObserver(kind + "Event"):
-            self.InvokeEvent(kind + "Event", text)
+            self._call_observers(self.InvokeEvent, kind + "Event", text)
         elif self.GetGlobalWarningDisplay():
             getattr(vtkOutputWindow.GetInstance(), f"Display{kind}Text")(text + "\n")
 
@@ -217,7 +229,13 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
             if self._pending is not None:
                 raise explained(self._pending)
             # Missing data is NaN, and is meant to flow through.
-            with exclusive(self), np.errstate(all="ignore"), listening(self), self.reporting():
+            with (
+                guarding(),
+                exclusive(self),
+                np.errstate(all="ignore"),
+                listening(self),
+                self.reporting(),
+            ):
                 results = self.execute(time)
             for target, result in zip(targets, results, strict=True):
                 target.ShallowCopy(result)
@@ -226,7 +244,8 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
                 # Otherwise the executive copies the input's time, and takes this for its result.
                 targets[0].GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
         except (Exception, KeyboardInterrupt) as error:
-            self._failure = explained(error)
+            self._failure = failure = explained(error)
+            failure.args = (self.in_users_terms(str(failure)),)
             for target in targets:
                 target.Initialize()
             if not self._raising:
@@ -308,7 +327,8 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         if not finished:
             raise LMAError("The input failed to update. See its own error message for the cause.")
         outputs = [self.GetOutputDataObject(port) for port in range(len(self.ports))]
-        return Result.of(outputs, self.ports, self.reporter.notes, self.reporter.warnings)
+        warnings = [self.in_users_terms(text) for text in self.reporter.warnings]
+        return Result.of(outputs, self.ports, self.reporter.notes, warnings)
 
 
 def set_time_steps(info: Any, times: Any) -> None:

@@ -120,6 +120,8 @@ class Filter(Algorithm[S]):
             assert len(tables) == len(self.ports) - 1, "Each port after the first needs one table."
             if self._kept is not None:  # Some readers count a change of time as a change.
                 self._kept_for = self._fingerprint(s)
+            for message in (message for upstream in upstreams for message in upstream.messages()):
+                self.reporter.keep(message)
             if any(upstream.was_rewritten() for upstream in upstreams):
                 self.reporter.warn(
                     "files",
@@ -189,8 +191,11 @@ class Filter(Algorithm[S]):
             isinstance(source, (list, tuple))
             and all(isinstance(s, (str, os.PathLike)) for s in source)
         ):
-            request = Request(is_private=True) if port else self.request(self.settings())
-            self.connect(port, open_files(source, request))
+            try:
+                request = Request(is_private=True) if port else self.request(self.settings())
+                self.connect(port, open_files(source, request))
+            except LMAError as error:
+                raise LMAError(self.in_users_terms(str(error))) from None
         else:
             raise LMAError(
                 f"{self.input_ports[port]} is a {type(source).__name__}. "

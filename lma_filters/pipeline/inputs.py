@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -19,6 +19,8 @@ from ..series.step import Step
 from ..series.velocity import Velocity, finds_velocity_by_name
 from .pieces import SteadyPieces
 from .seed_grid import SeedGrid
+from .sources import summary
+from .sources.displacements import Unheeded
 from .tracks import SpanningTracks
 from .upstream import Upstream
 
@@ -39,21 +41,29 @@ class Input:
         found = self.comm.gather(array_widths(blocks(data)))
         return {name: width for own in found for name, width in own.items()}
 
+    def description(self, times: Sequence[float], velocity: Velocity | None) -> list[str]:
+        data = self._upstream.any_step()
+        return [summary.of_times(times), *summary.of_mesh(data, velocity, self.comm)]
+
     def field_data(self, name: str) -> list[Any] | None:
         return self.comm.first(field_data(self._upstream.any_step(), name))
 
     def reader(self, wanted: Wanted, on_size: OnSize | None = None) -> InputReader:
         steps = StepReader(wanted, self._warn, self._what, self.comm, on_size)
-        return InputReader(self._upstream, wanted, steps, SteadyPieces(self.comm, self._warn))
+        return InputReader(self._upstream, wanted, steps, self._warn)
 
 
 class InputReader:
     """A `Reader` that also keeps VTK's own mesh of one step, for the results to go on."""
 
     def __init__(
-        self, upstream: Steps, wanted: Wanted, steps: StepReader, pieces: SteadyPieces
+        self, upstream: Steps, wanted: Wanted, steps: StepReader, warn: Callable[[str], None]
     ) -> None:
-        self._upstream, self._wanted, self._pieces = upstream, wanted, pieces
+        self._upstream, self._wanted = upstream, wanted
+        self._pieces, self._displacements = (
+            SteadyPieces(upstream.comm, warn),
+            Unheeded(wanted, warn),
+        )
         self._steps, self.in_space = steps, steps.in_space
         self._reads_all = wanted.arrays is None
         self._keeps = False
@@ -77,6 +87,7 @@ class InputReader:
     def read(self, time: float | None, exact: bool = True) -> Step:
         data = self._pieces.restored(self._with_needed_arrays(time, exact))
         step = self._steps.read(data, time if exact else None)
+        self._displacements.look(data, step.geometry)
         if self._keeps and self._kept_time in (None, time) and not self._has(step.geometry):
             self._kept = skeleton(data, share_cells=True), step.geometry
             self._checksums = _checksums(data)
@@ -94,7 +105,7 @@ class InputReader:
         undecided = self._wanted.needs_velocity and self.velocity is None
         names = self.widths or named_in(self._wanted)
         zones = (name for rotor in self._wanted.rotors for name in rotor.zone)
-        selection = only((*names, *zones), any_velocity=undecided)
+        selection = self._displacements.added_to(only((*names, *zones), any_velocity=undecided))
         data = self._fetch(time, exact, selection)
         if not self._upstream.left_out:
             return data

@@ -19,8 +19,9 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..adapter.blocks import blocks
 from ..communicator import SERIAL, Communicator
 from ..errors import Aborted, InputChanged, LMAError, Unreadable, explained
-from ..readers.foam_rotors import FoamCase
 from ..readers.listening import collecting_errors, producers, watching
+from ..readers.solvers.foam_rotors import FoamCase
+from ..reporter import Message
 from ..series.selection import Selection, every_array, no_array
 from .algorithm import Algorithm
 from .exact_times import mend_round_off
@@ -82,6 +83,11 @@ class Upstream:
             "Transform" in f.GetClassName() or "Reflect" in f.GetClassName() for f in feeders
         )
         return FoamCase(paths.pop(), is_moved) if len(paths) == 1 and not is_result else None
+
+    def messages(self) -> list[Message]:
+        """Return what our own sources have said of the input."""
+        sources = (each for each in self._feeders.values() if isinstance(each, SeriesSource))
+        return [message for source in sources for message in source.reporter.messages]
 
     def was_rewritten(self) -> bool:
         """Say whether a file that one of our own sources has read for the input has changed."""

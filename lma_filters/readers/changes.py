@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from .formats import PLOT3D
 from .names import FOAM_TIME
 
 _INDEXES = (".vtm", ".vtpd", ".vtpc", ".pvti", ".pvtr", ".pvts", ".pvtu", ".pvtp")
@@ -39,6 +40,11 @@ class FileStates:
             for other in _named_in(path):
                 self.add(other)
 
+    @property
+    def paths(self) -> list[Path]:
+        """All the files and folders that it has noted."""
+        return [path for path, state in self._states.items() if state is not None]
+
     def rewritten(self) -> bool:
         """Say whether any of the files has been changed or removed."""
         return any(_state(path) != state for path, state in self._states.items())
@@ -64,8 +70,8 @@ def _foam_folders(case: Path) -> list[Path]:
 def _named_in(path: Path) -> Iterator[Path]:
     """Yield the files that hold the data of a file which is only their index."""
     suffix, names = path.suffix.lower(), list[str]()
-    if suffix in (".xyz", ".x"):
-        names = [path.with_suffix(".q").name]
+    if suffix in PLOT3D:
+        names = [path.with_suffix(ending).name for ending in PLOT3D]
     elif suffix in _INDEXES:
         names = re.findall(r'\b(?:file|Source)="([^"]*)"', path.read_text("utf-8", "replace"))
     elif suffix in (".xdmf", ".xmf"):

@@ -10,6 +10,10 @@ from typing import Any, NamedTuple
 from ..errors import log
 from ..series.selection import Selection, every_array
 
+UNITS = "LMA_Units"  # A reader's field data of this name says in words what units its step is in.
+
+_BYTES_PER_POINT = 24  # One vector takes so many, so no run could do with fewer.
+
 # This reads a step, with at least the arrays that are selected.
 ReadStep = Callable[[Selection], Any]
 
@@ -36,6 +40,14 @@ class Request:
     selection: Selection = every_array
     follows_changes: bool = True  # The files are opened anew once they have changed.
     on_read: Callable[[Path], None] = lambda path: None  # It hears of a listed file's reading.
+
+
+def require_room(points: float, what: str = "Its mesh") -> None:
+    """Refuse a size that a file declares, before anything of that size is read."""
+    from ..memory import free_memory, require
+
+    cure = "Take a part of it first, or use a machine with more memory."
+    require(_BYTES_PER_POINT * points, free_memory(), f"{what} of {points:,.0f} points", cure)
 
 
 def text_of(path: Path) -> str:

@@ -14,6 +14,8 @@ from typing import Any
 
 from vtkmodules.vtkCommonCore import VTK_STRING, vtkOutputWindow
 
+from .interrupts import deliver, guarding, shielded
+
 # MSVC prints an address without its 0x.
 _ORIGIN = r"(?s)^(?:.*?\((?:(?:0x)?[0-9a-fA-F]{6,}|nullptr)\):|[^\n]*, line \d+)\s*"
 
@@ -34,6 +36,7 @@ class _Ears(threading.local):
 _ears = _Ears()
 
 
+@shielded
 def _hear(caller: Any, event: str, message: Any) -> None:
     """Keep an error without its source location and object address."""
     reason = re.sub(_ORIGIN, "", str(message), count=1)
@@ -43,12 +46,14 @@ def _hear(caller: Any, event: str, message: Any) -> None:
         errors.append(heard)
 
 
+@shielded
 def _hear_warning(caller: Any, event: str, message: Any) -> None:
     """The legacy readers only warn of a file that is cut short, and leave the rest unset."""
     if re.search(r"Error reading (ascii|binary) data", str(message)):
         _hear(caller, event, message)
 
 
+@shielded
 def _follow(algorithm: Any, event: str) -> None:
     if event == "EndEvent":
         del _ears.running[-1:]
@@ -75,7 +80,7 @@ def watching(producer: Any) -> Iterator[None]:
         yield  # All that feed it are watched too.
         return
     sources = [s for a in producers(producer) for s in (a, a.GetExecutive())]
-    with ExitStack() as stack:
+    with guarding(), ExitStack() as stack:
         for source in (*sources, vtkOutputWindow.GetInstance()):
             if (address := source.GetAddressAsString("")) not in _ears.watched:
                 stack.callback(source.RemoveObserver, source.AddObserver("ErrorEvent", _hear))
@@ -98,3 +103,4 @@ def collecting_errors(producer: Any) -> Iterator[list[str]]:
             yield _ears.collections[-1]
         finally:
             _ears.collections.pop()
+    deliver()

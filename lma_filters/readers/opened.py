@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from ..errors import LMAError
 from ..series.selection import DISPLACED, Selection
-from . import foam_patches, vtk_files
+from . import vtk_files
 from .listening import collecting_errors
+from .solvers import cgns, foam_patches, plot3d
 
 # These are the words in the names of the readers' methods, as in `SetPointArrayStatus`.
 _KINDS_OF_ARRAY = ("Point", "Cell", "PointResult", "ElementResult")
@@ -48,12 +50,27 @@ def _switches(reader: Any, kind: str) -> Iterator[Switch]:
 class OpenedFile:
     """It keeps what its reader was set to, and narrows that for each step to what is selected."""
 
-    def __init__(self, path: Path) -> None:
-        self.reader = vtk_files.open_reader(path)
+    def __init__(self, path: Path, files: plot3d.Files | None = None) -> None:
+        """`files` are all those of its step, if it is one of PLOT3D's."""
+        self.reader = vtk_files.open_reader(path, files or self._mended(path))
+        self._zones = cgns.zone_pointers(path) if self.reader.IsA("vtkCGNSReader") else None
         self._is_foam = self.reader.IsA("vtkOpenFOAMReader")
         self._patch_types = foam_patches.patch_types(path.parent) if self._is_foam else {}
         self._set_to: dict[tuple[str, str], bool] = {}  # how each switch was at first
         self._times: list[float] | None = None
+
+    def _mended(self, path: Path) -> Path | None:
+        """Return a copy of a file that the reader needs changed, which lasts as long as this."""
+        if (text := vtk_files.mended(path)) is None:
+            return None
+        self._scratch = TemporaryDirectory(prefix="lma-")
+        copy = Path(self._scratch.name, path.name)
+        copy.write_bytes(text)
+        if b"<Xdmf" not in text:  # EnSight's files are looked for beside their case.
+            for other in path.resolve().parent.iterdir():
+                if other.name != path.name:
+                    copy.with_name(other.name).symlink_to(other)
+        return copy
 
     def information(self) -> Any:
         """Return the information of the reader's output, as it is now set."""
@@ -107,6 +124,8 @@ class OpenedFile:
         except LMAError:
             self.reader.Modified()  # A reader that is up to date would not complain again.
             raise
+        if self._zones is not None:
+            return cgns.at_time(data, self._zones, self.nearest(time))
         return foam_patches.marked(data, added) if added else data
 
     def handed_over(self) -> Any:

@@ -6,66 +6,70 @@ import re
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..adapter.blocks import as_numpy, blocks
 from ..errors import LMAError
 from .entries import text_of
+from .formats import EXODUS, FOAM, PLOT3D, XDMF, XML, format_of
 from .listening import collecting_errors
 from .names import FOAM_TIME
 from .netcdf.datasets import variables_of
+from .solvers import headers, plot3d, xdmf
 
 _ANY_XML = "IOXML.vtkXMLGenericDataObjectReader"
 _READERS = {
-    _ANY_XML: ".vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
+    _ANY_XML: " ".join(XML),
     "IOXML.vtkXMLMultiBlockDataReader": ".vtm",
     "IOXML.vtkXMLPartitionedDataSetReader": ".vtpd",
     "IOXML.vtkXMLPartitionedDataSetCollectionReader": ".vtpc",
     "IOLegacy.vtkDataSetReader": ".vtk",
     "IOHDF.vtkHDFReader": ".vtkhdf .hdf",
-    "IOGeometry.vtkOpenFOAMReader": ".foam .openfoam",
+    "IOGeometry.vtkOpenFOAMReader": " ".join(FOAM),
     "IOEnSight.vtkGenericEnSightReader": ".case .encas",
-    "IOExodus.vtkExodusIIReader": ".e .ex2 .exo .exii",
+    "IOExodus.vtkExodusIIReader": " ".join(EXODUS),
     "IOCGNSReader.vtkCGNSReader": ".cgns",
-    "IOXdmf2.vtkXdmfReader": ".xdmf .xmf",
-    "IOGeometry.vtkTecplotReader": ".tec .dat .tp",  # only for zones of polyhedra
+    "IOXdmf2.vtkXdmfReader": " ".join(XDMF),
+    "IOGeometry.vtkTecplotReader": ".tec .dat .tp .plt",  # only for zones of polyhedra
     "IOGeometry.vtkAVSucdReader": ".inp",
     "IOGeometry.vtkFLUENTReader": ".cas",
-    "IOParallel.vtkMultiBlockPLOT3DReader": ".xyz .x",
+    "IOFLUENTCFF.vtkFLUENTCFFReader": ".cas.h5",
+    "IOParallel.vtkMultiBlockPLOT3DReader": " ".join(PLOT3D),
 }
 BY_SUFFIX = {suffix: name for name, suffixes in _READERS.items() for suffix in suffixes.split()}
-
-_XML_TYPE = (
-    rb'<VTKFile[^>]*\stype="(P?(?:ImageData|PolyData|(?:Rectilinear|Structured|Unstructured)Grid))"'
-)
 
 # These calls switch all arrays on, for whichever reader has them.
 _SWITCHES = (
     *(f"ReadAll{kind}On" for kind in ("Scalars", "Vectors", "Tensors", "Fields")),
     *(f"EnableAll{kind}Arrays" for kind in ("Point", "Cell")),
+    "EnableAllBases",
 )
 
 
-def open_reader(path: Path) -> Any:
-    """Return the reader for a file, with all arrays switched on."""
-    kind = BY_SUFFIX[path.suffix.lower()]
-    module, name = (_xml_reader(path) if kind == _ANY_XML else kind).split(".")
-    reader = getattr(import_module("vtkmodules.vtk" + module), name)()
-    (reader.SetCaseFileName if "EnSight" in name else reader.SetFileName)(str(path))
-    if "PLOT3D" in name:
-        reader.AutoDetectFormatOn()
-        reader.SetQFileName(str(path.with_suffix(".q")))
-    elif "OpenFOAM" in name:
+def open_reader(path: Path, source: Path | plot3d.Files | None = None) -> Any:
+    """Return the reader for a file, with all arrays switched on.
+
+    It reads the `source` in its place: a mended copy, or all the files of a PLOT3D step.
+    """
+    reader = _new_reader(path)
+    name = reader.GetClassName()
+    if "MultiBlockPLOT3D" in name:
+        plot3d.set_up(reader, source if isinstance(source, tuple) else plot3d.steps_of([path])[0])
+    else:
+        (reader.SetCaseFileName if "EnSight" in name else reader.SetFileName)(str(source or path))
+    if "OpenFOAM" in name:
         reader = _foam_reader(reader, path)
     elif "AVS" in name:
         _check_avs(path)
-    elif "Legacy" in module:
-        _check_legacy(path)
     elif "Exodus" in name:
         variables_of(path)
+    elif "CGNS" in name:
+        reader.LoadBndPatchOn()
+    elif name == "vtkDataSetReader":
+        headers.check_size(path)
+        _check_legacy(path)
+    elif format_of(path) in XML:
+        headers.check_size(path)
     with collecting_errors(reader) as errors:
         reader.UpdateInformation()
     if errors:
@@ -75,17 +79,45 @@ def open_reader(path: Path) -> Any:
     if "Exodus" in name:
         for kind in (reader.NODAL, reader.ELEM_BLOCK):
             reader.SetAllArrayStatus(kind, 1)
+    if format_of(path) in XML and format_of(path).startswith(".p"):
+        _leave_out_absent_arrays(reader, path)
     return reader
 
 
-def _xml_reader(path: Path) -> str:
-    """Name the reader for the type that an XML file states. The generic one reads every array."""
+def _new_reader(path: Path) -> Any:
+    kind = BY_SUFFIX[format_of(path)]
+    if kind == _ANY_XML and (stated := headers.xml_type(path)):
+        kind = f"IOXML.vtkXML{stated}Reader"  # The generic one reads every array.
+    elif "PLOT3D" in kind and plot3d.is_meta_file(path):
+        kind = "IOParallel.vtkPlot3DMetaReader"
+    module, name = kind.split(".")
     try:
-        with path.open("rb") as file:
-            stated = re.search(_XML_TYPE, file.read(1024))
-    except OSError:  # The reader reports it.
-        stated = None
-    return f"IOXML.vtkXML{stated[1].decode()}Reader" if stated else _ANY_XML
+        return getattr(import_module("vtkmodules.vtk" + module), name)()
+    except (ImportError, AttributeError):
+        raise LMAError(f"This VTK has no {name} for '{path}'. Update the package vtk.") from None
+
+
+def _leave_out_absent_arrays(reader: Any, path: Path) -> None:
+    """Switch off the arrays that a parallel file lists and its pieces lack, as FEniCS's does."""
+    pieces = headers.pieces_of(path)
+    for getter in ("GetPointDataArraySelection", "GetCellDataArraySelection"):
+        listed = getattr(reader, getter)()
+        absent = {listed.GetArrayName(index) for index in range(listed.GetNumberOfArrays())}
+        for piece in pieces:
+            if absent:
+                own = getattr(open_reader(piece), getter)()
+                absent = {name for name in absent if not own.ArrayExists(name)}
+        for name in absent if pieces else ():
+            listed.DisableArray(name)
+
+
+def mended(path: Path) -> bytes | None:
+    """Return a file's text as VTK's reader needs it, or None if it needs no change."""
+    if format_of(path) in XDMF:
+        return xdmf.mended(path)
+    if format_of(path) in (".case", ".encas") and "change_coords_only" in (text := text_of(path)):
+        return re.sub(r"[ \t]+change_coords_only.*", "", text).encode()
+    return None
 
 
 def times_of(reader: Any) -> list[float]:
@@ -166,7 +198,8 @@ def _check_legacy(path: Path) -> None:
     with path.open("rb") as file:
         if [file.readline(300) for _ in range(3)][2].strip().upper() != b"ASCII":
             return
-        text = b"\n" + file.read().upper()
+        # What follows an array as its metadata holds none of its values.
+        text = re.sub(rb"(?s)\nMETADATA.*?(?:\n\s*\n|$)", b"\n", b"\n" + file.read().upper())
     start = max(text.rfind(b"\nPOINT_DATA"), text.rfind(b"\nCELL_DATA"))
     headers = list(re.finditer(rb"\n(?!NAN|INF)[A-Z_].*", text[max(start, 0) :]))
     lines = [header[0].split() for header in headers if b"\nLOOKUP_TABLE" not in header[0]]
@@ -183,45 +216,3 @@ def _check_legacy(path: Path) -> None:
         raise LMAError(
             f"'{path}' cannot be read: its last array is cut short. Check that it is whole."
         )
-
-
-def _xdmf_grids(path: Path) -> list[Any]:
-    try:
-        return ElementTree.parse(path).getroot().findall("Domain/Grid")
-    except ElementTree.ParseError:
-        return []
-
-
-def repeats_its_mesh(path: Path) -> bool:
-    """Say whether an XDMF file has other grids beside a series, as dolfinx and meshio write."""
-    grids = _xdmf_grids(path)
-    return len(grids) > 1 and any(g.get("CollectionType", "").lower() == "temporal" for g in grids)
-
-
-def merged(data: Any, path: Path) -> Any:
-    """Merge an XDMF file's blocks that have the same points and cells, with the arrays of all."""
-    # The reader gives the other grids the first one's arrays too, as they are at its first step.
-    declared = [{a.get("Name") for a in grid.iter("Attribute")} for grid in _xdmf_grids(path)]
-    parts = [(data, set().union(*declared))]
-    if data.IsA("vtkMultiBlockDataSet") and data.GetNumberOfBlocks() == len(declared):
-        parts = [(data.GetBlock(index), names) for index, names in enumerate(declared) if names]
-    found: dict[Any, Any] = {}
-    for block, names in ((block, names) for part, names in parts for block in blocks(part)):
-        points = (
-            as_numpy(block.GetPoints().GetData()).tobytes() if block.IsA("vtkPointSet") else b""
-        )
-        key = points, block.GetBounds(), block.GetNumberOfCells()
-        if key not in found:
-            found[key] = block.NewInstance()
-            found[key].CopyStructure(block)
-        for own, other in (
-            (found[key].GetPointData(), block.GetPointData()),
-            (found[key].GetCellData(), block.GetCellData()),
-        ):
-            for index in range(other.GetNumberOfArrays()):
-                if other.GetArrayName(index) in names or None in names:
-                    own.AddArray(other.GetAbstractArray(index))
-    result = vtkMultiBlockDataSet()
-    for index, block in enumerate(found.values()):
-        result.SetBlock(index, block)
-    return result

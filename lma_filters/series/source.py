@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -149,6 +149,9 @@ class Source(Protocol):
 
     def case(self) -> Case | None:
         """Return the OpenFOAM case that it comes from, if any."""
+
+    def description(self, times: Sequence[float], velocity: Velocity | None) -> list[str]:
+        """Return sentences on its times, on the mesh of the step at hand, and on all else."""
 
     def array_widths(self, time: float | None = None) -> dict[str, int]:
         """Return the number of components of each array, at a time or else in any step."""

@@ -15,8 +15,10 @@ _NOT_VELOCITY = (
     r"normal|vortic|curl|displ|grad|coord|force|stress|shear|momentum|rho|direction|tangent|accel"
     r"|colou?r|rgb|centre|center|position|texture|mesh|grid|motion"
 )
-_UNITS = r"\s*[\[(][^\])]*[a-z/][^\])]*[\])]$|[ _][cmk]?m[_/]s$|[ _](?:px|pixels?)(?:/\w+)?$"
+_UNITS = r"(?:\s*[\[(][^\])]*[a-z/][^\])]*[\])])+$|[ _][cmk]?m[_/]s$|[ _](?:px|pixels?)(?:/\w+)?$"
 _AXIS = {"u": 0, "v": 1, "w": 2, "x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2, "3": 3}
+_AXIS |= {"east": 0, "north": 1, "up": 2}
+_NUMBERED = r"[uv][4-9]"  # With this, arrays such as V1 and V2 are just counted, and no components.
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ def _component(name: str) -> tuple[str, int] | None:
         r"(?P<stem>vel|velocity)(?P<axis>[uvw])(?P<tail>)",
         r"(?P<stem>)(?P<axis>[uvw])(?P<tail>component)",
         rf"(?P<tail>)(?P<axis>[xyz])(?P<stem>{stems})",
+        r"(?P<tail>)(?P<axis>east|north|up)ward(?P<stem>(?!.*(?:stress|flux|transport|accel)).+)",
     )
     for pattern in patterns:
         if match := re.fullmatch(pattern, plain_name(name)):
@@ -66,6 +69,9 @@ def _scalar_groups(widths: dict[str, int]) -> dict[str, Velocity]:
     for name, width in widths.items():
         if width == 1 and (found := _component(name)):
             groups[found[0]].setdefault(found[1], name)
+    for name in (plain for plain in map(plain_name, widths) if re.fullmatch(_NUMBERED, plain)):
+        own = groups[name[0]]
+        groups[name[0]] = {k: n for k, n in own.items() if not plain_name(n)[-1].isdigit()}
     velocities = {}
     for stem, names in groups.items():
         if 2 <= len(names) <= 3:
@@ -94,7 +100,7 @@ def velocity_names(choice: str | tuple[str, ...] | None) -> tuple[str, ...]:
 
 def may_be_velocity(name: str) -> bool:
     """Say whether an array is named like a velocity, a momentum, a part of those, or a density."""
-    whole = f"{_VELOCITY}|{_MOMENTUM}|{_DENSITY}"
+    whole = f"{_VELOCITY}|{_MOMENTUM}|{_DENSITY}|{_NUMBERED}"
     return bool(re.fullmatch(whole, plain_name(name)) or _component(name))
 
 

@@ -23,6 +23,8 @@ from ..series.step import Step, array_of
 from ..series.timeline import Timeline
 from .stages import Read
 
+_ABSURD = 1e18  # This is the speed of light in nanometres a second, three times over.
+
 if TYPE_CHECKING:
     from ..mesh.connectivity.edges import Graph
 
@@ -233,7 +235,22 @@ def _in_own_axes(offsets: Array, weights: Array, geometry: Geometry) -> Array:
 
 
 def warn_of_fill_value(velocity: Array, reporter: Reporter) -> None:
-    """Warn of a value that two components repeat together, and that lies far beyond all others."""
+    """Warn of a value that two components repeat together, and that lies far beyond all others.
+
+    Raise an LMAError if there are many different values that no flow can have.
+    """
+    if (
+        len(
+            huge := np.unique(
+                np.abs(velocity[np.isfinite(velocity) & (np.abs(velocity) > _ABSURD)])
+            )
+        )
+        > 3
+    ):
+        raise LMAError(
+            f"The velocity reaches {huge[-1]:.3g}, which no flow has. The solver has diverged, or "
+            "the file is damaged or of another precision. Choose another Velocity, or Start Time."
+        )
     u, v = velocity[:, 0], velocity[:, 1]
     alike = u[(u == v) & (u != 0)]
     if len(alike) < 2:

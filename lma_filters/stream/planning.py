@@ -75,8 +75,7 @@ def planned(
 
     if first.velocity is not None:
         warn_of_fill_value(first.velocity, reporter)
-    if velocity and (s.velocity is None or velocity.density):
-        reporter.note("velocity", f"The velocity is {velocity}.")
+    reporter.note("input", _description(flow, s, timeline, window, supply, first))
     tell_of_rotors(rotors, velocity, s, reporter)
     if frame.traces and first.geometry.topology.dimension < 2:
         require_cells(first.geometry)
@@ -117,6 +116,20 @@ def planned(
         plan = replace(plan, passing=blade_passing(plan, supply, reporter))
         check_period(plan, supply, Timeline.own_times(flow, s), reporter)
     return kind(Stream(plan, supply, reporter, Monitors(plan, supply.footprint)))
+
+
+def _description(
+    flow: Source, s: FlowSettings, timeline: Timeline, window: Window, supply: Supply, first: Step
+) -> str:
+    """Say what the input was understood to hold. The second step shows whether its mesh moves."""
+    velocity = supply.reader.velocity
+    times, mesh, *rest = flow.description(Timeline.own_times(flow, s), velocity)
+    if (index := window.nearest(0.0) + 1) < len(window.steps):
+        time = float(window.steps[index])
+        before, after = first.geometry, supply.preview(timeline.repeats.get(time, time)).geometry
+        does = "moves" if before.topology.family is after.topology.family else "changes its cells"
+        mesh += f" In the first step it {'is at rest' if before is after else does}."
+    return " ".join([times, mesh, *[f"The velocity is {velocity}."] * bool(velocity), *rest])
 
 
 def _supply(

@@ -7,7 +7,7 @@ from flows import exact_map, rotation, series, snapshot, vortex
 from wheels import BLADES, bent, from_polar, polar, ring, spin, swirl, turned
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, ModalProjection
-from lma_filters.readers.foam_rotors import FoamCase
+from lma_filters.readers.solvers.foam_rotors import FoamCase
 
 RATE = 1.7
 RING = ring(np.linspace(1, 2, 21), 96)

@@ -57,11 +57,13 @@ def _join(source: Lists, parts: Array, last: Array, is_centre: Array) -> Decompo
     if not len(centres):
         each = np.arange(len(source.sizes))
         return Decomposed(source, each, each, centres)
-    keys = count + np.arange(len(source.sizes))
+    keys = count + np.arange(len(source.sizes), dtype=np.int64)
     keys[parts[is_centre[last]]] = last[is_centre[last]]
     _, part_of, whole_of = np.unique(keys, return_index=True, return_inverse=True)
     pairs = np.unique(
-        (np.repeat(whole_of, source.sizes) * count + source.ids)[~is_centre[source.ids]]
+        (np.repeat(whole_of.astype(np.int64), source.sizes) * count + source.ids)[
+            ~is_centre[source.ids]
+        ]
     )
-    offsets = np.searchsorted(pairs, count * np.arange(len(part_of) + 1))
+    offsets = np.searchsorted(pairs, count * np.arange(len(part_of) + 1, dtype=np.int64))
     return Decomposed(Lists(offsets, (pairs % count).astype(np.int32)), whole_of, part_of, centres)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,12 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ...errors import LMAError
 from ...readers.changes import FileStates
 from ...readers.entries import Request
+from ...readers.formats import meant
 from ...readers.names import matching
 from ...series.selection import Selection
+from ...terms import keyword, with_terms
 from .series_source import SeriesSource
-from .time_series import TimeSeries, checked_request
+from .time_series import TimeSeries, checked_request, heard_by
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -37,7 +38,10 @@ def open_series(
     takes a projected grid's own x and y, and `arrays` says which variables decide the grid, where
     they differ.
     """
-    return open_files(paths, checked_request(time_step, level, coordinates, arrays))
+    try:
+        return open_files(paths, checked_request(time_step, level, coordinates, arrays))
+    except LMAError as error:
+        raise LMAError(with_terms(str(error), (), keyword)) from None
 
 
 def open_files(paths: Paths, request: Request) -> SeriesSource[Any]:
@@ -48,7 +52,7 @@ def open_files(paths: Paths, request: Request) -> SeriesSource[Any]:
     found = _found(names)
     if len(found) == 1 and request.level is None and files.is_for_vtk(found[0]):
         if request.time_step:
-            raise LMAError("--time-step is for a list of files, and there is one file. Omit it.")
+            raise LMAError("One file has its own times, and Time Step is for a list. Empty it.")
         return ReaderSeries(found[0], request)
     return FileSeries(names, request)
 
@@ -58,15 +62,9 @@ def _names(paths: Paths) -> list[str]:
 
 
 def _found(names: Sequence[str]) -> list[Path]:
-    if not (found := matching(names)):
+    if not (found := meant(matching(names))):
         raise LMAError("No file was given. Check the paths.")
     return found
-
-
-def _once(tell: Callable[[str], None], told: set[str], message: str) -> None:
-    if message not in told:
-        told.add(message)
-        tell(message)
 
 
 class _Files(SeriesSource[object]):
@@ -76,7 +74,7 @@ class _Files(SeriesSource[object]):
 
     def __init__(self, request: Request) -> None:
         SeriesSource.__init__(self)
-        self._request, self._damage = request, ""
+        self._request, self._damage = heard_by(self.reporter, request), ""
         self.selection, self.is_private = request.selection, request.is_private
         self._open()
 
@@ -109,21 +107,21 @@ class FileSeries(_Files, TimeSeries):
     """Files that each hold one step or several. `files` lists those that it is known to read."""
 
     def __init__(self, paths: Paths, request: Request) -> None:
-        told: set[str] = set()
-        warn, note = (partial(_once, tell, told) for tell in (request.warn, request.note))
         self._names = _names(paths)
-        super().__init__(replace(request, warn=warn, note=note))
+        super().__init__(request)
 
     def _open(self) -> None:
         from ...readers.files import file_steps
+        from ...readers.joining import Renaming
 
         self._found = _found(self._names)
         self._states = states = FileStates(self._found)
         steps, self.files = file_steps(self._found, replace(self._request, on_read=states.add))
-        self._play(steps, lambda time, selection: steps[time](selection))
+        renaming = Renaming(self._request.note)
+        self._play(steps, lambda time, selection: renaming(steps[time], selection))
 
     def _changed(self) -> bool:
-        return super()._changed() or matching(self._names) != self._found
+        return super()._changed() or meant(matching(self._names)) != self._found
 
 
 class ReaderSeries(_Files):
@@ -137,17 +135,17 @@ class ReaderSeries(_Files):
     may_overwrite = True
 
     def __init__(self, path: Path, request: Request) -> None:
-        self._path, self._is_set_by_user = path, False
+        self.path, self._is_set_by_user = path, False
         super().__init__(request)
 
     def _open(self) -> None:
         from ...readers.opened import OpenedFile
 
-        self._states = FileStates([self._path])
+        self._states = FileStates([self.path])
         if self._is_set_by_user:  # A new reader would lose those settings.
             self._kept.look_again()
         else:
-            self._kept = OpenedFile(self._path)
+            self._kept = OpenedFile(self.path)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(self._kept.reader, name):
@@ -176,7 +174,7 @@ class ReaderSeries(_Files):
         return self._kept.walls
 
     def foam_file(self) -> Path | None:
-        return self._path if self._kept.reader.IsA("vtkOpenFOAMReader") else None
+        return self.path if self._kept.reader.IsA("vtkOpenFOAMReader") else None
 
     def nearest(self, time: float | None) -> float | None:
         """A user may have set the reader's own time, which then is the default."""
@@ -197,5 +195,7 @@ class ReaderSeries(_Files):
 
 
 def files_of(source: Any) -> list[Path]:
-    """Return the files that a series reads, as far as they are known."""
-    return source.files if isinstance(source, FileSeries) else []
+    """Return the files that a series reads, with the pieces and heavy data that those name."""
+    if isinstance(source, ReaderSeries):
+        return FileStates([source.path]).paths
+    return FileStates(source.files).paths if isinstance(source, FileSeries) else []

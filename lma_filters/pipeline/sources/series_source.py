@@ -11,10 +11,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ...adapter.blocks import without_patches
-from ...series.selection import Selection, every_array
+from ...adapter.blocks import array_widths, blocks, without_patches
+from ...errors import LMAError
+from ...series.selection import Selection, every_array, no_array
+from ...series.velocity import Velocity, choose_velocity
+from ...terms import with_terms
 from ..algorithm import Algorithm, S
+from . import summary
 
 
 class _Read(NamedTuple):
@@ -104,6 +109,38 @@ class SeriesSource(Algorithm[S]):
             own.DeepCopy(output)
             output.ShallowCopy(own)
         self._output_is_shared = False
+
+    def summary(self) -> str:
+        """Return lines that say what was understood. It reads the first step, and some others."""
+        self.UpdateInformation()
+        times = list(self.GetOutputInformation(0).Get(Pipeline.TIME_STEPS()) or ())
+        data = self.step(times[0] if times else None, every_array)[0]
+        widths, first = array_widths(blocks(data)), summary.fingerprint(data)
+        velocity: Velocity | None = None
+        try:
+            said = f"The velocity is {(velocity := choose_velocity(None, widths))}."
+        except LMAError as error:
+            said = self.in_users_terms(str(error))
+        mesh, *rest = summary.of_mesh(data, velocity)
+        arrays = ", ".join(f"'{n}'" + f" ({w})" * (w > 1) for n, w in widths.items()) or "none"
+        # A mesh that moves in a cycle may be back at the end, so earlier steps are looked at too.
+        some = {times[index] for index in (1, len(times) // 2, -1)} if len(times) > 1 else set()
+        later = [summary.fingerprint(self.step(time, no_array)[0]) for time in sorted(some)]
+        changes = [any(own[k] != first[k] for own in later) for k in (0, 1)]
+        does = "changes its cells" if changes[0] else "moves" if changes[1] else "is at rest"
+        mesh += f" It {does}." * bool(later)
+        warnings = [f"Warning: {self.in_users_terms(text)}" for text in self.reporter.warnings]
+        lines = summary.of_times(times), mesh, f"The arrays are {arrays}.", said, *rest
+        return "\n".join([*lines, *self.reporter.notes, *warnings])
+
+    def in_users_terms(self, text: str) -> str:
+        return with_terms(text, ("velocity",), self.spelling)
+
+    def __repr__(self) -> str:
+        try:
+            return self.summary()
+        except LMAError as error:
+            return f"The input cannot be read: {error}"
 
     def execute(self, time: float | None) -> Sequence[Any]:
         self._output_is_shared = False  # It is about to be replaced.

@@ -6,6 +6,7 @@ import math
 import zlib
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from ...adapter.blocks import blocks
 from ...arrays import Array
 from ...errors import LMAError
 from ...readers import grids
-from ...readers.entries import Request
+from ...readers.entries import ReadStep, Request
+from ...reporter import Message, Reporter
 from ...series.selection import Selection
 from ..algorithm import set_time_steps
 from ..result import Result
@@ -140,11 +142,12 @@ class TimeSeries(SeriesSource[object]):
         """Make a series of an xarray Dataset, which is read as `open_series` reads NetCDF."""
         from ...readers.netcdf.datasets import xarray_entries
 
-        entries = xarray_entries(dataset, checked_request(None, level, coordinates, arrays))
+        reporter = Reporter()
+        request = heard_by(reporter, checked_request(None, level, coordinates, arrays))
+        entries = xarray_entries(dataset, request)
         if entries[0].time is None and len(entries) > 1:
             raise LMAError("The dataset's time has no coordinate. Give it one with assign_coords.")
-        steps = {entry.time or 0.0: entry.read for entry in entries}
-        return cls._of(steps, lambda time, selection: steps[time](selection))
+        return cls._read_by({entry.time or 0.0: entry.read for entry in entries}, reporter)
 
     @classmethod
     def from_tracks(
@@ -155,8 +158,8 @@ class TimeSeries(SeriesSource[object]):
         The positions are x, y and any z, or one array [row, 2 or 3]. A table alone serves too, such
         as a dictionary or a pandas DataFrame, whose columns are named as in a file.
         """
-        from ...readers.track_tables import tracks_in
-        from ...readers.tracks import track_steps
+        from ...readers.text.track_tables import tracks_in
+        from ...readers.text.tracks import track_steps
 
         table = dict(ids) if hasattr(ids, "keys") else {} if ids is None else {"TrackID": ids}
         table |= {} if times is None else {"time": times}
@@ -167,8 +170,14 @@ class TimeSeries(SeriesSource[object]):
         if positions and len(positions) not in (2, 3):
             raise LMAError("The positions need two or three coordinates, as [row, 2 or 3].")
         table |= dict(zip("xyz", positions, strict=False)) | arrays
-        steps = track_steps(tracks_in(table, request := Request()), request.note)
-        return cls._of(steps, lambda time, selection: steps[time](selection))
+        request = heard_by(reporter := Reporter(), Request())
+        return cls._read_by(track_steps(tracks_in(table, request), request.note), reporter)
+
+    @classmethod
+    def _read_by(cls, steps: dict[float, ReadStep], reporter: Reporter) -> TimeSeries:
+        series = cls._of(steps, lambda time, selection: steps[time](selection))
+        series.reporter = reporter
+        return series
 
     def refresh(self, again: bool) -> None:
         """What is in memory can change unseen, so a run that is asked for `again` reads it anew."""
@@ -243,6 +252,17 @@ def _filled(values: Any) -> Array:
     if values.dtype.kind not in "fiub":
         raise LMAError(f"An array holds {values.dtype}. Give real numbers.")
     return grids.floats(values)
+
+
+def heard_by(reporter: Reporter, request: Request) -> Request:
+    """Return a request whose messages are given once, and kept by a reporter too."""
+
+    def tell(is_warning: bool, text: str) -> None:
+        if (message := Message("files", text, is_warning)) not in reporter.messages:
+            reporter.keep(message)
+            (request.warn if is_warning else request.note)(text)
+
+    return replace(request, warn=partial(tell, True), note=partial(tell, False))
 
 
 def checked_request(

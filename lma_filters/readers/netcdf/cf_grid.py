@@ -62,11 +62,30 @@ class Variable:
         return "Z" if "positive" in self.attributes else None
 
     @property
+    def standard_name(self) -> str:
+        """Converters from GRIB write `unknown` where they have none."""
+        return self.says("standard_name").replace("unknown", "")
+
+    @property
+    def is_reference_time(self) -> bool:
+        """Whether it is when a forecast began, and not when its values hold."""
+        return self.standard_name == "forecast_reference_time"
+
+    @property
     def is_in_degrees(self) -> bool:
         """Whether it is a true longitude or latitude."""
         if self.says("standard_name") in ("longitude", "latitude"):
             return "radian" not in self.says("units")
+        if re.fullmatch("degrees?", self.says("units"), re.I) and not self.standard_name:
+            return bool(re.fullmatch("lon(gitude)?|lat(itude)?", self.name, re.I))
         return any(re.fullmatch(_AXES[axis][1], self.says("units"), re.I) for axis in "XY")
+
+    @property
+    def angle(self) -> str | None:
+        """X for a true longitude, Y for a true latitude, and otherwise None."""
+        if not self.is_in_degrees:
+            return None
+        return self.axis or ("X" if self.name.lower().startswith("lon") else "Y")
 
 
 class Field:
@@ -79,6 +98,8 @@ class Field:
         unknown = []
         for name, size in self.sizes.items():
             axis = file[name].axis if name in file else None
+            is_lead = name in file and file[name].standard_name == "forecast_period"
+            axis = "T" if is_lead and size > 1 else axis
             axis = axis or next(
                 (a for a, p in _AXES.items() if re.fullmatch(p[2], name, re.I)), None
             )
@@ -100,12 +121,15 @@ class Field:
 
     def coordinate(self, axis: str) -> Variable | None:
         found = self.file.get(name := self.dimensions.get(axis, ""))
-        if found is not None and found.dimensions == (name,):
+        if found is not None and found.standard_name == "forecast_period":
+            found = None if any(v.standard_name == "time" for v in self.file.values()) else found
+        if found is not None and found.dimensions == (name,) and not found.is_reference_time:
             return found
         own: list[tuple[str, ...]] = [(name,)]
         if axis == "T" and self.size("T") == 1:
             own.append(())
-        return next((v for v in self.file.values() if v.dimensions in own and v.axis == axis), None)
+        others = [v for v in self.file.values() if v.dimensions in own and v.axis == axis]
+        return min(others, key=lambda v: v.is_reference_time, default=None)
 
     def along(self, axis: str) -> Array:
         found = self.coordinate(axis)
@@ -115,19 +139,41 @@ class Field:
         in_degrees = axis == "X" and found is not None and found.is_in_degrees
         return np.unwrap(values.astype(float), period=360) if in_degrees else values.astype(float)
 
-    @cached_property
-    def on_globe(self) -> Array | None:
-        """[longitude or latitude, y, x], if the file gives them for each point."""
+    def _on_plane(self, is_one: Callable[[Variable], str | None]) -> list[Variable]:
+        """Return the x and y that the file gives for each point, of those that `is_one` names."""
         plane, found = (self.dimensions["Y"], self.dimensions["X"]), {}
         for v in self.file.values():
-            if v.is_in_degrees and v.dimensions[-2:] in (plane, plane[::-1]):
-                values = v.read((0,) * (len(v.shape) - 2) + (slice(None),) * 2).astype(float)
-                if v.axis not in found or v.name in self.variable.says("coordinates").split():
-                    found[v.axis] = values if v.dimensions[-2:] == plane else values.T
-        if not {"X", "Y"} <= set(found):
-            return None
-        found["X"][:, 0] = np.unwrap(found["X"][:, 0], period=360)
-        return np.array([np.unwrap(found["X"], period=360), found["Y"]])
+            is_named = v.name in self.variable.says("coordinates").split()
+            if v.dimensions[-2:] in (plane, plane[::-1]) and (is_named or is_one(v) not in found):
+                found[is_one(v)] = v
+        return [found["X"], found["Y"]] if {"X", "Y"} <= set(found) else []
+
+    @cached_property
+    def angles(self) -> list[Variable]:
+        """The longitude and the latitude, if the file gives them for each point."""
+        return self._on_plane(lambda v: v.angle)
+
+    @cached_property
+    def lengths(self) -> list[Variable]:
+        """The same for x and y that are no angles."""
+        return self._on_plane(lambda v: None if v.is_in_degrees else v.axis or v.name.upper())
+
+    def places(self, coordinates: list[Variable], time: int = 0) -> Array:
+        """Return [x or y, y, x] of the `angles` or the `lengths`, at one of this file's steps."""
+        found = []
+        for v in coordinates:
+            index = [time if name == self.dimensions.get("T") else 0 for name in v.dimensions[:-2]]
+            values = v.read((*index, slice(None), slice(None))).astype(float)
+            found.append(values if v.dimensions[-1] == self.dimensions["X"] else values.T)
+        if coordinates[0].is_in_degrees:
+            found[0][:, 0] = np.unwrap(found[0][:, 0], period=360)
+            found[0] = np.unwrap(found[0], period=360)
+        return np.array(found)
+
+    @cached_property
+    def on_globe(self) -> Array | None:
+        """[longitude or latitude, y, x] at the first step, if each point has them."""
+        return self.places(self.angles) if self.angles else None
 
     def at(self, time: int, level: int | None) -> Array:
         """[z, y, x]."""

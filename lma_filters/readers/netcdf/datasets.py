@@ -73,13 +73,34 @@ class _Files:
     def values(self, path: Path, name: str, index: Any) -> Array:
         """Read some values. The library unpacks them, and masks those that mark missing data."""
         with _opened(path) if self._stack is None else nullcontext(self._file(path)) as file:
-            return floats(file[name][index or ...])
+            variable = file[name]
+            if not _has_unpacked_range(variable):
+                return floats(variable[index or ...])
+            variable.set_auto_maskandscale(False)
+            packed, given = variable[index or ...], variable.__dict__
+        values = packed * given.get("scale_factor", 1) + given.get("add_offset", 0)
+        low, high = given.get("valid_range", (-np.inf, np.inf))
+        is_valid = (values >= given.get("valid_min", low)) & (
+            values <= given.get("valid_max", high)
+        )
+        marks = np.r_[given.get("_FillValue", []), given.get("missing_value", [])]
+        return floats(np.ma.masked_where(~is_valid | np.isin(packed, marks), values))
 
     def _file(self, path: Path) -> Any:
         assert self._stack is not None
         if path not in self._open:
             self._open[path] = self._stack.enter_context(_opened(path))
         return self._open[path]
+
+
+def _has_unpacked_range(variable: Any) -> bool:
+    """Say whether packed whole numbers have a valid range in reals, which is then the unpacked."""
+    given = variable.__dict__
+    limits = [
+        np.asarray(given[key]) for key in ("valid_range", "valid_min", "valid_max") if key in given
+    ]
+    is_packed = variable.dtype.kind in "iu" and {"scale_factor", "add_offset"} & given.keys()
+    return bool(is_packed and limits) and all(limit.dtype.kind == "f" for limit in limits)
 
 
 def variables_of(path: Path, files: _Files | None = None) -> dict[str, Variable]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..adapter.blocks import PATCH_ONLY, as_vtk, rebuilt
+from ...adapter.blocks import PATCH_ONLY, as_vtk, rebuilt
 
 # The type `patch` says nothing: it may be an outlet or a slip wall, and is judged by the flow.
 _WALLS = ("wall", "mappedWall", "symmetry", "symmetryPlane")

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..adapter.output import polydata, set_field_data
-from ..arrays import Array
-from ..errors import LMAError
-from ..series.selection import FROM_POSITIONS, TRACK_ID, Selection
-from ..series.velocity import choose_velocity, finds_velocity_by_name
-from .entries import ReadStep
+from ...adapter.output import polydata, set_field_data
+from ...arrays import Array
+from ...errors import LMAError
+from ...series.selection import FROM_POSITIONS, TRACK_ID, Selection
+from ...series.velocity import choose_velocity, finds_velocity_by_name
+from ..entries import ReadStep
 
 _NO_DROPOUT = 1.5  # A shorter gap, in usual gaps, lacks no sighting of the track's own.
 _SAME_BEAT = 0.02  # Times that differ by less, in usual gaps, differ by a clock's jitter.
@@ -130,7 +130,7 @@ def _velocity(tracks: Tracks) -> Array:
     ahead = slopes[1:] - gaps[1:] * np.nan_to_num(np.where(np.isnan(own), after, own))
     velocity = np.where(np.isnan(ahead), slopes[:-1] + gaps[:-1] * np.nan_to_num(before), ahead)
     if tracks.seconds is not None:
-        from ..mesh.globe import Globe
+        from ...mesh.globe import Globe
 
         globe = Globe(seconds=tracks.seconds or 1.0)
         velocity[:, 0] *= globe.shrinkage(tracks.points)

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import units
-from ..arrays import Array
-from ..errors import LMAError, listing
-from ..series.velocity import plain_name
-from .entries import Request, text_of
+from ... import units
+from ...arrays import Array
+from ...errors import LMAError, listing
+from ...series.velocity import plain_name
+from ..entries import Request, text_of
 from .tracks import Tracks
 from .variables import axis_of, coordinates_and_arrays
 
@@ -184,11 +184,21 @@ def tracks_in(table: Mapping[str, Any], request: Request) -> Tracks:
     if on_globe:
         places = [*(arrays.pop(name or "") for name in angles), 0 * times]
         arrays = {{"ve": "u", "vn": "v"}.get(name.lower(), name): x for name, x in arrays.items()}
+        arrays = dict(_in_si(name, x, request) for name, x in arrays.items())
     else:
-        places, arrays = coordinates_and_arrays(arrays, request.note)
+        places, arrays, _ = coordinates_and_arrays(arrays, request)
     arrays = {name: x if x.ndim == 2 else x[:, None] for name, x in arrays.items()}
     ids = ids.astype(str) if ids.dtype.kind == "O" else ids
     return Tracks(ids, times, np.column_stack(places), arrays, seconds if on_globe else None)
+
+
+def _in_si(title: str, values: Array, request: Request) -> tuple[str, Array]:
+    """Return a column as it is or, if it is a speed, in m/s as the globe needs it."""
+    name, unit = units.split_unit(title)
+    if (speed := units.speed(unit)) is None or speed == (1, 1):
+        return title, values
+    request.note(f"Speeds in {unit} are converted to m/s.")
+    return f"{name} [m/s]", values * speed[0] / speed[1]
 
 
 def joined_tables(tables: Sequence[dict[str, Array]], frames: Sequence[int]) -> dict[str, Array]:

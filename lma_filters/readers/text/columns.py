@@ -1,27 +1,32 @@
-"""Vectors on a grid, one to a row: the exports of DaVis, OpenPIV and PIVlab, and plain ones."""
+"""Vectors, one to a row: the exports of PIV programs and of solvers, and plain ones."""
 
 from __future__ import annotations
 
 import csv
 import re
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-from ..arrays import Array
-from ..errors import LMAError
-from .entries import Request, text_of
-from .grids import lattice, with_values
+from ...adapter.output import set_field_data
+from ...arrays import Array
+from ...errors import LMAError, listing
+from ..entries import UNITS, Request, text_of
+from ..grids import lattice, with_points, with_values
 from .variables import axis_of, coordinates_and_arrays
 
 _NUMBER = r"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)"
 _MOST_HEADER_LINES = 200
+_NO_GRID = "its rows are not one for each point of a grid"
 _PLAIN = {2: ["x", "y", "u", "v"], 3: ["x", "y", "z", "u", "v", "w"]}
 
 
 def read_columns(path: Path, request: Request) -> Any:
     lines = text_of(path).replace("\u2212", "-").split("\n")
+    lines = _without_words(lines, request)
     first, delimiter = _first_row(lines)
     before = _fields(lines[first - 1].replace("\0", "?")[:10_000], delimiter) if first else []
     numbers = sum(bool(re.fullmatch(_NUMBER, field, re.I)) for field in before)
@@ -32,12 +37,46 @@ def read_columns(path: Path, request: Request) -> Any:
     if len(set(titles)) < len(titles):
         raise LMAError("two of its columns have one name. Rename one")
     variables = dict(zip(titles, rows.T, strict=True))
-    coordinates, arrays = coordinates_and_arrays(variables, request.note)
+    coordinates, arrays, words = coordinates_and_arrays(variables, request)
     if lines[0].startswith("#DaVis"):
         request.note("Vectors of exactly zero, as DaVis writes disabled ones, are missing data.")
         disabled = ~np.any(list(arrays.values()), axis=0)
         arrays = {name: np.where(disabled, np.nan, values) for name, values in arrays.items()}
-    return _on_grid(coordinates, arrays)
+    data = _on_grid(coordinates, arrays, request)
+    set_field_data(data, {UNITS: [words]} if words else {})
+    return data
+
+
+def _without_words(lines: list[str], request: Request) -> list[str]:
+    """Return the lines without any column of words, which a header of x and y must name."""
+    for number, line in enumerate(lines[: min(_MOST_HEADER_LINES, len(lines) - 1)]):
+        for delimiter in (";", "\t", ",", None) if len(line) < 10_000 else ():
+            titles = _fields(line.replace("\0", "?"), delimiter)
+            if not {0, 1} <= set(map(axis_of, titles)):
+                continue
+            rows = [
+                _fields(row.replace("\0", "?")[:10_000], delimiter)
+                for row in lines[number + 1 : number + 4]
+            ]
+            rows = [row for row in rows if len(row) == len(titles)]
+            is_words = [
+                all(not re.fullmatch(f"(?:{_NUMBER})?", row[k], re.I) for row in rows)
+                for k in range(len(titles))
+            ]
+            if len(rows) < 2 or not any(is_words) or sum(is_words) > len(titles) - 3:
+                return lines
+            words = [title for title, is_word in zip(titles, is_words, strict=True) if is_word]
+            request.note(f"The column(s) {listing(words)} hold no numbers, and are left out.")
+            kept = (
+                [
+                    f'"{f}"' if delimiter == "," and "," in f else f
+                    for f, is_word in zip_longest(_fields(row, delimiter), is_words)
+                    if not is_word and f is not None
+                ]
+                for row in lines[number:]
+            )
+            return [*lines[:number], *map((delimiter or " ").join, kept)]
+    return lines
 
 
 def _fields(line: str, delimiter: str | None) -> list[str]:
@@ -98,18 +137,34 @@ def _titles(header: list[str], delimiter: str | None, rows: Array, request: Requ
         length, speed = quoted[-3], quoted[-1]
         names = _PLAIN[3] if width >= 6 else [*_PLAIN[2], "w"][:width]
         titles = [f"{name} [{length if name in 'xyz' else speed}]" for name in names]
+        if {0, 1} <= set(map(axis_of, quoted[-width:])):  # From version 10 it names its columns.
+            titles = quoted[-width:]
     for line in (line.lstrip("#% \t").replace("\0", "?")[:10_000] for line in reversed(header)):
         found = [field for field in _fields(line, delimiter or " ") if field]
         if len(found) <= 1 or delimiter is None:
-            found = re.findall(r"[^\s,;\"]+(?: *[\[(][^\])]*[\])])?", line)
+            found = re.findall(r"[^\s,;\"]+(?: *[\[(][^\])]*[\])])*", line)
+            # If each name ends with its unit, names may have spaces in them.
+            if len(found) > width == len(whole := re.findall(r"[^\s\[][^\[]*\[[^\]]*\]", line)):
+                found = whole
         if not titles and {0, 1} <= set(map(axis_of, found)):
             if np.isfinite(rows[:, len(found) :]).any() or len(found) > width:
                 raise LMAError(f"it names {len(found)} columns, and has {width}. Mend its header")
             titles = found
     if not titles:
-        solid = width >= 6 and is_grid(rows[:, :3]) and not is_grid(rows[:, :2])
+        # A third column that is one number, and no flag after the next, is a plane's height.
+        is_plane = width >= 6 and np.ptp(rows[:, 2]) == 0 and np.nanstd(rows[:, 3:5]) > 0
+        is_plane = is_plane and not np.isin(rows[:, 4], (0, 1)).all()
+        solid = width >= 6 and (is_plane or (is_grid(rows[:, :3]) and not is_grid(rows[:, :2])))
+        if not (solid or is_grid(rows[:, :2])):
+            raise LMAError(
+                f"its columns have no names, and {_NO_GRID}. Give it a header such as x,y,u,v"
+            )
         titles = _PLAIN[3 if solid else 2][:width]
-        request.note(f"The columns have no names, and are taken as {', '.join(titles)}.")
+        text = f"The columns have no names, and are taken as {', '.join(titles)}."
+        if is_plane:
+            request.warn(f"{text} If they are not, give them a header.")
+        else:
+            request.note(text)
         for column in range(len(titles), width):
             if set(np.unique(rows[:, column])) == {0, 1}:
                 request.warn(
@@ -139,16 +194,20 @@ def is_grid(points: Array) -> bool:
     return bool(np.isfinite(points).all()) and _places(points.T)[1] is not None
 
 
-def _on_grid(coordinates: list[Array], arrays: dict[str, Array]) -> Any:
+def _on_grid(coordinates: list[Array], arrays: dict[str, Array], request: Request) -> Any:
+    """Return the grid that the rows lie on, or else a cloud of points."""
     if not np.isfinite(coordinates).all():
         raise LMAError("a row has no position. Remove it")
     axes, places = _places(coordinates)
     if places is None:
-        raise LMAError(
-            "its rows are not one for each point of a grid. Put each time in a file of its own; "
-            "for tracks, name their column of ids TrackID; "
-            "for scattered points, use ParaView's Table To Points and Delaunay 2D"
-        )
+        # A solver's export may have a point twice, where its blocks meet.
+        if 2 * len(np.unique(np.column_stack(coordinates), axis=0)) <= len(coordinates[0]):
+            raise LMAError(
+                f"{_NO_GRID}. Put each time in a file of its own; for tracks, name their column "
+                "of ids TrackID"
+            )
+        request.note("The rows are not a grid's, so they are points without cells.")
+        return with_values(with_points(vtkPolyData(), coordinates), arrays)
     mesh = lattice(axes, rounding=np.inf)
     full = np.full((len(arrays), mesh.GetNumberOfPoints()), np.nan)
     for row, values in zip(full, arrays.values(), strict=True):

@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from vtkmodules import vtkCommonDataModel as model
 
-from ..adapter.blocks import as_vtk
-from ..arrays import Array
-from ..errors import LMAError
-from ..series.selection import Selection
-from .entries import Entry, Request, text_of
-from .grids import curvilinear, with_points
-from .variables import coordinates_and_arrays
+from ...adapter.blocks import as_vtk
+from ...adapter.output import set_field_data
+from ...arrays import Array
+from ...errors import LMAError
+from ...series.selection import Selection
+from ..entries import UNITS, Entry, Request, require_room, text_of
+from ..grids import curvilinear, with_points
+from .variables import axis_of, coordinates_and_arrays
 
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _WORDS = re.compile(r'(?im)^[ \t,]*(?!nan\b|inf(?:inity)?\b)[a-z"(\[].*$')
 _RECORD = re.compile(
     rf"(?i){_QUOTED}|(?<![\w=])(zone|text|geometry|customlabels|(?:dataset|var)auxdata"
     r"|(?:title|variables|filetype)(?=\s*=))\b"
+)
+_SMALL_MOVE = (
+    0.1  # of its extent. A mesh moves less in a step, and a neighbouring block lies further.
 )
 _ELEMENTS = {
     "LINESEG": (model.VTK_LINE, 2),
@@ -41,6 +46,38 @@ class _Zone:
     numbers: str
     earlier: list[_Zone] = field(repr=False)  # all zones of the file
     index: int
+    lent: Any = None  # its `_contents`, once a later zone has shared them
+
+    @property
+    def stated_time(self) -> float | None:
+        time = self.settings.get("SOLUTIONTIME")
+        return None if time is None else float(time.upper().replace("D", "E"))
+
+    @property
+    def time(self) -> float | None:
+        """Its solution time, unless its strand says that it is static."""
+        return self.stated_time if self.count("STRANDID", default=1) else None
+
+    def lender(self, number: str, shared: Callable[[_Zone], str | None]) -> _Zone:
+        """Return the zone that has what this one shares with the zone of some number.
+
+        `shared` gives the number that a zone takes it from in turn, or None if it has its own.
+        """
+        zone = self.before(number)
+        while (further := shared(zone)) is not None:
+            zone = zone.before(further)
+        return zone
+
+    @cached_property
+    def shared(self) -> dict[int, str]:
+        """The number of the zone that each shared variable is from; empty for the one before."""
+        duplicates = re.findall(r"\d+", self.settings.get("D", ""))
+        return self.listed("VARSHARELIST") | {int(number) - 1: "" for number in duplicates}
+
+    @cached_property
+    def shared_cells(self) -> str | None:
+        is_duplicate = "FECONNECT" in self.settings.get("D", "").upper()
+        return self.settings.get("CONNECTIVITYSHAREZONE", "" if is_duplicate else None)
 
     def count(self, *keys: str, default: int = 1) -> int:
         return next((int(self.settings[key]) for key in keys if key in self.settings), default)
@@ -75,19 +112,38 @@ def has_polyhedra(path: Path) -> bool:
 
 
 def tecplot_entries(path: Path, request: Request) -> list[Entry]:
-    """Return a step for each solution time, of its zones and those that have no time."""
+    """Return a step for each solution time, of its zones and the static ones."""
     titles, zones = _parsed(path)
-    times = [z.settings.get("SOLUTIONTIME") for z in zones]
-    own = [None if time is None else float(time.upper().replace("D", "E")) for time in times]
-    if len(distinct := sorted(set(own) - {None}, key=lambda time: time or 0)) <= 1:
+    times = [zone.time for zone in zones]
+    if not any(zone.count("STRANDID", default=0) for zone in zones if zone.time is not None):
+        times = [zone.stated_time for zone in zones]  # Writers that know no strands put 0 for all.
+    distinct: list[float | None] = [*sorted({time for time in times if time is not None})]
+    at = [[z for z, time in zip(zones, times, strict=True) if time in (t, None)] for t in distinct]
+    if len(distinct) <= 1 and _lie_on_each_other(titles, zones):
+        request.note(f"The zones of '{path.name}' lie on each other, so each is a time step.")
+        distinct, at = [None] * len(zones), [[zone] for zone in zones]
+    if len(distinct) <= 1:
         # It may be one file of thousands, so its text is not kept.
         return [Entry(next(iter(distinct), None), lambda _: _blocks(*_parsed(path), request))]
-    at = {t: [z for z, time in zip(zones, own, strict=True) if time in (t, None)] for t in distinct}
 
-    def read(time: float | None, selection: Selection) -> Any:
-        return _blocks(titles, at[time], request)
+    def read(own: list[_Zone], selection: Selection) -> Any:
+        return _blocks(titles, own, request)
 
-    return [Entry(time, partial(read, time)) for time in at]
+    return [Entry(time, partial(read, own)) for time, own in zip(distinct, at, strict=True)]
+
+
+def _lie_on_each_other(titles: list[str], zones: list[_Zone]) -> bool:
+    """Say whether all zones have one size, and the first two nearly the same place."""
+    sizes = {tuple(zone.count(key) for key in ("I", "J", "K", "N", "NODES")) for zone in zones}
+    if len(zones) < 2 or len(sizes) > 1:
+        return False
+    columns = [k for k, title in enumerate(titles) if axis_of(title) is not None]
+    one, other = (np.array([_contents(z, len(titles))[0][k] for k in columns]) for z in zones[:2])
+    if not columns or one.shape[1] < 2:
+        return False
+    # Slices through a volume are apart along an axis that each has no extent in.
+    moves, extents = np.abs(other - one).max(axis=1), np.ptp(one, axis=1)
+    return bool((moves <= _SMALL_MOVE * extents).all())
 
 
 def _parsed(path: Path) -> tuple[list[str], list[_Zone]]:
@@ -103,7 +159,7 @@ def _parsed(path: Path) -> tuple[list[str], list[_Zone]]:
             start = found.end()
         records[-1][1].append(line[0][start:])
     records[-1][2].append(text[end:])
-    titles, zones = ["X", "Y", "U", "V"], list[_Zone]()
+    titles, zones = list[str](), list[_Zone]()
     for kind, words, numbers in records:
         header = " ".join(words)
         if kind == "VARIABLES":
@@ -113,6 +169,15 @@ def _parsed(path: Path) -> tuple[list[str], list[_Zone]]:
             pairs = re.findall(rf"(\w+)\s*=\s*({_QUOTED}|\([^)]*\)|[^\s,]+)", header)
             settings = {key.upper(): value.strip('"') for key, value in pairs}
             zones.append(_Zone(settings, " ".join(numbers), zones, len(zones)))
+    if zones and not titles:
+        titles = ["X", "Y", "U", "V"]
+        try:
+            _contents(zones[0], len(titles))
+        except ValueError:
+            raise LMAError(
+                "it has no line VARIABLES, and its zones are not of X, Y, U and V alone. Add a "
+                'line such as VARIABLES = "X" "Y" "U" "V" "P" at its top'
+            ) from None
     if not zones or len(set(titles)) < len(titles):
         raise ValueError("two variables have one name" if zones else "it has no zone")
     return titles, zones
@@ -143,13 +208,11 @@ def _contents(zone: _Zone, width: int) -> tuple[list[Array], dict[int, str], Any
         points, cells = zone.count("N", "NODES", "I"), zone.count("E", "ELEMENTS", "J")
     if not 0 < min(*shape, points, cells) <= max(points, cells) <= 2**30:
         raise ValueError(f"zone {zone.index + 1} has an impossible size")
-    shared, passive = zone.listed("VARSHARELIST"), zone.listed("PASSIVEVARLIST")
-    duplicates = re.findall(r"\w+", s.get("D", ""))
-    shared |= {int(number) - 1: "" for number in duplicates if number.isdigit()}
+    shared, passive, lent = zone.shared, zone.listed("PASSIVEVARLIST"), zone.shared_cells
+    require_room(points, f"Zone {zone.index + 1}")
     in_cells = {k: v for k, v in zone.listed("VARLOCATION").items() if v.upper().startswith("CELL")}
     sizes = [cells if k in in_cells else points for k in range(width)]
     own = [k for k in range(width) if k not in shared and k not in passive]
-    lent = s.get("CONNECTIVITYSHAREZONE", "" if "FECONNECT" in duplicates else None)
     count = sum(sizes[k] for k in own)
     total = count + (cells * element[1] if element and lent is None else 0)
     if len(numbers := _numbers(zone.numbers, total)) != total:
@@ -161,31 +224,39 @@ def _contents(zone: _Zone, width: int) -> tuple[list[Array], dict[int, str], Any
     else:
         parts = list(numbers[:count].reshape(points, len(own)).T)
     found = dict(zip(own, parts, strict=False))
-    lenders = {
-        number: _contents(zone.before(number), width)
-        for number in {*shared.values(), lent}
-        if number is not None
-    }
-    found |= {k: lenders[number][0][k] for k, number in shared.items() if k < width}
+    for k in filter(shared.__contains__, range(width)):
+        found[k] = _lent(zone.lender(shared[k], partial(_source_of, k)), width)[0][k]
     values = [found[k] if k in found else np.zeros(sizes[k]) for k in range(width)]
     if list(map(len, values)) != sizes:
         raise ValueError(f"zone {zone.index + 1} shares with a zone of another size")
     if element is None:
         return values, in_cells, shape
     if lent is not None:
-        return values, in_cells, lenders[lent][2]
+        return (
+            values,
+            in_cells,
+            _lent(zone.lender(lent, lambda other: other.shared_cells), width)[2],
+        )
     if not ((numbers[count:] >= 1) & (numbers[count:] <= points)).all():
         raise ValueError(f"an element of zone {zone.index + 1} has a node that does not exist")
     return values, in_cells, (element[0], numbers[count:].astype(np.int64).reshape(cells, -1) - 1)
+
+
+def _source_of(variable: int, zone: _Zone) -> str | None:
+    return zone.shared.get(variable)
+
+
+def _lent(zone: _Zone, width: int) -> Any:
+    zone.lent = zone.lent or _contents(zone, width)
+    return zone.lent
 
 
 def _blocks(titles: list[str], zones: list[_Zone], request: Request) -> Any:
     data = model.vtkMultiBlockDataSet()
     for index, zone in enumerate(zones):
         values, in_cells, form = _contents(zone, len(titles))
-        coordinates, arrays = coordinates_and_arrays(
-            dict(zip(titles, values, strict=True)), request.note
-        )
+        variables = dict(zip(titles, values, strict=True))
+        coordinates, arrays, words = coordinates_and_arrays(variables, request)
         if isinstance(form, list):
             mesh = curvilinear([axis.reshape(form) for axis in coordinates])
         else:
@@ -195,7 +266,8 @@ def _blocks(titles: list[str], zones: list[_Zone], request: Request) -> Any:
             )
             kind, corners = form
             lists.SetData(
-                as_vtk(corners.shape[1] * np.arange(len(corners) + 1)), as_vtk(corners.ravel())
+                as_vtk(corners.shape[1] * np.arange(len(corners) + 1, dtype=np.int64)),
+                as_vtk(corners.ravel()),
             )
             mesh.SetCells(kind, lists)
         for name, array in arrays.items():
@@ -203,4 +275,5 @@ def _blocks(titles: list[str], zones: list[_Zone], request: Request) -> Any:
             target.AddArray(as_vtk(array, name))
         data.SetBlock(index, mesh)
         data.GetMetaData(index).Set(data.NAME(), zone.settings.get("T", f"Zone {index + 1}"))
+    set_field_data(data, {UNITS: [words]} if words else {})
     return data

@@ -9,11 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..adapter.blocks import rebuilt
-from ..errors import LMAError
-from ..mesh.rotation.axis import Axis
-from ..series.source import WantedRotor
-from . import vtk_files
+from ...adapter.blocks import rebuilt
+from ...errors import LMAError
+from ...mesh.rotation.axis import Axis
+from ...series.source import WantedRotor
+from .. import vtk_files
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RADIANS = {"": 1.0, "rad/s": 1.0, "rpm": math.pi / 30, "deg/s": math.pi / 180}

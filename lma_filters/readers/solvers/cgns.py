@@ -1,0 +1,80 @@
+"""CGNS files: all their bases and patches, and the zones that belong to each time."""
+
+from __future__ import annotations
+
+import mmap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
+
+from ...adapter.blocks import PATCH_ONLY, as_vtk, named_blocks
+from ...errors import LMAError
+
+Zones = dict[str, dict[float, set[str]]]  # For each base that lists them: the zones of each time.
+
+
+def zone_pointers(path: Path) -> Zones:
+    """Return what the bases' ZonePointers say, which VTK's reader does not heed."""
+    import h5py
+
+    if not h5py.is_hdf5(path):
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            if data.find(b"ZonePointers") < 0:
+                return {}
+        raise LMAError(
+            f"'{path}' lists the zones of each step, which can be read only from CGNS's HDF5 form. "
+            "Convert it with `cgnsconvert -h`."
+        )
+    found: Zones = {}
+    with h5py.File(path, "r") as file:
+        for name, base in file.items():
+            for node in base.values() if isinstance(base, h5py.Group) else ():
+                if isinstance(node, h5py.Group) and {"ZonePointers", "TimeValues"} <= node.keys():
+                    times, letters = (
+                        node[key][" data"][()] for key in ("TimeValues", "ZonePointers")
+                    )
+                    steps = np.reshape(letters, (np.size(times), -1, np.shape(letters)[-1]))
+                    zones = [
+                        {row.tobytes().decode().strip("\0 ").rpartition("/")[2] for row in step}
+                        for step in steps
+                    ]
+                    found[name] = dict(zip(np.ravel(times).tolist(), zones, strict=True))
+    return found
+
+
+def at_time(data: Any, pointers: Zones, time: float | None) -> Any:
+    """Return the reader's output with the zones of a time, and with their patches marked.
+
+    A zone's block is its mesh, as it is without patches, and those follow all the bases.
+    """
+    result, patches = vtkMultiBlockDataSet(), vtkMultiBlockDataSet()
+    result.GetFieldData().ShallowCopy(data.GetFieldData())
+    for base_name, base in _children(data):
+        zones, steps = vtkMultiBlockDataSet(), pointers.get(base_name)
+        wanted = steps and steps[min(steps, key=lambda own: abs(own - (time or 0)))]
+        for name, zone in _children(base):
+            if wanted and name not in wanted:
+                continue
+            parts = dict(_children(zone))
+            _append(zones, name, parts.get("Internal", zone))
+            for names, patch in named_blocks(parts.get("Patches")):
+                own = patch.NewInstance()
+                own.ShallowCopy(patch)
+                own.GetFieldData().AddArray(as_vtk(np.ones(1), PATCH_ONLY))
+                _append(patches, names[-1], own)
+        _append(result, base_name, zones)
+    if patches.GetNumberOfBlocks():
+        _append(result, "Patches", patches)
+    return result
+
+
+def _children(data: Any) -> list[tuple[str, Any]]:
+    count = data.GetNumberOfBlocks() if data is not None and data.IsA("vtkMultiBlockDataSet") else 0
+    return [(data.GetMetaData(i).Get(data.NAME()) or "", data.GetBlock(i)) for i in range(count)]
+
+
+def _append(data: Any, name: str, block: Any) -> None:
+    data.SetBlock(index := data.GetNumberOfBlocks(), block)
+    data.GetMetaData(index).Set(data.NAME(), name)

@@ -1,0 +1,1 @@
+"""Text files: Tecplot's, columns of vectors, and tables of tracks."""
