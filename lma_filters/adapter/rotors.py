@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import cache, partial
@@ -74,8 +73,7 @@ class Rotors:
             return np.asarray(across > SLIDING * np.linalg.norm(moves, axis=1))
         marks = np.ones(len(self._nodes), bool)
         if rotor.fixed_patches and (patches := Patches(of_case(), mesh)).names:
-            pattern = re.compile("|".join(rotor.fixed_patches))
-            is_fixed = np.array([bool(pattern.fullmatch(names[-1])) for names in patches.names])
+            is_fixed = np.array([names[-1] in rotor.fixed_patches for names in patches.names])
             faces, cells = patches.matches
             marks[faces[is_fixed[patches.patch_of[cells]]]] = False
         return marks

@@ -185,6 +185,10 @@ class StepArrays:
         """Mark the linear cells where an array is not 0, if the flow has that array."""
         if not self._is_in_flow(name):
             return None
+        if any((block.on_cells | block.on_points).get(name, 1) > 1 for block in self.active):
+            raise LMAError(
+                f"Rotation Zone is '{name}', which has several components. Choose a scalar."
+            )
         cells, fields = self.rest.cells, self.mesh.fields
         if is_on_cells(name, self.active, prefer_cells=True):
             values = np.nan_to_num(fields.in_cells(self.parts, name, 1))

@@ -96,6 +96,12 @@ class ResidenceTime(FlowFilter[ResidenceSettings]):
             "the flow itself.",
         )
         frame = self.plan(s, needs)
+        if needs.stage and frame.plan.space.sectors > 1:
+            self.reporter.warn(
+                "region",
+                "With Sectors, the part of the Surface that lies in the mesh is repeated in every "
+                "sector, and the rest counts for nothing. For another region, use a whole wheel.",
+            )
         if needs.stage and Timeline.of(self.input(), s).steady and self.input(2).times(2)[1:]:
             self.reporter.warn(
                 "region", "The flow is steady, so the Surface is taken as it is at one time."

@@ -19,6 +19,7 @@ from .rotation.frames import axis_of
 
 # Geographic results have this field data: the seconds in a unit of time, or 0 if that is unknown.
 TIME_UNIT = "LMA_TimeUnit"
+_MOST_SECTORS = 3600  # A search may try each of them.
 _NEARLY_GLOBAL = 345  # degrees of longitude
 
 
@@ -65,6 +66,8 @@ def flow_space(
 
 
 def _with_axis(space: Space, axis: Axis, sectors: int) -> Space:
+    if sectors > _MOST_SECTORS:
+        raise LMAError(f"Sectors is {sectors:,}. Set it to {_MOST_SECTORS:,} at the most.")
     if sectors > 1 and np.abs(axis.across(np.diag(space.period))).max() > 1e-9 * max(space.period):
         raise LMAError(f"With Sectors, Period must lie along {axis}. Set its other values to 0.")
     return replace(space, axis=axis, sectors=sectors)

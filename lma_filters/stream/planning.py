@@ -65,7 +65,7 @@ def planned(
     window = timeline.window()
     # Only what moves relative to the mesh, or with its walls, depends on a rotating frame.
     is_moved = frame.traces or needs.mesh_velocity or needs.loads
-    rotors = wanted_rotors(s, flow.case()) if is_moved and not frame.traced else ()
+    rotors = wanted_rotors(s, flow.case(), reporter) if is_moved and not frame.traced else ()
     supply = _supply(kind, inputs, s, needs, reporter, timeline, rotors)
     first_time = float(window.steps[window.nearest(0.0)])
     first_time = timeline.repeats.get(first_time, first_time)

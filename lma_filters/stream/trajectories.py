@@ -11,6 +11,7 @@ from ..series.status import SEEDED_OUTSIDE
 from ..tracing.tracer import Tracer
 from .frame import Frame
 from .monitors.time_resolution import MonitoredTracer
+from .rotation.frames import require_axis_across
 from .rotation.signs import Signs
 
 # Particles this close to a wall, as a share of their cell, are on it. If they were spread evenly,
@@ -56,6 +57,7 @@ class Trajectories:
             return Tracer(*arguments)
         tracer = MonitoredTracer(monitors.resolution, *arguments)
         monitors.cross_flow.normal = tracer.region.normal
+        require_axis_across(tracer.region.geometry, tracer.region.normal)
         return tracer
 
     def from_seeds(self, carried: Array | None = None) -> Tracer:

@@ -6,7 +6,7 @@ import pytest
 from flows import Series, exact_map, rotation, series, uniform, wobble
 from wheels import from_polar, polar, ring, rotor_and_stator, spin, turned
 
-from lma_filters import FTLE, LPOD, LagrangianTracer
+from lma_filters import FTLE, LPOD, LagrangianTracer, ModalReconstruction
 
 TIMES, STREAM = np.arange(7.0), uniform(0.01, 0.02)
 SEEDS = turned([[1.2, 0, 0], [1.45, 0, 0], [1.8, 0, 0]] * 4, np.arange(12) * 0.53)
@@ -106,3 +106,13 @@ def test_a_flow_that_the_turning_points_cannot_resolve_is_told():
 
     result = LagrangianTracer().run(Series(rotor_and_stator(1.5, lobes), TIMES), time=6)
     assert any("too far apart" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("vectors", ["mesh", "cylindrical"])
+def test_a_rotor_is_rebuilt_between_its_steps(vectors):
+    mesh = ring(np.linspace(1, 2, 4), 24)
+    source = series(mesh, TIMES, spin(np.pi / 2), U=rotation)
+    (modes := LPOD(frame="mesh", vectors=vectors)).run(source)
+    result = ModalReconstruction(refinement=2).run(modes, source, time=2.5)
+    assert np.abs(result.points - turned(meshes.points_of(mesh), 1.25 * np.pi)).max() < 1e-6
+    assert np.abs(result["U"] - rotation(result.points, 0)).max() < 1e-5

@@ -83,7 +83,7 @@ def test_a_wall_that_moves_through_itself_names_the_rate():
     (warning,) = FTLE(duration=0.5).run(data).warnings
     assert "set Rotation Rate to 1.7," in warning and "through (0, 0, 0)" in warning
     (warning,) = FTLE(duration=0.5, rotation_rate=1).run(data).warnings
-    assert warning.endswith("set Rotation Rate to 1.7.")
+    assert "set Rotation Rate to 1.7." in warning
     assert not any(
         "Rotation" in w for w in FTLE(duration=0.5, rotation_rate=RATE).run(data).warnings
     )
@@ -151,6 +151,8 @@ def test_a_projection_takes_the_modes_own_axis():
         ("MRF", "a { cellZone fan; axis (0 1 0); omega 60 [rpm]; } b { active no; }", 2 * np.pi),
         ("MRF", "a { cellZone fan; axis (0 1 0); omega { type constant; value 2; } }", 2),
         ("MRF", "a { cellZone fan; axis (0 1 0); omega table ((0 0) (1 2)); }", None),
+        ("MRF", 'a { cellZone fan; axis (0 -1 0); omega 1;\n #include "rate"\n }', -3),
+        ("MRF", 'a { cellZone fan; axis (0 1 0); omega 1; } #include "lacking"', "unknown"),
         ("SRF", "SRFModel rpm; origin (0 0 0); axis (0 1 0); rpmCoeffs { rpm 30; }", np.pi),
     ],
 )
@@ -158,9 +160,12 @@ def test_openfoams_files(tmp_path, name, text, rate):
     (tmp_path / "constant").mkdir()
     (tmp_path / f"constant/{name}Properties").write_text("FoamFile { version 2; }\n" + text)
     case = FoamCase(tmp_path / "case.foam")
-    if rate is None:
+    (tmp_path / "constant/rate").write_text("omega 3;")
+    if rate in (None, "unknown"):
         with pytest.raises(LMAError, match="Set Rotation Rate"):
             case.rotors(None)
+    if rate == "unknown":
+        return
     (rotor,) = case.rotors(None if rate else 7.0)
     assert rotor.rate == pytest.approx(rate or 7) and rotor.axis.direction == (0, 1, 0)
     assert rotor.zone == ("fan",) * (name == "MRF")

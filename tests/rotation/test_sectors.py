@@ -6,7 +6,7 @@ import pytest
 from flows import Series, exact_map, rotation, series, snapshot, uniform
 from wheels import BLADES, PITCH, bent, from_polar, polar, spin, swirl, turned, unmatched, wheel
 
-from lma_filters import FTLE, LAVD, LPOD, LagrangianTracer, LMAError, ResidenceTime
+from lma_filters import FTLE, LAVD, LPOD, LagrangianTracer, LMAError, ModalProjection, ResidenceTime
 
 TIMES = np.linspace(0, 3, 13)
 QUADS = meshes.ALL["quads"](17)
@@ -154,7 +154,7 @@ def test_modes_have_the_wheels_eigenvalues(frame):
 
 def test_a_periodic_pair_is_named():
     (warning,) = LagrangianTracer().run(series(bent(QUADS, 0.2), TIMES, U=swirl), time=1).warnings
-    assert "60° apart" in warning and warning.endswith("set Sectors to 6.")
+    assert "60° apart" in warning and warning.endswith("set Sectors to 6. (sectors=)")
     mesh = bent(meshes.ALL["hexahedra"](7))
     mesh = meshes.with_points(mesh, meshes.points_of(mesh)[:, [2, 0, 1]])
     data = snapshot(mesh, U=lambda x, t: swirl(x[:, [1, 2, 0]], t)[:, [2, 0, 1]])
@@ -172,6 +172,9 @@ def test_a_flow_that_differs_between_sectors_is_told():
     [
         ({"sectors": 8}, "overlap"),
         ({"sectors": 4}, "do not meet"),
+        ({"sectors": 10**9}, "at the most"),
+        ({"rotation_rate": 1, "axis_direction": (1, 0, 0)}, "not normal to the 2D mesh"),
+        ({"rotation_rate": 1, "rotation_zone": "U"}, "Choose a scalar"),
         ({"sectors": 6, "axis_direction": (1, 0, 0)}, r"Set Axis Direction to \(0, 0, 1\)"),
         ({"sectors": 6, "axis_direction": (0, 0, 0)}, "Give a direction"),
         ({"sectors": 6, "period": (1, 0, 0)}, "Period must lie along"),
@@ -181,3 +184,36 @@ def test_a_flow_that_differs_between_sectors_is_told():
 def test_settings_that_do_not_fit_are_refused(settings, words):
     with pytest.raises(LMAError, match=words):
         LagrangianTracer(**settings).run(series(bent(QUADS), TIMES, U=swirl), time=1)
+
+
+def test_cell_data_moves_the_axis_along_itself():
+    def flow(x, t):
+        return rotation(x, t) * (2 + x[:, 2:]) + uniform(0, 0, 0.3)(x, t)
+
+    mesh = bent(meshes.unskewed("hexahedra", 7), radii=(0, 1))
+    result = LagrangianTracer(sectors=BLADES, duration=1).run(
+        snapshot(mesh, on_cells=True, U=flow), time=1
+    )
+    on_axis = polar(meshes.points_of(mesh))[0] == 0
+    assert np.abs(result["Displacement"][on_axis] - [0, 0, 0.3]).max() < 1e-6
+
+
+@pytest.mark.parametrize("across", [1, 2])
+def test_a_thin_sector_keeps_the_particles_on_its_slip_walls(across):
+    axes = np.linspace(1, 2, 7), np.radians(5) * np.arange(across + 1), np.linspace(0, 1, 4)
+    r, angle, z = meshes.box_points(*axes).T
+    x = np.column_stack([r * np.cos(angle), r * np.sin(angle), z])
+    data = snapshot(meshes.structured_from(x, list(map(len, axes))), U=rotation)
+    result = LagrangianTracer(sectors=72 // across, duration=2).run(data, time=2)
+    assert not result["Status"].any() and np.abs(result.points - turned(x, 2)).max() < 5e-3
+    with pytest.raises(LMAError, match="Sectors is"):
+        LagrangianTracer(sectors=72 // across + 1, duration=2).run(data, time=2)
+
+
+def test_a_projection_passes_through_the_modes_own_sectors():
+    source, modes = (
+        series(bent(QUADS), TIMES, U=swirl),
+        LPOD(sectors=BLADES, rotation_rate=0.5, modes=2),
+    )
+    given, found = modes.run(source), ModalProjection().run(source, modes)
+    assert found.coefficients["LPOD_002"] == pytest.approx(given.coefficients["LPOD_002"], abs=1e-6)

@@ -207,9 +207,11 @@ class Basis:
         if self.expansion.times[-1] < self.expansion.times[0] and s.direction == "forward":
             self._reporter.note("direction", "The modes were found backward, so this is too.")
             s = replace(s, direction="backward")
-        if recorded.axis:
-            origin, direction = map(tuple, recorded.axis)
-            s = replace(s, axis_origin=origin, axis_direction=direction)
+        if recorded.rotation and not (s.sectors or s.rotation_zone or s.rotation_rate is not None):
+            own = {k: tuple(v) if isinstance(v, list) else v for k, v in recorded.rotation.items()}
+            each = ", ".join(f"{k.replace('_', ' ').title()} {v}" for k, v in own.items())
+            self._reporter.note("rotation", f"As for the modes, it takes {each}.")
+            s = replace(s, **own)  # type: ignore[arg-type]
         association = recorded.association if s.association == "auto" else s.association
         return replace(s, velocity=velocity, association=association)  # type: ignore[arg-type]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from ...settings import DecompositionSettings
 
 _FORMAT = 1
 TURNED = "LMA_Turned"  # the variables whose components are in axes that turn with the mesh
+CYLINDRICAL = "LMA_Cylindrical"  # the variables that have cylindrical components
 FRAME = "LMA_Frame"  # the word of the frame that the modes were seen from
 EXTENDED = "LMA_Extended"  # the arrays that went along with the modes
 WEIGHT = "LMA_Weight"  # the array of each point's or cell's weight in the inner product
@@ -35,7 +36,7 @@ class Recorded(NamedTuple):
     association: str = "auto"
     velocity: Sequence[str] = ()  # the arrays that the velocity was made of
     mesh_moves: bool = False
-    axis: Sequence[Sequence[float]] = ()  # the origin and direction for cylindrical components
+    rotation: Mapping[str, Any] = {}  # the settings of rotation that were used
 
     @classmethod
     def of(cls, s: DecompositionSettings) -> Recorded:

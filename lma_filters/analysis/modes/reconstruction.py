@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...errors import LMAError, listing
 from ...frames.traced import Traced
 from ...mesh.geometry import Geometry
-from ...mesh.rotation.axis import turned
+from ...mesh.rotation.axis import Axis, turned
 from ...modal.resampling import spline
 from ...reporter import Reporter
 from ...series.series import Series
@@ -18,8 +18,18 @@ from ...series.window import MOST_SNAPSHOTS, choose_window
 from ...settings import ReconstructionSettings
 from ...stream.coordinates import TIME_UNIT
 from ...stream.output import InputMesh, Output
+from ...stream.rotation.turns import TurnFinder
 from ...stream.rotation.zones import Zones
-from .expansion import FRAME, TURNED, Expansion, in_band, mean_name, mode_name
+from .expansion import (
+    CYLINDRICAL,
+    FRAME,
+    TURNED,
+    Expansion,
+    Recorded,
+    in_band,
+    mean_name,
+    mode_name,
+)
 
 
 class Reconstruction:
@@ -68,6 +78,13 @@ class Reconstruction:
         self._mesh = InputMesh(reader, None, step.geometry, step.geometry)
         self._turned = source.field_data(TURNED) or []
         self._zones = Zones(step.geometry) if self._turned and moving_mesh else None
+        self._cylindrical, recorded = source.field_data(CYLINDRICAL) or [], Recorded.on(source)
+        ends = (
+            [recorded.rotation[f"axis_{k}"] for k in ("origin", "direction")]
+            if recorded and self._cylindrical
+            else None
+        )
+        self._axis = Axis.of(*ends) if ends else Axis()
         unit = source.field_data(TIME_UNIT)
         self._time_unit = {TIME_UNIT: unit} if unit else {}
         self._frame = next(iter(source.field_data(FRAME) or ()), None)
@@ -138,7 +155,7 @@ class Reconstruction:
             window = choose_window(times, self._start, duration, int(self._sign), None, lambda: 0)
         except LMAError:
             raise _other_mesh("Its time steps do not cover the modes' window") from None
-        series = Series(window, read, cubic=True)
+        series = Series(window, read, True, TurnFinder(is_linear=False))
         gap = np.abs(series.geometry(0.0).points - reference.points).max(initial=0)
         self._require_frame(series, Traced.on(source))  # The mark comes with the first step.
         if gap > 1e-3 * np.ptp(reference.whole_bounds(), axis=0).max():
@@ -194,6 +211,13 @@ class Reconstruction:
             rotations = self._zones.rotations(points)
             for own, zones in ((arrays, self._zones.of_points), (cells, self._zones.of_cells())):
                 own |= {v: turned(own[v], rotations[zones]) for v in self._turned if v in own}
+        if self._cylindrical:
+            mesh = self._mesh.geometry
+            x = mesh.points if points is None else points
+            for own, places in ((arrays, x), (cells, mesh.topology.source_cells.means(x))):
+                own |= {
+                    v: self._axis.cartesian(own[v], places) for v in self._cylindrical if v in own
+                }
         active = self._expansion.variables[0]
         return Output(self._mesh, arrays, active, points, self._time_unit, cell_arrays=cells)
 

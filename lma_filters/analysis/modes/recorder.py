@@ -21,7 +21,7 @@ from ...stream.storage import Storage
 from ..loads.arrays import wanted_loads
 from ..loads.recorder import WallRecorder
 from .demand import Demand
-from .expansion import FRAME, POWER, TURNED, Recorded
+from .expansion import CYLINDRICAL, FRAME, POWER, TURNED, Recorded
 from .extended import Extended
 from .recording import READING, Recording
 from .variables import Part, Variables, in_input
@@ -186,10 +186,17 @@ class Recorder(Consumer[Recording]):
             facts[TURNED] = list(turned)
         velocity = frame.plan.velocity.names if frame.plan.velocity else ()
         moves = bool(monitors and monitors.motion.moves)
-        axis = frame.plan.space.axis if s.vectors == "cylindrical" else ()
+        if turned and s.vectors == "cylindrical":
+            facts[CYLINDRICAL] = list(turned)
+        given = {name: getattr(s, name) for name in ("sectors", "rotation_rate", "rotation_zone")}
+        rotation = {name: value for name, value in given.items() if value not in (None, ())}
+        if rotation or s.vectors == "cylindrical":
+            rotation |= zip(("axis_origin", "axis_direction"), frame.plan.space.axis, strict=True)
         return (
             facts
-            | Recorded.of(s)._replace(velocity=velocity, mesh_moves=moves, axis=axis).entries()
+            | Recorded.of(s)
+            ._replace(velocity=velocity, mesh_moves=moves, rotation=rotation)
+            .entries()
         )
 
     def _weigh(self, missing: dict[bool, Array]) -> dict[bool, Array]:

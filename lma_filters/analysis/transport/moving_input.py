@@ -13,6 +13,7 @@ from ...series.series import Series
 from ...series.source import Source, Wanted
 from ...series.window import STEADY_SNAPSHOTS, choose_window
 from ...stream.frame import Frame
+from ...stream.rotation.turns import TurnFinder
 
 
 class MovingInput:
@@ -26,7 +27,8 @@ class MovingInput:
         own = repeats or {time: time for time in source.times(STEADY_SNAPSHOTS)}
         if len(own) > 1:
             window = choose_window(list(own), None, None, 1, None, lambda: 0)
-            self._series = Series(window, lambda t: self._reader.read(own[t], False), cubic=True)
+            turns = TurnFinder(is_linear=False)
+            self._series = Series(window, lambda t: self._reader.read(own[t], False), True, turns)
 
     def at(self, time: float) -> Geometry:
         if self._series is None:

@@ -92,7 +92,14 @@ class Axis(NamedTuple):
 
     def cylindrical(self, values: Array, points: Array) -> Array:
         """Return the radial, tangential and axial components of vectors or tensors at `points`."""
-        return turned(values, self.basis @ self.rotations(-self.angles(points)))
+        return turned(values, self._frames(points))
+
+    def cartesian(self, values: Array, points: Array) -> Array:
+        """Undo `cylindrical`."""
+        return turned(values, self._frames(points).transpose(0, 2, 1))
+
+    def _frames(self, points: Array) -> Array:
+        return np.asarray(self.basis @ self.rotations(-self.angles(points)))
 
 
 class Rotor(NamedTuple):

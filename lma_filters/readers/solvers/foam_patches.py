@@ -17,17 +17,28 @@ _WALLS = ("wall", "mappedWall", "symmetry", "symmetryPlane")
 _NO_BOUNDARY = ("empty", "wedge", "processor", "processorCyclic")
 
 
+def dictionary_text(path: Path) -> str:
+    """Return a dictionary without its comments. It may be compressed."""
+    text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+    return re.sub(r"(?s)/\*.*?\*/|//[^\n]*", "", text.decode("utf-8", "replace"))
+
+
 def patch_types(case: Path) -> dict[str, str]:
     """Return the type of each patch that has faces. A case of several regions gives none."""
+    return {name: groups[0] for name, groups in patch_groups(case).items()}
+
+
+def patch_groups(case: Path) -> dict[str, list[str]]:
+    """Return each such patch's type, and then the groups that it is in."""
     types, ending = {}, "constant/polyMesh/boundary"
     for pattern in (ending, ending + ".gz", f"processor*/{ending}", f"processor*/{ending}.gz"):
         for path in case.glob(pattern):
-            text = gzip.decompress(path.read_bytes()) if path.suffix else path.read_bytes()
-            plain = re.sub(r"(?s)/\*.*?\*/|//[^\n]*", "", text.decode("utf-8", "replace"))
+            plain = dictionary_text(path)
             for name, body in re.findall(r"([^\s{}();]+)\s*\{((?:[^{}]|\{[^{}]*\})*)\}", plain):
                 kind = re.search(r"\btype\s+(\w+)", body)
                 if kind and re.search(r"\bnFaces\s+0*[1-9]", body):
-                    types[name] = kind[1]
+                    groups = re.search(r"\binGroups[^(;]*\(([^)]*)\)", body)
+                    types[name] = [kind[1], *(groups[1].split() if groups else ())]
         if types:
             break
     return types

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
+import numpy as np
+
+from ...arrays import Array
 from ...errors import LMAError, listing
+from ...mesh.geometry import Geometry
 from ...mesh.rotation.axis import Axis
 from ...reporter import Reporter
 from ...series.source import Case, WantedRotor
 from ...series.velocity import Velocity
 from ...settings import FlowSettings
 
+_ASKEW = 1e-3  # radians
 _ABSOLUTE = ("U", "UMean", "Uabs")  # OpenFOAM's names for a velocity that is no relative one
 
 
@@ -18,7 +25,9 @@ def axis_of(s: FlowSettings, case: Case | None) -> Axis:
     return next(iter(case.axes()), axis) if case and axis == Axis() else axis
 
 
-def wanted_rotors(s: FlowSettings, case: Case | None) -> tuple[WantedRotor, ...]:
+def wanted_rotors(
+    s: FlowSettings, case: Case | None, reporter: Reporter
+) -> tuple[WantedRotor, ...]:
     """Return a case's rotating frames. Each setting that is given goes before what it says."""
     if s.rotation_rate == 0:
         return ()
@@ -36,7 +45,26 @@ def wanted_rotors(s: FlowSettings, case: Case | None) -> tuple[WantedRotor, ...]
             "Rotation Zone is set, but Rotation Rate is not. Set that, or empty the zone."
         )
     rotor = stated[0] if len(stated) == 1 else WantedRotor(Axis(), s.rotation_rate or 0)
-    return (rotor._replace(axis=axis_of(s, case), zone=s.rotation_zone or rotor.zone),)
+    rotor = rotor._replace(axis=axis_of(s, case), zone=s.rotation_zone or rotor.zone)
+    with suppress(LMAError):
+        for own in case.rotors(None) if case and len(stated) == 1 else ():
+            if own.rate * rotor.rate * np.dot(own.axis.direction, rotor.axis.direction) < 0:
+                text = f"the case's own is {own.rate:.6g} about {own.axis}. Check its sign."
+                reporter.warn("rotation", f"Rotation Rate turns the other way round: {text}")
+    return (rotor,)
+
+
+def require_axis_across(mesh: Geometry, normal: Array | None) -> None:
+    """Refuse a frame that would turn a 2D mesh out of its plane, which has the `normal`."""
+    for rotor in (
+        mesh.topology.rotors if normal is not None and mesh.topology.dimension == 2 else ()
+    ):
+        assert normal is not None
+        if abs(rotor.axis.across(normal)) > _ASKEW:
+            raise LMAError(
+                f"The frame turns about {rotor.axis}, which is not normal to the 2D mesh. Set Axis "
+                f"Direction to ({', '.join(f'{x + 0:.6g}' for x in normal)}), or the rate to 0."
+            )
 
 
 def tell_of_rotors(

@@ -112,7 +112,7 @@ class Signs:
                 text + cure if abs(turns - round(turns)) < _ALIKE * min(round(turns), 1) else None
             )
         for rotor in region.geometry.topology.rotors[:1]:
-            total = rotor.rate + spin @ rotor.axis.direction
+            total = round(1 + spin @ rotor.axis.direction / rotor.rate, 3) * rotor.rate + 0
             return text + f"Check the axis and Rotation Zone, or set Rotation Rate to {total:.3g}."
         return text + (
             f"If the flow was solved in a rotating frame, set Rotation Rate to {rate:.3g}, with "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -84,9 +85,10 @@ class MeshRegion(Region):
         twins = Twins.among(cells.face_nodes(*cells.boundary), self._places)
         if (declared := geometry.topology.declared) is not None:
             twins = twins.take(declared[cells.boundary][twins.faces[:, 0]] < THIN)
-        # The twins that are not together are faces that have collapsed onto a pole.
+        # Twins that are not together have collapsed onto a pole of the globe. Elsewhere they are
+        # the two faces of a wall that is two cells long in a period.
         together = still_together(self, twins, self._first_nodes(), self._period, self._slack)
-        self._at_poles = twins.faces[~together]
+        self._at_poles = twins.faces[~together & (not space.is_flat)]
         self._checked = weakref.WeakSet([geometry])  # those on which the seams are known to hold
         self._join(twins.take(together))
 
@@ -158,8 +160,17 @@ class MeshRegion(Region):
         sides = self._sides
         return Meridional(self.geometry, sides) if sides and sides.is_wedge else None
 
+    @cached_property
+    def _on_axis(self) -> Array:
+        axis, x = self.space.axis, self.on_nodes(self.geometry.points)
+        return np.flatnonzero(np.abs(axis.across(x - axis.origin)) <= self._slack)
+
     def _traced_velocity(self, step: Step) -> Array:
         velocity = super()._traced_velocity(step)
+        if self.space.sectors > 1 and len(on_axis := self._on_axis):
+            # What crosses the axis would turn with each sector, and hold a particle there for ever.
+            along, velocity = np.array(self.space.axis.direction), velocity.astype(float)
+            velocity[on_axis] = np.outer(velocity[on_axis] @ along, along)
         return velocity if self._meridional is None else self._meridional(velocity)
 
     def _pack_positions(self, geometry: Geometry, slot: Array) -> None:
@@ -251,7 +262,7 @@ class MeshRegion(Region):
             middle = self.particles_at(geometries[0].bounds).x.mean(axis=0)
         self.flow = self.flow._replace(middle=tuple(middle[:3].tolist()), classified=True)
         if not self._knows_sectors:
-            check_sectors(self, self._nodes)
+            check_sectors(self, self._nodes, self._seams)
             self._knows_sectors = True
         if step.velocity is not None:
             if not self._knows_interfaces and self.space.is_flat:
@@ -362,6 +373,8 @@ class MeshRegion(Region):
 def _smooth_pieces(geometry: Geometry, space: Space, places: Array, boundary: Boundary) -> Pieces:
     """Divide the outer faces of a mesh whose nodes are at the numbered `places`."""
     outer, cells, halo = boundary.outer, geometry.cells, geometry.topology.halo
+    if space.sectors > 1:  # Normals differ across a sector's side, so that is taken as an edge.
+        places = welded_nodes((space := replace(space, sectors=1)).surface(geometry))
     on = places[boundary.nodes[outer]]
     normals, kinds = geometry.outward_normals(outer), boundary.declared[outer]
     labels = smooth_pieces(space.surface(geometry), on, normals, kinds)
