@@ -20,9 +20,9 @@ from ..adapter.blocks import blocks
 from ..communicator import SERIAL, Communicator
 from ..errors import Aborted, InputChanged, LMAError, Unreadable, explained
 from ..readers.listening import collecting_errors, producers, watching
-from ..readers.solvers.foam_rotors import FoamCase
 from ..reporter import Message
 from ..series.selection import Selection, every_array, no_array
+from ..series.source import Case
 from .algorithm import Algorithm
 from .exact_times import mend_round_off
 from .sources.series_source import SeriesSource
@@ -72,8 +72,10 @@ class Upstream:
         """Return the names of the patches that the input's files declare to be walls."""
         return ()
 
-    def case(self) -> FoamCase | None:
+    def case(self) -> Case | None:
         """Return the OpenFOAM case that the input comes from, through any of VTK's filters."""
+        from ..readers.solvers.foam_rotors import FoamCase
+
         feeders = self._feeders.values()
         paths = {path for each in feeders if (path := _foam_file(each))}
         is_result = any(

@@ -117,7 +117,9 @@ def file_steps(paths: Sequence[Path], request: Request) -> tuple[Steps, list[Pat
         return track_steps(tracks_in(table, request), request.note), list(paths)
     steps: Steps = {}
     if len(paths) > 1 and not (suffixes <= set(NETCDF) or suffixes <= set(PLOT3D)):
-        steps = _side_by_side([path for _, path in in_order(paths, lambda text: None)], request)
+        steps = _side_by_side(
+            paths := [path for _, path in in_order(paths, lambda _: None)], request
+        )
     return steps or _series(paths, request), [*paths, *listed]
 
 

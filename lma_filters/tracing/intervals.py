@@ -28,6 +28,8 @@ from .unstructured.projection import SolenoidalRegion
 # An interval in which a zone turns far is divided into parts of at most this angle. A cubic then
 # keeps its nodes on their circles to φ⁴ / 24 = 1e-5 of the radius.
 _MOST_TURN = (24 * 1e-5) ** 0.25
+# A wall's stored velocity may lag by a solver's own step, in which no rotor turns by more.
+_SOLVERS_TURN = math.radians(20)
 
 
 @dataclass
@@ -84,8 +86,9 @@ class Intervals:
                 index, begin, end, theta >= 0.5 or elapsed >= (begin + end) / 2
             )
         elif turns := self.series.turns(index):
-            parts = max(math.ceil(max(turn.per_step for turn in turns) / _MOST_TURN), 3)
-            self._interval = self._part(index, np.linspace(begin, end, parts + 1), elapsed)
+            angle = max(turn.per_step for turn in turns)
+            edges = np.linspace(begin, end, max(math.ceil(angle / _MOST_TURN), 3) + 1)
+            self._interval = self._part(index, edges, elapsed, min(_SOLVERS_TURN / angle, 1))
         else:
             steps, thetas = self.series.stencil(index)
             at_rest = all(step.geometry is steps[0].geometry for step in steps)
@@ -95,14 +98,18 @@ class Intervals:
             self._interval = Interval(region, begin, end - begin, begin, end, *values)
         return self._interval
 
-    def _part(self, index: int, edges: Array, elapsed: float) -> Interval:
-        """Load the part between two of an interval's `edges`, from steps that are made at them."""
+    def _part(self, index: int, edges: Array, elapsed: float, share: float) -> Interval:
+        """Load the part between two of an interval's `edges`, from steps that are made at them.
+
+        A solver's own step is at most a `share` of the interval.
+        """
         count, series = len(edges) - 1, self.series
         part = min(max(int(edges.searchsorted(elapsed, "right")) - 1, 0), count - 1)
         offsets = [k for k in (0, 1, -1, 2, -2, 3) if 0 <= part + k <= count][:4]
         steps = [series.between(index, (part + k) / count) for k in offsets]
         thetas, (begin, end) = list(map(float, offsets)), edges[part : part + 2].tolist()
         region = self._region(series.step(index).geometry, at_rest=False)
+        region.parts = max(share * count, 1.0)
         region.load(steps, thetas, series.window.sign * (end - begin))
         values = series.values, lambda of: (list(map(of, steps)), thetas)
         return Interval(region, begin, end - begin, begin, end, *values, divided=True)
@@ -180,7 +187,7 @@ class Intervals:
         if region is None:
             self._regions = dict(list(self._regions.items())[-1:])
             region = region_for(geometry, self.space, self.method, at_rest)
-        self._regions[key] = region
+        self._regions[key], region.parts = region, 1.0
         return region
 
     def _between_meshes(self, index: int, begin: float, end: float, late: bool) -> Interval:

@@ -49,6 +49,7 @@ class Region(ABC):
     # velocity, and the most that the first would be through the data's own error.
     projection: Array | None = None
     has_wall_slip = False  # whether a step that was loaded had `Step.has_wall_slip`
+    parts = 1.0  # the `Boundary.parts` of the next interval to be loaded
     speed = 0.0  # the top speed at the ends of the loaded interval, in coordinates per unit time
 
     def __init__(

@@ -2,8 +2,11 @@
 
 import csv
 import json
+import signal
+import sys
 
 import globe
+import hangs
 import meshes
 import numpy as np
 import pytest
@@ -141,7 +144,46 @@ def test_a_failure_in_mid_series_leaves_earlier_results_as_they_were(flow, tmp_p
     before = {path: path.read_bytes() for path in out.rglob("*.*")}
     (flow.parent / "step8.vtu").unlink()
     assert lma("trace", flow, "-o", out, "--integrator", "euler") == 1
-    assert {path: path.read_bytes() for path in out.rglob("*.*")} == before
+    assert {path: path.read_bytes() for path in before} == before
+    assert open_series(out / "trace_partial.pvd").times == pytest.approx(TIMES[:7])
+
+
+def test_a_shorter_series_leaves_no_older_frames(flow, tmp_path):
+    assert lma("trace", flow, "-o", tmp_path) == 0
+    (tmp_path / "trace/my notes.txt").touch()
+    assert lma("trace", flow, "-o", tmp_path, "--duration", 0.4) == 0
+    assert len(list((tmp_path / "trace").iterdir())) == 4 and not list(tmp_path.glob("*partial*"))
+
+
+def test_the_pieces_of_the_input_are_guarded_before_the_work(tmp_path, capsys):
+    whole = write_mesh(meshes.multiblock(step(0)), tmp_path / "flow").rename(tmp_path / "in.vtm")
+    assert lma("ftle", whole, "--velocity", "lacking", "-o", tmp_path / "flow.vtm") == 1
+    assert "would replace the input" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_within_an_observer_ends_the_run_alone(flow, tmp_path, number):
+    program = """
+import os, sys
+from lma_filters.cli import main
+from lma_filters.readers import listening
+class Signalling(list):  # The observer of a reader's start appends to it.
+    count = 0
+    def append(self, value):
+        self.count += 1
+        if self.count == 5:
+            os.kill(os.getpid(), int(sys.argv[1]))
+        super().append(value)
+listening._ears.running = Signalling()
+sys.exit(main(["lpod", sys.argv[2], "--frame", "mesh", "-o", sys.argv[3]]))
+"""
+    done = hangs.run([sys.executable, "-c", program, int(number), flow, tmp_path / "out"])
+    assert done.returncode == 130 and "interrupted" in done.stdout, done.stdout
+
+
+def test_a_line_end_in_a_name_is_written_as_it_is(tmp_path):
+    name = "T\n\t[K]"
+    assert name in read(write_mesh(snapshot(meshes.image(3), **{name: saddle}), tmp_path / "a"))
 
 
 def test_the_input_is_never_replaced(flow, capsys):

@@ -1,37 +1,17 @@
 """Ocean and weather files give the flow that their attributes describe."""
 
-import warnings
-
 import numpy as np
 import pytest
+from files import netCDF4, said, step_of
+from files import write_netcdf as write
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, TimeSeries, open_series
 from lma_filters.cli import main
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")  # It may be built for another NumPy.
-    import netCDF4
 
 DEGREE = np.radians(6371e3)  # in metres
 LON, LAT = np.arange(0, 10.1, 0.5), np.arange(-2, 2.1, 0.5)
 EAST, NORTH, SPEED = {"units": "degrees_east"}, {"units": "degrees_north"}, {"units": "m s-1"}
 X, T = np.linspace(-1, 1, 11), np.linspace(0, 1, 6)
-
-
-def write(path, form="NETCDF4", **variables):
-    """Each is (its dimensions, its values as stored, its attributes)."""
-    with netCDF4.Dataset(path, "w", format=form) as file:
-        for name, (dimensions, values, attributes) in variables.items():
-            values, attributes = np.asarray(values), dict(attributes)
-            for dimension, size in zip(dimensions.split(), values.shape):
-                if dimension not in file.dimensions:
-                    file.createDimension(dimension, size)
-            fill = attributes.pop("_FillValue", None)
-            made = file.createVariable(name, values.dtype, dimensions.split(), fill_value=fill)
-            made.set_auto_maskandscale(False)
-            made.setncatts(attributes)
-            made[...] = values
-    return path
 
 
 def current(path, times, east, clock=None, only="uv", stored=lambda u: u, **attributes):
@@ -147,7 +127,7 @@ def test_levels_and_surface_fields(tmp_path, capsys):
         v10=(flat, 0 * u[:, 0], SPEED),
     )
     for level in (None, 700):
-        with pytest.raises(LMAError, match=r"levels 500, 850. Choose one with --level"):
+        with pytest.raises(LMAError, match=r"levels 500, 850. Set Level"):
             open_series(path, level=level)
     assert drift(open_series(path, level=850))[0][0] == pytest.approx(3 * 3600)
     assert drift(path, velocity=("u10", "v10"))[0][0] == pytest.approx(3600)
@@ -302,3 +282,111 @@ def test_our_readers_in_paraview(user, tmp_path):
     assert np.median(found["drift"], axis=0) * DEGREE == pytest.approx([3600, 0, 0], abs=2)
     assert np.array(found["ftle"]) == pytest.approx(np.full((3, 121), -1), abs=1e-3)
     assert not any("user" in name for name in found["usual"])
+
+
+def on_axes(path, x_unit, speed, **more):
+    axes = {name: (name, np.arange(3.0), {"units": x_unit}) for name in "xy"}
+    fields = {name: ("y x", np.ones((3, 3)), {"units": speed}) for name in "uv"}
+    return open_series(write(path, **axes, **fields, **more))
+
+
+@pytest.mark.parametrize(
+    ("x_unit", "speed", "width", "words"),
+    [
+        ("100 km", "m s-1", 2e5, "converted"),
+        ("km", "cms-1", 2e5, "converted"),
+        ("degrees", "m s-1", 2, "which is no length"),
+        ("m", "furlong/s", 2, "is unknown"),
+    ],
+)
+def test_a_unit_is_converted_or_told(tmp_path, x_unit, speed, width, words):
+    series = on_axes(tmp_path / "no ending", x_unit, speed)
+    assert step_of(series).points.max() == width and words in said(series)
+
+
+def test_forecasts_are_at_the_times_when_they_hold(tmp_path):
+    hours = {"units": "hours since 2020-01-01"}
+    for k in range(3):
+        start = ("", 0.0, hours | {"standard_name": "forecast_reference_time"})
+        on_axes(tmp_path / f"{k}.nc", "km", "km/h", time=start, valid=("", 6.0 * k, hours))
+    assert open_series(tmp_path / "*.nc").times == (0, 6, 12)
+
+
+def test_dates_as_numbers_count_days(tmp_path):
+    dates, clock = [20200228.5, 20200229.5, 20200301.5], {"units": "day as %Y%m%d.%f"}
+    series = open_series(current(tmp_path / "a.nc", dates, [1, 1, 1], clock))
+    assert np.diff(series.times).tolist() == [1, 1]
+
+
+def test_water_that_rises_comes_up_from_its_depth(tmp_path):
+    axes = {name: (name, np.arange(3.0), {"units": "m"}) for name in "xy"}
+    depth = "depth", [5.0, 6, 7], {"units": "m", "positive": "down"}
+    flow = {name: ("depth y x", np.full((3, 3, 3), 1.0 * (name == "w")), SPEED) for name in "uvw"}
+    series = open_series(write(tmp_path / "a.nc", **axes, depth=depth, **flow))
+    result = LagrangianTracer(duration=0.5).run(series, time=0.5)
+    assert result.points[-1, 2] == pytest.approx(-6.5)
+
+
+@pytest.mark.parametrize("unit", ["degrees", "cm"])
+def test_each_step_has_its_own_coordinates(tmp_path, unit):
+    t, j, i = np.mgrid[:3.0, :4, :5]
+    units = (EAST, NORTH) if unit == "degrees" else ({"units": unit},) * 2
+    places = {n: ("time j i", v, u) for n, v, u in zip("xy", (i + t + 0.1 * j, j), units)}
+    flow = {
+        name: ("time j i", t, SPEED | {"standard_name": f"{way}ward_wind"})
+        for name, way in zip("uv", ("east", "north"))
+    }
+    clock = "time", np.arange(3.0), {"units": "seconds since 2020-01-01"}
+    series = open_series(write(tmp_path / "a.nc", time=clock, **places, **flow))
+    scale = 1 if unit == "degrees" else 0.01
+    assert step_of(series, 2).points[:, 0] == pytest.approx(scale * (i + t + 0.1 * j)[2].ravel())
+
+
+def test_winds_along_a_grib_grid_are_turned(tmp_path):
+    j, i = 0.01 * np.mgrid[:4.0, :5]
+    places = {"lon": ("y x", 0.8 * i - 0.6 * j, EAST), "lat": ("y x", 0.6 * i + 0.8 * j, NORTH)}
+    wind = SPEED | {"standard_name": "unknown", "GRIB_uvRelativeToGrid": 1}
+    path = write(tmp_path / "a.nc", **places, u=("y x", 1 + 0 * i, wind), v=("y x", 0 * i, wind))
+    assert step_of(open_series(path))["v"] == pytest.approx(0.6, abs=1e-4)
+
+
+def test_a_valid_range_may_be_that_of_the_unpacked_values(tmp_path):
+    packing = {"scale_factor": np.float32(0.01), "add_offset": np.float32(200)}
+    limits = {"valid_range": np.float32([-50, 50])}
+    path = current(
+        tmp_path / "a.nc",
+        [0, 1],
+        [10, 60],
+        stored=lambda u: np.int16(100 * (u - 200)),
+        **packing,
+        **limits,
+    )
+    series = open_series(path)
+    assert (
+        step_of(series, 0)["uo"] == pytest.approx(10, abs=1e-3)
+        and np.isnan(step_of(series, 1)["uo"]).all()
+    )
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"mesh": ("", 0, {"cf_role": "mesh_topology"})}, "unstructured"),
+        (
+            {"lon": ("y x", np.zeros((3, 3)), EAST), "lat": ("y x", np.zeros((3, 3)), NORTH)},
+            "all the same",
+        ),
+    ],
+)
+def test_grids_that_are_not_read_are_named(tmp_path, more, words):
+    with pytest.raises(LMAError, match=words):
+        on_axes(tmp_path / "a.nc", "m", "m/s", **more)
+
+
+def test_a_declared_size_is_checked_before_it_is_read(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        for name in "xy":
+            file.createDimension(name, 10**6)
+        file.createVariable("u", "f4", ("y", "x"), chunksizes=(10, 10))
+    with pytest.raises(LMAError, match="1,000,000,000,000 points would need"):
+        open_series(tmp_path / "a.nc")

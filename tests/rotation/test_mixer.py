@@ -9,7 +9,7 @@ from pieces import Run
 from scipy.spatial import KDTree
 from wheels import polar
 
-from lma_filters import FTLE, LDMD, LPOD, LagrangianTracer, LMAError
+from lma_filters import FTLE, LDMD, LagrangianTracer, LMAError
 
 pytestmark = pytest.mark.paraview("mpirun", "simpleFoam")
 RATE = 2 * np.pi
@@ -46,7 +46,7 @@ def test_the_cases_own_files_say_what_turns(steady):
     assert np.abs(result["Displacement"][on_walls]).max() < 1e-5
     own = RATE * np.cross([0, 0, 1], start) * (polar(start)[0] < 0.6)[:, None]
     assert np.abs(result["U"] - own)[on_walls].max() < 1e-5
-    with pytest.raises(LMAError, match="one of 'rotor'"):
+    with pytest.raises(LMAError, match="'rotor'"):
         FTLE(rotation_zone="fan").run(steady[0])
 
 
@@ -69,10 +69,10 @@ def test_the_sliding_mesh_whole_and_on_three_ranks(mixer, steady, user, tmp_path
         "sliding": ([pieces, ["LPOD", cells]], [2]),
         "frame": ([reader(steady[0]), ["LPOD", cells]], [0]),
     }
-    run = Run(user, 3, cases, tmp_path / "3")
+    run, alone = (Run(user, ranks, cases, tmp_path / str(ranks)) for ranks in (3, 1))
     assert not any(run.facts[name]["errors"] for name in cases)
     assert run.table("modes")["Frequency"][1] == pytest.approx(4, abs=1e-3)
-    for name, path in (("sliding", case), ("frame", steady[0])):
-        alone = LPOD(duration=0.5, association="cells").run(path).spectrum["Eigenvalue"]
-        assert run.table(name)["Eigenvalue"][:3] == pytest.approx(alone[:3], rel=2e-3)
+    for name in ("sliding", "frame"):
+        ours, theirs = (each.table(name)["Eigenvalue"][:3] for each in (run, alone))
+        assert ours == pytest.approx(theirs, rel=1e-4)
         assert run.mesh(name)["Valid"].all()

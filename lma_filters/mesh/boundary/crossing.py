@@ -111,6 +111,7 @@ class Flow(NamedTuple):
     span: float
     slack: float  # how far a position may be off by rounding
     samples: Samples
+    lag: float  # `LAG`, in these intervals
 
 
 @inline
@@ -181,7 +182,7 @@ def _motion_error(flow: Flow, faces: Faces, face: int) -> float:
             own = abs(dot(_mixed(flow.positions, second, node), normal))
             own += abs(dot(_mixed(flow.positions, third, node), normal))
             fluid += abs(flow.span * dot(_mixed(flow.velocity, second, node), normal))
-            error = max(error, LAG * (fluid if fluid < own else own))
+            error = max(error, flow.lag * (fluid if fluid < own else own))
     return error
 
 

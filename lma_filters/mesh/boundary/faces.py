@@ -13,6 +13,7 @@ from ...compiled import in_parallel
 from ..time_levels import TimeLevels, constant_levels
 from . import OPEN, THIN, WALL
 from .crossing import (
+    LAG,
     SLIDING,
     Crossing,
     Faces,
@@ -52,6 +53,7 @@ class Boundary:
         self.is_met = np.zeros(count, bool)  # Kernels mark the faces that stop or lose a particle.
         self.in_doubt = np.zeros(0, int)  # the faces whose kind may be wrong
         self.has_moved = False  # The mesh moves at some time, so a face at rest may be turning.
+        self.parts = 1.0  # The input's errors in time are those of a step of so many intervals.
         self._positions = constant_levels(np.zeros((1, 0, 4)))
         self._slack = 0.0
         self._knows_thin_bodies = False
@@ -113,7 +115,7 @@ class Boundary:
 
     def _flow(self, velocity: TimeLevels, thetas: Sequence[float], span: float) -> Flow:
         samples = Samples.of(thetas, self.has_moved, self._positions.used > 1)
-        return Flow(velocity, self._positions, float(span), self._slack, samples)
+        return Flow(velocity, self._positions, float(span), self._slack, samples, LAG * self.parts)
 
     def passed_through(self, velocity: TimeLevels, thetas: Sequence[float], span: float) -> Array:
         """Mark the `outer` faces of the pieces that slide along while fluid passes through."""

@@ -157,7 +157,8 @@ def _titles(header: list[str], delimiter: str | None, rows: Array, request: Requ
         solid = width >= 6 and (is_plane or (is_grid(rows[:, :3]) and not is_grid(rows[:, :2])))
         if not (solid or is_grid(rows[:, :2])):
             raise LMAError(
-                f"its columns have no names, and {_NO_GRID}. Give it a header such as x,y,u,v"
+                f"its columns have no names, and {_NO_GRID}. Give it a header such as x,y,u,v, "
+                "and put each time in a file of its own"
             )
         titles = _PLAIN[3 if solid else 2][:width]
         text = f"The columns have no names, and are taken as {', '.join(titles)}."

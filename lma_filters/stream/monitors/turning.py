@@ -10,12 +10,9 @@ from ...mesh.geometry import Geometry
 from ...reporter import Reporter
 from ...series.step import Step
 from ..plan import Plan
-from ..rotation.turns import TurnFinder, turn_with_sag
+from ..rotation.turns import MOST_SAG, TurnFinder, turn_with_sag
 from ..rotation.zones import sampled_turn
 
-# What is not moved by its rotation may leave its circles by this share of the radius. That gives a
-# cubic nine steps a turn.
-_MOST_SAG = 0.01
 # Half a turn looks the same both ways. This leaves a margin for a rate that varies.
 _AMBIGUOUS = np.radians(175)
 # A mesh that turns at over this share of a rotating frame's rate is not at rest in that frame.
@@ -60,7 +57,7 @@ class Turning:
 
     def report(self, reporter: Reporter) -> None:
         finder, is_linear = self._finder, self._plan.method.interpolation == "linear"
-        most, turns = turn_with_sag(_MOST_SAG, is_linear), "A part of the mesh turns by {:.0f}°"
+        most, turns = turn_with_sag(MOST_SAG, is_linear), "A part of the mesh turns by {:.0f}°"
         if self._angle > max(most, 1.1 * finder.followed):
             reporter.revise(
                 "turning",

@@ -14,8 +14,9 @@ from ...series.step import Step
 from ...series.turns import Turn
 from .zones import Motion, Zones, sampled_turn
 
-# A polynomial may take a zone's nodes off their circles by this share of the radius.
-_MOST_SAG = 1e-4
+# A polynomial may take nodes off their circles by this share of the radius, which gives a cubic
+# eight and a half steps a turn. A rigid zone is held to less, unless straight lines are asked for.
+MOST_SAG, _CUBIC_SAG = 0.0125, 1e-4
 _STEADY = 0.1  # A zone whose rate has kept to this share may be expected to go on at that rate.
 
 
@@ -45,7 +46,7 @@ class TurnFinder:
     """Serves a run and its reruns, and keeps what the monitor will tell of the run's turns."""
 
     def __init__(self, is_linear: bool) -> None:
-        self._least = turn_with_sag(_MOST_SAG, is_linear)
+        self._least = turn_with_sag(MOST_SAG if is_linear else _CUBIC_SAG, is_linear)
         self._zones: tuple[Topology, Zones] | None = None
         self._motions: dict[tuple[Geometry, Geometry], Motion] = {}
         self._rates: Array | None = None  # [zone, 3], or 0 where they have not been steady

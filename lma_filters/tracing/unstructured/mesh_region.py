@@ -211,7 +211,7 @@ class MeshRegion(Region):
         has_moved = self.boundary.has_moved or travel is not None or geometries != [self.geometry]
         if has_moved:
             self._part_seams(geometries)
-        self.boundary.has_moved = has_moved
+        self.boundary.has_moved, self.boundary.parts = has_moved, self.parts
         velocity = self._hold_velocity(steps, thetas)
         if len(geometries) > 1 and steps[0].velocity is not None and self.space.is_flat:
             self._no_slip = self._no_slip or NoSlip(self.boundary, self.comm, self.geometry.slack)

@@ -82,7 +82,7 @@ class NoSlip:
     ) -> None:
         """Find the nodes that stick in this interval, and correct the velocity on and near them."""
         slip = self._slip
-        slip.measure(self._measured, positions, velocity, thetas, span)
+        slip.measure(self._measured, positions, velocity, thetas, span, self._boundary.parts)
         if not self._comm.any(slip.travel.any()):
             return
         shear = self._most(slip.shear(self._corners, self._inner))

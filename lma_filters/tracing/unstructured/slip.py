@@ -51,14 +51,27 @@ class Slip(NamedTuple):
         velocity: TimeLevels,
         thetas: Sequence[float],
         span: float,
+        parts: float,
     ) -> None:
-        """Fill the arrays for the mesh's `nodes`, in an interval that lasts `span`."""
+        """Fill the arrays for the mesh's `nodes`, in an interval that lasts `span`.
+
+        The errors that are allowed are those of a step of so many intervals as it has `parts`.
+        """
         count, weights = len(thetas), np.zeros((_THIRD + 1, MOST_LEVELS))
         weights[:count, :count] = [lagrange_weights(thetas, theta, 1) for theta in thetas]
         weights[_MEAN, :count] = lagrange_basis(tuple(thetas)) @ (1 / np.arange(1, count + 1))
-        weights[_SECOND:, :count] = [lagrange_weights(thetas, 0.5, n) for n in (2, 3)]
+        weights[_SECOND:, :count] = [parts**n * lagrange_weights(thetas, 0.5, n) for n in (2, 3)]
         in_parallel(
-            _measure, len(nodes), nodes, positions, velocity, span, weights, self, grain=2048
+            _measure,
+            len(nodes),
+            nodes,
+            positions,
+            velocity,
+            span,
+            LAG * parts,
+            weights,
+            self,
+            grain=2048,
         )
 
     def shear(self, corners: Array, inner: Array) -> Array:
@@ -100,6 +113,7 @@ def _measure(
     positions: TimeLevels,
     velocity: TimeLevels,
     span: float,
+    most_lag: float,
     weights: Array,
     slip: Slip,
 ) -> None:
@@ -121,7 +135,7 @@ def _measure(
         # `gain`. Fit the lag by least squares, and take off what a plausible one explains. The
         # allowances for interpolation's error that follow are empirical.
         lag = dot(miss, gain) / dot(gain, gain) if dot(gain, gain) > 0 else 0.0
-        rest = _norm(miss - min(max(lag, -LAG), LAG) * gain)
+        rest = _norm(miss - min(max(lag, -most_lag), most_lag) * gain)
         if velocity.used < MOST_LEVELS:  # Too few to tell the higher derivatives.
             rest -= 0.1 * _norm(gain) + 0.03 * slip.travel[i]
         else:
