@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from ..errors import LMAError
 from ..series.selection import DISPLACED, Selection
 from . import vtk_files
 from .listening import collecting_errors
-from .solvers import cgns, foam_patches, plot3d
+from .solvers import cgns, ensight, foam_patches, plot3d
 
 # These are the words in the names of the readers' methods, as in `SetPointArrayStatus`.
 _KINDS_OF_ARRAY = ("Point", "Cell", "PointResult", "ElementResult")
@@ -52,6 +53,7 @@ class OpenedFile:
 
     def __init__(self, path: Path, files: plot3d.Files | None = None) -> None:
         """`files` are all those of its step, if it is one of PLOT3D's."""
+        self._scratch: TemporaryDirectory[str] | None = None
         self.reader = vtk_files.open_reader(path, files or self._mended(path))
         self._zones = cgns.zone_pointers(path) if self.reader.IsA("vtkCGNSReader") else None
         self._is_foam = self.reader.IsA("vtkOpenFOAMReader")
@@ -120,13 +122,22 @@ class OpenedFile:
                 added.append(name)
                 switch.turn(True)
         try:
-            data = vtk_files.read_whole(self.reader, time)
+            data = self._whole(time)
         except LMAError:
             self.reader.Modified()  # A reader that is up to date would not complain again.
             raise
         if self._zones is not None:
             return cgns.at_time(data, self._zones, self.nearest(time))
         return foam_patches.marked(data, added) if added else data
+
+    def _whole(self, time: float | None) -> Any:
+        """Return the reader's output, with what it gives only at another time."""
+        read = partial(vtk_files.read_whole, self.reader)
+        if self._zones and time and len(self.times) > 1:
+            return cgns.with_steady_bases(read, self._zones, time)
+        if self._scratch and self.reader.IsA("vtkGenericEnSightReader") and self.times:
+            return ensight.with_cells(read, time, self.times[0])
+        return read(time)
 
     def handed_over(self) -> Any:
         """Return the reader, set as it was at first, for the user to set otherwise."""

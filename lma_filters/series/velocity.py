@@ -13,7 +13,7 @@ _MOMENTUM = r"momentum(?:density)?|rho(?:u|v|vel|velocity)"
 _DENSITY = r"density|rho"
 _NOT_VELOCITY = (
     r"normal|vortic|curl|displ|grad|coord|force|stress|shear|momentum|rho|direction|tangent|accel"
-    r"|colou?r|rgb|centre|center|position|texture|mesh|grid|motion"
+    r"|colou?r|rgb|centre|center|position|texture|mesh|grid|motion|^sv_"
 )
 _UNITS = r"(?:\s*[\[(][^\])]*[a-z/][^\])]*[\])])+$|[ _][cmk]?m[_/]s$|[ _](?:px|pixels?)(?:/\w+)?$"
 _AXIS = {"u": 0, "v": 1, "w": 2, "x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2, "3": 3}
@@ -50,7 +50,7 @@ def _component(name: str) -> tuple[str, int] | None:
     """Return the vector and the axis that a scalar's name suggests, if it does."""
     stems = f"{_VELOCITY}|{_MOMENTUM}"
     patterns = (
-        r"(?P<stem>rho|)(?P<axis>[uvw])(?P<tail>|o|wnd|wind|vel|velocity|10|100)",
+        r"(?P<stem>rho|sv|)(?P<axis>[uvw])(?P<tail>|o|wnd|wind|vel|velocity|10|100)",
         rf"(?P<stem>{stems})(?P<axis>[xyz0-3])(?P<tail>)",
         r"(?P<stem>vel|velocity)(?P<axis>[uvw])(?P<tail>)",
         r"(?P<stem>)(?P<axis>[uvw])(?P<tail>component)",

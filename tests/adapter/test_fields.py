@@ -47,6 +47,7 @@ def end_point(fields, on_cells=False, **settings):
         {"VelocityX": part(0), "VelocityY": part(1), "VelocityZ": part(2)},
         {"x-velocity": part(0), "y-velocity": part(1)},
         {"U_1": part(0), "U_2": part(1), "U_3": part(2)},
+        {"SV_U": part(0), "SV_V": part(1), "SV_BF_V": uniform(0, 1)},
         {"uwnd": part(0), "vwnd": part(1)},
         {"Momentum": momentum(slice(3)), "Density": density},
         {"rhoU": momentum(slice(3)), "rho": density},

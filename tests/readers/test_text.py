@@ -111,6 +111,8 @@ def test_solution_times(apart, tmp_path):
         (2 * rows(X, Y, U, V), "each time in a file of its own"),
         ("x [mm],y [mm],u [px/frame],v [px/frame]\n" + rows(X, Y, U, V, between=","), "calibrated"),
         ("x y u v\nn/a" + rows(X, Y, U, V)[9:], "line 2.*not all numbers"),
+        ("x,y,u,v,w\n" + 9 * "1 mm,2,3,4,5\n", "column 'x' holds more than numbers"),
+        ("x,y,u,v\n0,0,1,1\n#DIV/0!,0,1,1\n0,1,1,1\n", "line 3.*is not 4 numbers"),
         ("nothing", "no rows of numbers"),
     ],
     ids=lambda text: text[:20],

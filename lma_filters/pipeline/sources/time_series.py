@@ -200,7 +200,10 @@ class TimeSeries(SeriesSource[object]):
                 "Give a VTK or PyVista dataset."
             )
         if empty is not None and mesh.GetClassName() != empty.GetClassName():
-            raise LMAError(f"It holds a {mesh.GetClassName()}, unlike the series' other steps")
+            raise LMAError(
+                f"The step of time {time:.15g} is a {mesh.GetClassName()}, unlike the series' "
+                "other steps. Leave out what is not a step, such as a file of the mesh alone."
+            )
         return mesh
 
     def new_mesh(self, inputs: Any) -> Any:

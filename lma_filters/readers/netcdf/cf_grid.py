@@ -29,7 +29,7 @@ _AXES = {
     "Z": (
         "depth|height|altitude|air_pressure|.*_coordinate|model_level_number",
         r"h?pa|mb(ar)?|millibars?",
-        r"n?z(_.*|[a-z\d])?|k|depth.?|height|p?lev(el)?s?|.*_level|s_(rho|w)|bottom_top.*|sigma",
+        r"n?z(_.*|[a-z\d])?|k|depth.?|height|p?lev(el)?s?|.*_levels?|s_(rho|w)|bottom_top.*|sigma",
     ),
 }
 

@@ -217,7 +217,8 @@ class CommonGrid:
         else:
             if None in places:
                 self._request.warn(
-                    "A dimension has no coordinate, so its points are taken as 1 apart."
+                    "A dimension has no coordinate, so its points are taken as 1 apart. "
+                    "For true lengths, give the file's dimensions coordinates in metres."
                 )
             names = "XYZ"[: len(places)]
             axes = [

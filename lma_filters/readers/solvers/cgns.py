@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import mmap
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
 from ...adapter.blocks import PATCH_ONLY, as_vtk, named_blocks
 from ...errors import LMAError
 
-Zones = dict[str, dict[float, set[str]]]  # For each base that lists them: the zones of each time.
+# For each base that lists them, these are the zones of each time. A steady base has no times.
+Zones = dict[str, dict[float, set[str]]]
 
 
 def zone_pointers(path: Path) -> Zones:
@@ -30,8 +32,14 @@ def zone_pointers(path: Path) -> Zones:
     found: Zones = {}
     with h5py.File(path, "r") as file:
         for name, base in file.items():
-            for node in base.values() if isinstance(base, h5py.Group) else ():
-                if isinstance(node, h5py.Group) and {"ZonePointers", "TimeValues"} <= node.keys():
+            if not isinstance(base, h5py.Group):
+                continue
+            nodes = [node for node in base.values() if isinstance(node, h5py.Group)]
+            labels = [node.attrs.get("label") for node in nodes]
+            if b"Zone_t" in labels and b"BaseIterativeData_t" not in labels:
+                found[name] = {}
+            for node in nodes:
+                if {"ZonePointers", "TimeValues"} <= node.keys():
                     times, letters = (
                         node[key][" data"][()] for key in ("TimeValues", "ZonePointers")
                     )
@@ -42,6 +50,18 @@ def zone_pointers(path: Path) -> Zones:
                     ]
                     found[name] = dict(zip(np.ravel(times).tolist(), zones, strict=True))
     return found
+
+
+def with_steady_bases(read: Callable[[float | None], Any], pointers: Zones, time: float) -> Any:
+    """Return the reader's output at a time, with the steady bases that it gives only at time 0."""
+    if not (steady := [name for name, steps in pointers.items() if not steps]):
+        return read(time)
+    kept = {name: base for name, base in _children(read(0.0)) if name in steady}
+    data, result = read(time), vtkMultiBlockDataSet()
+    result.GetFieldData().ShallowCopy(data.GetFieldData())
+    for name, base in (dict(_children(data)) | kept).items():
+        _append(result, name, base)
+    return result
 
 
 def at_time(data: Any, pointers: Zones, time: float | None) -> Any:

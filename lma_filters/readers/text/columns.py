@@ -66,6 +66,11 @@ def _without_words(lines: list[str], request: Request) -> list[str]:
             if len(rows) < 2 or not any(is_words) or sum(is_words) > len(titles) - 3:
                 return lines
             words = [title for title, is_word in zip(titles, is_words, strict=True) if is_word]
+            if axes := [title for title in words if axis_of(title) is not None]:
+                raise LMAError(
+                    f"its column '{axes[0]}' holds more than numbers. Put any unit in the header, "
+                    "as in x [mm]"
+                )
             request.note(f"The column(s) {listing(words)} hold no numbers, and are left out.")
             kept = (
                 [
@@ -107,7 +112,8 @@ def _numbers(lines: list[str], first: int, delimiter: str | None) -> Array:
         text = re.sub(r'"[^"\n]*"', lambda quoted: quoted[0].replace(",", "."), text)
     else:
         text = text.replace(",", ".")
-    text = re.sub(r"(?m)^[ \t;,|]*(?:#.*)?$", "", text.replace('"', ""))
+    # A row that begins with a spreadsheet's error, such as #DIV/0!, is no comment.
+    text = re.sub(r"(?m)^[ \t;,|]*(?:#(?![\w/]+[!?]|n/a).*)?$", "", text.replace('"', ""))
     if delimiter is not None:
         mark = re.escape(delimiter)
         text = re.sub(rf"(?m)(?<={mark}) *(?={mark}|$)", "nan", text)

@@ -55,12 +55,12 @@ class Slip(NamedTuple):
     ) -> None:
         """Fill the arrays for the mesh's `nodes`, in an interval that lasts `span`.
 
-        The errors that are allowed are those of a step of so many intervals as it has `parts`.
+        A solver's own step may be as long as `parts` such intervals.
         """
         count, weights = len(thetas), np.zeros((_THIRD + 1, MOST_LEVELS))
         weights[:count, :count] = [lagrange_weights(thetas, theta, 1) for theta in thetas]
         weights[_MEAN, :count] = lagrange_basis(tuple(thetas)) @ (1 / np.arange(1, count + 1))
-        weights[_SECOND:, :count] = [parts**n * lagrange_weights(thetas, 0.5, n) for n in (2, 3)]
+        weights[_SECOND:, :count] = [lagrange_weights(thetas, 0.5, n) for n in (2, 3)]
         in_parallel(
             _measure,
             len(nodes),
@@ -68,7 +68,7 @@ class Slip(NamedTuple):
             positions,
             velocity,
             span,
-            LAG * parts,
+            parts,
             weights,
             self,
             grain=2048,
@@ -113,7 +113,7 @@ def _measure(
     positions: TimeLevels,
     velocity: TimeLevels,
     span: float,
-    most_lag: float,
+    parts: float,
     weights: Array,
     slip: Slip,
 ) -> None:
@@ -135,12 +135,14 @@ def _measure(
         # `gain`. Fit the lag by least squares, and take off what a plausible one explains. The
         # allowances for interpolation's error that follow are empirical.
         lag = dot(miss, gain) / dot(gain, gain) if dot(gain, gain) > 0 else 0.0
-        rest = _norm(miss - min(max(lag, -most_lag), most_lag) * gain)
+        rest = _norm(miss - min(max(lag, -LAG * parts), LAG * parts) * gain)
         if velocity.used < MOST_LEVELS:  # Too few to tell the higher derivatives.
             rest -= 0.1 * _norm(gain) + 0.03 * slip.travel[i]
         else:
-            higher = abs(span) * (
-                _norm(_mixed(weights, _SECOND, u)) + _norm(_mixed(weights, _THIRD, u))
+            # A backward difference lags by half of its step, whose length sets its other errors.
+            step = min(max(2 * abs(lag), 1.0), parts)
+            higher = (abs(span) * step**2) * (
+                _norm(_mixed(weights, _SECOND, u)) + step * _norm(_mixed(weights, _THIRD, u))
             )
             # A slip that changes sign in the interval may add up to no miss, so test its change
             # too.

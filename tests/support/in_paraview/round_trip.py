@@ -31,7 +31,8 @@ def other_value(declared, index):
         return 1, True
     if isinstance(declared, kinds.Component):
         return "Y", 1
-    return AWKWARD + declared.name, AWKWARD + declared.name
+    text = AWKWARD + declared.name
+    return text, [text] if isinstance(declared, kinds.ZoneNames) else text
 
 
 action, state = sys.argv[1:]
