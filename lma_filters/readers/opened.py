@@ -63,6 +63,9 @@ class OpenedFile:
 
     def _mended(self, path: Path) -> Path | None:
         """Return a copy of a file that the reader needs changed, which lasts as long as this."""
+        if path.suffix.lower() == ".cgns":
+            self._scratch = TemporaryDirectory(prefix="lma-")
+            return cgns.with_families(path, Path(self._scratch.name))
         if (text := vtk_files.mended(path)) is None:
             return None
         self._scratch = TemporaryDirectory(prefix="lma-")

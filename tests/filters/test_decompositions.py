@@ -91,7 +91,7 @@ def test_ldmd_recovers_planted_modes(direction):
     frequency, growth, amplitude = np.transpose(PLANTED)
     sign = 1 if direction == "forward" else -1
     norms = [np.sqrt(AREAS @ np.abs(shape(X, k)) ** 2) for k in range(3)]
-    assert result.notes[:-1] == ("The rank is 5.",)
+    assert result.notes[1:-1] == ("The rank is 5.",)
     assert result.spectrum["Frequency"] == pytest.approx(frequency, abs=1e-9)
     assert result.spectrum["GrowthRate"] == pytest.approx(sign * growth, abs=1e-9)
     assert result.spectrum["Amplitude"] == pytest.approx(
@@ -109,12 +109,12 @@ def test_default_rank_stops_at_the_noise(noise):
     def noisy(x, t):
         return planted(x, t) + noise * np.random.default_rng(round(100 * t)).normal(size=len(x))
 
-    assert decompose(LDMD, noisy, weights="uniform").notes[:-1] == ("The rank is 5.",)
+    assert decompose(LDMD, noisy, weights="uniform").notes[1:-1] == ("The rank is 5.",)
 
 
 @pytest.mark.parametrize("count", [7, 12])
 def test_default_rank_keeps_the_signal_of_a_short_series(count):
-    assert decompose(LDMD, times=3 + 0.4 * np.arange(count)).notes[:-1] == ("The rank is 5.",)
+    assert decompose(LDMD, times=3 + 0.4 * np.arange(count)).notes[1:-1] == ("The rank is 5.",)
 
 
 def test_ldmd_matches_pydmd():

@@ -71,7 +71,7 @@ def test_a_band_whose_bins_are_not_on_the_mesh_is_told_of():
 
 def test_modes_beyond_round_off_are_zero_and_say_so():
     result = decomposed(LSPOD, np.cos(0.4 * np.pi * T - 3 * X))
-    assert not result["LSPOD_002_Magnitude"].any() and "Mode(s) 2 are zero" in result.notes[0]
+    assert not result["LSPOD_002_Magnitude"].any() and "Mode(s) 2 are zero" in result.notes[1]
 
 
 def test_from_a_file_by_the_command(tmp_path):

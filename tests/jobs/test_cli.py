@@ -164,9 +164,10 @@ def test_the_pieces_of_the_input_are_guarded_before_the_work(tmp_path, capsys):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_within_an_observer_ends_the_run_alone(flow, tmp_path, number):
     program = """
-import os, sys
+import os, signal, sys
 from lma_filters.cli import main
 from lma_filters.readers import listening
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in the background ignores it.
 class Signalling(list):  # The observer of a reader's start appends to it.
     count = 0
     def append(self, value):

@@ -119,7 +119,7 @@ def test_transient_growth_keeps_its_cancelling_modes_and_says_so():
 
 def test_too_few_modes_are_a_note():
     result = ldmd(rank=19, modes=1)
-    assert not result.warnings and "Raise Modes" in result.notes[0]
+    assert not result.warnings and "Raise Modes" in result.notes[1]
 
 
 @pytest.mark.real_data

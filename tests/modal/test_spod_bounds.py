@@ -31,7 +31,7 @@ def test_they_hold_each_order_of_a_broadband_field(power, overlap):
     assert np.median(found["LowerBound"][first] / true[first]) > 0.3 * energies.mean()
     if power == 0:
         assert np.median(found["Eigenvalue"][first] / true[first]) > 5
-        assert "have not converged" in result.notes[0]
+        assert "have not converged" in result.notes[1]
 
 
 def test_one_block_has_no_lower_bound():

@@ -236,5 +236,5 @@ def test_messages_carry_their_kinds():
     ftle = FTLE()
     result = ftle.run(series(meshes.image(), TIMES, U=lambda x, t: 0.2 * x))
     kinds = {message.kind: message.text for message in ftle.reporter.messages}
-    assert set(kinds) == {"velocity", "losses"} and "left through" in kinds["losses"]
+    assert set(kinds) == {"input", "losses"} and "left through" in kinds["losses"]
     assert {*result.notes, *result.warnings} == {*kinds.values()}

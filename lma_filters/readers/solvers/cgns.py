@@ -15,6 +15,7 @@ from ...errors import LMAError
 
 # For each base that lists them, these are the zones of each time. A steady base has no times.
 Zones = dict[str, dict[float, set[str]]]
+_FAMILY = b"FamilySpecified"
 
 
 def zone_pointers(path: Path) -> Zones:
@@ -50,6 +51,43 @@ def zone_pointers(path: Path) -> Zones:
                     ]
                     found[name] = dict(zip(np.ravel(times).tolist(), zones, strict=True))
     return found
+
+
+def with_families(path: Path, folder: Path) -> Path | None:
+    """Return a file that links to another's data, and gives each of its patches a family.
+
+    VTK's reader skips a patch of any type but FamilySpecified. If there is none, this is None.
+    """
+    import h5py
+
+    def children(node: Any, label: bytes) -> list[Any]:
+        groups = (child for child in node.values() if isinstance(child, h5py.Group))
+        return [child for child in groups if child.attrs.get("label") == label]
+
+    def copy(source: Any, target: Any) -> None:
+        for key, value in source.attrs.items():  # A name must keep the zeros that end it.
+            target.attrs.create(key, value, dtype=source.attrs.get_id(key).dtype)
+        for name in source:
+            if (own := f"{source.name.rstrip('/')}/{name}") in above:
+                copy(source[name], target.create_group(name, track_order=True))
+            elif source.name not in skipped or name != " data":
+                target[name] = h5py.ExternalLink(str(path.resolve()), own)
+        if source.name in skipped:
+            target[" data"] = np.frombuffer(_FAMILY, np.int8)
+
+    if not h5py.is_hdf5(path):
+        return None
+    with h5py.File(path, "r") as file:
+        nodes = [file]
+        for label in (b"CGNSBase_t", b"Zone_t", b"ZoneBC_t", b"BC_t"):
+            nodes = [child for node in nodes for child in children(node, label)]
+        skipped = {node.name for node in nodes if node[" data"][()].tobytes() != _FAMILY}
+        if not skipped:
+            return None
+        above = {name.rsplit("/", depth)[0] for name in skipped for depth in range(4)}
+        with h5py.File(folder / path.name, "w", track_order=True) as linked:
+            copy(file, linked)
+    return folder / path.name
 
 
 def with_steady_bases(read: Callable[[float | None], Any], pointers: Zones, time: float) -> Any:
