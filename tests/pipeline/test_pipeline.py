@@ -237,4 +237,5 @@ def test_messages_carry_their_kinds():
     result = ftle.run(series(meshes.image(), TIMES, U=lambda x, t: 0.2 * x))
     kinds = {message.kind: message.text for message in ftle.reporter.messages}
     assert set(kinds) == {"input", "losses"} and "left through" in kinds["losses"]
-    assert {*result.notes, *result.warnings} == {*kinds.values()}
+    assert result.notes == (kinds["input"],)
+    assert result.warnings == (kinds["losses"] + " (outflow=, duration=)",)

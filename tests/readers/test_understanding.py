@@ -45,7 +45,7 @@ def test_a_run_and_a_series_say_what_was_understood(tmp_path, capsys):
         "velocity is 'U'",
     )
     printed = capsys.readouterr().out
-    for text in (repr(opened), printed, result.notes[0]):
+    for text in (repr(opened), str(opened), printed, result.notes[0]):
         assert all(
             fact in text
             for fact in (*facts, "No units", "patches are 'wing'", "'spar' are left out")

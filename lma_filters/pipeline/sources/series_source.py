@@ -142,6 +142,8 @@ class SeriesSource(Algorithm[S]):
         except LMAError as error:
             return f"The input cannot be read: {error}"
 
+    __str__ = __repr__
+
     def execute(self, time: float | None) -> Sequence[Any]:
         self._output_is_shared = False  # It is about to be replaced.
         data = self.step(time, self.selection)[0]

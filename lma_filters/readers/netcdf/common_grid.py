@@ -75,7 +75,8 @@ class CommonGrid:
         if self._curved and not np.ptp(main.on_globe, axis=(1, 2)).all():  # type: ignore[arg-type]
             raise LMAError(
                 f"The longitudes or latitudes {listing(v.name for v in main.angles)} are all the "
-                "same, as in an idealised run. Give the dimensions coordinates in metres instead."
+                "same. Give them their true values or, in an idealised run, give the dimensions "
+                "coordinates in metres."
             )
         self._geographic = (in_degrees or self._curved) and request.coordinates != "cartesian"
         self._level = self._chosen_level(main)
