@@ -79,12 +79,21 @@ def box_velocity(x: Array, t: float) -> Array:
     return np.column_stack([sx * (a * cy - c * cz), sy * (b * cz - a * cx), sz * (c * cx - b * cy)])
 
 
-def moving_box(size: int = 100, steps: int = 21) -> Held:
-    rest = np.stack(np.meshgrid(*[np.linspace(0, 1, size)] * 3, indexing="ij")[::-1], -1)
-    rest, times, meshes = rest.reshape(-1, 3), np.linspace(0, 1, steps), []
+def bulged(rest: Array, time: float) -> Array:
+    """Return points of the unit cube, moved in such a way that its walls stay in place."""
     bulge = np.prod(np.sin(np.pi * rest), axis=1, keepdims=True)
+    return rest + 0.06 * bulge * np.sin(np.array([2, 3, 4]) * time)
+
+
+def box_points(size: int, time: float) -> Array:
+    rest = np.stack(np.meshgrid(*[np.linspace(0, 1, size)] * 3, indexing="ij")[::-1], -1)
+    return bulged(rest.reshape(-1, 3), time)
+
+
+def moving_box(size: int = 100, steps: int = 21) -> Held:
+    times, meshes = np.linspace(0, 1, steps), []
     for time in times:
-        x = rest + 0.06 * bulge * np.sin(np.array([2, 3, 4]) * time)
+        x = box_points(size, time)
         mesh = placed(vtkStructuredGrid(), x)
         mesh.SetDimensions(size, size, size)
         mesh.GetPointData().SetVectors(as_vtk(box_velocity(x, time), "Velocity"))
@@ -98,6 +107,13 @@ def exact_ends(flow: Flow, x: Array, duration: float) -> Array:
 
     options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-14, "t_eval": [duration]}
     return solve_ivp(slope, (0, duration), x.ravel(), **options).y.reshape(-1, 3)
+
+
+def exact_ftle(flow: Flow, x: Array, duration: float) -> Array:
+    """Return the FTLE at some points, from paths that start a millionth to each side."""
+    shifts = 1e-6 * np.vstack([np.eye(3), -np.eye(3)])
+    ends = exact_ends(flow, (x[:, None] + shifts).reshape(-1, 3), duration).reshape(-1, 2, 3, 3)
+    return np.log(np.linalg.norm((ends[:, 0] - ends[:, 1]) / 2e-6, 2, (1, 2))) / duration
 
 
 def median_distance(ends: Array, exact: Array) -> float:

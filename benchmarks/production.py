@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import cases
+import large_meshes
 import numpy as np
 from large_meshes import Pipe, pipe_seeds, pipe_velocity, polyhedra
 from measure import measure
@@ -32,6 +33,31 @@ def polyhedra_ftle() -> Row:
     row, result = _job(work, polyhedra(4), mesh, mesh.GetNumberOfCells())
     # The flow is a rotation, which stretches nothing.
     return {**row, "error": float(np.median(np.abs(result["FTLE"][result["Valid"] > 0])))}
+
+
+def ftle_error(result: Any, duration: float) -> float:
+    """Return the median error of an FTLE of `box_velocity`, at a sample of the seeds."""
+    some = slice(None, None, len(result.points) // 1000 | 1)
+    exact = cases.exact_ftle(cases.box_velocity, result.points[some].astype(float), duration)
+    return float(np.nanmedian(np.abs(result["FTLE"][some] - exact)))
+
+
+def _box_ftle(make: Callable[..., cases.Held], **settings: Any) -> Row:
+    source, work = make(), lambda source: _run(FTLE(**settings), source)
+    row, result = _job(work, make(6), source, source.steps[0].GetNumberOfCells())
+    return {**row, "error": ftle_error(result, source.times[-1])}
+
+
+def fixed_tetrahedra_ftle() -> Row:
+    return _box_ftle(large_meshes.fixed_tetrahedra, seed_resolution=80)
+
+
+def hexahedra_in_cells_ftle() -> Row:
+    return _box_ftle(large_meshes.moving_hexahedra)
+
+
+def polyhedra_in_cells_ftle() -> Row:
+    return _box_ftle(large_meshes.moving_polyhedra)
 
 
 def tetrahedra_ftle(shuffled: bool = False) -> Row:
