@@ -106,6 +106,7 @@ def linear_vtk() -> Row:
 def cylinder() -> tuple[cases.Held, Array]:
     """The series in memory, and 200,000 seeds around the cylinder and in its near wake."""
     reader, steps = open_series(CYLINDER), []
+    reader.UpdateInformation()
     upstream = Upstream(reader.GetOutputPort())
     for time in upstream.times(2):
         (block,) = blocks(upstream.fetch(time))

@@ -11,7 +11,7 @@ import numpy as np
 from vtkmodules import vtkCommonDataModel as model
 
 from ..arrays import Array
-from ..compiled import in_parallel, index, kernel
+from ..compiled import in_parallel, index, kernel, unsigned
 from ..errors import LMAError
 from ..mesh.connectivity.lists import scrambled
 from ..mesh.time_levels import aligned_empty, pack
@@ -25,6 +25,7 @@ from .points import block_points
 DUPLICATE_CELL, _HIDDEN_POINT = 1, 2
 _UNUSED_CELL = DUPLICATE_CELL | 8 | 32  # 8 is REFINEDCELL, and 32 is HIDDENCELL.
 _HOLE = 2  # In `CELL_TYPES`, 0 is a cell that is solved for, and 1 is one that is interpolated.
+_KEYS = np.random.default_rng(0).integers(1, 2**32, 1024, np.uint32)  # for checksums
 
 
 @dataclass(eq=False)
@@ -231,12 +232,21 @@ def _kinds(types: Array) -> tuple[int, ...]:
 
 def _checksum(numbers: Array) -> int:
     """Return a checksum of 63 bits, which depends on the numbers' order but not on their type."""
-    return int(sum(in_parallel(_scrambled_sum, len(numbers), numbers, grain=2**17)) % 2**63)
+    runs = -(-len(numbers) // len(_KEYS))
+    sums = in_parallel(_scrambled_sum, runs, numbers, _KEYS, grain=2**8)
+    return int((len(numbers) + sum(sums)) % 2**63)
 
 
 @kernel
-def _scrambled_sum(start: int, stop: int, numbers: Array) -> int:
+def _scrambled_sum(start: int, stop: int, numbers: Array, keys: Array) -> int:
+    """Scramble the product of each run of numbers with the keys, which is as quick as memory.
+
+    A change to one run goes unseen once in 2³² times at most, and a change to several more rarely.
+    """
     total = 0
-    for i in range(start, stop):
-        total += scrambled(index(numbers[np.uint64(i)]) + (i << 32))
+    for run in range(start, stop):
+        first, product = unsigned(run * len(keys)), unsigned(0)
+        for i in range(unsigned(min(len(keys), len(numbers) - run * len(keys)))):
+            product += unsigned(np.uint32(numbers[first + i])) * unsigned(keys[i])
+        total += scrambled(index(product) ^ scrambled(run))
     return total

@@ -1,6 +1,6 @@
 """What every numba kernel stands on: compilation, caching, threads and SIMD vectors."""
 
-from .jit import by_type, index, inline, kernel, outline
+from .jit import by_type, index, inline, inline_source, kernel, outline, unsigned
 from .threads import Queue, QueuedKernel, in_parallel, must_pause, next_chunk
 
 __all__ = [
@@ -10,8 +10,10 @@ __all__ = [
     "in_parallel",
     "index",
     "inline",
+    "inline_source",
     "kernel",
     "must_pause",
     "next_chunk",
     "outline",
+    "unsigned",
 ]

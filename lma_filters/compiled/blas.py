@@ -9,9 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
+from timeit import repeat
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .threads import in_parallel
@@ -28,9 +30,29 @@ def _libraries() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+@cache
+def is_tuned() -> bool:
+    """Return whether NumPy's BLAS takes under half the time of NumPy's plain loops.
+
+    The reference BLAS takes longer than those, and a tuned one a fifth as long or less. It is
+    known by its speed, since not every BLAS tells its name, and SciPy may have loaded another.
+    """
+    a, b = np.ones((2, 96, 192))
+    with factoring(len(a)):
+        blas, plain = (
+            min(repeat(work, number=1, repeat=7))
+            for work in (lambda: a @ b.T, lambda: np.einsum("ik,jk->ij", a, b))
+        )
+    return 2 * blas < plain
+
+
 def _is_threaded() -> bool:
-    """A BLAS that has one thread may have been built without locks, or been told to keep to one."""
-    return min((library["num_threads"] for library in _libraries().info()), default=1) > 1
+    """A BLAS that has one thread may have been built without locks, or been told to keep to one.
+
+    One that is not known here is the reference BLAS if it is slow, and that needs no locks.
+    """
+    threads = [library["num_threads"] for library in _libraries().info()]
+    return min(threads) > 1 if threads else not is_tuned()
 
 
 def factoring(rows: int) -> AbstractContextManager[Any]:
@@ -43,6 +65,8 @@ def by_tiles(work: Callable[[slice], T], shape: tuple[int, ...]) -> list[T]:
     rows, columns = shape
     most = max(columns // max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), 1)
     count = 1 << most.bit_length() - 1
+    if count > 1:
+        is_tuned()  # It is timed before other threads are busy.
     tiles = [slice(i * columns // count, (i + 1) * columns // count) for i in range(count)]
     return side_by_side(work, tiles)
 

@@ -22,6 +22,8 @@ _HELPER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 # This widens an id or a constant, so that a helper is compiled for one integer type only.
 index: Callable[[Any], int] = numba.int64
+# An index of this type is not tested for being negative.
+unsigned: Callable[[Any], int] = numba.uint64
 
 
 class _CompileListener(event.Listener):
@@ -49,6 +51,11 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a helper into each of its callers."""
     return cast(F, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def inline_source(function: F) -> F:
+    """Compile a large helper only as a part of its one caller, and not by itself first."""
+    return cast(F, numba.njit(inline="always", **_HELPER)(function))
 
 
 def outline(function: F) -> F:

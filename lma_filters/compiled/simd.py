@@ -221,6 +221,22 @@ def _define_scratch(kind: Any) -> Any:
 scratch, integer_scratch = _define_scratch(types.float64), _define_scratch(types.int64)
 
 
+@_instruction
+def offset_by(typing: Any, memory: Any, offset: Any) -> Any:
+    """The part of some scratch memory that starts at an offset."""
+    return memory(memory, types.intp), lambda _, b, s, x: b.gep(x[0], [x[1]], inbounds=True)
+
+
+@_instruction
+def as_integers(typing: Any, memory: Any) -> Any:
+    """The same scratch memory, for places in it that hold integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(types.int64)(memory), emit
+
+
 def _define_shuffle(lanes: Callable[[int, int], list[int]]) -> Any:
     def shuffle(typing: Any, v: Any, constant: Any) -> Any:
         if not isinstance(constant, types.IntegerLiteral):

@@ -19,11 +19,19 @@ _TRIAL = """
 import paraview.simple as pv
 if not hasattr(pv, 'DoubleGyre'):
     pv.LoadPlugin({plugin!a})
+import numpy, threadpoolctl
+known = [each for each in threadpoolctl.threadpool_info() if each['user_api'] == 'blas']
 import numba
+from lma_filters.compiled.blas import is_tuned
+name = ' '.join(str(known[0][key]) for key in ('internal_api', 'version')) if known else 'tuned'
 from lma_filters import FTLE, DoubleGyre
 assert FTLE(duration=1).run(DoubleGyre(resolution=(9, 5)))['Valid'].all()
-print('LMA ' + numba.__version__)
+print('LMA', numba.__version__, name if is_tuned() else '')
 """
+_REFERENCE_BLAS = (
+    "--  NumPy has the reference BLAS, which is slow. The filters multiply snapshots without it, "
+    "but LSPOD, and records of thousands of snapshots, take longer than with OpenBLAS."
+)
 # It leaves without saving any settings.
 _IN_GUI = """
 import os, pathlib, paraview.simple
@@ -63,11 +71,13 @@ def doctor(path: str | None, say: Say) -> None:
     say(f"ok  The plugin is installed: {installation.plugin}")
     trial = _TRIAL.format(plugin=str(installation.plugin))
     try:
-        version = ask(pvpython, trial, installation.environment(), timeout=600)
+        answer = ask(pvpython, trial, installation.environment(), timeout=600)
     except LMAError as error:
         cure = "The filters do not run. Run `lma uninstall`, then `lma install`."
         raise LMAError(f"{cure} {error}") from None
+    version, _, blas = answer.strip().partition(" ")
     say(f"ok  The filters run in `lma pvpython`, with numba {version}.")
+    say(f"ok  NumPy's BLAS is {blas}." if blas else _REFERENCE_BLAS)
     try:
         ask(pvpython, trial, own_environment(), timeout=600)
     except LMAError:

@@ -17,12 +17,17 @@ from .connectivity.volumes import cell_volumes, point_volumes
 from .grid import Grid, Tile
 from .halo import Halo
 from .rotation.axis import Rotor
+from .time_levels import aligned_empty, pack
 
 
 def bounds_of(points: Array) -> Array:
     """[low or high, 3], which is inside out if there are no points."""
-    low = [x.min(initial=np.inf) for x in points.T]
-    return np.array([low, [x.max(initial=-np.inf) for x in points.T]], float)
+    # NumPy is slow along short rows, so most of the points are first taken in long ones.
+    width, whole = points.shape[1], len(points) // 256 * 256
+    rows, rest = points[:whole].reshape(-1, 256 * width), points[whole:]
+    low = np.vstack([rows.min(axis=0, initial=np.inf).reshape(-1, width), rest]).min(axis=0)
+    high = np.vstack([rows.max(axis=0, initial=-np.inf).reshape(-1, width), rest]).max(axis=0)
+    return np.array([low, high], float)
 
 
 def _no_cells() -> Lists:
@@ -175,8 +180,10 @@ class Geometry:
 
     def nodes(self) -> Array:
         """[node, 4]: the nodes' positions, from the middle of the bounding box."""
-        nodes = np.zeros((self.cells.node_count, 4))
-        nodes[:, :3] = self.cells.on_nodes(self.points - self.bounds.mean(axis=0))
+        nodes, points = aligned_empty((self.cells.node_count, 4)), self.points
+        if self.cells.centres is not None:
+            points = self.cells.on_nodes(points.astype(float))
+        pack(np.ascontiguousarray(points), self.bounds.mean(axis=0), np.eye(3), nodes)
         return nodes
 
     def volumes(self) -> Array:

@@ -20,24 +20,27 @@ from ..compiled.simd import (
     load,
     maximum,
     minimum,
+    rotate,
     vec,
+    vector,
     zero,
 )
 from .cells import BOX, PRISM, TETRAHEDRON
 from .connectivity.table import Table, entry, row_of
-from .time_levels import TimeLevels, level_span, level_start, level_weight
+from .time_levels import TimeLevels, level_span, level_start, level_weights
 
 Map = Any
 
 _NEWTON_ERROR = 1e-8  # in ξ
 _NEWTON_STEPS = 24
+FAR = 4.0  # A step of Newton's method whose square is this large tells only the direction.
 OUTWARD = np.array([side * np.eye(4)[axis] for axis in range(3) for side in (-1, 1)])  # by face
 
 
 @inline
 def _offsets(corners: Table, cell: int, dim: int) -> Any:
     """Of the eight corners within a time level. A 2D cell's upper four repeat the lower."""
-    first = cell << dim if dim == 2 else row_of(corners, cell)[0]
+    first = cell * corners.width if dim == 2 else row_of(corners, cell)[0]
     a, b = 4 * entry(corners, first), 4 * entry(corners, first + 1)
     c, d = 4 * entry(corners, first + 2), 4 * entry(corners, first + 3)
     if dim == 2:
@@ -53,53 +56,59 @@ def corner_values(
     levels: TimeLevels, weighting: int, theta: float, corners: Table, cell: int, dim: int
 ) -> Any:
     """The values at a cell's eight corners."""
-    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = zero()
     values, (n0, n1, n2, n3, n4, n5, n6, n7) = levels.values, _offsets(corners, cell, dim)
-    low, high = level_span(levels, weighting, theta)
+    (low, high), like = level_span(levels, weighting, theta), zero()
+    weights = level_weights(levels, weighting, theta) if high - low > 1 else vec(1.0, 0.0, 0.0)
+    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = like
     if dim == 3 and cell >= corners.boxes:
         for level in range(low, high):
-            w, start = level_weight(levels, weighting, level, theta), level_start(levels, level)
-            c0 += w * load(values, start + n0, c0)
-            c1 += w * load(values, start + n1, c0)
-            c2 += w * load(values, start + n2, c0)
-            c4 += w * load(values, start + n4, c0)
+            w, weights, start = weights[0], rotate(weights, 1), level_start(levels, level)
+            c0 += w * load(values, start + n0, like)
+            c1 += w * load(values, start + n1, like)
+            c2 += w * load(values, start + n2, like)
+            c4 += w * load(values, start + n4, like)
         return c0, c1, c2, c2, c4, c4, c4, c4
     for level in range(low, high):
-        w, start = level_weight(levels, weighting, level, theta), level_start(levels, level)
-        c0 += w * load(values, start + n0, c0)
-        c1 += w * load(values, start + n1, c0)
-        c2 += w * load(values, start + n2, c0)
-        c3 += w * load(values, start + n3, c0)
+        w, weights, start = weights[0], rotate(weights, 1), level_start(levels, level)
+        c0 += w * load(values, start + n0, like)
+        c1 += w * load(values, start + n1, like)
+        c2 += w * load(values, start + n2, like)
+        c3 += w * load(values, start + n3, like)
         if dim == 3:
-            c4 += w * load(values, start + n4, c0)
-            c5 += w * load(values, start + n5, c0)
-            c6 += w * load(values, start + n6, c0)
-            c7 += w * load(values, start + n7, c0)
+            c4 += w * load(values, start + n4, like)
+            c5 += w * load(values, start + n5, like)
+            c6 += w * load(values, start + n6, like)
+            c7 += w * load(values, start + n7, like)
     return (c0, c1, c2, c3, c4, c5, c6, c7) if dim == 3 else (c0, c1, c2, c3, c0, c1, c2, c3)
 
 
 @inline
-def level_value(
-    levels: TimeLevels, level: int, corners: Table, cell: int, shape: int, xi: Vec, dim: int
-) -> Vec:
-    """At a place in a cell, at one level."""
-    values, n, start, like = (
-        levels.values,
-        _offsets(corners, cell, dim),
-        level_start(levels, level),
-        zero(),
-    )
-    c0, c1, c2 = (
-        load(values, start + n[0], like),
-        load(values, start + n[1], like),
-        load(values, start + n[2], like),
-    )
-    c4 = load(values, start + n[4], like)
+def corner_weights(shape: int, xi: Vec, dim: int) -> tuple[Vec, Vec]:
+    """The weights in a value at ξ of a cell's lower four corners, and of its upper four."""
+    r, s, t = xi[0], xi[1], xi[2] if dim == 3 else 0.0
+    base = vector((1 - r - s, r, s, 0.0))
     if shape == TETRAHEDRON:
-        return c0 + xi[0] * (c1 - c0) + xi[1] * (c2 - c0) + xi[2] * (c4 - c0)
-    c3, c5 = load(values, start + n[3], like), load(values, start + n[5], like)
-    c6, c7 = load(values, start + n[6], like), load(values, start + n[7], like)
-    return evaluate(cell_map((c0, c1, c2, c3, c4, c5, c6, c7), shape), xi, dim)
+        return base - vec(t, 0.0, 0.0), vec(t, 0.0, 0.0)
+    base += (r * s if shape == BOX else 0.0) * vector((1.0, -1.0, -1.0, 1.0))
+    return (1 - t) * base, t * base
+
+
+@inline
+def level_value(
+    levels: TimeLevels, level: int, corners: Table, cell: int, weights: Any, dim: int
+) -> Vec:
+    """At one level, at the place in a cell that has some `corner_weights`."""
+    values, n, start = levels.values, _offsets(corners, cell, dim), level_start(levels, level)
+    (low, high), x = weights, zero()
+    a = low[0] * load(values, start + n[0], x) + low[1] * load(values, start + n[1], x)
+    b = low[2] * load(values, start + n[2], x)
+    if dim == 3 and cell >= corners.boxes:
+        return a + (b + high[0] * load(values, start + n[4], x))
+    b += low[3] * load(values, start + n[3], x)
+    if dim == 3:
+        a += high[0] * load(values, start + n[4], x) + high[1] * load(values, start + n[5], x)
+        b += high[2] * load(values, start + n[6], x) + high[3] * load(values, start + n[7], x)
+    return a + b
 
 
 @inline
@@ -158,6 +167,20 @@ def centre(shape: int, dim: int) -> Vec:
 
 
 @inline
+def has_converged(size: float, last_size: float, affine: bool) -> bool:
+    """Whether Newton's method is done, after steps in ξ that have these squares."""
+    # Each step squares the error, so the last two tell what the next would be.
+    settled = (size < 1e-4) & (size**3 < (_NEWTON_ERROR * last_size) ** 2)
+    return settled | (size < _NEWTON_ERROR) | (affine & (size < 1e300))
+
+
+@inline
+def hasty_margin(size: float) -> float:
+    """How far outside its cell ξ must be to count as outside, after a step that has this square."""
+    return 0.02 + 0.3 * size
+
+
+@inline
 def invert(m: Map, shape: int, x: Vec, xi: Vec, dim: int, hasty: bool) -> tuple[Vec, bool]:
     """(ξ of `x`, whether it converged), by Newton's method from `xi`.
 
@@ -170,14 +193,12 @@ def invert(m: Map, shape: int, x: Vec, xi: Vec, dim: int, hasty: bool) -> tuple[
         residual = x - evaluate(m, xi, dim)
         step = to_parametric(m, xi, residual, dim)
         size = dot(step, step)
-        # Each step squares the error, so the last two tell what the next would be.
-        settled = size < 1e-4 and size**3 < (_NEWTON_ERROR * last_size) ** 2
-        if settled or size < _NEWTON_ERROR or (affine and size < 1e300):
+        if has_converged(size, last_size, affine):
             return xi + step, True
-        last_size = size if size < 4.0 else 0.0
-        if size < 4.0:
+        last_size = size if size < FAR else 0.0
+        if size < FAR:
             xi += step
-            if hasty and overshoot(shape, xi) > 0.02 + 0.3 * size:
+            if hasty and overshoot(shape, xi) > hasty_margin(size):
                 return xi, False
             continue
         # Far away, or on a collapsed edge, where the tangents are singular but any ξ along it

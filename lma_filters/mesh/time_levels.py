@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import in_parallel, inline, kernel
+from ..compiled import in_parallel, index, inline, kernel, unsigned
 from ..compiled.simd import Vec, dot, load, or_else, resize, row, store, vector, zero
 
 # Ways to weight the levels: the full polynomial, and the straight line between the interval's ends,
@@ -28,13 +28,15 @@ class TimeLevels(NamedTuple):
     values: Array  # [slot, node, 2 or 4 lanes]
     slots: Array  # the slot of each level
     used: int
-    basis: Array  # [weighting, level, power of θ]
+    basis: Array  # [weighting, level, power of θ], and then the same as [weighting, power, level]
 
     def midway(self, nodes: Array, derivative: int = 0) -> Array:
         """Return some nodes' values in the middle of the interval, or their derivative by θ."""
         powers = [perm(p, derivative) * 0.5 ** (p - derivative) for p in range(MOST_LEVELS)]
-        levels = [self.values[slot][nodes] for slot in self.slots[: self.used]]
-        return np.tensordot(self.basis[FULL, : self.used] @ powers, levels, 1)
+        result = np.empty((*nodes.shape, 4))
+        weights, rows = self.basis[FULL] @ powers, result.reshape(-1, 4)
+        in_parallel(_mix_levels, len(rows), self, weights, nodes.astype(np.int32).ravel(), rows)
+        return result
 
 
 @lru_cache(maxsize=16)
@@ -55,7 +57,7 @@ def _weightings(thetas: tuple[float, ...]) -> Array:
     basis = np.zeros((2, MOST_LEVELS, MOST_LEVELS))
     basis[FULL, :count, :count] = lagrange_basis(thetas)
     basis[LINEAR, : min(count, 2), : min(count, 2)] = lagrange_basis(thetas[:2])
-    return basis
+    return np.concatenate([basis, basis.transpose(0, 2, 1).copy()])
 
 
 def constant_levels(values: Array, slot: int = 0) -> TimeLevels:
@@ -136,20 +138,18 @@ def _pack(
 ) -> float:
     first, second, third = row(matrix, 0), row(matrix, 1), row(matrix, 2)
     third_counts = 1.0 if dot(third, third) > 0 else 0.0
-    most = 0.0
-    for i in range(start, stop):
-        a = source[i, columns[0]] - origin[0]
-        b = source[i, columns[1]] - origin[1]
-        c = source[i, columns[2]] - origin[2]
+    most, is_narrow = 0.0, target.shape[1] == 2
+    p, q, r = unsigned(columns[0]), unsigned(columns[1]), unsigned(columns[2])
+    for i in range(unsigned(start), unsigned(stop)):
+        a, b, c = source[i, p] - origin[0], source[i, q] - origin[1], source[i, r] - origin[2]
         square = a * a + b * b + third_counts * c * c
         missing = square - square
-        value = a * first + b * second + c * third + missing
-        if target.shape[1] == 2:
-            store(target, 2 * i, resize(value, 2))
+        if is_narrow:  # Its matrix may still have three rows, for a plane that is askew.
+            pair = a * resize(first, 2) + b * resize(second, 2) + c * resize(third, 2) + missing
+            store(target, 2 * index(i), pair)
         else:
-            store(target, 4 * i, value)
-        if square + missing > most:
-            most = square
+            store(target, 4 * index(i), a * first + b * second + c * third + missing)
+        most = square + missing if square + missing > most else most
     return most
 
 
@@ -169,6 +169,17 @@ def level_weight(levels: TimeLevels, weighting: int, level: int, theta: float) -
 
 
 @inline
+def level_weights(levels: TimeLevels, weighting: int, theta: float) -> Vec:
+    """The `level_weight` of all four."""
+    basis, at = levels.basis, MOST_LEVELS * (2 + weighting)
+    low, high = (
+        row(basis, at) + theta * row(basis, at + 1),
+        row(basis, at + 2) + theta * row(basis, at + 3),
+    )
+    return low + (theta * theta) * high
+
+
+@inline
 def level_start(levels: TimeLevels, level: int) -> int:
     """The flat offset of a level's first node."""
     return levels.slots[np.uint64(level)] * levels.values.shape[1] * levels.values.shape[2]
@@ -185,6 +196,8 @@ def level_value(levels: TimeLevels, level: int, node: int) -> Vec:
 
 @inline
 def node_value(levels: TimeLevels, node: int, theta: float) -> Vec:
+    if (theta == 0) | (theta == 1):
+        return level_value(levels, min(int(theta), levels.used - 1), node)
     full, linear = zero(), zero()
     for level in range(levels.used):
         value = level_value(levels, level, node)
@@ -192,3 +205,14 @@ def node_value(levels: TimeLevels, node: int, theta: float) -> Vec:
         if level < 2:
             linear += level_weight(levels, LINEAR, level, theta) * value
     return or_else(full, linear)
+
+
+@kernel
+def _mix_levels(
+    start: int, stop: int, levels: TimeLevels, weights: Array, nodes: Array, result: Array
+) -> None:
+    for i in range(start, stop):
+        total = zero()
+        for level in range(levels.used):
+            total += weights[level] * level_value(levels, level, index(nodes[i]))
+        store(result, 4 * i, total)

@@ -19,6 +19,7 @@ from ..arrays import Array
 from ..communicator import Communicator
 from ..compiled import Queue, QueuedKernel, kernel, next_chunk
 from ..compiled.blas import by_tiles, factoring
+from ..compiled.products import gram, product
 from ..progress import poll
 from .store import Store
 
@@ -101,11 +102,11 @@ class Snapshots:
     def gram(self, progress: Progress) -> Array:
         """Return the weighted products [row, row] of the store's rows, which are kept."""
         if self._gram is None:
-            gram = np.zeros((self.count, self.count))
+            total = np.zeros((self.count, self.count))
             for span, block in self._store.blocks():
-                gram += _total(by_tiles(partial(_gram, block, self._factors[span]), block.shape))
+                total += _total(by_tiles(partial(_gram, block, self._factors[span]), block.shape))
                 progress(span.stop / len(self.weights))
-            self._gram = self.comm.sum(gram)
+            self._gram = self.comm.sum(total)
         return self._gram
 
     def columns(self, most: int, progress: Progress) -> Iterator[Array]:
@@ -148,8 +149,8 @@ class Snapshots:
         products, factors = np.zeros((self.count, 2 * len(real))), self.weights / self._scale
         for span, block in self._store.blocks():
             parts = [field[span] for pair in zip(real, imaginary, strict=True) for field in pair]
-            product = partial(_product, block, parts, factors[span])
-            products += _total(by_tiles(product, block.shape))
+            of_tile = partial(_product, block, parts, factors[span])
+            products += _total(by_tiles(of_tile, block.shape))
             poll()
         return self.comm.sum(products).view(complex).conj()
 
@@ -191,21 +192,20 @@ def _gram(rows: Array, factors: Array, tile: slice) -> Array:
     """Return the weighted Gram matrix of a tile's columns."""
     rows, factors = rows[:, tile], factors[tile]
     if factors.any() and np.ptp(factors) == 0:
-        product = rows @ rows.T
-        product *= factors[0]
-        return product
-    rows = _weighted(rows, factors)
-    return rows @ rows.T
+        products = gram(rows)
+        products *= factors[0]
+        return products
+    return gram(_weighted(rows, factors))
 
 
 def _product(rows: Array, fields: Sequence[Array], factors: Array, tile: slice) -> Array:
     weighted = np.array([field[tile] * factors[tile] for field in fields])
     weighted[:, factors[tile] == 0] = 0  # A field is NaN where values are missing.
-    return rows[:, tile] @ weighted.T
+    return product(rows[:, tile], weighted.T)
 
 
 def _mix(mix: Array, rows: Array, units: Array, fields: Sequence[Array], tile: slice) -> None:
-    for field, row in zip(fields, mix @ rows[:, tile], strict=True):
+    for field, row in zip(fields, product(mix, rows[:, tile]), strict=True):
         np.multiply(row, units[tile], out=field[tile])
 
 

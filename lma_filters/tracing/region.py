@@ -18,10 +18,11 @@ from ..mesh.time_levels import LevelBuffer, TimeLevels, constant_levels, pack
 from ..mesh.tree import z_order
 from ..series.status import LEFT
 from ..series.step import Step
-from . import integrate
+from . import integrate, sampling
+from .flows import Flow
 from .integrands import NO_INTEGRANDS, Integrands
-from .integrate import Flow, Subinterval
 from .particles import Particles
+from .substep import Subinterval
 
 Meanwhile = Callable[[], None] | None
 _DIGITS = 1e-5  # Velocities that were written with six digits are the same to this share.
@@ -110,6 +111,11 @@ class Region(ABC):
         return self.flow
 
     @property
+    def interior_flow(self) -> Flow:
+        """The `traced_flow` as it is away from the boundary, which may be simpler."""
+        return self.traced_flow
+
+    @property
     def level_shape(self) -> tuple[int, ...]:
         """The nodes and the lanes of one time level."""
         return self._velocity.values.shape[1:]
@@ -122,7 +128,7 @@ class Region(ABC):
         """Return each particle's distance from a wall, as a share of its cell and at most 1."""
         self.classify_boundary()
         depths = np.empty(len(particles.x))
-        in_parallel(integrate.wall_depths, len(depths), self.flow, particles, depths)
+        in_parallel(sampling.wall_depths, len(depths), self.flow, particles, depths)
         return depths
 
     def doubts_met(self) -> Array:
@@ -141,7 +147,7 @@ class Region(ABC):
     def in_halo(self, particles: Particles) -> tuple[Array, Array, Array]:
         """Return the indices of the particles in the halo, their owners and their cells there."""
         marks = np.empty(len(particles.x), bool)
-        in_parallel(integrate.mark_halo, len(marks), self.flow, particles, marks)
+        in_parallel(sampling.mark_halo, len(marks), self.flow, particles, marks)
         which = np.flatnonzero(marks)
         return which, *self._owners(particles, which)
 
@@ -218,7 +224,7 @@ class Region(ABC):
 
     def place(self, particles: Particles, theta: float) -> None:
         """Find each particle's cell and ξ at the time θ. One outside the mesh gets cell -1."""
-        in_parallel(integrate.place, len(particles.x), self.flow, theta, particles, grain=512)
+        in_parallel(sampling.place, len(particles.x), self.flow, theta, particles, grain=512)
 
     def face_downstream(self, particles: Particles, theta: float, sign: int) -> None:  # noqa: B027
         """Give each particle on a node the cell that it is about to enter.
@@ -232,7 +238,7 @@ class Region(ABC):
         if len(outside):
             strays = Particles(*(part[outside] for part in particles))
             strays.cell[:], strays.xi[:] = self._nearest_cells(strays.x), 0
-            integrate.pull_in(0, len(outside), self.flow, theta, strays)
+            sampling.pull_in(0, len(outside), self.flow, theta, strays)
             for part, values in zip(particles, strays, strict=True):
                 part[outside] = values
 
@@ -266,7 +272,8 @@ class Region(ABC):
         yet.
         """
         which = np.flatnonzero(left)
-        arguments = (self.traced_flow, subinterval, self.integrands, particles, pauses, which, left)
+        flows = self.traced_flow, self.interior_flow
+        arguments = (*flows, subinterval, self.integrands, particles, pauses, which, left)
         QueuedKernel(integrate.advance, len(which), *arguments, grain=128).finish(meanwhile)
 
     def sample(self, particles: Particles, values: Array, worst_status: int = LEFT) -> Array:
@@ -285,7 +292,7 @@ class Region(ABC):
                 # interpolation. Multiplying by 0 keeps the NaN of particles that have no data.
                 result[:, first : first + lanes] = 0 * result[:, :1]
                 continue
-            in_parallel(integrate.take_columns, len(values), values, first, levels.values[slot])
+            in_parallel(sampling.take_columns, len(values), values, first, levels.values[slot])
             arguments = (self.flow, levels, particles, worst_status, first, result)
-            in_parallel(integrate.sample, len(result), *arguments, grain=4096)
+            in_parallel(sampling.sample, len(result), *arguments, grain=4096)
         return result

@@ -7,7 +7,6 @@
 2. The same steps on the cells' centres tell the place that each estimate belongs to. A
    least-squares gradient carries it from there to the point, which is exact for linear fields.
 3. A limiter allows values beyond those of the cells around only where the data goes on sloping.
-   Vectors are limited only beside a jump, so that a smooth flow does not depend on the axes.
 
 Every step is a sum or a maximum over cells, so blocks and processes do not show. Thin walls do:
 each side takes its values from its own cells.
@@ -15,48 +14,36 @@ each side takes its values from its own cells.
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import in_parallel, kernel
-from ...compiled.simd import dot, row, scratch, set_row, vec, zero
 from ...mesh.boundary import THIN
 from ...mesh.connectivity.lists import Lists
 from ...mesh.flatness import thin_sides
 from ...mesh.geometry import Geometry
 from ...mesh.weld import first_at_place, still_welded, weld
-from ...stretching.gradients import orthogonalise, point
 from ..boundary.patches import Patches
 from .decomposed import Decomposed, find_decomposed
+from .incidence import Incidence
+from .least_squares import carried, levers_of
+from .limiter import limit
 
 # The kinds of values that a patch can have. Where patches meet, the later kind in this list wins,
 # so that a wall at rest has zero velocity up to its edge.
 _NOTHING, _VARYING, _UNIFORM, _ZERO = range(4)
-# A gradient extrapolates over at most this many times the stencil's own extent in that direction.
-# So none is used across a single layer of cells. The value is empirical.
-_FURTHEST = 5.0
-# A point's value may pass those of its cells by this many times the data's change from one ring of
-# cells to the next. That is enough for a slope on cells that each grow by a factor of 3.
-_OVERSHOOT = 4.0
-# A field counts as linear, and is not limited, if it departs from that by under this share of the
-# range of the values around. Rounding to single precision leaves less.
-_LINEAR = 1e-3
-# A cell is on a plateau if a vector varies in it by under this share of what it does nearby. Two
-# rings of cells that each grow by half span a factor of 3.4, which leaves room for curvature.
-_PLATEAU = 0.1
 _ALIKE = 1e-4  # Two values that were written with six digits differ by less, of the largest.
 
 
 class _Fit(NamedTuple):
     """The part of the reconstruction that depends only on the mesh and the patches' kinds."""
 
-    patch_sums: Array | None  # sparse [point, patch cell], whose rows sum to 1 over all processes
-    on_patch: Array  # bool [point]: whether a patch gives its first estimate
+    patch_sums: Any  # sparse [point of the rim, patch cell], with rows that sum to 1, or None
+    on_patch: Array  # bool [point of the rim]: whether a patch gives its first estimate
     places: Array  # [point, 3]: the place that each first estimate belongs to
-    levers: Array  # [point, 3]: a neighbour at an offset d adds lever · d times its difference
+    levers: Array  # [point, 3]: those of `levers_of`
 
 
 class CellToPoint:
@@ -76,17 +63,23 @@ class CellToPoint:
         ):
             self._decomposed = found
         self._patches, self._first, self._seams = patches, weld(geometry), None
+        count, combine = len(self._first), None
         if geometry.comm.size > 1:
             from ...parallel.seams import Seams
 
             self._seams = Seams(geometry)
+            combine = partial(_combined, self._seams, self._first)
         self._source = source = geometry.topology.source_cells if joined is None else joined.cells
-        self._points = Lists(source.offsets, self._first[source.ids].astype(np.int32))
-        self._cells = self._points.inverse(len(self._first))
-        self._outer, self._pairs = np.zeros(len(self._first), bool), np.zeros((2, 0), int)
+        self._welded = np.flatnonzero(self._first != np.arange(count))
+        points = source._replace(ids=self._first.take(source.ids)) if len(self._welded) else source
+        self._mesh = Incidence(points, points.inverse(count), combine)
+        self._outer, self._pairs = np.zeros(count, bool), np.zeros((2, 0), int)
         self._on_thin_walls = np.zeros((2, 0), int)
         if geometry.topology.dimension > 1:
             self._find_boundary(geometry)
+        # The rim is the points on the boundary and their cells. `_of_rim` lists all their points.
+        self._rim, self._rim_points, self._rim_cells = self._mesh.around(self._outer)
+        self._of_rim = points.take(self._rim_cells)
         self._move_to(geometry)
 
     def holds_for(self, geometry: Geometry) -> bool:
@@ -114,25 +107,15 @@ class CellToPoint:
         return result
 
     def _reconstruct(self, values: Array, on_patches: Array) -> Array:
-        cells = values.astype(float)
+        cells = np.ascontiguousarray(values, float)
         if (kinds := self._kinds(on_patches)) not in self._fits:
             self._fits[kinds] = self._fit(kinds)
         fit = self._fits[kinds]
         first = self._estimate(cells, np.nan_to_num(on_patches), fit.patch_sums, fit.on_patch)
-        change = np.zeros_like(first)
-        arrays = (self._cells, self._points, fit.places, fit.levers, first, change)
-        in_parallel(_corrections, len(first), *arrays, grain=1024)
-        result = first + np.nan_to_num(self._total(change), nan=0, posinf=0, neginf=0)
-        own = np.where(fit.on_patch[:, None], first, np.nan)
-        low, high = self._bounds(cells, own, np.abs(cells - self._points.means(result)))
-        if cells.shape[1] == 3:  # Limits on a vector's components would depend on the axes.
-            is_smooth = self._is_smooth(cells, first)
-            low[is_smooth], high[is_smooth] = -np.inf, np.inf
-        return np.clip(result, low, high)[self._first].astype(values.dtype, copy=False)
-
-    def _total(self, values: Array, how: np.ufunc = np.add) -> Array:
-        """Combine values [point, ...] over the processes that share each point."""
-        return values if self._seams is None else self._seams.total(values, self._first, how)
+        result = carried(self._mesh, fit.places, fit.levers, first)
+        limit(self._mesh, cells, first, self._rim_points[fit.on_patch], result)
+        result[self._welded] = result[self._first[self._welded]]
+        return result.astype(values.dtype, copy=False)
 
     def _find_boundary(self, geometry: Geometry) -> None:
         """Mark the points on the true boundary in `_outer`, and pair them with patch cells.
@@ -149,7 +132,7 @@ class CellToPoint:
         faces, places = np.nonzero(counted)[0], self._first[nodes[counted]]
         net = np.zeros((len(self._first), 3))
         np.add.at(net, places, normals[faces])
-        self._outer = np.linalg.norm(self._total(net), axis=1) > 0.1
+        self._outer = np.linalg.norm(self._mesh.total(net), axis=1) > 0.1
         topology = geometry.topology
         if topology.sides is not None:  # The normals cancel on the rim of a thin wall too.
             self._outer |= topology.sides > 0
@@ -179,15 +162,15 @@ class CellToPoint:
         """Weight the cells by 1 / volume in this geometry, and forget the fits of the last one."""
         self._geometry = geometry
         self._fits: dict[tuple[int, ...], _Fit] = {}
-        self._weights = np.ones(len(self._points.sizes))
+        self._weights = np.ones(len(self._source.offsets) - 1)
         if geometry.topology.dimension > 0:
             volumes = geometry.source_volumes()
             if self._joined is not None:
                 volumes = np.bincount(self._joined.whole_of, volumes)
             self._weights = np.where(volumes > 0, 1 / volumes, 1e-30)
-        outer = self._points.sums(np.ones((len(self._outer), 1)), self._outer)
-        totals = self._cells.sums(np.column_stack([np.ones(len(outer)), outer]), self._weights)
-        self._weight, self._outer_weight = np.hsplit(self._total(totals), 2)
+        self._weight = self._mesh.sums(np.ones((len(self._weights), 1)), self._weights)
+        outer = self._of_rim.sums(np.ones((len(self._outer), 1)), self._outer)
+        self._outer_weight = self._rim.sums(outer, self._weights[self._rim_cells])
 
     def _kinds(self, on_patches: Array) -> tuple[int, ...]:
         """Return each patch's kind of values. One that is split between processes counts whole."""
@@ -223,19 +206,23 @@ class CellToPoint:
         counts = np.bincount(self._patches.patch_of[cells], unfit[faces], len(self._patches.names))
         return np.flatnonzero(self._geometry.comm.sum(counts))
 
-    def _estimate(
-        self, cells: Array, on_patches: Array, sums: Array | None, on_patch: Array
-    ) -> Array:
+    def _estimate(self, cells: Array, on_patches: Array, sums: Any, on_patch: Array) -> Array:
         """Return the first estimate [point, component], which is step 1 of the module's method."""
-        means = self._total(self._cells.sums(cells, self._weights)) / self._weight
+        means, points, near = (
+            self._mesh.sums(cells, self._weights),
+            self._rim_points,
+            self._rim_cells,
+        )
+        means /= self._weight
         # This is what a cell's boundary points must sum to, for it to be the mean of its points.
-        rest = self._points.sizes[:, None] * cells - self._points.sums(means, ~self._outer)
-        outer = self._total(self._cells.sums(rest, self._weights)) / self._outer_weight
-        means = np.where(self._outer[:, None] & np.isfinite(outer), outer, means)
+        rest = self._of_rim.sizes[:, None] * cells[near] - self._of_rim.sums(means, ~self._outer)
+        outer = self._rim.sums(rest, self._weights[near]) / self._outer_weight
+        outer = np.where(self._outer[points, None] & np.isfinite(outer), outer, means[points])
         if sums is not None:
             # A point whose cells have no data stays without any.
-            from_patches = self._total(sums @ on_patches)[on_patch]
-            means[on_patch] = np.where(np.isfinite(means[on_patch]), from_patches, np.nan)
+            from_patches = self._rim.total(sums @ on_patches)[on_patch]
+            outer[on_patch] = np.where(np.isfinite(outer[on_patch]), from_patches, np.nan)
+        means[points] = outer
         return means
 
     def _fit(self, kinds: tuple[int, ...]) -> _Fit:
@@ -244,136 +231,30 @@ class CellToPoint:
         A point takes the mean of the patch cells of the winning kind at it, weighted by 1 /
         distance.
         """
-        x, count = self._geometry.points.astype(float), len(self._first)
+        x, count = np.ascontiguousarray(self._geometry.points, float), len(self._rim_points)
         sums, centres, best = None, np.zeros((0, 3)), np.zeros(count)
         if any(kinds):
             from scipy.sparse import csr_matrix  # Slow to import.
 
             (points, cells), patch_of = self._pairs, self._patches.patch_of
-            kind = np.array(kinds)[patch_of[cells]]
-            np.maximum.at(best, points, kind)
-            best = self._total(best, np.maximum)
+            rows, kind = np.searchsorted(self._rim_points, points), np.array(kinds)[patch_of[cells]]
+            np.maximum.at(best, rows, kind.astype(float))
+            best = self._rim.total(best, np.maximum)
             # A place that is missing here is on a cell that is paired with no point.
-            centres = np.nan_to_num(self._patches.points.means(np.vstack([x, np.zeros(3)])))
-            weights = (
-                (kind == best[points])
-                * (kind > 0)
-                / np.linalg.norm(centres[cells] - x[points], axis=1)
-            )
-            totals = self._total(np.bincount(points, weights, count))
+            own = self._patches.points
+            centres = np.nan_to_num(own._replace(ids=np.maximum(own.ids, 0)).means(x))
+            distances = np.linalg.norm(centres.take(cells, 0) - x.take(points, 0), axis=1)
+            weights = (kind == best[rows]) * (kind > 0) / distances
+            totals = self._rim.total(np.bincount(rows, weights, count))
             sums = csr_matrix(
-                (np.nan_to_num(weights / totals[points]), (points, cells)), (count, len(patch_of))
+                (np.nan_to_num(weights / totals[rows]), (rows, cells)), (count, len(patch_of))
             )
         places = self._estimate(self._source.means(x), centres, sums, best > 0)
-        places[best >= _UNIFORM] = x[best >= _UNIFORM]
-        moments, levers = np.zeros((count, 3, 3)), np.zeros((count, 3))
-        in_parallel(_moments, count, self._cells, self._points, places, moments, grain=1024)
+        exact = self._rim_points[best >= _UNIFORM]
+        places[exact] = x[exact]
         noise = max(self._geometry.comm.max(self._geometry.slack), 1e-300)
-        in_parallel(_levers, count, self._total(moments), x - places, noise, levers, grain=1024)
-        return _Fit(sums, best > 0, places, levers)
-
-    def _is_smooth(self, cells: Array, points: Array) -> Array:
-        """Return bool [point]: whether vectors vary about as much in all the cells around.
-
-        Beside a jump there is a plateau, where a cell's points have its own value.
-        """
-        means = self._points.means(np.column_stack([points, (points**2).sum(axis=1)]))
-        squares = means[:, 3] + np.einsum("ij,ij->i", cells, cells - 2 * means[:, :3])
-        ring = self._total(self._cells.greatest(np.column_stack([squares, -squares])), np.maximum)
-        most, least = self._total(self._cells.greatest(self._points.greatest(ring)), np.maximum).T
-        return np.asarray(-least > _PLATEAU**2 * np.maximum(most, 1e-12 * (points**2).sum(axis=1)))
-
-    def _bounds(self, cells: Array, on_patches: Array, defects: Array) -> tuple[Array, Array]:
-        """Return the lowest and highest value that the limiter allows, each [point, component].
-
-        The range of a point's own cells and patch is widened where the data goes on sloping through
-        both of the next two rings of cells. At a jump between two plateaus, one of those rings adds
-        no new value, so nothing may overshoot.
-
-        On a mesh of few cells, a ring may add nothing even to a linear field. Such a field is left
-        unlimited. It is told by its small `defects`: the differences between each cell's value and
-        the mean of its points.
-        """
-        # The greatest of `-cells` is minus the least value, so one pass finds both extremes.
-        rings = [self._total(self._cells.greatest(np.hstack([cells, -cells, defects])), np.maximum)]
-        for _ in range(2):
-            wider = self._cells.greatest(self._points.greatest(rings[-1]))
-            rings.append(self._total(wider, np.maximum))
-        gains = np.nan_to_num(np.minimum(rings[1] - rings[0], rings[2] - rings[1]))
-        (high, low, _), (rise, fall, _), (top, bottom, defect) = (
-            np.hsplit(each, 3) for each in (rings[0], gains, rings[1])
-        )
-        free = np.where(defect < _LINEAR * (top + bottom), np.inf, 0)
-        low, high = np.fmin(-low, on_patches), np.fmax(high, on_patches)
-        return low - _OVERSHOOT * rise - free, high + _OVERSHOOT * fall + free
+        return _Fit(sums, best > 0, places, levers_of(self._mesh, places, x, noise))
 
 
-@kernel
-def _moments(
-    start: int, stop: int, cells: Lists, points: Lists, places: Array, result: Array
-) -> None:
-    """Fill `result` [point, 3, 3] with Σ d dᵀ, the matrix of the least-squares gradient.
-
-    The d are the offsets from a point's place to those of the points of the cells around it. They
-    are not normalised. In a thin curved layer the bend along it then outweighs the distance across
-    it, so that the layer's shear is not applied to the offset that the bend causes.
-    """
-    for node in range(start, stop):
-        here, x, y, z = point(places, node), zero(), zero(), zero()
-        for cell in cells.ids[cells.offsets[node] : cells.offsets[node + 1]]:
-            for other in points.ids[points.offsets[cell] : points.offsets[cell + 1]]:
-                d = point(places, other) - here
-                x, y, z = x + d[0] * d, y + d[1] * d, z + d[2] * d
-        for k in range(3):
-            result[node, 0, k], result[node, 1, k], result[node, 2, k] = x[k], y[k], z[k]
-
-
-@kernel
-def _levers(
-    start: int, stop: int, moments: Array, offsets: Array, noise: float, result: Array
-) -> None:
-    """Fill `result` [point, 3] with M⁻¹ offset, where M is the point's matrix of `moments`.
-
-    `offsets` lead from the first estimates' places to the points. A principal direction of M is
-    left out if its extent is within the coordinates' `noise`, or too small for the offset along it.
-    """
-    columns, basis = scratch(12), scratch(12)
-    for node in range(start, stop):
-        offset, lever = point(offsets, node), zero()
-        for axis in range(3):
-            set_row(columns, axis, point(moments[node], axis))
-            set_row(basis, axis, vec(axis == 0, axis == 1, axis == 2))
-        if not dot(offset, offset) > 0:
-            continue
-        orthogonalise(columns, basis, 3)
-        least = max(1e-15 * math.sqrt(dot(row(columns, 0), row(columns, 0))), 4 * noise**2)
-        for axis in range(3):
-            along = dot(offset, row(basis, axis))
-            moment = math.sqrt(dot(row(columns, axis), row(columns, axis)))
-            if moment > max(least, (along / _FURTHEST) ** 2):
-                lever += along / moment * row(basis, axis)
-        for k in range(3):
-            result[node, k] = lever[k]
-
-
-@kernel
-def _corrections(
-    start: int,
-    stop: int,
-    cells: Lists,
-    points: Lists,
-    places: Array,
-    levers: Array,
-    values: Array,
-    result: Array,
-) -> None:
-    """Add to `result` each point's least-squares gradient of `values`, times its offset."""
-    for node in range(start, stop):
-        here, lever = point(places, node), point(levers, node)
-        if dot(lever, lever) == 0:
-            continue
-        for cell in cells.ids[cells.offsets[node] : cells.offsets[node + 1]]:
-            for other in points.ids[points.offsets[cell] : points.offsets[cell + 1]]:
-                weight = dot(lever, point(places, other) - here)
-                for k in range(values.shape[1]):
-                    result[node, k] += weight * (values[other, k] - values[node, k])
+def _combined(seams: Any, first: Array, values: Array, how: np.ufunc) -> Array:
+    return np.asarray(seams.total(values, first, how))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import in_parallel, inline, kernel
-from ...compiled.simd import Vec, cross, dot, has_nan, row, set_row, vec, zero
+from ...compiled.simd import Vec, cross, dot, has_nan, row, scratch, set_row, vec, zero
 from ..connectivity.lists import Lists
 from ..time_levels import MOST_LEVELS, TimeLevels, lagrange_weights, level_value, node_value
 from .pieces import Pieces
@@ -235,7 +235,7 @@ def find_crossed(
 def find_through_flow(
     start: int, stop: int, which: Array, faces: Faces, flow: Flow, marks: Array
 ) -> None:
-    """Mark the faces that slide in their own plane, and have the flux of the fluid behind them.
+    """Mark a moving mesh's faces that slide in their own plane, with the flux of the fluid behind.
 
     A wall that turns has some flux if its stored velocity lags, but its nodes alone have that.
     """
@@ -243,11 +243,15 @@ def find_through_flow(
     for i in range(start, stop):
         face = which[i]
         for sample in range(samples.ends):
-            normal, least = _grazing(flow, faces, face, sample)
             own, on, behind, error = zero(), 0.0, 0.0, 0.0
             for corner in range(corners):
-                node, inner = faces.nodes[face, corner], faces.inner[face, corner]
                 own += _motion(flow, faces, face, corner, sample)
+            normal = _normal(faces, flow.positions, face, samples.thetas[sample])
+            if marks[i] or not dot(own, normal) ** 2 < SLIDING**2 * dot(own, own):
+                continue
+            least = _grazing(flow, faces, face, sample)[1]
+            for corner in range(corners):
+                node, inner = faces.nodes[face, corner], faces.inner[face, corner]
                 on += dot(_relative(flow, faces, face, corner, sample), normal)
                 fluid = flow.span * _mixed(flow.velocity, samples.velocity[sample], inner)
                 behind += dot(fluid - _mixed(flow.positions, samples.motion[sample], inner), normal)
@@ -258,8 +262,7 @@ def find_through_flow(
                     a, b = level_value(flow.velocity, 0, node), level_value(flow.velocity, 1, node)
                     error += abs(_norm(a) - _norm(b)) * _norm(a - b) / (_norm(a) + _norm(b))
             is_real = abs(on) > corners * least + _DIGITS * _norm(own) + abs(flow.span) * error
-            slides = abs(dot(own, normal)) < SLIDING * _norm(own)
-            marks[i] |= slides and is_real and behind / on > 0.5
+            marks[i] = is_real and behind / on > 0.5
 
 
 @kernel
@@ -311,15 +314,19 @@ def _strain(flow: Flow, faces: Faces, face: int, sample: int) -> float:
     if not flow.positions.values.shape[1]:  # A lattice's cells are too regular to need this.
         return np.inf
     weights, theta, most = flow.samples.velocity[sample], flow.samples.thetas[sample], 0.0
-    for node in faces.nodes[face]:
-        x, u = node_value(flow.positions, node, theta), _mixed(flow.velocity, weights, node)
-        for others in (faces.nodes[face], faces.inner[face]):
-            for other in others:
-                way = node_value(flow.positions, other, theta) - x
-                way *= vec(faces.shrinkage[face], 1.0, 1.0)
-                rate = abs(dot(_mixed(flow.velocity, weights, other) - u, way)) / _norm(way)
-                most = rate if rate > most else most
-    return most * abs(flow.span)
+    corners, x, u = faces.nodes.shape[1], scratch(32), scratch(32)
+    for k in range(2 * corners):
+        node = faces.nodes[face, k] if k < corners else faces.inner[face, k - corners]
+        set_row(
+            x, k, node_value(flow.positions, node, theta) * vec(faces.shrinkage[face], 1.0, 1.0)
+        )
+        set_row(u, k, _mixed(flow.velocity, weights, node))
+    for k in range(corners):
+        for other in range(k + 1, 2 * corners):
+            way = row(x, other) - row(x, k)
+            square = dot(row(u, other) - row(u, k), way) ** 2 / dot(way, way)
+            most = square if square > most else most
+    return math.sqrt(most) * abs(flow.span)
 
 
 @kernel

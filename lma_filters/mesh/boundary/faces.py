@@ -113,16 +113,30 @@ class Boundary:
             self._faces.shrinkage[:] = shrinkage
         in_parallel(measure_faces, len(self.outer), self.outer, self._faces, positions, grain=4096)
 
-    def _flow(self, velocity: TimeLevels, thetas: Sequence[float], span: float) -> Flow:
-        samples = Samples.of(thetas, self.has_moved, self._positions.used > 1)
-        return Flow(velocity, self._positions, float(span), self._slack, samples, LAG * self.parts)
+    def _flow(
+        self,
+        positions: TimeLevels,
+        slack: float,
+        velocity: TimeLevels,
+        thetas: Sequence[float],
+        span: float,
+    ) -> Flow:
+        samples = Samples.of(thetas, self.has_moved, positions.used > 1)
+        return Flow(velocity, positions, float(span), slack, samples, LAG * self.parts)
 
-    def passed_through(self, velocity: TimeLevels, thetas: Sequence[float], span: float) -> Array:
+    def passed_through(
+        self,
+        positions: TimeLevels,
+        slack: float,
+        velocity: TimeLevels,
+        thetas: Sequence[float],
+        span: float,
+    ) -> Array:
         """Mark the `outer` faces of the pieces that slide along while fluid passes through."""
         outer, marks = self.outer, np.zeros(len(self.outer), bool)
-        if self._positions.used == 1:
+        if positions.used == 1:
             return marks
-        flow = self._flow(velocity, thetas, span)
+        flow = self._flow(positions, slack, velocity, thetas, span)
         in_parallel(find_through_flow, len(outer), outer, self._faces, flow, marks, grain=2048)
         marks &= self.declared[outer] != WALL
         return self.pieces.totals(2.0 * marks - 1)[0] > 0 if self._comm.any(marks.any()) else marks
@@ -135,13 +149,14 @@ class Boundary:
         The interval lasts `span`. `from_cells` says that the velocity comes from cell data.
         """
         outer, judged = self.outer, self.declared[self.outer] == 0
-        flow = self._flow(velocity, thetas, span)
+        loaded = self._positions, self._slack, velocity, thetas, span
+        flow = self._flow(*loaded)
         found, faces = Crossing.none(len(outer)), self._faces
         in_parallel(find_crossed, len(outer), outer, judged, faces, flow, found, grain=2048)
         is_open = in_doubt = found.is_crossed
         if self._comm.any(found.is_crossed.any()):
             pieces, normals = self.pieces, np.nan_to_num(self.normals[outer])
-            found.is_passed[:] = self.passed_through(velocity, thetas, span)
+            found.is_passed[:] = self.passed_through(*loaded)
             arrays = (outer, pieces.shares, pieces.on_edge, faces, flow, found)
             in_parallel(measure_crossing, len(outer), *arrays, grain=2048)
             error = np.zeros(len(outer))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import in_parallel, index, inline, kernel
+from ...compiled import in_parallel, index, inline, kernel, unsigned
 
 
 class Lists(NamedTuple):
@@ -57,25 +57,51 @@ class Lists(NamedTuple):
         in_parallel(_keys, len(keys), self, keys)
         return keys
 
+    def renumbered(self, kept: Array, count: int) -> Lists:
+        """Number the `kept` ones of `count` ids in their order. Any other becomes the first."""
+        numbers = np.zeros(count, np.int32)
+        numbers[kept] = np.arange(len(kept))
+        return Lists(self.offsets, numbers.take(self.ids))
+
     def sums(self, values: Array, weights: Array) -> Array:
         """[row, component]: Σ weight × value over its ids. A weight of 0 hides a NaN."""
-        result = np.zeros((len(self.offsets) - 1, values.shape[1]))
-        arrays = (np.ascontiguousarray(a, float) for a in (values, weights))
-        in_parallel(_sums, len(result), self, *arrays, result, grain=4096)
-        return result
+        return self._reduced(_sums, values, weights)
 
     def means(self, values: Array) -> Array:
         """NaN for an empty row."""
-        means = self.sums(values, np.ones(len(values)))
-        means /= self.sizes[:, None]
-        return means
+        return self._reduced(_means, values)
 
     def greatest(self, values: Array) -> Array:
         """[row, component], leaving NaN out."""
-        result = np.full((len(self.offsets) - 1, values.shape[1]), -np.inf)
-        values = np.ascontiguousarray(values, float)
-        in_parallel(_greatest, len(result), self, values, result, grain=4096)
+        return self._reduced(_greatest, values)
+
+    def _reduced(self, how: Any, values: Array, *more: Array) -> Array:
+        result = np.empty((len(self.offsets) - 1, values.shape[1]))
+        arrays = (np.ascontiguousarray(each, float) for each in (values, *more))
+        in_parallel(how, len(result), self, *arrays, result, grain=4096)
         return result
+
+
+@inline
+def span_of(lists: Lists, row: int) -> range:
+    """Return the places of a row's ids. They are unsigned, which spares a test of each index."""
+    row = unsigned(row)
+    return range(unsigned(lists.offsets[row]), unsigned(lists.offsets[row + unsigned(1)]))
+
+
+@inline
+def id_at(lists: Lists, place: int) -> int:
+    return unsigned(lists.ids[place])
+
+
+@inline
+def three_columns(values: Array, first: int) -> tuple[int, int, int]:
+    """Return three columns from the `first` on, of which those beyond the last repeat it.
+
+    A loop that takes three at a time keeps their sums in registers, whatever the array's width.
+    """
+    last = values.shape[1] - 1
+    return unsigned(first), unsigned(min(first + 1, last)), unsigned(min(first + 2, last))
 
 
 def places_of(ids: Array, count: int) -> Lists:
@@ -128,18 +154,47 @@ def _take(start: int, stop: int, lists: Lists, rows: Array, taken: Lists) -> Non
 def _sums(
     start: int, stop: int, lists: Lists, values: Array, weights: Array, result: Array
 ) -> None:
-    for row in range(start, stop):
-        for i in lists.ids[lists.offsets[row] : lists.offsets[row + 1]]:
-            if weights[i] != 0:
-                for k in range(values.shape[1]):
-                    result[row, k] += weights[i] * values[i, k]
+    for first in range(0, values.shape[1], 3):
+        a, b, c = three_columns(values, first)
+        for row in range(unsigned(start), unsigned(stop)):
+            x = y = z = 0.0
+            for place in span_of(lists, row):
+                i = id_at(lists, place)
+                w = weights[i]
+                if w != 0:
+                    x, y, z = x + w * values[i, a], y + w * values[i, b], z + w * values[i, c]
+            result[row, a], result[row, b], result[row, c] = x, y, z
+
+
+@kernel
+def _means(start: int, stop: int, lists: Lists, values: Array, result: Array) -> None:
+    for first in range(0, values.shape[1], 3):
+        a, b, c = three_columns(values, first)
+        for row in range(unsigned(start), unsigned(stop)):
+            x = y = z = count = 0.0
+            for place in span_of(lists, row):
+                i = id_at(lists, place)
+                x, y, z, count = x + values[i, a], y + values[i, b], z + values[i, c], count + 1
+            result[row, a], result[row, b], result[row, c] = x / count, y / count, z / count
+
+
+@inline
+def greater(value: float, most: float) -> float:
+    """Return the greater of two numbers, or `most` if `value` is NaN."""
+    return value if value > most else most
 
 
 @kernel
 def _greatest(start: int, stop: int, lists: Lists, values: Array, result: Array) -> None:
-    for row in range(start, stop):
-        for k in range(values.shape[1]):
-            most = -np.inf
-            for i in lists.ids[lists.offsets[row] : lists.offsets[row + 1]]:
-                most = values[i, k] if values[i, k] > most else most
-            result[row, k] = most
+    for first in range(0, values.shape[1], 3):
+        a, b, c = three_columns(values, first)
+        for row in range(unsigned(start), unsigned(stop)):
+            x = y = z = -np.inf
+            for place in span_of(lists, row):
+                i = id_at(lists, place)
+                x, y, z = (
+                    greater(values[i, a], x),
+                    greater(values[i, b], y),
+                    greater(values[i, c], z),
+                )
+            result[row, a], result[row, b], result[row, c] = x, y, z

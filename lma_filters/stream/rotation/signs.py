@@ -43,34 +43,51 @@ class Signs:
         region.classify_boundary()
         self._region, self._interval, self._span = region, interval, sign * interval.length
         self._boundary = boundary = region.boundary
-        self._on = self._at(boundary.nodes[boundary.outer])
+        self._on = self._at(boundary.nodes, slice(None))
 
-    def _at(self, nodes: Array) -> _Faces:
-        region, flow, shape = self._region, self._region.flow, (*nodes.shape, 3)
+    def _at(self, nodes: Array, which: Array | slice) -> _Faces:
+        """Return the flow at the `nodes` [boundary face, corner] of some of the outer faces."""
+        region, flow, faces = self._region, self._region.flow, self._boundary.outer[which]
+        nodes = nodes[faces]
+        shape = *nodes.shape, 3
         x, own = (flow.positions.midway(nodes.ravel(), derivative) for derivative in (0, 1))
         u = np.nan_to_num(region.vectors(flow.velocity.midway(nodes.ravel()) - own / self._span))
-        normals = np.nan_to_num(region.vectors(self._boundary.normals[self._boundary.outer]))
+        normals = np.nan_to_num(region.vectors(self._boundary.normals[faces]))
         return _Faces(region.points(x).reshape(shape), u.reshape(shape), normals)
 
     def turning_wall(self, gap: float) -> str | None:
         """Tell of a wall that turns through the mesh. The input's steps are `gap` apart."""
         on, boundary, comm = self._on, self._boundary, self._region.comm
-        fluxes, speeds = _squares(on.u @ on.normals[:, :, None]), _squares(on.u)
+        fluxes, speeds = (
+            _squares(np.einsum("fck,fk->fc", on.u, on.normals)[..., None]),
+            _squares(on.u),
+        )
         is_crossed = (fluxes > SLIDING**2 * speeds) & ~boundary.is_interface[boundary.outer]
         if not comm.any(is_crossed.any()):
             return None
         pieces, origin = boundary.pieces, self._region.origin
+        # Only the pieces that something crosses are looked at.
+        faces = np.flatnonzero(pieces.totals(is_crossed)[0] > 0)
+        on, behind = _Faces(*(part[faces] for part in on)), self._at(boundary.inner, faces)
+        is_crossed, fluxes, speeds = is_crossed[faces], fluxes[faces], speeds[faces]
+
+        def sums(*columns: Array) -> Array:
+            values = np.column_stack(columns)
+            everywhere = np.zeros((len(boundary.outer), values.shape[1]))
+            everywhere[faces] = values
+            return pieces.sums(everywhere)
+
         moments = _moments(on.x - origin, on.u)
-        fits = _Rigid.fitted(pieces.sums(moments), origin)
+        fits = _Rigid.fitted(sums(moments), origin)
         # Fluid that turns as a whole passes through open faces. Beside a wall it is sheared.
-        behind, own = self._at(boundary.inner[boundary.outer]), fits.take(pieces.labels)
+        own = fits.take(pieces.labels[faces])
         unsheared = _squares(np.cross(own.spins[:, None], behind.x - on.x)) / 4
         shear = _squares(behind.u - own.at(behind.x)) - unsheared
-        is_declared = boundary.declared[boundary.outer] == WALL
+        is_declared = boundary.declared[boundary.outer[faces]] == WALL
         misses = _squares(on.u - own.at(on.x))
         spread = _squares(own.at(on.x) - own.means[:, None])
         columns = fluxes * is_crossed, misses, spread, speeds, shear, is_declared
-        flux, miss, spread, speed, shear, declared = pieces.sums(np.column_stack(columns)).T
+        flux, miss, spread, speed, shear, declared = sums(*columns).T
         flux *= (
             (miss < _ALIKE**2 * spread)
             & (spread > 1e-6 * speed)
@@ -81,11 +98,9 @@ class Signs:
         best = fits.take(np.argmax(flux, keepdims=True))
         for _ in range(2):
             follows = is_crossed & (_squares(on.u - best.at(on.x)) < _ALIKE**2 * speeds)
-            best = _Rigid.fitted(
-                pieces.sums(moments * follows[:, None]).sum(0, keepdims=True), origin
-            )
+            best = _Rigid.fitted(sums(moments * follows[:, None]).sum(0, keepdims=True), origin)
         # A sheared inlet is rigid too, but a body has faces that look the other way.
-        count, *normal = pieces.sums(np.c_[follows, on.normals * follows[:, None]]).sum(axis=0)
+        count, *normal = sums(follows, on.normals * follows[:, None]).sum(axis=0)
         if not (np.linalg.norm(normal) < 0.9 * count and best.spins.any()):
             return None
         box = comm.bounds(bounds_of(on.x[follows].reshape(-1, 3)))
@@ -195,7 +210,7 @@ class Signs:
 
 def _squares(vectors: Array) -> Array:
     """Return the mean square [face] of vectors [face, corner, component]."""
-    return np.asarray((vectors**2).sum(axis=2).mean(axis=1))
+    return np.asarray(np.einsum("fck,fck->f", vectors, vectors) / vectors.shape[1])
 
 
 def _moments(x: Array, u: Array) -> Array:

@@ -2,7 +2,7 @@
 
 A location ξ is the fractional index along each axis, so a particle needs no cell: its cell is 0 in
 the grid and -1 outside. On an evenly spaced grid, positions and velocities are in index units too.
-`tracing.integrate` describes the functions that every kind of flow implements.
+`tracing.flows` describes the functions that every kind of flow implements.
 """
 
 from __future__ import annotations
@@ -274,9 +274,10 @@ def _spacing(flow: LatticeFlow, axis: int, xi: float) -> float:
     return flow.axes[axis, left + 1] - flow.axes[axis, left]
 
 
-def substep_rate(flow: LatticeFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> Any:
+@inline
+def substep_rate(flow: LatticeFlow, xi: Vec, slope: Vec) -> float:
     sizes = (_spacing(flow, 0, xi[0]), _spacing(flow, 1, xi[1]), _spacing(flow, 2, xi[2]), 1.0)
-    return largest(absolute(slope) / vector(sizes)) / flow.reach, (zero(), zero(), zero())
+    return largest(absolute(slope) / vector(sizes)) / flow.reach
 
 
 _interpolate = inline(interpolate)

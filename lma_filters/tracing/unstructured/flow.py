@@ -1,6 +1,6 @@
 """What the kernels see of any mesh, fixed or moving, and interpolation in its cells.
 
-`tracing.integrate` describes the functions that every kind of flow implements. A `Map` is the
+`tracing.flows` describes the functions that every kind of flow implements. A `Map` is the
 polynomial in ξ that gives a cell's positions or values, as `mesh.shape` defines it.
 """
 
@@ -14,12 +14,9 @@ from ...arrays import Array
 from ...compiled import inline, outline
 from ...compiled.simd import (
     Vec,
-    absolute,
     cross,
     dot,
     has_nan,
-    largest,
-    maximum,
     or_else,
     prefetch,
     row,
@@ -42,6 +39,7 @@ from ...mesh.shape import (
     cell_map,
     centre,
     corner_values,
+    corner_weights,
     evaluate,
     excess,
     level_value,
@@ -57,11 +55,8 @@ from ...mesh.time_levels import (
 from ..particles import Particles
 from .images import beside_cell, in_sector_of, nearest_image
 
-# The velocity is smooth in a cell if it changes across it by less than this share of itself. The
-# value is empirical: a larger one takes fewer substeps, and less accurate ones.
-_SMOOTH = 0.1
 # The layout of the memo; see `blank_memo`. The first two count rows of four, and the rest numbers.
-PLACES, _VALUES, EXIT, IS_STAGE, MEMO_SIZE = 0, 9, 72, 73, 76
+PLACES, VALUES, EXIT, IS_STAGE, MEMO_SIZE = 0, 9, 72, 73, 76
 ON_WALL, ON_RIM = 0, 1
 
 
@@ -90,6 +85,11 @@ class MeshFlow(NamedTuple):
 
 
 @inline
+def is_all_tetrahedra(flow: MeshFlow) -> bool:
+    return len(flow.dimension) == 3 and flow.corners.boxes == 0
+
+
+@inline
 def map_of(flow: MeshFlow, levels: TimeLevels, weighting: int, theta: float, cell: int) -> Map:
     """Return the map from ξ to the values of `levels` in a cell, at the time θ."""
     values = corner_values(levels, weighting, theta, flow.corners, cell, len(flow.dimension))
@@ -105,6 +105,11 @@ def thin_wall_marks(flow: MeshFlow, cell: int, xi: Vec) -> Vec:
 
 
 @inline
+def forget_maps(memo: Any) -> None:
+    memo[4 * PLACES] = memo[4 * VALUES] = -1.0
+
+
+@inline
 def blank_memo(memo: Any) -> Any:
     """Clear a particle's memo, and return it.
 
@@ -117,8 +122,7 @@ def blank_memo(memo: Any) -> Any:
     - `IS_STAGE` is 1 while the point being located is only a stage of RK4. Whether such a point has
       left the mesh decides nothing, so it is checked less thoroughly.
     """
-    for at in (PLACES, _VALUES):
-        set_row(memo, at, vec(-1.0, 0.0, 0.0))
+    forget_maps(memo)
     memo[EXIT], memo[IS_STAGE] = -1.0, 0.0
     return memo
 
@@ -129,11 +133,11 @@ def _prefetch_nodes(flow: MeshFlow, levels: TimeLevels, cell: int) -> None:
 
     Tetrahedra are skipped: they share their nodes so widely that it does not pay.
     """
-    dim = len(flow.dimension)
+    dim, first = len(flow.dimension), cell * flow.corners.width
     for level in range(levels.used if cell < flow.corners.boxes else 0):
         start = level_start(levels, level)
         for corner in range(1 << dim):
-            prefetch(levels.values, start + 4 * entry(flow.corners, (cell << dim) + corner))
+            prefetch(levels.values, start + 4 * entry(flow.corners, first + corner))
 
 
 def expect(flow: MeshFlow, soon: int, later: int) -> None:
@@ -151,16 +155,30 @@ def expect(flow: MeshFlow, soon: int, later: int) -> None:
 def recalled(
     flow: MeshFlow, levels: TimeLevels, theta: float, cell: int, memo: Any, at: int
 ) -> Map:
-    """Return `map_of` a cell, from the memo's entry `at` if that is for the same cell and time."""
-    theta = theta if levels.used > 1 else 0.0
-    if memo[4 * at] != cell or memo[4 * at + 1] != theta:
-        if at == PLACES and memo[4 * at] != cell:
-            _prefetch_nodes(flow, flow.velocity, cell)  # It loads while the point is located.
+    """Return `map_of` a cell, from the memo's entry `at` if that is for the same cell and time.
+
+    The terms are kept in the order 1, r, s, t, rs, rt, st, rst, without those that the mesh lacks.
+    """
+    theta, is_flat = theta if levels.used > 1 else 0.0, len(flow.dimension) == 2
+    if (memo[4 * at] != cell) | (memo[4 * at + 1] != theta):
         memo[4 * at], memo[4 * at + 1] = cell, theta
-        for term, coefficient in enumerate(map_of(flow, levels, FULL, theta, cell)):
+        m = map_of(flow, levels, FULL, theta, cell)
+        for term, coefficient in enumerate((m[0], m[1], m[2])):
             set_row(memo, at + 1 + term, coefficient)
-    low = row(memo, at + 1), row(memo, at + 2), row(memo, at + 3), row(memo, at + 4)
-    return (*low, row(memo, at + 5), row(memo, at + 6), row(memo, at + 7), row(memo, at + 8))
+        if not is_flat:
+            set_row(memo, at + 4, m[4])
+        if not is_all_tetrahedra(flow):
+            set_row(memo, at + 5, m[3])
+            for term, coefficient in enumerate((m[5], m[6], m[7])):
+                if not is_flat:
+                    set_row(memo, at + 6 + term, coefficient)
+    a, r, s = row(memo, at + 1), row(memo, at + 2), row(memo, at + 3)
+    if is_flat:
+        return a, r, s, row(memo, at + 5), zero(), zero(), zero(), zero()
+    t = row(memo, at + 4)
+    if is_all_tetrahedra(flow):
+        return a, r, s, zero(), t, zero(), zero(), zero()
+    return a, r, s, row(memo, at + 5), t, row(memo, at + 6), row(memo, at + 7), row(memo, at + 8)
 
 
 @outline
@@ -269,7 +287,7 @@ def interpolate(
 ) -> Vec:
     """Return the value at ξ in a cell, linear in time if an outer time level has no data."""
     dim = len(flow.dimension)
-    value = evaluate(recalled(flow, levels, theta, cell, memo, _VALUES), xi, dim)
+    value = evaluate(recalled(flow, levels, theta, cell, memo, VALUES), xi, dim)
     if has_nan(value):
         return or_else(value, _linear_in_time(flow, levels, theta, cell, xi))
     return value
@@ -283,24 +301,14 @@ def mesh_motion(flow: MeshFlow, theta: float, cell: int, xi: Vec) -> tuple[Vec, 
     """Return the first three derivatives by θ of the position of a fixed ξ in a cell."""
     positions, dim = flow.positions, len(flow.dimension)
     c1 = c2 = c3 = zero()
-    for level in range(positions.used if positions.used > 1 else 0):
-        x = level_value(positions, level, flow.corners, cell, flow.shapes[cell], xi, dim)
+    if positions.used == 1:
+        return c1, c2, c3
+    weights = corner_weights(flow.shapes[cell], xi, dim)
+    for level in range(positions.used):
+        x = level_value(positions, level, flow.corners, cell, weights, dim)
         powers = row(positions.basis, MOST_LEVELS * FULL + level)
         c1, c2, c3 = c1 + powers[1] * x, c2 + powers[2] * x, c3 + powers[3] * x
     return c1 + theta * (2 * c2 + 3 * theta * c3), 2 * c2 + 6 * theta * c3, 6 * c3
-
-
-def substep_rate(flow: MeshFlow, theta: float, cell: int, xi: Vec, slope: Vec, memo: Any) -> Any:
-    dim = len(flow.dimension)
-    # Where the velocity varies little a substep may cross two cells, with a stage in each.
-    u = recalled(flow, flow.velocity, theta, cell, memo, _VALUES)
-    variation = dot(u[1], u[1]) + dot(u[2], u[2]) + dot(u[4], u[4])
-    reach = 2.0 if variation < _SMOOTH**2 * dot(u[0], u[0]) else 1.0
-    carried, acceleration, jerk = mesh_motion(flow, theta, cell, xi)
-    # The slope is converted to ξ at the centre, because the tangents vanish on a collapsed edge.
-    m = recalled(flow, flow.positions, theta, cell, memo, PLACES)
-    cells = to_parametric(m, centre(flow.shapes[cell], dim), slope - carried, dim)
-    return largest(maximum(absolute(cells), 0.0)) / reach, (cells, acceleration, jerk)
 
 
 def velocity_at(flow: MeshFlow, span: float, theta: float, cell: int, xi: Vec, memo: Any) -> Vec:

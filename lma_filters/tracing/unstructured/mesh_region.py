@@ -31,15 +31,17 @@ from ...mesh.time_levels import LevelBuffer, pack
 from ...mesh.tree import Tree
 from ...mesh.weld import Twins, leeway, weld, welded_nodes
 from ...series.step import Step
-from ..integrate import Subinterval
+from ..flows import Flow
 from ..particles import Particles
 from ..region import Meanwhile, Region
+from ..substep import Subinterval
 from .flow import MeshFlow
 from .images import wheel_of
 from .interfaces import check_sectors, find_interfaces
 from .no_slip import NoSlip
 from .seams import joined_neighbours, mark_thin_wall_nodes, still_together
 from .search import face_downstream
+from .section import Section
 
 # The boundary is normally classified only once a particle reaches it. If over a quarter of them
 # did, it is classified in advance for this many subintervals. Both numbers are empirical.
@@ -54,6 +56,7 @@ class MeshRegion(Region):
 
     flow: MeshFlow
     subintervals_per_sort = 8
+    may_have_section = True
 
     def __init__(self, geometry: Geometry, space: Space) -> None:
         self._cells = cells = geometry.cells
@@ -73,12 +76,17 @@ class MeshRegion(Region):
             if self.normal is None:
                 raise _not_flat()
             axes = plane_axes(self.normal)
+        elif self.normal is not None and space.is_flat:
+            axes = np.array([*(in_plane := plane_axes(self.normal)), np.cross(*in_plane)])
         super().__init__(geometry, space, geometry.bounds.mean(axis=0), axes, cells.node_count, 4)
         self._period = self._local_period(space.period)
         self._wheel = wheel_of(space, self.origin, self.to_local)
         self._knows_sectors = space.sectors == 1  # They have been checked against the mesh.
         self._positions = LevelBuffer(cells.node_count, 4)
         self._tree = Tree(cells.corners, self._first_nodes(), cells.in_z_order)
+        self._section: Section | None = None
+        if self.may_have_section and self._sides and self.normal is not None and space.is_flat:
+            self._section = Section.of(cells, self._sides, self._first_nodes())
         self._busy_subintervals = 0
         self._places = welded_nodes(space.surface(geometry))
         self._thin_walls = mark_thin_wall_nodes(geometry, self._places)
@@ -101,6 +109,8 @@ class MeshRegion(Region):
         """Make neighbours of the cells across the `seams`, and the boundary of the other faces."""
         cells, topology, (cell, face) = self._cells, self.geometry.topology, self._cells.boundary
         self._seams, self._neighbours = seams, joined_neighbours(cells, seams)
+        if self._section is not None:
+            self._neighbours = self._section.turned(self._neighbours)
         nodes = cells.face_nodes(cell, face), cells.nodes_behind(cell, face)
         divide = partial(_smooth_pieces, self.geometry, self.space, self._places)
         self.boundary = boundary = Boundary(self.comm, *nodes, divide)
@@ -219,7 +229,7 @@ class MeshRegion(Region):
         self._loaded = (geometries, steps[0], thetas, span, travel)
         self.flow = MeshFlow(
             dimension=(0,) * self._cells.dimension,
-            corners=self._cells.corners,
+            corners=(self._section or self._cells).corners,
             shapes=self._cells.shapes,
             neighbours=self._neighbours,
             positions=positions,
@@ -240,6 +250,12 @@ class MeshRegion(Region):
         )
         if self.comm.size > 1 or not self._knows_sectors:
             self.classify_boundary()
+
+    @property
+    def interior_flow(self) -> Flow:
+        if self._section is None:
+            return self.traced_flow
+        return self._section.interior(self.flow, self.geometry.slack, self.local_speed)
 
     def classify_boundary(self) -> None:
         """Tell walls from outlets, and fit the tree, which finds what lies beyond the boundary."""
@@ -366,7 +382,7 @@ class MeshRegion(Region):
         spans = (far - corners[:, :1])[..., :3]
         edges = np.linalg.norm(spans, axis=2)
         if self._sides is not None:
-            edges[np.abs(spans @ self._sides.normal) > 0.9 * edges] = 0
+            edges[np.abs(spans @ self.axes @ self._sides.normal) > 0.9 * edges] = 0
         return np.where(edges > 0, edges, np.inf).min(axis=1)
 
 

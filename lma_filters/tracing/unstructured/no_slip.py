@@ -85,22 +85,23 @@ class NoSlip:
         slip.measure(self._measured, positions, velocity, thetas, span, self._boundary.parts)
         if not self._comm.any(slip.travel.any()):
             return
-        shear = self._most(slip.shear(self._corners, self._inner))
         moves, at_rest = slip.travel > self._slack, slip.is_zero
-        follows = slip.unexplained <= _CELL_SLIP * shear * from_cells + self._slack
+        follows = (
+            slip.unexplained <= (_CELL_SLIP * self._shear() if from_cells else 0) + self._slack
+        )
         sticks = moves & ~at_rest & follows
         sticks &= self._on_no_slip_pieces(sticks, moves & ~at_rest & ~follows)
         if self._comm.any(sticks.any()):
-            self._boundary.measure(positions, self._slack)
-            is_passed = self._boundary.passed_through(velocity, thetas, span)
-            sticks &= self._most(~is_passed[:, None]) > 0
+            is_passed = self._boundary.passed_through(
+                positions, self._slack, velocity, thetas, span
+            )
+            if is_passed.any():
+                sticks &= self._most(~is_passed[:, None]) > 0
         self._spread(positions, velocity, sticks, self._nodes[~moves | at_rest | sticks])
         # Where the solver stored zero on a moving wall, only the wall's own nodes are wrong. They
         # are added after `_spread`, so that their change does not reach the fluid.
         if (moves & at_rest).any():
-            sticks |= (
-                moves & at_rest & self._lacks_its_velocity(positions, velocity.used, span, shear)
-            )
+            sticks |= moves & at_rest & self._lacks_its_velocity(positions, velocity.used, span)
         own = np.flatnonzero(sticks).astype(np.int32)
         self._change(velocity, self._nodes[own], slip.changes, own, np.ones(len(own)))
 
@@ -119,9 +120,13 @@ class NoSlip:
         _raise_to(most, self._corners, on_corners.astype(float, copy=False))
         return most
 
+    def _shear(self) -> Array:
+        """Return for each node the most that the velocity changes to the nodes behind its faces."""
+        return self._most(self._slip.shear(self._corners, self._inner))
+
     def _on_no_slip_pieces(self, sticks: Array, slips: Array) -> Array:
         """Return bool [node]: whether it is on a piece where more of the area sticks than slips."""
-        lead = (1.0 * sticks - slips)[self._corners].mean(axis=1)
+        lead = (1.0 * sticks - slips).take(self._corners) @ np.ones(self._corners.shape[1])
         (totals,) = self._boundary.pieces.totals(self._areas * lead)
         return self._most(((totals > 0) & (self._declared != OPEN))[:, None]) > 0
 
@@ -134,9 +139,7 @@ class NoSlip:
             span if x.shape[1] == 2 else np.cross(span, x[:, 2] - x[:, 1]), axis=1
         )
 
-    def _lacks_its_velocity(
-        self, positions: TimeLevels, levels: int, span: float, shear: Array
-    ) -> Array:
+    def _lacks_its_velocity(self, positions: TimeLevels, levels: int, span: float) -> Array:
         """Return bool [node]: whether a zero velocity there would be wrong, as its wall moves.
 
         That is not so if the node only slides along the boundary, or if all its faces are named as
@@ -150,7 +153,7 @@ class NoSlip:
         boundary.measure(positions, self._slack)
         across = np.einsum("fclk,fk->lfc", own[self._corners], boundary.normals[self._faces])
         declared = self._declared[:, None]
-        is_wall = np.where(self._most(declared == WALL), True, shear > _PUSHING * travel)
+        is_wall = np.where(self._most(declared == WALL), True, self._shear() > _PUSHING * travel)
         is_wall &= self._most(declared != OPEN) > 0
         return is_wall & (self._most(np.abs(across).max(axis=0)) > _PUSHING * travel)
 

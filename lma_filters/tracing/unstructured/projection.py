@@ -24,7 +24,7 @@ from ...mesh.time_levels import LevelBuffer
 from ...mesh.weld import Twins
 from ...progress import poll
 from ...series.step import Step
-from ..integrate import Flow
+from ..flows import Flow
 from .flux_error import interpolation_errors, motion_errors
 from .fluxes import FluxFlow, correct_fluxes, elements, measure_fluxes
 from .mesh_region import MeshRegion
@@ -37,6 +37,8 @@ _MOST_DIRECT = {2: 200_000, 3: 20_000}
 
 class SolenoidalRegion(MeshRegion):
     """A region whose particles follow the projected fluxes, for the setting Incompressible."""
+
+    may_have_section = False  # The fluxes are numbered by the cells' own corners and faces.
 
     def __init__(self, geometry: Geometry, space: Space) -> None:
         if geometry.comm.size > 1 or not space.is_flat:

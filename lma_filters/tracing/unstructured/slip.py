@@ -79,7 +79,8 @@ class Slip(NamedTuple):
 
         Both are the rows [face, corner] of nodes, on each face and behind it.
         """
-        return np.linalg.norm(self.fluid.take(inner, 0) - self.fluid.take(corners, 0), axis=2)
+        changes = self.fluid.take(inner, 0) - self.fluid.take(corners, 0)
+        return np.sqrt(np.einsum("fck,fck->fc", changes, changes))
 
 
 @inline

@@ -88,7 +88,7 @@ def _way_out(flow: MeshFlow, cell: int, xi: Vec, circling: bool) -> int:
 
 
 @inline
-def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]:
+def neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]:
     """Return the cell across an inner face, and a likely ξ there.
 
     ξ carries over if both cells are boxes with aligned axes. Otherwise the guess is the centre.
@@ -96,12 +96,26 @@ def _neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]
     dim, across = len(flow.dimension), across_face(flow.neighbours, cell, face)
     shape, corners = flow.shapes[np.uint64(across)], flow.corners
     if shape == BOX and cell < corners.boxes:
-        (a, b, c, d), here, there = _JOINS[np.uint64(face)], cell << dim, across << dim
+        (a, b, c, d), here, there = (
+            _JOINS[np.uint64(face)],
+            cell * corners.width,
+            across * corners.width,
+        )
         if (entry(corners, here + a) == entry(corners, there + b)) & (
             entry(corners, here + c) == entry(corners, there + d)
         ):
             return across, xi - row(OUTWARD, face)
     return across, centre(shape, dim)
+
+
+@inline
+def farthest_face(shape: int, xi: Vec, dim: int) -> int:
+    """Return the face that ξ is farthest beyond, without a branch."""
+    way, farthest = 0, -np.inf
+    for face in range(2 * dim):
+        beyond = excess(shape, xi, face)
+        way, farthest = way + (beyond > farthest) * (face - way), max(beyond, farthest)
+    return way
 
 
 @inline
@@ -111,13 +125,10 @@ def _likely_cell(flow: MeshFlow, cell: int, xi: Vec) -> tuple[int, Vec]:
         shape = flow.shapes[np.uint64(cell)]
         if overshoot(shape, xi) <= CELL_TOLERANCE:
             return cell, xi
-        way, farthest = 0, -np.inf
-        for face in range(2 * len(flow.dimension)):
-            beyond = excess(shape, xi, face)
-            way, farthest = way + (beyond > farthest) * (face - way), max(beyond, farthest)
+        way = farthest_face(shape, xi, len(flow.dimension))
         if across_face(flow.neighbours, cell, way) < 0:
             break
-        cell, xi = _neighbour(flow, cell, xi, way)
+        cell, xi = neighbour(flow, cell, xi, way)
     return cell, clamp(flow.shapes[cell], xi)
 
 
