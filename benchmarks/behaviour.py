@@ -103,12 +103,31 @@ def growth() -> Figures:
     return figures
 
 
-def in_paraview() -> Figures:
-    script = Path(__file__).with_name("in_pvpython.py")
-    launcher = [sys.executable, "-m", "lma_filters", "pvpython"]
-    printed = subprocess.check_output([*launcher, script, tracing.CYLINDER], text=True)
-    figures = json.loads(next(line for line in printed.splitlines() if line.startswith("{")))
+def _in_pvpython(script: str, *arguments: Path, **environment: str) -> Figures:
+    command = [sys.executable, "-m", "lma_filters", "pvpython", Path(__file__).with_name(script)]
+    printed = subprocess.check_output(
+        [*command, *arguments], text=True, env=os.environ | environment
+    )
+    return json.loads(next(line for line in printed.splitlines() if line.startswith("{")))
 
+
+def reference_blas() -> Figures:
+    """It needs Debian's ParaView, with its libblas3, liblapack3 and libopenblas0-pthread."""
+    (libraries,) = {path.parent for path in Path("/usr/lib").glob("*/openblas-pthread")}
+    plain, tuned = (
+        _in_pvpython("blas_in_pvpython.py", LD_LIBRARY_PATH=os.pathsep.join(map(str, folders)))[
+            "seconds"
+        ]
+        for folders in (
+            [libraries / "blas", libraries / "lapack"],
+            [libraries / "openblas-pthread"],
+        )
+    )
+    return {"LPOD with OpenBLAS (s)": tuned, "the reference BLAS, over that": plain / tuned}
+
+
+def in_paraview() -> Figures:
+    figures = _in_pvpython("in_pvpython.py", tracing.CYLINDER)
     installed = Installation.at(Installation.home_for(find_pvpython()))
     assert installed is not None
     start = partial(subprocess.run, [find_pvpython(), "-c", "import paraview.simple"], check=True)

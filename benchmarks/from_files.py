@@ -1,4 +1,4 @@
-"""Ten million moving tetrahedra and 50 steps, from 6 GB of temporary files."""
+"""Whole runs from temporary files: 6 GB of moving tetrahedra, and an OpenFOAM case."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from foam_case import write_case
 from large_meshes import Pipe
 from measure import measure, resident_mib
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
@@ -19,6 +20,7 @@ from lma_filters import FTLE, LDMD, open_series
 from lma_filters.jobs.writers import write_index
 
 ACROSS, TIMES = 76, np.linspace(0, 1, 50).tolist()
+FOAM_SIZE, FOAM_TIMES = 101, np.linspace(0, 1, 11).round(1).tolist()
 JOBS = {"FTLE": FTLE, "LDMD": LDMD, "mesh-frame LDMD": partial(LDMD, frame="mesh")}
 
 
@@ -42,9 +44,13 @@ def _write(folder: Path, across: int) -> Path:
     return write_series(folder / f"pipe{across}", TIMES, Pipe(across, dtype=np.float32).at)
 
 
-def _read(path: Path) -> None:
+def _write_case(folder: Path, size: int) -> Path:
+    return write_case(folder / f"box{size}", size, FOAM_TIMES)
+
+
+def _read(times: Sequence[float], path: Path) -> None:
     reader = open_series(path)
-    for time in TIMES:
+    for time in times:
         reader.UpdateTimeStep(time)
 
 
@@ -60,16 +66,30 @@ def _measured(title: str, work: Callable[[Path], None], small: Path, large: Path
     return {f"{title} (s)": seconds, f"{title}: the process's peak (MiB)": resident_mib("VmHWM")}
 
 
-def end_to_end() -> dict[str, float]:
-    works = {"the reader alone": _read} | {n: partial(_filter, make) for n, make in JOBS.items()}
+def _apart(*job: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(*job).result()
 
-    def apart(*job: Any) -> Any:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            return process.submit(*job).result()
 
+def _from_files(
+    write: Callable[[Path, int], Path], size: int, times: Sequence[float], jobs: dict[str, Any]
+) -> dict[str, float]:
+    works = {"the reader alone": partial(_read, times)}
+    works |= {name: partial(_filter, make) for name, make in jobs.items()}
     figures = {}
     with TemporaryDirectory() as folder:
-        paths = [apart(_write, Path(folder), across) for across in (8, ACROSS)]
+        paths = [_apart(write, Path(folder), each) for each in (8, size)]
         for title, work in works.items():
-            figures |= apart(_measured, title, work, *paths)
+            figures |= _apart(_measured, title, work, *paths)
     return figures
+
+
+def end_to_end() -> dict[str, float]:
+    """Ten million moving tetrahedra and 50 steps."""
+    return _from_files(_write, ACROSS, TIMES, JOBS)
+
+
+def openfoam() -> dict[str, float]:
+    """A million moving hexahedra and 11 steps."""
+    jobs = {"FTLE from the cells' values": partial(FTLE, association="cells")}
+    return _from_files(_write_case, FOAM_SIZE, FOAM_TIMES, jobs)

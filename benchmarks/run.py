@@ -10,13 +10,17 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-PATIENCE = 400  # the seconds that a job of another version may take
+PATIENCE = 600  # the seconds that a job of another version may take
+LAST_RELEASE = "094e01b"
+SLOWER = 1.1  # The best times of a job differ by less than this factor on a quiet machine.
 # name: (the peer's name, its measurement, {job: our measurement})
 RACES = {
     "ftle": ("NumbaCS", "tracing.ftle_numbacs", {"gyre: flow map and FTLE": "tracing.ftle_ours"}),
@@ -48,10 +52,18 @@ RACES = {
     "lspod": ("PySPOD", "long_records.lspod_pyspod", {"LSPOD": "long_records.lspod"}),
 }
 PRODUCTION = {
+    "fixed tetrahedra: FTLE": "production.fixed_tetrahedra_ftle",
+    "moving hexahedra, cell data: FTLE": "production.hexahedra_in_cells_ftle",
+    "moving polyhedra, cell data: FTLE": "production.polyhedra_in_cells_ftle",
     "polyhedra: FTLE": "production.polyhedra_ftle",
     "pipe: FTLE": "production.tetrahedra_ftle",
     "pipe in random order: FTLE": "production.shuffled_ftle",
     "pipe: mesh-frame LPOD": "production.tetrahedra_lpod",
+}
+TRACING = {
+    "gyre: flow map and FTLE": "tracing.ftle_ours",
+    "cylinder: tracing": "tracing.cylinder_ours",
+    "pipe: tracing": "production.few_particles",
 }
 LONG_RECORDS = {
     "LSPOD": "long_records.lspod",
@@ -60,9 +72,14 @@ LONG_RECORDS = {
     "LDMD, Optimised": "long_records.optimised",
 }
 # name: (the jobs, the unit of their memory)
-VERSIONS = {"production": (PRODUCTION, "bytes a cell"), "long": (LONG_RECORDS, "MiB added")}
+VERSIONS = {
+    "production": (PRODUCTION, "bytes a cell"),
+    "tracing": (TRACING, "MiB added"),
+    "long": (LONG_RECORDS, "MiB added"),
+}
 FIGURES = {
     "files": ["from_files.end_to_end"],
+    "openfoam": ["from_files.openfoam"],
     "estimates": ["estimates.ratios"],
     "start-up": ["behaviour.start_up"],
     "threads": ["behaviour.threads"],
@@ -76,6 +93,7 @@ FIGURES = {
     "long-growth": ["long_records.growth", "long_records.admitted"],
     "mpi": ["ranks.scaling"],
     "paraview": ["behaviour.in_paraview"],
+    "blas": ["behaviour.reference_blas"],
     "out-of-core": ["out_of_core.lpod", "out_of_core.ldmd", "out_of_core.gram"],
 }
 
@@ -105,8 +123,10 @@ def _times(row: dict[str, Any]) -> str:
     return "–".join(dict.fromkeys(f"{row[key]:.3g}" for key in ("seconds", "slowest")))
 
 
-def _memory(row: dict[str, Any]) -> float:
-    return row["MiB"] * (2**20 / row["cells"] if "cells" in row else 1)
+def _columns(row: dict[str, Any], unit: str) -> tuple[str, ...]:
+    memory = row["MiB"] * (2**20 / row["cells"] if unit == "bytes a cell" else 1)
+    error = f"{row['error']:.2e}" if "error" in row else "-"
+    return f"{row['seconds']:.3g}", f"{row['CPU']:.3g}", f"{memory:,.0f}", error
 
 
 def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
@@ -125,32 +145,56 @@ def race(peer_name: str, peer_job: str, jobs: dict[str, str]) -> None:
         )
 
 
-def versions(jobs: dict[str, str], unit: str, commit: str | None) -> None:
-    print(f"\n| job | seconds | CPU seconds | {unit} |\n" + "| --- " * 4 + "|")
+@contextmanager
+def checked_out(commit: str) -> Iterator[str]:
+    """Give a temporary folder with the package as it was at a commit."""
+    command = ["git", "archive", commit, "lma_filters"]
     with TemporaryDirectory() as folder:
-        if commit:
-            archive = subprocess.check_output(
-                ["git", "archive", commit, "lma_filters"], cwd=Path(__file__).parents[1]
-            )
-            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for title, job in jobs.items():
-            rows = [measured(job), *([measured(job, folder)] if commit else [])]
-            figures = (
-                (f"{r['seconds']:.3g}", f"{r['CPU']:.3g}", f"{_memory(r):,.0f}")
-                for r in filter(None, rows)
-            )
-            columns = map(" / ".join, zip(*figures, strict=True))
-            print(f"| {title} | {' | '.join(columns)} |", flush=True)
+        archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
+
+
+def each_version(job: str, commit: str | None) -> list[dict[str, Any]]:
+    """Return what a job gives here, and then at another commit, as far as it runs."""
+    rows = [measured(job)]
+    if commit and rows[0]:
+        with checked_out(commit) as folder:
+            rows.append(measured(job, folder))
+    return [row for row in rows if row]
+
+
+def versions(jobs: dict[str, str], unit: str, commit: str | None) -> None:
+    print(f"\n| job | seconds | CPU seconds | {unit} | error |\n" + "| --- " * 5 + "|")
+    for title, job in jobs.items():
+        figures = (_columns(row, unit) for row in each_version(job, commit))
+        columns = map(" / ".join, zip(*figures, strict=True))
+        print(f"| {title} | {' | '.join(columns)} |", flush=True)
+
+
+def quick(commit: str) -> None:
+    """Mark the small jobs that have become slower. Each version runs twice, in turn."""
+    rows = [row for _ in range(2) for row in each_version("quick.seconds", commit)]
+    if len(rows) < 4:
+        sys.exit("A version did not run.")
+    print(f"\n| job | seconds, now / at {commit} | now over then |\n" + "| --- " * 3 + "|")
+    for title in rows[0]:
+        now, then = (min(row[title] for row in rows[first::2]) for first in (0, 1))
+        mark = ", SLOWER" * (now > SLOWER * then)
+        print(f"| {title} | {now:.3g} / {then:.3g} | {now / then:.2f}{mark} |")
 
 
 def main() -> None:
-    parser, every = argparse.ArgumentParser(description=__doc__), [*RACES, *VERSIONS, *FIGURES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    every = ["quick", *RACES, *VERSIONS, *FIGURES]
     parser.add_argument("jobs", nargs="*", help=f"by default all: {' '.join(every)}")
-    parser.add_argument("--against", metavar="COMMIT", help="run `production` and `long` on it too")
+    parser.add_argument("--against", metavar="COMMIT", help="run the jobs without a peer on it too")
     arguments = parser.parse_args()
     jobs = arguments.jobs or every
     if unknown := set(jobs) - set(every):
         parser.error(f"no such job: {', '.join(unknown)}")
+    if "quick" in jobs:
+        quick(arguments.against or LAST_RELEASE)
     if races := [RACES[job] for job in jobs if job in RACES]:
         print(
             "| job | peer | seconds, ours / peer | faster | MiB added | error |\n"
@@ -164,8 +208,10 @@ def main() -> None:
     if names := [name for job in jobs for name in FIGURES.get(job, ())]:
         print("\n| figure | value |\n| --- | --- |")
         for name in names:
-            for title, value in (measured(name) or {}).items():
-                print(f"| {title} | {value:.{3 if value < 999 else 5}g} |", flush=True)
+            rows = each_version(name, arguments.against)
+            for title in rows[0] if rows else ():
+                values = (f"{row[title]:.{3 if row[title] < 999 else 5}g}" for row in rows)
+                print(f"| {title} | {' / '.join(values)} |", flush=True)
 
 
 if __name__ == "__main__":

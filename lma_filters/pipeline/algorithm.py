@@ -165,7 +165,7 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
     def on_compile(self) -> None:
         if not Algorithm._told_of_compiling and self.comm.rank == 0:
             Algorithm._told_of_compiling = True
-            self.show_delay("Compiling kernels for this kind of mesh, once. It takes up to 30 s.")
+            self.show_delay("Compiling kernels for this kind of mesh, once. It may take a minute.")
         self.SetProgressText("Compiling kernels")
         self._call_observers(self.UpdateProgress, min(self.GetProgress() + 0.002, 0.99))
 

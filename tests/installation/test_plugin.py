@@ -48,7 +48,7 @@ def test_the_install_brings_no_second_vtk_or_numpy(user):
 def test_doctor(user):
     done = user.lma("doctor")
     assert done.returncode == 0 and "Plain pvpython can load it" in done.stdout, done.stdout
-    assert "ok  The GUI loads it" in done.stdout
+    assert "ok  The GUI loads it" in done.stdout and " BLAS" in done.stdout
 
 
 def test_over_a_server_on_loopback(user):
