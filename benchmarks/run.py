@@ -23,7 +23,14 @@ LAST_RELEASE = "094e01b"
 SLOWER = 1.1  # The best times of a job differ by less than this factor on a quiet machine.
 # name: (the peer's name, its measurement, {job: our measurement})
 RACES = {
-    "ftle": ("NumbaCS", "tracing.ftle_numbacs", {"gyre: flow map and FTLE": "tracing.ftle_ours"}),
+    "ftle": (
+        "NumbaCS",
+        "tracing.ftle_numbacs",
+        {
+            "gyre: flow map and FTLE": "tracing.ftle_ours",
+            "the same, Tolerance 8e-6": "tracing.ftle_looser",
+        },
+    ),
     "linear": (
         "vtkParticleTracer",
         "tracing.linear_vtk",

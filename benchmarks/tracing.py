@@ -55,12 +55,16 @@ def _gyre_row(row: Row, source: cases.Held, ends: Array) -> Row:
     return {**row, "error": cases.median_distance(ends[SAMPLE], exact)}
 
 
-def ftle_ours() -> Row:
+def ftle_ours(**settings: Any) -> Row:
     source = cases.gyre()
     FTLE(duration=0.2).run(source)
-    row, _ = measure(lambda: FTLE().run(source), repeats=3)
+    row, _ = measure(lambda: FTLE(**settings).run(source), repeats=3)
     # With no snapshot between the ends, the tracer takes the same steps as FTLE.
-    return _gyre_row(row, source, ours(source, None, snapshots=2))
+    return _gyre_row(row, source, ours(source, None, snapshots=2, **settings))
+
+
+def ftle_looser() -> Row:
+    return ftle_ours(tolerance=8e-6)
 
 
 def ftle_numbacs() -> Row:
@@ -106,7 +110,6 @@ def linear_vtk() -> Row:
 def cylinder() -> tuple[cases.Held, Array]:
     """The series in memory, and 200,000 seeds around the cylinder and in its near wake."""
     reader, steps = open_series(CYLINDER), []
-    reader.UpdateInformation()
     upstream = Upstream(reader.GetOutputPort())
     for time in upstream.times(2):
         (block,) = blocks(upstream.fetch(time))

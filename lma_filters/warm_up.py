@@ -55,7 +55,7 @@ def warm_up() -> None:
         for algorithm in (FTLE(), LPOD(), LPOD(component="magnitude")):
             algorithm.duration, algorithm.snapshots = 0.5, 31
             _quiet(algorithm).run(flow)
-    for layers in (1, 5):
+    for layers in (1, 2, 5):  # A mesh that is one cell thick has kernels of its own.
         flow = _flow(layers, True, np.float32)
         in_cells = vtkPointDataToCellData()
         in_cells.SetInputData(flow)

@@ -104,7 +104,7 @@ class Cells:
     def nodes_behind(self, cell: Array, face: Array) -> Array:
         """[face, corner]: nodes of each face's cell that are not on the face."""
         own, opposite = self.face_nodes(cell, face), self.face_nodes(cell, face ^ 1)
-        shared = (opposite[:, :, None] == own[:, None, :]).any(axis=2)
+        shared = np.logical_or.reduce([opposite == column[:, None] for column in own.T])
         apart = opposite[np.arange(len(own)), np.argmin(shared, axis=1)]
         return np.where(shared, apart[:, None], opposite)
 

@@ -60,6 +60,10 @@ def corner_values(
     (low, high), like = level_span(levels, weighting, theta), zero()
     weights = level_weights(levels, weighting, theta) if high - low > 1 else vec(1.0, 0.0, 0.0)
     c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = like
+    if dim == 3 and cell >= corners.boxes and levels.used == 1:
+        at = level_start(levels, 0)
+        c2, c4 = load(values, at + n2, like), load(values, at + n4, like)
+        return load(values, at + n0, like), load(values, at + n1, like), c2, c2, c4, c4, c4, c4
     if dim == 3 and cell >= corners.boxes:
         for level in range(low, high):
             w, weights, start = weights[0], rotate(weights, 1), level_start(levels, level)
@@ -154,6 +158,17 @@ def to_parametric(m: Map, xi: Vec, v: Vec, dim: int) -> Vec:
     if dim == 2:
         area = a[0] * b[1] - a[1] * b[0]
         return vec(v[0] * b[1] - v[1] * b[0], a[0] * v[1] - a[1] * v[0], 0.0) / area
+    return _in_basis(a, b, c, v)
+
+
+@inline
+def in_tetrahedron(m: Map, x: Vec) -> Vec:
+    """The ξ of `x`, in a cell whose map is linear."""
+    return _in_basis(m[1], m[2], m[4], x - m[0])
+
+
+@inline
+def _in_basis(a: Vec, b: Vec, c: Vec, v: Vec) -> Vec:
     bc, av = cross(b, c), cross(a, v)
     return vec(dot(v, bc), dot(av, c), -dot(av, b)) / dot(a, bc)
 

@@ -95,11 +95,16 @@ _slope_in_wall = by_flow(_at_a_flat_wall, _at_any_wall)
 
 
 @inline
-def stage_point(s: Subinterval, stage: int, h: float, x: Vec, k: Vec, drift: Any) -> Vec:
+def stage_point(s: Subinterval, stage: int, h: float, x: Vec, k: Vec) -> Vec:
     """Return the point of a pass of `substep`, which the slope `k` leads to from `x`."""
-    shift = _SHIFTS[np.uint64(stage)]
-    point = displaced(s.metric, x, (h / 2 if stage < 2 else h) * k)
-    return point + (h * h) * (shift[0] * drift[1] + (h * shift[1]) * drift[2])
+    return displaced(s.metric, x, (h / 2 if stage < 2 else h) * k)
+
+
+@inline
+def stage_shift(stage: int, h: float, drift: Any) -> Vec:
+    """Return what is added to that point if the mesh moves."""
+    factors = _SHIFTS[np.uint64(stage)]
+    return (h * h * factors[0]) * drift[1] + (h * h * h * factors[1]) * drift[2]
 
 
 @inline
@@ -140,7 +145,7 @@ def substep(
         if stage & 1 == 0:
             xi += h / 2 * drift[0]
         memo[IS_STAGE] = stage < 3
-        aim = stage_point(s, stage, h, x, k, drift)
+        aim = stage_point(s, stage, h, x, k) + stage_shift(stage, h, drift)
         where, cell, xi, end = locate(flow, aim, theta + ahead, cell, xi, memo)
         if where == UNCLASSIFIED:
             return MUST_WAIT, True, end, k, cell, xi, 0

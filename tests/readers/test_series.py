@@ -8,6 +8,7 @@ import meshes
 import numpy as np
 import pytest
 from flows import linear, snapshot
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkFiltersAMR import vtkAMRGaussianPulseSource
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
@@ -38,6 +39,12 @@ def pvd(path, entries, part=' part="0"'):
     rows = "".join(f'<DataSet timestep="{t}"{part} file="{file.name}"/>' for t, file in entries)
     path.write_text(f"<VTKFile><Collection>{rows}</Collection></VTKFile>")
     return path
+
+
+def test_one_file_has_described_itself_once_it_is_opened(tmp_path):
+    path = write_mesh(sink(0.25), tmp_path / "one")
+    info = open_series(path).GetOutputInformation(0)
+    assert info.Get(vtkStreamingDemandDrivenPipeline.WHOLE_EXTENT()) == (0, 6, 0, 6, 0, 0)
 
 
 def test_meshes_in_any_order_or_a_function():

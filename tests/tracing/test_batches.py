@@ -38,7 +38,9 @@ def slab(turn):
     x = meshes.box_points(side, side, [0, 0.2])
     ids, random, cells = np.arange(len(x)).reshape(2, 9, 9), np.random.default_rng(1), []
     for j, i in np.ndindex(8, 8):
-        box = ids[:, j : j + 2, i : i + 2].transpose(list(permutations(range(3)))[random.integers(6)])
+        box = ids[:, j : j + 2, i : i + 2].transpose(
+            list(permutations(range(3)))[random.integers(6)]
+        )
         cells.append((VTK_VOXEL, np.flip(box, np.flatnonzero(random.integers(2, size=3))).ravel()))
     return meshes.unstructured(x @ turn.T, cells)
 

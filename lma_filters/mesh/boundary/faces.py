@@ -133,13 +133,16 @@ class Boundary:
         span: float,
     ) -> Array:
         """Mark the `outer` faces of the pieces that slide along while fluid passes through."""
-        outer, marks = self.outer, np.zeros(len(self.outer), bool)
         if positions.used == 1:
-            return marks
-        flow = self._flow(positions, slack, velocity, thetas, span)
-        in_parallel(find_through_flow, len(outer), outer, self._faces, flow, marks, grain=2048)
-        marks &= self.declared[outer] != WALL
-        return self.pieces.totals(2.0 * marks - 1)[0] > 0 if self._comm.any(marks.any()) else marks
+            return np.zeros(len(self.outer), bool)
+        flow, (some, weights) = (
+            self._flow(positions, slack, velocity, thetas, span),
+            self.pieces.sample,
+        )
+        faces, marks = self.outer[some], np.zeros(len(some), bool)
+        in_parallel(find_through_flow, len(faces), faces, self._faces, flow, marks, grain=2048)
+        votes = np.where(marks & (self.declared[faces] != WALL), weights, -weights)
+        return (self.pieces.sums(votes, some) > 0)[self.pieces.labels]
 
     def classify(
         self, velocity: TimeLevels, thetas: Sequence[float], span: float, from_cells: bool

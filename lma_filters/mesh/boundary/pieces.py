@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..weld import coincident_pairs, common_leeway
 # The cosine of the feature angle, 37°. It is near VTK's 30°, but no regular polygon has it, so
 # rounding never decides. A circle of ten sides is smooth, and a chamfer of 45° is an edge.
 FEATURE = 0.8
+_SAMPLE = 2500  # So many faces of a piece give any share of it with a standard error of 0.01.
 
 
 def join_smooth(places: Array, normals: Array, groups: Array, cosine: float = FEATURE) -> Array:
@@ -122,14 +124,25 @@ class Pieces:
         beside = (others != labels[faces]) & owned[faces]
         self._beside = faces[beside], others[beside]
 
+    @cached_property
+    def sample(self) -> tuple[Array, Array]:
+        """Some faces that stand for all in a vote or a fit, and for how many each stands.
+
+        They are the whole of a small piece, and a part of a large one that is drawn at random.
+        """
+        weights = np.maximum(self.totals(np.ones(len(self.labels)))[0] / _SAMPLE, 1)
+        faces = np.flatnonzero(np.random.default_rng(0).random(len(weights)) * weights < 1)
+        return faces, weights[faces]
+
     def totals(self, *values: Array) -> Array:
         """Return [which values, face]: the sums of some values [face] over each face's piece."""
         return self.sums(np.column_stack(values))[self.labels].T
 
-    def sums(self, values: Array) -> Array:
-        """Return the sums [piece, ...] of values [face, ...]."""
+    def sums(self, values: Array, faces: Array | slice = slice(None)) -> Array:
+        """Return the sums [piece, ...] of values [face, ...], which may be of only some `faces`."""
         columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
-        sums = [np.bincount(self.labels, each * self._owned, self._count) for each in columns]
+        labels, owned = self.labels[faces], self._owned[faces]
+        sums = [np.bincount(labels, each * owned, self._count) for each in columns]
         return np.asarray(self._comm.sum(np.array(sums, float))).T.reshape(-1, *values.shape[1:])
 
     def beside(self, marked: Array) -> Array:

@@ -39,9 +39,12 @@ def open_series(
     they differ.
     """
     try:
-        return open_files(paths, checked_request(time_step, level, coordinates, arrays))
+        source = open_files(paths, checked_request(time_step, level, coordinates, arrays))
     except LMAError as error:
         raise LMAError(with_terms(str(error), (), keyword)) from None
+    if isinstance(source, ReaderSeries):
+        source.UpdateInformation()  # Scripts read its times from the pipeline at once.
+    return source
 
 
 def open_files(paths: Paths, request: Request) -> SeriesSource[Any]:

@@ -57,25 +57,16 @@ class Signs:
 
     def turning_wall(self, gap: float) -> str | None:
         """Tell of a wall that turns through the mesh. The input's steps are `gap` apart."""
-        on, boundary, comm = self._on, self._boundary, self._region.comm
-        fluxes, speeds = (
-            _squares(np.einsum("fck,fk->fc", on.u, on.normals)[..., None]),
-            _squares(on.u),
-        )
-        is_crossed = (fluxes > SLIDING**2 * speeds) & ~boundary.is_interface[boundary.outer]
-        if not comm.any(is_crossed.any()):
+        boundary, comm, origin = self._boundary, self._region.comm, self._region.origin
+        if not comm.any(_is_crossed(self._on, boundary.is_interface[boundary.outer]).any()):
             return None
-        pieces, origin = boundary.pieces, self._region.origin
-        # Only the pieces that something crosses are looked at.
-        faces = np.flatnonzero(pieces.totals(is_crossed)[0] > 0)
-        on, behind = _Faces(*(part[faces] for part in on)), self._at(boundary.inner, faces)
-        is_crossed, fluxes, speeds = is_crossed[faces], fluxes[faces], speeds[faces]
+        pieces, (faces, weights) = boundary.pieces, boundary.pieces.sample
+        on, behind = _Faces(*(part[faces] for part in self._on)), self._at(boundary.inner, faces)
+        is_crossed = _is_crossed(on, boundary.is_interface[boundary.outer[faces]])
+        fluxes, speeds = _fluxes(on), _squares(on.u)
 
         def sums(*columns: Array) -> Array:
-            values = np.column_stack(columns)
-            everywhere = np.zeros((len(boundary.outer), values.shape[1]))
-            everywhere[faces] = values
-            return pieces.sums(everywhere)
+            return pieces.sums(weights[:, None] * np.column_stack(columns), faces)
 
         moments = _moments(on.x - origin, on.u)
         fits = _Rigid.fitted(sums(moments), origin)
@@ -97,12 +88,14 @@ class Signs:
             return None
         best = fits.take(np.argmax(flux, keepdims=True))
         for _ in range(2):
-            follows = is_crossed & (_squares(on.u - best.at(on.x)) < _ALIKE**2 * speeds)
+            follows = is_crossed & best.is_like(on)
             best = _Rigid.fitted(sums(moments * follows[:, None]).sum(0, keepdims=True), origin)
         # A sheared inlet is rigid too, but a body has faces that look the other way.
         count, *normal = sums(follows, on.normals * follows[:, None]).sum(axis=0)
         if not (np.linalg.norm(normal) < 0.9 * count and best.spins.any()):
             return None
+        on = self._on
+        follows = _is_crossed(on, boundary.is_interface[boundary.outer]) & best.is_like(on)
         box = comm.bounds(bounds_of(on.x[follows].reshape(-1, 3)))
         return self._of_turning_wall(best, box, gap)
 
@@ -213,6 +206,15 @@ def _squares(vectors: Array) -> Array:
     return np.asarray(np.einsum("fck,fck->f", vectors, vectors) / vectors.shape[1])
 
 
+def _fluxes(on: _Faces) -> Array:
+    """Return the mean square [face] of the velocity across the faces."""
+    return _squares(np.einsum("fck,fk->fc", on.u, on.normals)[..., None])
+
+
+def _is_crossed(on: _Faces, is_interface: Array) -> Array:
+    return np.asarray((_fluxes(on) > SLIDING**2 * _squares(on.u)) & ~is_interface)
+
+
 def _moments(x: Array, u: Array) -> Array:
     """Return [face, 19]: the means over the corners of 1, x, u, x × u and x xᵀ."""
     products = (x[..., None] * x[:, :, None]).reshape(*x.shape[:2], 9)
@@ -241,3 +243,7 @@ class _Rigid(NamedTuple):
     def at(self, x: Array) -> Array:
         """Return the velocities at places [motion, corner, 3]. One motion serves all."""
         return self.means[:, None] + np.cross(self.spins[:, None], x - self.centres[:, None])
+
+    def is_like(self, on: _Faces) -> Array:
+        """Return bool [face]: whether the velocity on some faces is that of the motion."""
+        return np.asarray(_squares(on.u - self.at(on.x)) < _ALIKE**2 * _squares(on.u))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import inline, outline
+from ...compiled import index, inline, outline
 from ...compiled.simd import (
     Vec,
     cross,
@@ -25,7 +25,7 @@ from ...compiled.simd import (
     zero,
 )
 from ...mesh.boundary import CELL_TOLERANCE, OPEN, WALL
-from ...mesh.cells import BOX
+from ...mesh.cells import BOX, TETRAHEDRON
 from ...mesh.connectivity.table import (
     NO_FACE,
     Table,
@@ -42,6 +42,7 @@ from ...mesh.shape import (
     corner_weights,
     evaluate,
     excess,
+    in_tetrahedron,
     level_value,
     to_parametric,
 )
@@ -92,6 +93,10 @@ def is_all_tetrahedra(flow: MeshFlow) -> bool:
 @inline
 def map_of(flow: MeshFlow, levels: TimeLevels, weighting: int, theta: float, cell: int) -> Map:
     """Return the map from ξ to the values of `levels` in a cell, at the time θ."""
+    if is_all_tetrahedra(flow):  # The compiler then leaves out what other shapes need.
+        corners = Table(flow.corners.entries, 8, 0)
+        values = corner_values(levels, weighting, theta, corners, index(np.uint32(cell)), 3)
+        return cell_map(values, TETRAHEDRON)
     values = corner_values(levels, weighting, theta, flow.corners, cell, len(flow.dimension))
     return cell_map(values, flow.shapes[cell])
 
@@ -199,7 +204,7 @@ def through_tetrahedron(flow: MeshFlow, m: Map, x: Vec, cell: int) -> tuple[Vec,
     That is the cell itself if it holds `x`. Otherwise it is the entry of `neighbours` for the face
     with the most negative barycentric weight.
     """
-    xi = to_parametric(m, zero(), x - m[0], 3)
+    xi = in_tetrahedron(m, x)
     face, least = 0, xi[0]
     for other, weight in ((1, 1 - xi[0] - xi[1] - xi[2]), (2, xi[1]), (4, xi[2])):
         # Keep the face with the least weight, without a branch.

@@ -23,7 +23,7 @@ from ...compiled.simd import (
     vector,
 )
 from ...mesh.boundary import CELL_TOLERANCE, SEED_TOLERANCE
-from ...mesh.cells import BOX
+from ...mesh.cells import BOX, TETRAHEDRON
 from ...mesh.connectivity.table import (
     NO_FACE,
     across_face,
@@ -35,6 +35,7 @@ from ...mesh.shape import (
     clamp,
     corner_values,
     excess,
+    in_tetrahedron,
     invert,
     overshoot,
     to_parametric,
@@ -62,6 +63,9 @@ def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, V
         low, high = minimum(low, corner), maximum(high, corner)
     if largest(maximum(low - x, x - high) - MARGIN * (high - low)) > 0:
         return np.inf, x
+    if shape == TETRAHEDRON:
+        xi = in_tetrahedron(cell_map(c, TETRAHEDRON), x)
+        return (np.inf if has_nan(0.0 * xi) else overshoot(shape, xi)), clamp(shape, xi)
     xi, converged = invert(cell_map(c, shape), shape, x, centre(shape, dim), dim, False)
     if converged and overshoot(shape, xi) <= CELL_TOLERANCE:
         return overshoot(shape, xi), clamp(shape, xi)
