@@ -172,10 +172,8 @@ def level_weight(levels: TimeLevels, weighting: int, level: int, theta: float) -
 def level_weights(levels: TimeLevels, weighting: int, theta: float) -> Vec:
     """The `level_weight` of all four."""
     basis, at = levels.basis, MOST_LEVELS * (2 + weighting)
-    low, high = (
-        row(basis, at) + theta * row(basis, at + 1),
-        row(basis, at + 2) + theta * row(basis, at + 3),
-    )
+    low = row(basis, at) + theta * row(basis, at + 1)
+    high = row(basis, at + 2) + theta * row(basis, at + 3)
     return low + (theta * theta) * high
 
 

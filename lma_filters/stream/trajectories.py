@@ -71,6 +71,7 @@ class Trajectories:
         """Note which particles start on a wall, so that they do not count as gathering there."""
         if not self._frame.stream.is_rerun:
             self._started_on_walls = tracer.wall_depths() < _ON_A_WALL
+            self._frame.reporter.revise("flat cells", _flat_cells(tracer))
 
     def tell_of_boundary(self, tracer: Tracer) -> None:
         """Warn of any sign, in particles that were watched, that a face is taken wrongly."""
@@ -146,6 +147,16 @@ class Trajectories:
             return None
         box = mesh.comm.bounds(bounds_of(mesh.points[mesh.topology.sides != 0]))
         return f"The mesh has thin walls within {box_text(box)}. Each side has its own values."
+
+
+def _flat_cells(tracer: Tracer) -> str | None:
+    found = tracer.on_mesh()
+    if found is None or not np.isfinite(box := found[0].flat_tetrahedra()).all():
+        return None
+    return (
+        f"Tetrahedra on the boundary have no volume, within {box_text(box)}. Particles that reach "
+        "them are slow to trace, and may fail to leave. Remove them with Cell Size and Threshold."
+    )
 
 
 def _wall_slip(tracer: Tracer) -> str | None:

@@ -64,11 +64,11 @@ def _no_sweep(flow: Flow, s: Subinterval, records: Any, moving: Any, count: int)
     """Leave every substep to `substep`."""
 
 
-_sweep = by_flow(
-    _no_sweep,
-    lambda flow, s, records, moving, count: sweep(flow, s, records, moving, count),
-    _no_sweep,
-)
+def _mesh_sweep(flow: Any, s: Subinterval, records: Any, moving: Any, count: int) -> None:
+    sweep(flow, s, records, moving, count)
+
+
+_sweep = by_flow(_no_sweep, _mesh_sweep, with_fluxes=_no_sweep)
 
 
 def no_pauses(count: int) -> Array:
@@ -189,20 +189,12 @@ def _accept(flow: Flow, s: Subinterval, sought: Integrands, carried: Array, reco
     passed = whole[batch.PASSED]
     if len(sought.table):
         cells = h * max(record[batch.RATE], record[batch.END_RATE]) * sought.reach
-        start = (
-            row(record, batch.X),
-            row(record, batch.SLOPE),
-            whole[batch.CELL],
-            row(record, batch.XI),
-        )
-        x, k = (
-            moved(flow, row(record, batch.END_X), passed),
-            turned(flow, row(record, batch.END_SLOPE), passed),
-        )
-        end = x, k, whole[batch.END_CELL], row(record, batch.END_XI)
-        add_integrals(
-            flow, s, sought, carried[whole[batch.PARTICLE]], (theta, h, cells), start, end
-        )
+        x, k = row(record, batch.X), row(record, batch.SLOPE)
+        start = x, k, whole[batch.CELL], row(record, batch.XI)
+        x = moved(flow, row(record, batch.END_X), passed)
+        k = turned(flow, row(record, batch.END_SLOPE), passed)
+        end, own = (x, k, whole[batch.END_CELL], row(record, batch.END_XI)), whole[batch.PARTICLE]
+        add_integrals(flow, s, sought, carried[own], (theta, h, cells), start, end)
     batch.move_to_end(record)
     record[batch.THETA] = s.stop if h >= (s.stop - theta) * (1 - 1e-12) else theta + h
     whole[batch.SECTOR] += passed
@@ -270,15 +262,11 @@ def advance(
     while start < stop:
         size, count, rating, tried = min(BATCH, stop - start), 0, 0, 0
         for place in range(size):
-            soon, later = (
-                which[min(start + place + 2, stop - 1)],
-                which[min(start + place + 6, stop - 1)],
-            )
+            i, item = start + place, place * RECORD_SIZE
+            soon, later = which[min(i + 2, stop - 1)], which[min(i + 6, stop - 1)]
             expect(flow, index(max(particles.cell[soon], 0)), index(max(particles.cell[later], 0)))
-            item = place * RECORD_SIZE
-            is_in_flow = _take_up(
-                interior, s, particles, pauses, which[start + place], offset_by(records, item)
-            )
+            record = offset_by(records, item)
+            is_in_flow = _take_up(interior, s, particles, pauses, which[i], record)
             rating = append_if(is_in_flow & (not s.euler), rated, rating, item)
         set_rates(interior, s.metric, records, rated, rating)
         for item in range(0, size * RECORD_SIZE, RECORD_SIZE):
@@ -300,9 +288,8 @@ def advance(
                 record = offset_by(records, moving[place])
                 if _is_accepted(flow, s, record):
                     _accept(flow, s, sought, particles.carried, record)
-                count = append_if(
-                    _plan(flow, s, len(pauses) > 0, record), moving, count, moving[place]
-                )
+                goes_on = _plan(flow, s, len(pauses) > 0, record)
+                count = append_if(goes_on, moving, count, moving[place])
         for place in range(size):
             record, i = offset_by(records, place * RECORD_SIZE), which[start + place]
             left[i] = as_integers(record)[batch.STATUS] == MUST_WAIT
@@ -328,11 +315,8 @@ def substep_rates(flow: Flow, s: Subinterval, particles: Particles, rates: Array
     for i in range(len(rates)):
         rates[i] = 0.0
         if particles.status[i] == IN_FLOW:
-            x, xi, cell = (
-                row(particles.x, i),
-                place_of(flow, particles, i),
-                index(particles.cell[i]),
-            )
+            x, cell = row(particles.x, i), index(particles.cell[i])
+            xi = place_of(flow, particles, i)
             k = as_slope(s.metric, x, slope_at(flow, s.span, theta, cell, xi, blank_memo(record)))
             batch.set_end(record, x, k, cell, xi)
             record[batch.END_THETA] = theta

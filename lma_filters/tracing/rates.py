@@ -43,10 +43,8 @@ def _in_cells(flow: MeshFlow, metric: Metric, records: Any, items: Any, count: i
     for i in range(count):
         record = offset_by(records, items[i])
         theta, cell = record[batch.END_THETA], as_integers(record)[batch.END_CELL]
-        shape, u = (
-            flow.shapes[np.uint64(cell)],
-            recalled(flow, flow.velocity, theta, cell, record, VALUES),
-        )
+        shape = flow.shapes[np.uint64(cell)]
+        u = recalled(flow, flow.velocity, theta, cell, record, VALUES)
         variation = u[1] * u[1] + u[2] * u[2] + u[4] * u[4] - _SMOOTH**2 * u[0] * u[0]
         share = 1 / _THINNER if shape == TETRAHEDRON else 1.0
         record[batch.END_RATE] = share + (fold(variation, 1)[0] < 0) * (0.5 - share)

@@ -67,6 +67,16 @@ def test_a_shock_does_not_overshoot(kind, normal, place):
     assert values.min() == pytest.approx(1) and values.max() <= 10 + 1e-9
 
 
+@pytest.mark.parametrize("kind", ["curvilinear", "one cell thick", "hexahedra", "tetrahedra"])
+@pytest.mark.parametrize("place", [0.1, 0.8, 1.3])
+def test_nor_does_a_jump_of_a_vector_where_it_meets_the_boundary(kind, place):
+    def jump(x, t):
+        return np.outer(1 + (x @ [1, 0.6, 0.3] > place), [1, 0, 0])
+
+    values = at_points(in_cells(ALL[kind](), jump))[:, 0]
+    assert (values.min(), values.max()) == pytest.approx((1, 2))
+
+
 @pytest.mark.parametrize("first", [1e-5, 1e-4, 1e-3, 1e-2])
 def test_thin_layers_on_a_curved_wall(first):
     """A solver's values go with the distance from the facets, which lie 5e-4 inside the circle."""

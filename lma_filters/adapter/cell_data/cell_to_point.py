@@ -29,7 +29,7 @@ from ..boundary.patches import Patches
 from .decomposed import Decomposed, find_decomposed
 from .incidence import Incidence
 from .least_squares import carried, levers_of
-from .limiter import limit
+from .limiter import Estimates, limit
 
 # The kinds of values that a patch can have. Where patches meet, the later kind in this list wins,
 # so that a wall at rest has zero velocity up to its edge.
@@ -77,9 +77,7 @@ class CellToPoint:
         self._on_thin_walls = np.zeros((2, 0), int)
         if geometry.topology.dimension > 1:
             self._find_boundary(geometry)
-        # The rim is the points on the boundary and their cells. `_of_rim` lists all their points.
-        self._rim, self._rim_points, self._rim_cells = self._mesh.around(self._outer)
-        self._of_rim = points.take(self._rim_cells)
+        self._rim = self._mesh.around(self._outer)  # the points on the boundary, and their cells
         self._move_to(geometry)
 
     def holds_for(self, geometry: Geometry) -> bool:
@@ -112,8 +110,8 @@ class CellToPoint:
             self._fits[kinds] = self._fit(kinds)
         fit = self._fits[kinds]
         first = self._estimate(cells, np.nan_to_num(on_patches), fit.patch_sums, fit.on_patch)
-        result = carried(self._mesh, fit.places, fit.levers, first)
-        limit(self._mesh, cells, first, self._rim_points[fit.on_patch], result)
+        result = carried(self._mesh, fit.places, fit.levers, first.values)
+        limit(self._mesh, cells, first, self._rim.points[fit.on_patch], result)
         result[self._welded] = result[self._first[self._welded]]
         return result.astype(values.dtype, copy=False)
 
@@ -169,8 +167,8 @@ class CellToPoint:
                 volumes = np.bincount(self._joined.whole_of, volumes)
             self._weights = np.where(volumes > 0, 1 / volumes, 1e-30)
         self._weight = self._mesh.sums(np.ones((len(self._weights), 1)), self._weights)
-        outer = self._of_rim.sums(np.ones((len(self._outer), 1)), self._outer)
-        self._outer_weight = self._rim.sums(outer, self._weights[self._rim_cells])
+        outer = self._rim.of_cells.sums(np.ones((len(self._outer), 1)), self._outer)
+        self._outer_weight = self._rim.own.sums(outer, self._weights[self._rim.cells])
 
     def _kinds(self, on_patches: Array) -> tuple[int, ...]:
         """Return each patch's kind of values. One that is split between processes counts whole."""
@@ -206,24 +204,22 @@ class CellToPoint:
         counts = np.bincount(self._patches.patch_of[cells], unfit[faces], len(self._patches.names))
         return np.flatnonzero(self._geometry.comm.sum(counts))
 
-    def _estimate(self, cells: Array, on_patches: Array, sums: Any, on_patch: Array) -> Array:
-        """Return the first estimate [point, component], which is step 1 of the module's method."""
-        means, points, near = (
-            self._mesh.sums(cells, self._weights),
-            self._rim_points,
-            self._rim_cells,
-        )
+    def _estimate(self, cells: Array, on_patches: Array, sums: Any, on_patch: Array) -> Estimates:
+        """Return the first estimates, which are step 1 of the module's method."""
+        rim, means = self._rim, self._mesh.sums(cells, self._weights)
         means /= self._weight
         # This is what a cell's boundary points must sum to, for it to be the mean of its points.
-        rest = self._of_rim.sizes[:, None] * cells[near] - self._of_rim.sums(means, ~self._outer)
-        outer = self._rim.sums(rest, self._weights[near]) / self._outer_weight
-        outer = np.where(self._outer[points, None] & np.isfinite(outer), outer, means[points])
+        rest = rim.of_cells.sizes[:, None] * cells[rim.cells]
+        rest -= rim.of_cells.sums(means, ~self._outer)
+        outer = rim.own.sums(rest, self._weights[rim.cells]) / self._outer_weight
+        plain = means[rim.points]
+        outer = np.where(self._outer[rim.points, None] & np.isfinite(outer), outer, plain)
         if sums is not None:
             # A point whose cells have no data stays without any.
-            from_patches = self._rim.total(sums @ on_patches)[on_patch]
+            from_patches = self._rim.own.total(sums @ on_patches)[on_patch]
             outer[on_patch] = np.where(np.isfinite(outer[on_patch]), from_patches, np.nan)
-        means[points] = outer
-        return means
+        means[rim.points] = outer
+        return Estimates(means, rim, plain)
 
     def _fit(self, kinds: tuple[int, ...]) -> _Fit:
         """Compute the weights of the patch cells, and the places and levers of step 2.
@@ -231,26 +227,26 @@ class CellToPoint:
         A point takes the mean of the patch cells of the winning kind at it, weighted by 1 /
         distance.
         """
-        x, count = np.ascontiguousarray(self._geometry.points, float), len(self._rim_points)
+        x, count = np.ascontiguousarray(self._geometry.points, float), len(self._rim.points)
         sums, centres, best = None, np.zeros((0, 3)), np.zeros(count)
         if any(kinds):
             from scipy.sparse import csr_matrix  # Slow to import.
 
             (points, cells), patch_of = self._pairs, self._patches.patch_of
-            rows, kind = np.searchsorted(self._rim_points, points), np.array(kinds)[patch_of[cells]]
+            rows, kind = np.searchsorted(self._rim.points, points), np.array(kinds)[patch_of[cells]]
             np.maximum.at(best, rows, kind.astype(float))
-            best = self._rim.total(best, np.maximum)
+            best = self._rim.own.total(best, np.maximum)
             # A place that is missing here is on a cell that is paired with no point.
             own = self._patches.points
             centres = np.nan_to_num(own._replace(ids=np.maximum(own.ids, 0)).means(x))
             distances = np.linalg.norm(centres.take(cells, 0) - x.take(points, 0), axis=1)
             weights = (kind == best[rows]) * (kind > 0) / distances
-            totals = self._rim.total(np.bincount(rows, weights, count))
+            totals = self._rim.own.total(np.bincount(rows, weights, count))
             sums = csr_matrix(
                 (np.nan_to_num(weights / totals[rows]), (rows, cells)), (count, len(patch_of))
             )
-        places = self._estimate(self._source.means(x), centres, sums, best > 0)
-        exact = self._rim_points[best >= _UNIFORM]
+        places = self._estimate(self._source.means(x), centres, sums, best > 0).values
+        exact = self._rim.points[best >= _UNIFORM]
         places[exact] = x[exact]
         noise = max(self._geometry.comm.max(self._geometry.slack), 1e-300)
         return _Fit(sums, best > 0, places, levers_of(self._mesh, places, x, noise))

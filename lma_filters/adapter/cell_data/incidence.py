@@ -37,12 +37,8 @@ class Incidence(NamedTuple):
         """Return the greatest value of the points that share a cell with each point."""
         return self.greatest(self.points.greatest(at_points))
 
-    def around(self, marks: Array, rings: int = 0) -> tuple[Incidence, Array, Array]:
-        """Return the part around some marked points, and the numbers of its points and its cells.
-
-        It has those points and so many `rings` of their neighbours, each with all of its cells. In
-        the lists of those cells, its first point stands for any that it lacks.
-        """
+    def around(self, marks: Array, rings: int = 0) -> Part:
+        """Return some marked points and `rings` of their neighbours, with all of their cells."""
         marks, is_near = marks.copy(), np.zeros(len(self.points.offsets) - 1, bool)
         for ring in range(rings + 1):
             points = np.flatnonzero(self.total(marks, np.maximum))
@@ -57,4 +53,13 @@ class Incidence(NamedTuple):
             return self.total(everywhere, how)[points]
 
         lists = of_cells.renumbered(points, len(marks)), of_points.renumbered(cells, len(is_near))
-        return Incidence(*lists, self.combine and combine), points, cells
+        return Part(Incidence(*lists, self.combine and combine), points, cells, of_cells)
+
+
+class Part(NamedTuple):
+    """Some points of a mesh, and all the cells around them."""
+
+    own: Incidence  # in its own numbers, where its first point stands for any that it lacks
+    points: Array  # their numbers in the mesh
+    cells: Array
+    of_cells: Lists  # all the points of those cells, by their numbers in the mesh

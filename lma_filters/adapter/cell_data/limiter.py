@@ -6,12 +6,14 @@ points pass their cells' values at all, so the bounds are worked out around thos
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
 from ...compiled import in_parallel, kernel, unsigned
 from ...mesh.connectivity.lists import Lists, greater, id_at, span_of
-from .incidence import Incidence
+from .incidence import Incidence, Part
 
 # A point's value may pass those of its cells by this many times the data's change from one ring of
 # cells to the next. That is enough for a slope on cells that each grow by a factor of 3.
@@ -25,33 +27,42 @@ _PLATEAU = 0.1
 _ROUND_OFF = 1e-14  # A weighted mean of equal values differs from them by under this share.
 
 
-def limit(mesh: Incidence, cells: Array, first: Array, on_patch: Array, result: Array) -> None:
-    """Limit `result` [point, component] in place.
+class Estimates(NamedTuple):
+    """The first estimates at the points. Inside the mesh they are weighted means of the cells."""
 
-    `first` holds the first estimates, which are a patch's values at the points `on_patch`.
-    """
+    values: Array  # [point, component]
+    rim: Part  # the points on the boundary, and their cells
+    means: Array  # [point of the rim, component]: those means there
+
+
+def limit(mesh: Incidence, cells: Array, first: Estimates, on_patch: Array, result: Array) -> None:
+    """Limit `result` [point, component] in place. The points `on_patch` have a patch's estimate."""
     marks = np.zeros(len(result), bool)
     in_parallel(_mark_beyond_cells, len(marks), mesh.cells, cells, result, marks, grain=4096)
     if cells.shape[1] == 3:
         marks &= ~_is_smooth(mesh, cells, first)
-    part, points, its_cells = mesh.around(marks, rings=2)
+    part, points, its_cells, of_cells = mesh.around(marks, rings=2)
     is_on_patch = np.zeros(len(result), bool)
     is_on_patch[on_patch] = True
-    own = np.where(is_on_patch[points, None], first[points], np.nan)
-    defects = np.abs((cells := cells[its_cells]) - mesh.points.take(its_cells).means(result))
+    own = np.where(is_on_patch[points, None], first.values[points], np.nan)
+    defects = np.abs((cells := cells[its_cells]) - of_cells.means(result))
     low, high = (bound[marks[points]] for bound in _bounds(part, cells, own, defects))
     result[marks] = np.clip(result[marks], low, high)
 
 
-def _is_smooth(mesh: Incidence, cells: Array, points: Array) -> Array:
+def _is_smooth(mesh: Incidence, cells: Array, first: Estimates) -> Array:
     """Return bool [point]: whether vectors vary about as much in all the cells around.
 
-    Beside a jump there is a plateau, where a cell's points have its own value.
+    Beside a jump there is a plateau, where the means at a cell's points are its own value. A point
+    on the boundary has cells on one side only, so it looks one ring further for that.
     """
-    squares = np.empty((len(cells), 2))
-    in_parallel(_mean_squares, len(cells), mesh.points, cells, points, squares, grain=4096)
-    most, least = mesh.widened(mesh.greatest(squares)).T
-    noise = 1e-12 * np.einsum("ij,ij->i", points, points)
+    means, squares = first.values.copy(), np.empty((len(cells), 2))
+    means[first.rim.points] = first.means
+    in_parallel(_mean_squares, len(cells), mesh.points, cells, means, squares, grain=4096)
+    extremes = mesh.widened(mesh.greatest(squares))
+    extremes[first.rim.points] = first.rim.own.greatest(first.rim.of_cells.greatest(extremes))
+    most, least = extremes.T
+    noise = 1e-12 * np.einsum("ij,ij->i", means, means)
     return np.asarray(least < -(_PLATEAU**2) * np.maximum(most, noise))
 
 

@@ -135,10 +135,8 @@ class Boundary:
         """Mark the `outer` faces of the pieces that slide along while fluid passes through."""
         if positions.used == 1:
             return np.zeros(len(self.outer), bool)
-        flow, (some, weights) = (
-            self._flow(positions, slack, velocity, thetas, span),
-            self.pieces.sample,
-        )
+        flow = self._flow(positions, slack, velocity, thetas, span)
+        some, weights = self.pieces.sample
         faces, marks = self.outer[some], np.zeros(len(some), bool)
         in_parallel(find_through_flow, len(faces), faces, self._faces, flow, marks, grain=2048)
         votes = np.where(marks & (self.declared[faces] != WALL), weights, -weights)

@@ -192,9 +192,6 @@ def _greatest(start: int, stop: int, lists: Lists, values: Array, result: Array)
             x = y = z = -np.inf
             for place in span_of(lists, row):
                 i = id_at(lists, place)
-                x, y, z = (
-                    greater(values[i, a], x),
-                    greater(values[i, b], y),
-                    greater(values[i, c], z),
-                )
+                x, y = greater(values[i, a], x), greater(values[i, b], y)
+                z = greater(values[i, c], z)
             result[row, a], result[row, b], result[row, c] = x, y, z

@@ -15,6 +15,7 @@ from ...errors import LMAError
 from ...mesh.boundary import OPEN, SIDE, THIN
 from ...mesh.boundary.faces import Boundary
 from ...mesh.boundary.pieces import Pieces, smooth_pieces
+from ...mesh.cells import TETRAHEDRON
 from ...mesh.flatness import (
     Meridional,
     agreed_normal,
@@ -23,7 +24,7 @@ from ...mesh.flatness import (
     plane_normal,
     thin_sides,
 )
-from ...mesh.geometry import Geometry
+from ...mesh.geometry import Geometry, bounds_of
 from ...mesh.grid import one_cell_short, wrong_period
 from ...mesh.halo import OWN, RIM, MeshHalo
 from ...mesh.space import Space
@@ -346,6 +347,18 @@ class MeshRegion(Region):
     def face_centres(self) -> Array:
         """Return the boundary faces' local centres at the interval's start, as [face, 4]."""
         return self._nodes[self.boundary.nodes].mean(axis=1)
+
+    def flat_tetrahedra(self) -> Array:
+        """Return the box around the outer faces whose tetrahedra are as thin as a rounding error.
+
+        Delaunay's method leaves those on a regular grid. All processes must call this together.
+        """
+        faces, boundary = self._outer_faces(), self.boundary
+        faces = faces[self._cells.shapes[self._cells.boundary[0][faces]] == TETRAHEDRON]
+        midway = self.flow.positions.midway
+        on, behind = midway(boundary.nodes[faces, 0]), midway(boundary.inner[faces, 0])
+        depths = np.abs(np.einsum("ij,ij->i", on - behind, boundary.normals[faces]))
+        return self.comm.bounds(bounds_of(self.points(on[depths <= self.geometry.slack / 4])))
 
     def _outer_faces(self) -> Array:
         """Return the indices of the boundary faces that are `Boundary.outer` and have an area."""

@@ -86,9 +86,8 @@ class NoSlip:
         if not self._comm.any(slip.travel.any()):
             return
         moves, at_rest = slip.travel > self._slack, slip.is_zero
-        follows = (
-            slip.unexplained <= (_CELL_SLIP * self._shear() if from_cells else 0) + self._slack
-        )
+        allowed = _CELL_SLIP * self._shear() if from_cells else 0
+        follows = slip.unexplained <= allowed + self._slack
         sticks = moves & ~at_rest & follows
         sticks &= self._on_no_slip_pieces(sticks, moves & ~at_rest & ~follows)
         if self._comm.any(sticks.any()):

@@ -64,8 +64,12 @@ def _try_cell(flow: MeshFlow, x: Vec, theta: float, cell: int) -> tuple[float, V
     if largest(maximum(low - x, x - high) - MARGIN * (high - low)) > 0:
         return np.inf, x
     if shape == TETRAHEDRON:
-        xi = in_tetrahedron(cell_map(c, TETRAHEDRON), x)
-        return (np.inf if has_nan(0.0 * xi) else overshoot(shape, xi)), clamp(shape, xi)
+        m = cell_map(c, TETRAHEDRON)
+        xi = in_tetrahedron(m, x)
+        miss = m[0] + xi[0] * m[1] + xi[1] * m[2] + xi[2] * m[4] - x
+        # In a flat one ξ is a ratio of rounding errors, which does not lead back to the point.
+        is_true = dot(miss, miss) <= SEED_TOLERANCE**2 * dot(high - low, high - low)
+        return (overshoot(shape, xi) if is_true else np.inf), clamp(shape, xi)
     xi, converged = invert(cell_map(c, shape), shape, x, centre(shape, dim), dim, False)
     if converged and overshoot(shape, xi) <= CELL_TOLERANCE:
         return overshoot(shape, xi), clamp(shape, xi)

@@ -39,8 +39,9 @@ from .flow import PLACES, VALUES, MeshFlow, is_all_tetrahedra, is_pyramid, recal
 from .images import nearest_image
 from .walk import farthest_face, neighbour
 
-# A stage is given up after it has been solved for so often. Few need over six times.
-_MOST_ROUNDS = 16
+# A stage is given up after so many rounds, in each of which it crosses up to `_HOPS` faces by its
+# guessed ξ and is then solved for. Both numbers are empirical.
+_MOST_ROUNDS, _HOPS = 16, 2
 # Until a substep has its end, these rows and numbers of that serve the search. They are the point's
 # offset from its cell's first corner, and the squares of Newton's last two steps.
 _OFFSET, _SIZE, _LAST_SIZE = batch.END_DRIFT, 4 * batch.END_DRIFT + 4, 4 * batch.END_DRIFT + 5
@@ -95,16 +96,14 @@ def _cross_face(flow: MeshFlow, record: Any) -> tuple[bool, bool]:
 @inline
 def _load_cell(flow: MeshFlow, record: Any) -> None:
     """Put the map of a stage's cell in its memo. Pyramids are passed until one may hold it."""
-    dim, whole = len(flow.dimension), as_integers(record)
+    dim, whole, theta = len(flow.dimension), as_integers(record), record[batch.END_THETA]
     if is_all_tetrahedra(flow):
-        m = recalled(
-            flow, flow.positions, record[batch.END_THETA], whole[batch.END_CELL], record, PLACES
-        )
+        m = recalled(flow, flow.positions, theta, whole[batch.END_CELL], record, PLACES)
         set_row(record, _OFFSET, nearest_image(flow, row(record, batch.END_X), m[0]) - m[0])
         return
     for walked in range(_MOST_ROUNDS):
         cell = whole[batch.END_CELL]
-        m = recalled(flow, flow.positions, record[batch.END_THETA], cell, record, PLACES)
+        m = recalled(flow, flow.positions, theta, cell, record, PLACES)
         x = nearest_image(flow, row(record, batch.END_X), m[0])
         set_row(record, _OFFSET, x - m[0])
         if not (dim == 3 and is_pyramid(flow, cell) and record[_SIZE] == _GUESSED):
@@ -141,12 +140,8 @@ def _test_place(flow: MeshFlow, record: Any) -> tuple[bool, bool]:
     whole, at = as_integers(record), 4 * batch.END_XI
     cell = whole[batch.END_CELL]
     if is_all_tetrahedra(flow):  # It leaves at once, by the face with the least weight.
-        r, rest, s, t = (
-            record[at],
-            1 - record[at] - record[at + 1] - record[at + 2],
-            record[at + 1],
-            record[at + 2],
-        )
+        r, s, t = record[at], record[at + 1], record[at + 2]
+        rest = 1 - r - s - t
         first, second = min(r, rest), min(s, t)
         column = (rest < r) + (second < first) * (2 + (t < s) - (rest < r))
         is_inside = (first >= -CELL_TOLERANCE) & (second >= -CELL_TOLERANCE)
@@ -167,10 +162,8 @@ def _test_place(flow: MeshFlow, record: Any) -> tuple[bool, bool]:
 def _finish_stage(flow: MeshFlow, s: Subinterval, stage: int, record: Any) -> None:
     """Take the slope of a stage that has been found. A NaN there makes the next stage fail."""
     dim, whole, at = len(flow.dimension), as_integers(record), 4 * batch.END_XI
-    xi = record[at], record[at + 1], record[at + 2]
-    u = recalled(
-        flow, flow.velocity, record[batch.END_THETA], whole[batch.END_CELL], record, VALUES
-    )
+    xi, theta = (record[at], record[at + 1], record[at + 2]), record[batch.END_THETA]
+    u = recalled(flow, flow.velocity, theta, whole[batch.END_CELL], record, VALUES)
     if is_all_tetrahedra(flow):
         velocity = (u[0] + xi[0] * u[1]) + (xi[1] * u[2] + xi[2] * u[4])
     else:
@@ -181,15 +174,12 @@ def _finish_stage(flow: MeshFlow, s: Subinterval, stage: int, record: Any) -> No
     if stage == 0:
         set_row(record, batch.SECOND_SLOPE, k)
     elif stage == 1:
-        first, second = row(record, batch.SLOPE), row(record, batch.SECOND_SLOPE)
-        whole[batch.IS_GENTLE] = is_gentle(
-            s, record[batch.STEP], first, second, k, drift_of(record)
-        )
+        k1, k2 = row(record, batch.SLOPE), row(record, batch.SECOND_SLOPE)
+        whole[batch.IS_GENTLE] = is_gentle(s, record[batch.STEP], k1, k2, k, drift_of(record))
     elif stage == 3:
         # In a mesh that is one cell thick, a particle keeps its place across it.
-        set_row(
-            record, batch.END_XI, vec(xi[0], xi[1], xi[2] if dim == 3 else record[4 * batch.XI + 2])
-        )
+        t = xi[2] if dim == 3 else row(record, batch.XI)[2]
+        set_row(record, batch.END_XI, vec(xi[0], xi[1], t))
         whole[batch.OUTCOME], whole[batch.PASSED] = UNTRIED if has_nan(k) else IN_FLOW, 0
 
 
@@ -210,7 +200,7 @@ def sweep(flow: MeshFlow, s: Subinterval, records: Any, moving: Any, count: int)
             solving = append_if(not is_outside, unsolved, solving, live[i])
             crossing = append_if(is_outside, outside, crossing, live[i])
         for _ in range(_MOST_ROUNDS):
-            for _ in range(2):
+            for _ in range(_HOPS):
                 listed, crossing = crossing, 0
                 for i in range(listed):
                     item = outside[i]

@@ -96,11 +96,8 @@ def neighbour(flow: MeshFlow, cell: int, xi: Vec, face: int) -> tuple[int, Vec]:
     dim, across = len(flow.dimension), across_face(flow.neighbours, cell, face)
     shape, corners = flow.shapes[np.uint64(across)], flow.corners
     if shape == BOX and cell < corners.boxes:
-        (a, b, c, d), here, there = (
-            _JOINS[np.uint64(face)],
-            cell * corners.width,
-            across * corners.width,
-        )
+        a, b, c, d = _JOINS[np.uint64(face)]
+        here, there = cell * corners.width, across * corners.width
         if (entry(corners, here + a) == entry(corners, there + b)) & (
             entry(corners, here + c) == entry(corners, there + d)
         ):
