@@ -7,11 +7,11 @@ import numpy as np
 from ..arrays import Array
 from ..communicator import Communicator
 from ..series.status import LEFT
-from ..tracing.integrate import no_pauses
+from ..tracing.integrator.integrate import no_pauses
+from ..tracing.integrator.substep import Subinterval
 from ..tracing.ownership import Ownership
 from ..tracing.particles import Particles
 from ..tracing.region import Meanwhile, Region
-from ..tracing.substep import Subinterval
 from ..tracing.unstructured.mesh_region import MeshRegion
 from .search import find_elsewhere
 

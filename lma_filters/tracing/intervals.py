@@ -22,8 +22,8 @@ from .particles import Particles
 from .probes import Probes
 from .region import Region
 from .unstructured.mesh_region import MeshRegion
-from .unstructured.periodic_lattice import PeriodicSolenoidalRegion
-from .unstructured.projection import SolenoidalRegion
+from .unstructured.solenoidal.periodic_lattice import PeriodicSolenoidalRegion
+from .unstructured.solenoidal.projection import SolenoidalRegion
 
 # An interval in which a zone turns far is divided into parts of at most this angle. A cubic then
 # keeps its nodes on their circles to φ⁴ / 24 = 1e-5 of the radius.

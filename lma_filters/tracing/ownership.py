@@ -11,10 +11,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..series.status import LEFT
-from .integrate import no_pauses
+from .integrator.integrate import no_pauses
+from .integrator.substep import Subinterval
 from .particles import Particles, displacements
 from .region import Meanwhile, Region
-from .substep import Subinterval
 
 
 class Ownership:

@@ -18,11 +18,12 @@ from ..mesh.time_levels import LevelBuffer, TimeLevels, constant_levels, pack
 from ..mesh.tree import z_order
 from ..series.status import LEFT
 from ..series.step import Step
-from . import integrate, sampling
-from .flows import Flow
+from . import sampling
 from .integrands import NO_INTEGRANDS, Integrands
+from .integrator import integrate
+from .integrator.flows import Flow
+from .integrator.substep import Subinterval
 from .particles import Particles
-from .substep import Subinterval
 
 Meanwhile = Callable[[], None] | None
 _DIGITS = 1e-5  # Velocities that were written with six digits are the same to this share.

@@ -9,7 +9,7 @@ from ..compiled import index, inline, kernel
 from ..compiled.simd import Vec, row, scratch, set_row, zero
 from ..mesh.time_levels import TimeLevels
 from ..series.status import IN_FLOW
-from .flows import (
+from .integrator.flows import (
     Flow,
     at_its_cell,
     depth,

@@ -15,11 +15,11 @@ from ..series.step import Step
 from . import work
 from .integrand_loader import IntegrandLoader
 from .integrands import NO_INTEGRANDS, NORM
-from .integrate import substep_rates
+from .integrator.integrate import substep_rates
+from .integrator.substep import Subinterval
 from .intervals import Interval, Intervals, move_between
 from .particles import Particles
 from .region import no_doubts
-from .substep import Subinterval
 from .unstructured.mesh_region import MeshRegion
 from .unstructured.thin_layers import thin_slip_layers
 

@@ -7,7 +7,7 @@ from flows import exact_map, series, snapshot, uniform, vortex, wobble
 from meshes import ALL, cloud
 
 from lma_filters import FTLE, LagrangianTracer, LMAError
-from lma_filters.tracing.unstructured import projection
+from lma_filters.tracing.unstructured.solenoidal import projection
 
 
 def rolls(x, t):

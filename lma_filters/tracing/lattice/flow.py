@@ -2,7 +2,7 @@
 
 A location ξ is the fractional index along each axis, so a particle needs no cell: its cell is 0 in
 the grid and -1 outside. On an evenly spaced grid, positions and velocities are in index units too.
-`tracing.flows` describes the functions that every kind of flow implements.
+`integrator.flows` describes the functions that every kind of flow implements.
 """
 
 from __future__ import annotations

@@ -20,10 +20,10 @@ from ...mesh.halo import LatticeHalo
 from ...mesh.space import Space
 from ...mesh.time_levels import MOST_LEVELS, lagrange_weights
 from ...series.step import Step
+from ..integrator.substep import Subinterval
 from ..method import Method
 from ..particles import Particles
 from ..region import Meanwhile, Region
-from ..substep import Subinterval
 from . import sweep
 from .flow import LatticeFlow
 

@@ -37,8 +37,8 @@ from ...compiled.simd import (
 )
 from ...mesh.boundary import CELL_TOLERANCE
 from ...series.status import IN_FLOW
+from ..integrator.substep import Subinterval, stiffness
 from ..particles import Particles
-from ..substep import Subinterval, stiffness
 from .flow import (
     LatticeFlow,
     cubic_at,

@@ -1,6 +1,6 @@
 """What the kernels see of any mesh, fixed or moving, and interpolation in its cells.
 
-`tracing.flows` describes the functions that every kind of flow implements. A `Map` is the
+`integrator.flows` describes the functions that every kind of flow implements. A `Map` is the
 polynomial in ξ that gives a cell's positions or values, as `mesh.shape` defines it.
 """
 

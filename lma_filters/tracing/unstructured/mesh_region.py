@@ -32,10 +32,10 @@ from ...mesh.time_levels import LevelBuffer, pack
 from ...mesh.tree import Tree
 from ...mesh.weld import Twins, leeway, weld, welded_nodes
 from ...series.step import Step
-from ..flows import Flow
+from ..integrator.flows import Flow
+from ..integrator.substep import Subinterval
 from ..particles import Particles
 from ..region import Meanwhile, Region
-from ..substep import Subinterval
 from .flow import MeshFlow
 from .images import wheel_of
 from .interfaces import check_sectors, find_interfaces

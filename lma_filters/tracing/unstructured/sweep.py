@@ -31,9 +31,9 @@ from ...mesh.connectivity.table import across_face, entry
 from ...mesh.metric import as_slope
 from ...mesh.shape import FAR, centre, clamp, evaluate, has_converged, hasty_margin, overshoot
 from ...series.status import IN_FLOW
-from .. import batch
-from ..batch import BATCH, UNTRIED, append_if, drift_of
-from ..substep import Subinterval, is_gentle, stage_point, stage_shift
+from ..integrator import batch
+from ..integrator.batch import BATCH, UNTRIED, append_if, drift_of
+from ..integrator.substep import Subinterval, is_gentle, stage_point, stage_shift
 from . import lanes
 from .flow import PLACES, VALUES, MeshFlow, is_all_tetrahedra, is_pyramid, recalled, through_pyramid
 from .images import nearest_image

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..compiled import inline
-from ..compiled.simd import Vec, as_integers, row, set_row
-from .unstructured.flow import MEMO_SIZE
+from ...compiled import inline
+from ...compiled.simd import Vec, as_integers, row, set_row
+from ..unstructured.flow import MEMO_SIZE
 
 # A larger batch no longer fits in the processor's nearest cache, and a smaller one has loops too
 # short to pay.

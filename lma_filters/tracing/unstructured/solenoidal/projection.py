@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import in_parallel
-from ...errors import LMAError
-from ...memory import MIB, free_memory
-from ...mesh.boundary import OPEN
-from ...mesh.connectivity.table import Table
-from ...mesh.geometry import Geometry
-from ...mesh.space import Space
-from ...mesh.time_levels import LevelBuffer
-from ...mesh.weld import Twins
-from ...progress import poll
-from ...series.step import Step
-from ..flows import Flow
+from ....arrays import Array
+from ....compiled import in_parallel
+from ....errors import LMAError
+from ....memory import MIB, free_memory
+from ....mesh.boundary import OPEN
+from ....mesh.connectivity.table import Table
+from ....mesh.geometry import Geometry
+from ....mesh.space import Space
+from ....mesh.time_levels import LevelBuffer
+from ....mesh.weld import Twins
+from ....progress import poll
+from ....series.step import Step
+from ...integrator.flows import Flow
+from ..mesh_region import MeshRegion
 from .flux_error import interpolation_errors, motion_errors
 from .fluxes import FluxFlow, correct_fluxes, elements, measure_fluxes
-from .mesh_region import MeshRegion
 
 _BYTES_PER_CELL = 2500  # five levels of fluxes at the corners, and the multigrid's matrices
 # By dimension, the most cells for which a sparse factorisation is used in place of multigrid. The

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import Queue, index, inline, inline_source, kernel, must_pause, next_chunk
-from ..compiled.simd import (
+from ...arrays import Array
+from ...compiled import Queue, index, inline, inline_source, kernel, must_pause, next_chunk
+from ...compiled.simd import (
     as_integers,
     dot,
     has_nan,
@@ -28,8 +28,12 @@ from ..compiled.simd import (
     set_row,
     zero,
 )
-from ..mesh.metric import as_slope, displaced, is_singular
-from ..series.status import IN_FLOW, LEFT, MET_MISSING_DATA
+from ...mesh.metric import as_slope, displaced, is_singular
+from ...series.status import IN_FLOW, LEFT, MET_MISSING_DATA
+from ..integrands import Integrands
+from ..particles import Particles
+from ..unstructured.flow import blank_memo, forget_maps
+from ..unstructured.sweep import sweep
 from . import batch
 from .batch import BATCH, BATCH_SIZE, RECORD_SIZE, UNTRIED, append_if, drift_of
 from .flows import (
@@ -43,13 +47,9 @@ from .flows import (
     turned,
     velocity_at,
 )
-from .integrands import Integrands
-from .particles import Particles
 from .quadrature import add_integrals
 from .rates import set_rates
 from .substep import MUST_WAIT, STRAYED, TOO_FAR, Subinterval, slope_at, substep
-from .unstructured.flow import blank_memo, forget_maps
-from .unstructured.sweep import sweep
 
 # The time at which a particle is lost is found to this share of a step.
 _CROSSING_PRECISION = 2.0**-20

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import outline
-from ..compiled.simd import dot, scratch, zero
-from ..mesh.metric import as_rate, is_singular
-from ..mesh.time_levels import TimeLevels
+from ...arrays import Array
+from ...compiled import outline
+from ...compiled.simd import dot, scratch, zero
+from ...mesh.metric import as_rate, is_singular
+from ...mesh.time_levels import TimeLevels
+from ..integrands import NORM, POSITIVE, Integrands
+from ..unstructured.flow import MEMO_SIZE, blank_memo
 from .flows import Flow, find, interpolate
-from .integrands import NORM, POSITIVE, Integrands
 from .substep import Subinterval
-from .unstructured.flow import MEMO_SIZE, blank_memo
 
 _MOST_PANELS = 32  # of Simpson's rule in one substep, which crosses no more cells than that
 

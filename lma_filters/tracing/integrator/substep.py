@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import inline, inline_source, outline
-from ..compiled.simd import Vec, dot, fold, has_nan
-from ..mesh.boundary import CUT, OPEN, UNCLASSIFIED, WALL
-from ..mesh.metric import Metric, as_rate, as_slope, displaced
-from ..series.status import IN_FLOW, LEFT, MET_MISSING_DATA
+from ...compiled import inline, inline_source, outline
+from ...compiled.simd import Vec, dot, fold, has_nan
+from ...mesh.boundary import CUT, OPEN, UNCLASSIFIED, WALL
+from ...mesh.metric import Metric, as_rate, as_slope, displaced
+from ...series.status import IN_FLOW, LEFT, MET_MISSING_DATA
+from ..unstructured.at_boundary import place_beside
+from ..unstructured.flow import IS_STAGE
 from .flows import Flow, by_flow, locate, moved, sectors_apart, turned, velocity_at
-from .unstructured.at_boundary import place_beside
-from .unstructured.flow import IS_STAGE
 
 # Outcomes of a substep besides a particle's status: it met a boundary that is not classified yet,
 # it went beyond the end of the halo, or it ended in the mesh but had a stage beyond an outlet.

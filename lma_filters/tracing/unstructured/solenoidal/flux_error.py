@@ -13,13 +13,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import in_parallel, inline, kernel
-from ...compiled.simd import Vec, dot, row, zero
-from ...mesh.boundary.faces import Boundary
-from ...mesh.shape import Map, centre, evaluate, tangents
-from ...mesh.time_levels import FULL, TimeLevels, lagrange_weights
-from .flow import MeshFlow, map_of
+from ....arrays import Array
+from ....compiled import in_parallel, inline, kernel
+from ....compiled.simd import Vec, dot, row, zero
+from ....mesh.boundary.faces import Boundary
+from ....mesh.shape import Map, centre, evaluate, tangents
+from ....mesh.time_levels import FULL, TimeLevels, lagrange_weights
+from ..flow import MeshFlow, map_of
 from .fluxes import Elements, contravariant, determinant, elements
 
 # A linear field has no error of interpolation, but it is still rounded: to this share of itself,

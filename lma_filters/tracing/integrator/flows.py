@@ -9,13 +9,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..compiled import by_type
-from .lattice import flow as lattice
-from .lattice.flow import LatticeFlow
-from .unstructured import flow as unstructured
-from .unstructured import fluxes, images, search, walk
-from .unstructured.flow import MeshFlow
-from .unstructured.fluxes import FluxFlow
+from ...compiled import by_type
+from ..lattice import flow as lattice
+from ..lattice.flow import LatticeFlow
+from ..unstructured import flow as unstructured
+from ..unstructured import images, search, walk
+from ..unstructured.flow import MeshFlow
+from ..unstructured.solenoidal import fluxes
+from ..unstructured.solenoidal.fluxes import FluxFlow
 
 Flow = LatticeFlow | MeshFlow | FluxFlow
 

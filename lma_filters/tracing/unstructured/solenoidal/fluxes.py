@@ -19,19 +19,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import inline, kernel, outline
-from ...compiled.simd import Vec, cross, dot, row, scratch, set_row, vec, zero
-from ...mesh.boundary import INSIDE, WALL
-from ...mesh.cells import BOX, PRISM, TETRAHEDRON
-from ...mesh.connectivity.table import (
+from ....arrays import Array
+from ....compiled import inline, kernel, outline
+from ....compiled.simd import Vec, cross, dot, row, scratch, set_row, vec, zero
+from ....mesh.boundary import INSIDE, WALL
+from ....mesh.cells import BOX, PRISM, TETRAHEDRON
+from ....mesh.connectivity.table import (
     corner_of,
 )
-from ...mesh.shape import Map, cell_map, centre, corner_values, evaluate, tangents
-from ...mesh.time_levels import FULL
-from . import walk
-from .flow import IS_STAGE, PLACES, MeshFlow, map_of, mesh_motion, recalled
-from .images import in_sector_of
+from ....mesh.shape import Map, cell_map, centre, corner_values, evaluate, tangents
+from ....mesh.time_levels import FULL
+from .. import walk
+from ..flow import IS_STAGE, PLACES, MeshFlow, map_of, mesh_motion, recalled
+from ..images import in_sector_of
 
 # A `MeshFlow` with two more fields. `flux` holds the time levels of q, and `flux_corners` gives the
 # row of q for each [cell, corner].

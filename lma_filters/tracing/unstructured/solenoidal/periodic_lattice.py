@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
-from ...mesh.cells import box_cells
-from ...mesh.geometry import Geometry
-from ...mesh.space import Space
-from ...series.step import Step
+from ....arrays import Array
+from ....mesh.cells import box_cells
+from ....mesh.geometry import Geometry
+from ....mesh.space import Space
+from ....series.step import Step
 from .projection import SolenoidalRegion
 
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import outline
-from ..compiled.simd import absolute, as_integers, fold, maximum, offset_by, row, set_row, zero
-from ..mesh.cells import TETRAHEDRON
-from ..mesh.metric import Metric, as_rate
-from ..mesh.shape import centre
+from ...compiled import outline
+from ...compiled.simd import absolute, as_integers, fold, maximum, offset_by, row, set_row, zero
+from ...mesh.cells import TETRAHEDRON
+from ...mesh.metric import Metric, as_rate
+from ...mesh.shape import centre
+from ..lattice.flow import LatticeFlow, substep_rate
+from ..unstructured import lanes
+from ..unstructured.flow import PLACES, VALUES, MeshFlow, is_all_tetrahedra, mesh_motion, recalled
 from . import batch
 from .flows import by_flow
-from .lattice.flow import LatticeFlow, substep_rate
-from .unstructured import lanes
-from .unstructured.flow import PLACES, VALUES, MeshFlow, is_all_tetrahedra, mesh_motion, recalled
 
 # The velocity is smooth in a cell if it changes across it by less than this share of itself. The
 # value is empirical: a larger one takes fewer substeps, and less accurate ones.

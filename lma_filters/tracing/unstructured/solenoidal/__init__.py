@@ -1,0 +1,1 @@
+"""The velocity without divergence that the setting Incompressible traces in."""
