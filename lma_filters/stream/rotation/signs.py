@@ -217,8 +217,9 @@ def _is_crossed(on: _Faces, is_interface: Array) -> Array:
 
 def _moments(x: Array, u: Array) -> Array:
     """Return [face, 19]: the means over the corners of 1, x, u, x × u and x xᵀ."""
-    products = (x[..., None] * x[:, :, None]).reshape(*x.shape[:2], 9)
-    return np.concatenate([1 + 0 * x[..., :1], x, u, np.cross(x, u), products], axis=2).mean(axis=1)
+    products = np.einsum("fci,fcj->fij", x, x).reshape(len(x), 9) / x.shape[1]
+    means = (each.mean(axis=1) for each in (x, u, np.cross(x, u)))
+    return np.column_stack([np.ones(len(x)), *means, products])
 
 
 class _Rigid(NamedTuple):
