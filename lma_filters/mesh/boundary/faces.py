@@ -113,7 +113,7 @@ class Boundary:
             self._faces.shrinkage[:] = shrinkage
         in_parallel(measure_faces, len(self.outer), self.outer, self._faces, positions, grain=4096)
 
-    def _flow(
+    def flow(
         self,
         positions: TimeLevels,
         slack: float,
@@ -121,21 +121,14 @@ class Boundary:
         thetas: Sequence[float],
         span: float,
     ) -> Flow:
+        """Return an interval's flow as the tests of the faces take it."""
         samples = Samples.of(thetas, self.has_moved, positions.used > 1)
         return Flow(velocity, positions, float(span), slack, samples, LAG * self.parts)
 
-    def passed_through(
-        self,
-        positions: TimeLevels,
-        slack: float,
-        velocity: TimeLevels,
-        thetas: Sequence[float],
-        span: float,
-    ) -> Array:
+    def passed_through(self, flow: Flow) -> Array:
         """Mark the `outer` faces of the pieces that slide along while fluid passes through."""
-        if positions.used == 1:
+        if flow.positions.used == 1:
             return np.zeros(len(self.outer), bool)
-        flow = self._flow(positions, slack, velocity, thetas, span)
         some, weights = self.pieces.sample
         faces, marks = self.outer[some], np.zeros(len(some), bool)
         in_parallel(find_through_flow, len(faces), faces, self._faces, flow, marks, grain=2048)
@@ -150,14 +143,13 @@ class Boundary:
         The interval lasts `span`. `from_cells` says that the velocity comes from cell data.
         """
         outer, judged = self.outer, self.declared[self.outer] == 0
-        loaded = self._positions, self._slack, velocity, thetas, span
-        flow = self._flow(*loaded)
+        flow = self.flow(self._positions, self._slack, velocity, thetas, span)
         found, faces = Crossing.none(len(outer)), self._faces
         in_parallel(find_crossed, len(outer), outer, judged, faces, flow, found, grain=2048)
         is_open = in_doubt = found.is_crossed
         if self._comm.any(found.is_crossed.any()):
             pieces, normals = self.pieces, np.nan_to_num(self.normals[outer])
-            found.is_passed[:] = self.passed_through(*loaded)
+            found.is_passed[:] = self.passed_through(flow)
             arrays = (outer, pieces.shares, pieces.on_edge, faces, flow, found)
             in_parallel(measure_crossing, len(outer), *arrays, grain=2048)
             error = np.zeros(len(outer))

@@ -91,9 +91,8 @@ class NoSlip:
         sticks = moves & ~at_rest & follows
         sticks &= self._on_no_slip_pieces(sticks, moves & ~at_rest & ~follows)
         if self._comm.any(sticks.any()):
-            is_passed = self._boundary.passed_through(
-                positions, self._slack, velocity, thetas, span
-            )
+            flow = self._boundary.flow(positions, self._slack, velocity, thetas, span)
+            is_passed = self._boundary.passed_through(flow)
             if is_passed.any():
                 sticks &= self._most(~is_passed[:, None]) > 0
         self._spread(positions, velocity, sticks, self._nodes[~moves | at_rest | sticks])
