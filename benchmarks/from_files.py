@@ -17,7 +17,7 @@ from measure import measure, resident_mib
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from lma_filters import FTLE, LDMD, open_series
-from lma_filters.jobs.writers import write_index
+from lma_filters.results.writers import write_index
 
 ACROSS, TIMES = 76, np.linspace(0, 1, 50).tolist()
 FOAM_SIZE, FOAM_TIMES = 101, np.linspace(0, 1, 11).round(1).tolist()

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+VERSION = "0.2.0"
+
 
 class Listed(NamedTuple):
     file: str  # in `filters/`, without its ending

@@ -48,7 +48,7 @@ def _add_filter(parser: argparse.ArgumentParser, algorithm: Any) -> None:
 
     parser.description = (inspect.getdoc(algorithm) or "").split("\n\n")[0]
     add = parser.add_argument
-    add("-o", "--output", required=True, type=Path, help="a folder, or a VTK file's name")
+    add("-o", "--output", required=True, type=Path, help="a folder, or the result's file name")
     for port in algorithm.input_ports[1:]:
         option = "-" + re.sub("([A-Z])", r"-\1", port).lower()
         add(option, dest=port.lower(), metavar="FILE", nargs=1, help=f"the {port} input")
@@ -105,7 +105,7 @@ def _run_filter(options: argparse.Namespace) -> None:
     algorithm = algorithm_class(**{n: given[n] for n in properties(algorithm_class) if n in given})
     algorithm.spelling = flag
     inputs = [options.input, *(given[port.lower()] for port in algorithm.input_ports[1:])]
-    job = (options.command, inputs, options.output, options.time_step, options.level, options.quiet)
+    job = (inputs, options.output, options.time_step, options.level, options.quiet)
     with reporting_a_crash(options.input[0]) as on_scratch:
         try:
             algorithm.settings()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from itertools import combinations, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from vtkmodules.vtkCommonDataModel import (
 )
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkPointDataToCellData
 
-from . import FTLE, LAVD, LPOD, DoubleGyre, LagrangianTracer, Ridges
+from . import FTLE, LAVD, LDMD, LPOD, DoubleGyre, LagrangianTracer, ModalReconstruction, Ridges
 from .adapter.blocks import as_vtk
 from .adapter.points import block_points
 
@@ -49,7 +51,20 @@ def _quiet(algorithm: Any) -> Any:
     return algorithm
 
 
+def _tutorial() -> None:
+    """Do what the README's state and the tutorial do, so that a first try compiles nothing."""
+    wake = Path(os.environ.get("LMA_EXAMPLES", "")) / "data" / "wake.pvd"
+    if wake.is_file():
+        modes = _quiet(LDMD(frame="mesh")).run(wake)
+        ModalReconstruction(modes=2, refinement=2).run(modes, wake)
+        ftle = _quiet(FTLE(direction="backward", duration=5, seed_resolution=200))
+        Ridges().run(ftle.run(wake))
+        ftle.sliding, ftle.seed_resolution = True, 50
+        ftle.run()
+
+
 def warm_up() -> None:
+    _tutorial()
     for layers, curvilinear, dtype in product((1, 5), (False, True), (np.float32, np.float64)):
         flow = _flow(layers, curvilinear, dtype)
         for algorithm in (FTLE(), LPOD(), LPOD(component="magnitude")):

@@ -69,11 +69,13 @@ def user(tmp_path_factory, display):
     user = User(run / "a usér")
     user.environment["DISPLAY"] = display
     with hangs.watched_elsewhere(), FileLock(run / "install.lock"):
-        if not (run / "installed").exists():
+        if not (user.home / "installed").exists():
             user.home.mkdir(exist_ok=True)
             done = user.lma("install")
             assert done.returncode == 0, done.stdout
-            (run / "installed").touch()
+            kernels = filter(Path.is_file, user.home.glob("cache/lma-filters/**/*"))
+            listed = "\n".join(str(path.relative_to(user.home)) for path in kernels)
+            (user.home / "installed").write_text(listed, "utf-8")
     return user
 
 

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from lma_filters import FTLE, LDMD, LPOD, DoubleGyre, LagrangianTracer
-from lma_filters.jobs import picture
-from lma_filters.jobs.writers import staged, write_mesh, write_table
+from lma_filters.results import charts, maps, picture
+from lma_filters.results.legend import legend_of
 
 
 def main(folder: Path) -> None:
@@ -26,18 +26,15 @@ def main(folder: Path) -> None:
             print("".join(f"{value:16.6g}" for value in row))
 
     figure, panels = picture.new_figure(6)
-    picture.draw_particles(panels[0], results["tracer"])
-    picture.draw_field(panels[1], results["ftle"].mesh, "FTLE", diverging=False)
-    picture.draw_field(panels[2], results["lpod"].mesh, "LPOD_001", diverging=False)
-    picture.draw_field(panels[3], results["ldmd"].mesh, "LDMD_002_Re", diverging=True)
-    picture.draw_spectrum(panels[4], results["lpod"])
-    picture.draw_spectrum(panels[5], results["ldmd"])
-    with staged(folder) as scratch:
-        figure.savefig(scratch / "double_gyre.png", dpi=100)
-        for name, result in results.items():
-            write_mesh(result.mesh, scratch / name)
-            for title, table in result.tables.items():
-                write_table(table, scratch / f"{name}_{title}.csv")
+    maps.draw_particles(panels[0], results["tracer"])
+    fields = {"ftle": "FTLE", "lpod": "LPOD_002", "ldmd": "LDMD_002_Re"}
+    for axes, (name, array) in zip(panels[1:4], fields.items(), strict=True):
+        maps.draw_field(axes, results[name], array, legend_of(results[name]))
+    charts.draw_spectrum(panels[4], results["lpod"])
+    charts.draw_spectrum(panels[5], results["ldmd"])
+    for name, result in results.items():
+        result.save(folder / f"{name}.lma")
+    figure.savefig(folder / "double_gyre.png", dpi=100)
     print(f"\nThe VTK files, the tables and double_gyre.png are in {folder}")
 
 

@@ -1,7 +1,9 @@
-"""Writes docs/reference.md from the algorithms' own declarations. A test keeps it current."""
+"""Writes docs/reference.md, and the signatures that editors and type checkers read, from the
+algorithms' own declarations. A test keeps both current."""
 
 import inspect
 from pathlib import Path
+from textwrap import fill, indent
 from typing import Any
 
 import lma_filters
@@ -10,8 +12,20 @@ from lma_filters.paraview.panel import summary
 from lma_filters.pipeline.decomposition import Decomposition
 from lma_filters.pipeline.flow_filter import FlowFilter
 from lma_filters.pipeline.properties import Property, properties
+from lma_filters.pipeline.signature import SETTINGS_HEADING
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
+STUB = Path(__file__).parents[1] / "lma_filters" / "signatures.pyi"
+STUB_HEAD = """\
+# Made by tools/reference.py. Edit the declarations in lma_filters/filters instead.
+# mypy: disable-error-code="type-arg"
+from collections.abc import Sequence
+from os import PathLike
+from typing import Literal
+
+from numpy import ndarray
+
+"""
 SHARED = {FlowFilter: "Flow settings", Decomposition: "Decomposition settings"}
 INTRODUCTION = """\
 # Filter reference
@@ -59,6 +73,7 @@ def section(algorithm: Any) -> list[str]:
             link = f"[{title.lower()}](#{title.lower().replace(' ', '-')})"
             facts.append(f"Takes the {link}{f', but not {but}' * bool(but)}.")
     example = (inspect.getdoc(algorithm) or "").partition("\n\n")[2]
+    example = example.partition(SETTINGS_HEADING)[0]
     lines = [f"## {algorithm.label}", "", summary(algorithm), "", " ".join(facts), ""]
     lines += ["```python", example, "```", ""]
     lines += settings_table(own(algorithm)) if own(algorithm) else []
@@ -79,5 +94,21 @@ def page() -> str:
     return "\n".join(lines)
 
 
+def stub() -> str:
+    algorithms = sorted(lma_filters.algorithms(), key=lambda algorithm: algorithm.__module__)
+    files = [algorithm.__module__.rpartition(".")[2] for algorithm in algorithms]
+    lines = ["from .filters import (", *(f"    {file}," for file in files), ")"]
+    for file, algorithm in zip(files, algorithms, strict=True):
+        name, text = algorithm.__name__, fill(f'"""{summary(algorithm)}"""', 92)
+        keywords = [
+            f"{n}: {p.annotation} = {p.default!r}," for n, p in properties(algorithm).items()
+        ]
+        parameters = "\n".join(["self,", "*,", *keywords]).replace("'", '"')
+        body = f"{text}\n\ndef __init__(\n{indent(parameters, '    ')}\n) -> None: ..."
+        lines += ["", f"class {name}({file}.{name}):", indent(body, "    ")]
+    return STUB_HEAD + "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
     PAGE.write_text(page(), "utf-8")
+    STUB.write_text(stub(), "utf-8")

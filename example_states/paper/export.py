@@ -12,7 +12,7 @@ from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkStructuredGrid
 from vtkmodules.vtkIOXML import vtkXMLStructuredGridWriter
 
-from lma_filters.jobs.writers import write_index
+from lma_filters.results.writers import write_index
 
 FLOOR_STEPS = np.arange(1, 151) / 10
 

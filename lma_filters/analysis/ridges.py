@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import LMAError, listing
 from ..mesh.space import Space
 from ..reporter import Reporter
@@ -15,8 +16,12 @@ from ..stream.coordinates import space_entries
 from ..stream.output import Output
 from ..stretching import ridges
 from ..stretching.neighbourhoods import Neighbourhoods
+from ..stretching.prominence import prominences
 
 _OWN_ARRAYS = ("Strength", "Length", "RidgeId", "Valid")
+# A ridge with less than this share of the greatest prominence is a ripple. Those along the cell edges
+# of the tutorial's coarse wake have up to 0.08, and the ridges that a picture shows mostly far more.
+_RIPPLE = 0.1
 _SPECK = {2: 6, 3: 72}  # the most segments or triangles that one has
 
 
@@ -31,6 +36,17 @@ def choose_scalar(name: str | None, widths: Mapping[str, int], active: Sequence[
             + f" Set Array to one of {listing(scalars)}, or make a scalar with Calculator."
         )
     return name
+
+
+def _are_prominent(
+    found: ridges.Crests, numbers: Array, nodes: Array, values: Array, profile: ridges.Profile
+) -> Array:
+    """Say for each cell whether its ridge is more than a ripple. Its points have `numbers`."""
+    found, used = found.only(np.ones(len(found.cells), bool))
+    numbers, first = np.unique(numbers[used], return_inverse=True)[1], found.ends[:, 0]
+    sides = profile.across[first], np.sqrt(profile.spacing[first])
+    rises = prominences(nodes, values, found.sample(nodes), *sides, numbers)
+    return (rises >= _RIPPLE * rises.max())[numbers[found.cells[:, 0]]]
 
 
 def find_ridges(
@@ -65,9 +81,18 @@ def find_ridges(
     numbers, lengths = ridges.measured(found, mesh.nodes, positions)
     whose = numbers[found.cells[:, 0]]
     if s.minimum_length is None:
-        found, long = found.only(np.bincount(whose)[whose] > _SPECK[mesh.dimension])
+        chosen = np.bincount(whose)[whose] > _SPECK[mesh.dimension]
     else:
-        found, long = found.only(lengths[found.cells[:, 0]] >= s.minimum_length)
+        chosen = lengths[found.cells[:, 0]] >= s.minimum_length
+    if least is None and chosen.any():
+        chosen[chosen] = _are_prominent(
+            found._replace(cells=found.cells[chosen]),
+            numbers,
+            positions[mesh.nodes],
+            values[mesh.nodes, 0],
+            profile,
+        )
+    found, long = found.only(chosen)
     if not len(long):
         reporter.warn(
             "ridges", f"'{name}' has no ridges here. Lower the minimum value, strength or length."

@@ -6,7 +6,7 @@ without them. Each imports the numerical layers when it first runs.
 
 import sys
 
-from ..pipeline import result
+from ..results import result
 
 # `Result` was released under this name.
 sys.modules[f"{__name__}.result"] = result

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..errors import LMAError
 from ..pipeline.algorithm import Algorithm, set_time_steps
 from ..pipeline.properties import Number, Numbers
-from ..pipeline.result import Result
+from ..results.result import Result
 
 _MOST_POINTS, _MOST_STEPS = 2**28, 1_000_000
 

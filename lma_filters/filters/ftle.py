@@ -11,7 +11,7 @@ from ..errors import LMAError
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.flow_filter import FlowFilter
 from ..pipeline.properties import Flag
-from ..pipeline.result import Result
+from ..results.result import Result
 from ..series.selection import no_array
 from ..settings import FTLESettings
 from ..stream.output import Output

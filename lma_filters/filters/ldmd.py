@@ -12,6 +12,7 @@ from ..analysis.modes.dmd_demand import coordinates_needed, dmd_demand
 from ..analysis.modes.expansion import Expansion
 from ..errors import LMAError
 from ..modal.dynamics import Dynamics
+from ..modal.shares import dmd_shares
 from ..pipeline.decomposition import LOAD_HISTORY, POWER_COLUMNS, Decomposition
 from ..pipeline.properties import Choice, Number
 from ..settings import LDMDSettings
@@ -63,6 +64,7 @@ class LDMD(Decomposition[LDMDSettings]):
         least=1,
         whole=True,
         group="Decomposition",
+        advanced=True,
         keeps_snapshots=True,
     )
 
@@ -73,6 +75,7 @@ class LDMD(Decomposition[LDMDSettings]):
         "window at once: it is the least biased and slowest, and takes uneven times as they are.",
         others=("exact", "tls", "optimised"),
         group="Decomposition",
+        advanced=True,
         keeps_snapshots=True,
     )
     delays = Number(
@@ -84,6 +87,7 @@ class LDMD(Decomposition[LDMDSettings]):
         least=0,
         whole=True,
         group="Decomposition",
+        advanced=True,
         keeps_snapshots=True,
     )
 
@@ -123,13 +127,10 @@ class LDMD(Decomposition[LDMDSettings]):
             "Robust": found.verdict.robust.astype(np.uint8),
         }
         shown = slice(s.modes)
-        expansion = Expansion(
-            self.label,
-            recording.titles,
-            window.times,
-            found.coefficients[:, shown],
-            found.rates[shown],
-        )
+        coefficients, omitted = found.coefficients[:, shown], reduced.omitted.sum()
+        shares = dmd_shares(coefficients, reduced.coordinates, window.time_weights(), omitted)
+        own = window.times, coefficients, found.rates[shown]
+        expansion = Expansion(self.label, recording.titles, *own, shares=shares)
         facts: dict[str, float] = {"LMA_Rank": found.rank, "LMA_Delays": found.delays}
         facts["LMA_Misfit"] = found.quality.misfit
         fields = recording.complex_fields(reduced.mixes_of(found.vectors[shown]), reduced.mean)

@@ -15,6 +15,7 @@ from ..modal.degeneracy import degenerate
 from ..modal.dynamics import Dynamics
 from ..modal.pod import pod
 from ..modal.reduction import FEWEST_COORDINATES, coordinates_for, reduction_bytes
+from ..modal.shares import pod_shares
 from ..pipeline.decomposition import LOAD_HISTORY, POWER_COLUMNS, Decomposition
 from ..settings import DecompositionSettings
 from ..stream.output import Output
@@ -80,8 +81,11 @@ class LPOD(Decomposition[DecompositionSettings]):
             "CumulativeEnergy": np.cumsum(fractions),
             "Degenerate": are_mixed.astype(np.uint8),
         }
+        shares = pod_shares(found.coefficients, window.time_weights(), reduced.omitted.sum())
         coefficients = found.coefficients[:, :count]
-        expansion = Expansion(self.label, recording.titles, window.times, coefficients)
+        expansion = Expansion(
+            self.label, recording.titles, window.times, coefficients, shares=shares[:count]
+        )
         dynamics = partial(Dynamics.of_pod, found.coefficients, window.time_weights())
         return recording.output(modes, [spectrum], expansion, dynamics)
 

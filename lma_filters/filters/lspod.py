@@ -83,6 +83,7 @@ class LSPOD(Decomposition[LSPODSettings]):
         least=0,
         unset="none, or such as 0.1 0.3",
         group="Decomposition",
+        advanced=True,
         keeps_snapshots=True,
     )
     block_size = Number(
@@ -137,7 +138,9 @@ class LSPOD(Decomposition[LSPODSettings]):
         products = snapshots.products(fields.real, fields.imaginary)
         coefficients = blocks.coefficients(fit.bins, products, not s.subtract_mean)
         bins = np.append(fit.listing["Frequency"], width)
-        expansion = Expansion(self.label, recording.titles, window.times, coefficients, bins=bins)
+        expansion = Expansion(
+            self.label, recording.titles, window.times, coefficients, bins=bins, shares=fit.shares
+        )
         spectrum = {**fit.spectrum, **(recording.loads.by_bin(blocks) if recording.loads else {})}
         dynamics = partial(Dynamics.of_spod, coefficients, fit.mixes)
         output = recording.output(fields, [spectrum, fit.listing], expansion, dynamics)

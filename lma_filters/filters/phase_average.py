@@ -14,8 +14,8 @@ from ..errors import LMAError
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.flow_filter import StoringFilter, frame_choice
 from ..pipeline.properties import ArrayList, Choice, Number
-from ..pipeline.result import Result
 from ..reporter import Message
+from ..results.result import Result
 from ..series.timeline import Timeline
 from ..settings import PhaseSettings
 from ..stream.consumer import consume
@@ -83,7 +83,9 @@ class PhaseAverage(StoringFilter[PhaseSettings]):
         least=2,
         whole=True,
         unset="as the input's steps",
+        hidden_when=("part", "fluctuations"),
         group=_GROUP,
+        advanced=True,
         keeps_snapshots=True,
     )
     part = Choice(

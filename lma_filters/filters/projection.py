@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import LMAError
 from ..pipeline.flow_filter import StoringFilter
 from ..pipeline.properties import Choice
-from ..pipeline.result import Result
+from ..results.result import Result
 from ..series.source import Inputs
 from ..series.timeline import Timeline
 from ..settings import ProjectionSettings
@@ -57,6 +57,7 @@ class ModalProjection(StoringFilter[ProjectionSettings]):
         "series as well as their own.",
         others=("snapshots", "rates"),
         group="Projection",
+        advanced=True,
     )
 
     def run(self, source: Any = None, modes: Any = None) -> Result:

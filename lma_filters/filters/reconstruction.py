@@ -11,8 +11,8 @@ from ..adapter.blocks import as_numpy, blocks
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.filter import Filter
 from ..pipeline.properties import Band, Flag, Number, Numbers
-from ..pipeline.result import Result
 from ..reporter import Reporter
+from ..results.result import Result
 from ..series.selection import TRACK_ID, no_array
 from ..series.source import Source
 from ..series.window import choose_window
@@ -79,6 +79,7 @@ class ModalReconstruction(Filter[ReconstructionSettings]):
         unset="the window's",
         positive=True,
         group="Time",
+        advanced=True,
     )
 
     def moves_points(self) -> bool:

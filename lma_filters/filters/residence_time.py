@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import LMAError
 from ..pipeline.flow_filter import FlowFilter, integrands
 from ..pipeline.properties import ArrayName
-from ..pipeline.result import Result
+from ..results.result import Result
 from ..series.timeline import Timeline
 from ..settings import ResidenceSettings
 from ..stream.consumer import consume

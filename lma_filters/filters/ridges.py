@@ -16,8 +16,8 @@ from ..errors import LMAError
 from ..pipeline.coordinates import coordinates
 from ..pipeline.filter import Filter
 from ..pipeline.properties import ArrayName, Number
-from ..pipeline.result import Result
 from ..readers.entries import Request
+from ..results.result import Result
 from ..series.source import Wanted
 from ..settings import RidgeSettings
 from ..stream.output import Output
@@ -67,10 +67,12 @@ class Ridges(Filter[RidgeSettings]):
     minimum_strength = Number(
         None,
         "Leave out where Strength is lower than this. By default a fiftieth of the strongest, "
-        "with allowance for the cells' sizes.",
+        "with allowance for the cells' sizes; ridges that rise less than a tenth as far above "
+        "their surroundings as the most prominent one are then left out too.",
         least=0,
-        unset="a fiftieth of the strongest",
+        unset="the faint ones and ripples",
         group="Selection",
+        advanced=True,
     )
     minimum_length = Number(
         None,
@@ -78,6 +80,7 @@ class Ridges(Filter[RidgeSettings]):
         least=0,
         unset="a few cells",
         group="Selection",
+        advanced=True,
     )
 
     def run(self, source: Any = None, time: float | None = None) -> Result:

@@ -13,7 +13,7 @@ from ..errors import LMAError, listing
 from ..pipeline.algorithm import set_time_steps
 from ..pipeline.flow_filter import FlowFilter, integrands
 from ..pipeline.properties import Choice, Number
-from ..pipeline.result import Result
+from ..results.result import Result
 from ..series.timeline import Timeline
 from ..settings import SPEED, STRAIN_RATE, TracerSettings
 from ..stream.output import Output

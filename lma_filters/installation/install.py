@@ -56,11 +56,18 @@ _BYTECODE = (
     "import compileall, re; "
     "compileall.compile_dir({home!a}, quiet=2, rx=re.compile('libraries.*(tests|cuda)'))"
 )
-_MACRO = '''"""Lays out the modes and the spectrum of the selected LPOD or LDMD filter."""
+_MACROS = {
+    "LMA Figure": ("figure", "lay_out", "Lays out the selected modes and their spectrum."),
+    "LMA Animate": ("actions", "play", "Plays the mode that is shown."),
+    "LMA Portrait": ("actions", "phase_portrait", "Plots the shown mode's phase portrait."),
+    "LMA Save": ("actions", "save", "Saves the selected result, and shows it from its files."),
+}
+_MACRO = '''"""{2}"""
 
-from lma_filters.paraview.figure import lay_out
+from lma_filters.paraview.{0} import {1}
+from lma_filters.paraview.running import as_macro
 
-lay_out()
+as_macro({1})
 '''
 
 Say = Callable[[str], None]
@@ -148,7 +155,7 @@ def install(pvpython: str, say: Say, compile_kernels: bool = True) -> Installati
             "set XDG_DATA_HOME to another folder."
         ) from None
     if compile_kernels:
-        say("Compiling the kernels, once, so that Apply is quick. This takes about a minute.")
+        say("Compiling the kernels, once, so that Apply is quick. This takes some minutes.")
         code = "import paraview.simple; from lma_filters.warm_up import warm_up; warm_up()"
         ask(pvpython, code + "; print('LMA done')", installation.environment(), timeout=1800)
     return installation
@@ -170,7 +177,8 @@ def _write(paraview: ParaView, home: Path, say: Say) -> Installation:
     installation = Installation(home, paraview, _stamp(paraview.pvpython), [], [])
     _put(installation.plugin, plugin_source().read_bytes())
 
-    outside = {} if hides_appdata() else {settings_folder() / "Macros" / "LMA Figure.py": _MACRO}
+    macros = () if hides_appdata() else _MACROS.items()
+    outside = {settings_folder() / "Macros" / f"{n}.py": _MACRO.format(*m) for n, m in macros}
     if paraview.needs_alias:
         outside[Path(paraview.user_site) / "lma-filters-paraview.pth"] = _ALIAS_IN_PARAVIEW
     for path, text in outside.items():

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .writers import write_index, write_mesh
+from ..results.writers import write_index, write_mesh
 
 _PARTIAL = "_partial"
 _EVERY_FRAME = 100  # The index is rewritten for each of so many frames, and then for each per cent.

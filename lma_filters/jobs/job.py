@@ -18,16 +18,17 @@ from ..pipeline.upstream import Upstream
 from ..readers.entries import Request
 from ..readers.interrupts import guarding, shielded
 from ..reporter import LOSSES, MISSING_DATA
+from ..results.picture import save_summary
+from ..results.saving import place_of, write_record
+from ..results.writers import files_for, require_apart, staged, write_mesh
 from ..settings import runs_backward
+from ..terminal import BAR_LAYOUT
 from ..terms import flag
 from .frames import Frames
-from .picture import save_summary
-from .writers import VTK_SUFFIXES, files_for, require_apart, staged, write_mesh, write_table
 
 
 def run_job(
     algorithm: Any,
-    name: str,
     inputs: Sequence[Sequence[str] | None],
     output: Path,
     time_step: float | None,
@@ -64,14 +65,13 @@ def run_job(
     ]
     read = [Path(file) for names in inputs for file in names or ()]
     read += [path for source in sources for path in files_of(source)]
-    named = output.suffix.lower() in VTK_SUFFIXES
-    folder, stem = (output.parent, output.stem) if named else (output, name)
+    folder, stem = place_of(output, type(algorithm).__name__)
+    algorithm.shows_bar = False  # The job has one bar for all of its runs.
 
-    layout = "{desc:16}{percentage:3.0f}% |{bar}| {elapsed}"
     with (
         _interruptible(),
         staged(folder, read) as scratch,
-        tqdm(total=1, bar_format=layout, disable=quiet) as bar,
+        tqdm(total=1, bar_format=BAR_LAYOUT, disable=quiet) as bar,
     ):
         on_scratch(scratch)
         algorithm.connect_all(*sources)
@@ -86,13 +86,13 @@ def run_job(
             require_apart(Frames.targets(folder, stem), read)
             with Frames(folder, stem, scratch, warn) as frames:
                 result = _write_series(algorithm, times, frames, bar)
+            mesh = f"{stem}.pvd"
         else:
             require_apart(files_for(algorithm.GetOutputDataObject(0), folder / stem), read)
             algorithm.AddObserver("ProgressEvent", show)
             result = algorithm.run()
-            write_mesh(result.mesh, scratch / stem)
-        for table_name, table in result.tables.items():
-            write_table(table, scratch / f"{stem}_{table_name}.csv")
+            mesh = write_mesh(result.mesh, scratch / stem).name
+        write_record(result, mesh, scratch, stem)
         try:
             save_summary(result, scratch / f"{stem}.png")
         except Exception as error:  # The results are worth more than their picture.

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from paraview.modules.vtkRemotingServerManager import vtkSMPropertyHelper
 from paraview.modules.vtkRemotingViews import vtkSMViewLayoutProxy
-from vtkmodules.vtkChartsCore import vtkAxis
-from vtkmodules.vtkRenderingContext2D import vtkTooltipItem
 
-from ..analysis.modes.expansion import is_mode
-from .legend import RANKED, Legend
+from ..analysis.modes.expansion import is_mode, number_of
+from ..results.legend import RANKED, Label, Legend
 
 
 class Chart(NamedTuple):
@@ -23,16 +20,18 @@ class Chart(NamedTuple):
     log: bool = True
 
 
-SPECTRA = {
-    "LPOD": Chart("Mode", "EnergyFraction", "Mode", "Energy fraction", line=True),
-    "LDMD": Chart("Frequency", "EnergyFraction", "Frequency", "Energy fraction", line=False),
-    "LSPOD": Chart("Frequency", "Energy", "Frequency", "Energy", line=True),
-    "ModalProjection": Chart("Mode", "EnergyFraction", "Mode", "Energy fraction", line=True),
-    "PhaseAverage": Chart("Cycle", "Distance", "Cycle", "Distance from the mean", True, log=False),
-    "ResidenceTime": Chart("Time", "Remaining", "Time", "Share of the fluid", True, log=False),
+# Each kind of table is known by a column, and the first of these that it has counts.
+_CHARTS = {
+    "RitzReal": Chart("Frequency", "EnergyFraction", "Frequency", "Energy fraction", line=False),
+    "CumulativeEnergy": Chart("Mode", "EnergyFraction", "Mode", "Energy fraction", line=True),
+    "Energy": Chart("Frequency", "Energy", "Frequency", "Energy", line=True),
+    "Distance": Chart("Cycle", "Distance", "Cycle", "Distance from the mean", True, log=False),
+    "Remaining": Chart("Time", "Remaining", "Time", "Share of the fluid", True, log=False),
 }
 RANKING = Chart("PowerRank", "Power", "Rank", "Power into the wall", line=False, log=False)
 _HAD_LOADS = "lma.had loads"  # on a display: whether its filter had Loads when it was last drawn
+_X_ARRAY = "lma.x array"  # on a display: the column along x when it was last drawn
+EQUAL_AXES = "lma.equal axes"  # on a view whose two axes have one scale
 _COLOURS = ((0.0, 0.45, 0.7), (0.84, 0.37, 0.0), (0.0, 0.62, 0.45), (0.8, 0.47, 0.65))
 
 
@@ -59,6 +58,7 @@ def show_series(display: Any, x: str, shown: list[str], line: bool, markers: boo
 
     _set(display, "UseIndexForXAxis", 0)
     _set(display, "XArrayName", x)
+    display.SetAnnotation(_X_ARRAY, x)
     _set(display, "SeriesVisibility", each(lambda name: [int(name in shown)]))
     _set(display, "SeriesLineStyle", each(lambda name: [int(line)]))
     _set(display, "SeriesMarkerStyle", each(lambda name: [4 * markers]))
@@ -70,28 +70,44 @@ def show_series(display: Any, x: str, shown: list[str], line: bool, markers: boo
 
 def label_axes(view: Any, x: str, y: str, log: bool, legend: bool) -> None:
     """`view` is a vtkSMProxy."""
-    _set(view, "BottomAxisTitle", x)
-    _set(view, "LeftAxisTitle", y)
+    for side, title in (("Bottom", x), ("Left", y)):
+        _set(view, f"{side}AxisTitle", title)
+        _set(view, f"{side}AxisTitleFontSize", 14)
+        _set(view, f"{side}AxisTitleBold", 0)
     _set(view, "LeftAxisLogScale", int(log))
     _set(view, "ShowLegend", int(legend))
     view.UpdateVTKObjects()
 
 
-def style(display: Any, view: Any, source: Any, port: int) -> bool:
-    """Whether the table had its columns, which it lacks after a failure."""
-    chart = SPECTRA.get(source.GetXMLName())
-    if chart is None or port == 0 or display.GetProperty("XArrayName") is None:
+def chart_of(display: Any) -> Chart | None:
+    """Return the chart of a spectrum, or of the table that a filter has in its place."""
+    names = _series(display) if display.GetProperty("XArrayName") else []
+    return next((chart for column, chart in _CHARTS.items() if column in names), None)
+
+
+def style(display: Any, view: Any, legend: Legend | None) -> bool:
+    """Say whether the table had its columns, which it lacks after a failure."""
+    if display.GetProperty("XArrayName") is None:
         return True
-    if not _series(display):
+    if legend is None or not (names := _series(display)):
         return False
-    if port == 1:
-        plot(display, view, RANKING if RANKING.x in _series(display) else chart)
-    elif "Time" in _series(display):
-        names = sorted(filter(is_mode, _series(display)))
-        show_series(display, "Time", names[: len(_COLOURS)], line=True, markers=False)
+    if chart := chart_of(display):
+        plot(display, view, RANKING if RANKING.x in names else chart)
+    elif "Time" in names:  # The mean's coefficient would flatten the others.
+        shown = [n for n in sorted(filter(is_mode, names)) if number_of(n) in legend["leading"]]
+        show_series(display, "Time", shown[: len(_COLOURS)], line=True, markers=False)
         if _is_alone(view):
             label_axes(view, "Time", "Coefficient", log=False, legend=True)
     return True
+
+
+def new_chart(source: Any, port: int, kind: str = "XYChartView") -> Any:
+    """Return a new view of a table, styled as any is. `source` is a proxy of `paraview.simple`."""
+    from paraview import simple  # It is too early for that while plugins are loaded.
+
+    view = simple.CreateView(kind)
+    simple.Show(simple.OutputPort(source, port), view)
+    return view
 
 
 def _is_alone(view: Any) -> bool:
@@ -111,15 +127,29 @@ def plot(display: Any, view: Any, chart: Chart) -> None:
         view.UpdateVTKObjects()
 
 
-def follow_loads(display: Any, view: Any, source: Any, port: int, has_loads: bool) -> None:
+def follow_loads(display: Any, view: Any, has_loads: bool) -> None:
     """Turn the spectrum into the ranking by power once Loads is set, and back once it is emptied.
 
     It is done only as Loads changes, so that the user may choose either chart.
     """
-    had_loads, chart = display.GetAnnotation(_HAD_LOADS), SPECTRA.get(source.GetXMLName())
+    had_loads, chart = display.GetAnnotation(_HAD_LOADS), chart_of(display)
     display.SetAnnotation(_HAD_LOADS, str(has_loads))
-    if chart is not None and port == 1 and had_loads == str(not has_loads):
+    if had_loads != str(not has_loads):
+        return
+    if chart is not None:
         plot(display, view, RANKING if has_loads else chart)
+    elif display.GetProperty("XArrayName"):  # ParaView would plot each new column of forces.
+        shown = list(filter(is_mode, _shown_series(display)))
+        show_series(display, _x_array(display), shown, line=True, markers=False)
+
+
+def follow_axis(display: Any, view: Any) -> None:
+    """Give the axis the name of a column that the user has put along x."""
+    if (before := display.GetAnnotation(_X_ARRAY)) not in (None, _x_array(display)):
+        display.SetAnnotation(_X_ARRAY, _x_array(display))
+        if view.GetProperty("BottomAxisTitle").GetElement(0) == before:
+            _set(view, "BottomAxisTitle", _x_array(display))
+            view.UpdateVTKObjects()
 
 
 def make_room(view: Any, count: int) -> None:
@@ -130,66 +160,22 @@ def make_room(view: Any, count: int) -> None:
             layout.SplitHorizontal(below, 0.5)
 
 
-def labels(display: Any, source: Any, port: int, legend: Legend) -> list[tuple[float, float, str]]:
+def labels(display: Any, legend: Legend) -> list[Label]:
     """Return the modes' numbers for a display that plots a spectrum or the ranking."""
-    chart = SPECTRA.get(source.GetXMLName())
-    if chart is None or port != 1:
+    if (chart := chart_of(display)) is None:
         return []
     return legend["points"] * _plots(display, chart) + legend["ranks"] * _plots(display, RANKING)
 
 
-def _plots(display: Any, chart: Chart) -> bool:
-    if display.GetProperty("XArrayName").GetElement(0) != chart.x:
-        return False
+def _x_array(display: Any) -> str:
+    return display.GetProperty("XArrayName").GetElement(0) or ""
+
+
+def _shown_series(display: Any) -> list[str]:
     series = display.GetProperty("SeriesVisibility")
     words = [series.GetElement(i) for i in range(series.GetNumberOfElements())]
-    return (chart.y, "1") in zip(words[::2], words[1::2], strict=True)
+    return [name for name, flag in zip(words[::2], words[1::2], strict=True) if flag == "1"]
 
 
-def number_points(view: Any, points: list[tuple[float, float, str]]) -> None:
-    """Charts have no labels for points, so these are drawn over them and follow their axes."""
-    chart = view.GetClientSideObject().GetChart()
-    scene = chart.GetScene()
-    items = [scene.GetItem(index) for index in range(scene.GetNumberOfItems())]
-    old = [item for item in items if item.IsA("vtkTooltipItem")]
-    if [item.place for item in old] == points:
-        return
-    for item in old:
-        scene.RemoveItem(item)
-    for point in points:
-        item = vtkTooltipItem()
-        item.place = point
-        item.SetText(point[2])
-        item.SetInteractive(False)
-        item.GetPen().SetOpacity(0)
-        item.GetBrush().SetOpacity(0)
-        scene.AddItem(item)
-    axes = [chart.GetAxis(side) for side in (vtkAxis.BOTTOM, vtkAxis.LEFT)]
-    if not hasattr(chart, "numbered"):
-        chart.numbered = True
-        for axis in axes:
-            axis.AddObserver("ModifiedEvent", _place_numbers)
-    _place_numbers(axes[0], "")
-
-
-def _place_numbers(axis: Any, event: str) -> None:
-    chart, scene = axis.GetParent(), axis.GetScene()
-    if chart is None or scene is None:
-        return
-    axes = [chart.GetAxis(side) for side in (vtkAxis.BOTTOM, vtkAxis.LEFT)]
-    for item in map(scene.GetItem, range(scene.GetNumberOfItems())):
-        if item.IsA("vtkTooltipItem"):
-            shares = [_share(*pair) for pair in zip(axes, item.place[:2], strict=True)]
-            ends = [(a.GetPoint1()[i], a.GetPoint2()[i]) for i, a in enumerate(axes)]
-            item.SetVisible(all(-1e-6 <= share <= 1 + 1e-6 for share in shares))
-            if item.GetVisible():
-                item.SetPosition(
-                    *(a + s * (b - a) + 1 for s, (a, b) in zip(shares, ends, strict=True))
-                )
-
-
-def _share(axis: Any, value: float) -> float:
-    """How far along the axis a value lies."""
-    with np.errstate(all="ignore"):
-        scaled = np.log10(value) if axis.GetLogScaleActive() else np.float64(value)
-        return float((scaled - axis.GetMinimum()) / (axis.GetMaximum() - axis.GetMinimum()))
+def _plots(display: Any, chart: Chart) -> bool:
+    return _x_array(display) == chart.x and chart.y in _shown_series(display)

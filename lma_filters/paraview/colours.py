@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 from paraview.modules.vtkRemotingViews import vtkSMTransferFunctionPresets
+from vtkmodules.vtkCommonDataModel import vtkDataObject
 
-from .legend import Field, Legend
+from ..analysis.modes.expansion import is_mode, number_of
+from ..results.legend import Field, Legend, component_title
 
 _MODE = "lma.mode"  # on a display: the filter's Mode when it was last drawn
-_FOLLOWS = "lma.follows"  # on a display whose colours follow the legend
+_FOLLOWS = (
+    "lma.follows"  # on a display whose colours follow the legend: the array that it was given
+)
 _GIVEN = "lma.given"  # on a colour map: the caption, component and range that it was last given
 _RIDGES = [0.0, 0.9, 1.0]
 
@@ -28,29 +32,38 @@ def present(
     from paraview import servermanager, simple  # Too early for them while plugins are loaded.
 
     shown, view = map(servermanager._getPyProxy, (display, view))
-    fields = legend["fields"]
-    if is_new and source.GetXMLName() == "Ridges":
+    fields, name = legend["fields"], shown.ColorArrayName[1] or ""
+    # An Apply may rename the arrays, as Array 2 does, or leave fewer modes.
+    last = name or display.GetAnnotation(_FOLLOWS) or ""
+    is_gone = not is_new and fields and is_mode(last) and last not in fields
+    if is_new and legend["filter"] == "Ridges":
         _bold_lines(shown, view)
     elif is_new and not fields:
-        if not shown.ColorArrayName[1] and legend["first"]:
+        if not name and legend["first"]:
             simple.ColorBy(shown, ("POINTS", legend["first"]))
             shown.SetScalarBarVisibility(view, True)
-    elif is_new or (moved and (alone or view == simple.GetActiveView())):
-        lower = [name for name, field in fields.items() if 0 < field["mode"] <= mode]
-        # The slider keeps to the kind of array that is shown, such as an extended mode.
-        kind = None if is_new else _kind(shown.ColorArrayName[1] or "")
-        lower = [name for name in lower if _kind(name) == kind] or lower
-        name = max(lower, key=lambda name: fields[name]["mode"], default=legend["first"])
+    elif fields and (is_new or is_gone or (moved and (alone or view == simple.GetActiveView()))):
+        own = number_of(last) if is_gone and not moved else mode
+        name = _array_for(legend, own, None if is_new else _kind(last))
         if is_new:
             shown.SetRepresentationType("Surface")
             light(shown, source)
-            _hide_other_results(view, source)
+            hide_other_results(view, source)
         if is_new and slider is not None:
             slider.SetElement(0, mode := fields[name]["mode"])
         follow(shown, view, name)
     display.SetAnnotation(_MODE, str(mode))
-    if display.HasAnnotation(_FOLLOWS) and shown.ColorArrayName[1] in fields:
-        apply_legend(shown, view, fields[shown.ColorArrayName[1]])
+    if display.HasAnnotation(_FOLLOWS) and name in fields:
+        display.SetAnnotation(_FOLLOWS, name)
+        apply_legend(shown, view, fields[name])
+
+
+def _array_for(legend: Legend, mode: int, kind: list[str] | None) -> str:
+    """Return a mode's array, or the last mode's. It keeps to a kind, such as an extended mode."""
+    fields = legend["fields"]
+    lower = [name for name, field in fields.items() if 0 < field["mode"] <= mode]
+    lower = [name for name in lower if _kind(name) == kind] or lower
+    return max(lower, key=lambda name: fields[name]["mode"], default=legend["first"])
 
 
 def _kind(name: str) -> list[str]:
@@ -68,7 +81,7 @@ def light(display: Any, source: Any) -> None:
     display.Ambient, display.Diffuse = (0.3, 0.7) if flat_axis(source) is None else (1.0, 0.0)
 
 
-def _hide_other_results(view: Any, source: Any) -> None:
+def hide_other_results(view: Any, source: Any) -> None:
     """They would lie on the new one, and so would their captions."""
     for other in view.Representations:
         own = getattr(other, "Input", None) if other.Visibility else None
@@ -94,17 +107,17 @@ def _uncolour(display: Any, view: Any) -> None:
 
 def colour_by(display: Any, view: Any, name: str) -> Any:
     """With a colour map of the display's own, which is returned."""
-    from paraview import simple
-
     _uncolour(display, view)
-    simple.ColorBy(display, ("POINTS", name), separate=True)
+    display.UseSeparateColorMap = 1
+    # `ColorBy` would also stretch a map that is in use already over all of the data.
+    display.SetScalarColoring(name, vtkDataObject.POINT)
     display.SetScalarBarVisibility(view, True)
     return display.LookupTable
 
 
 def follow(display: Any, view: Any, name: str) -> None:
     colour_by(display, view, name)
-    display.SMProxy.SetAnnotation(_FOLLOWS, "1")
+    display.SMProxy.SetAnnotation(_FOLLOWS, name)
     if (slider := display.Input.SMProxy.GetProperty("Mode")) is not None:
         display.SMProxy.SetAnnotation(_MODE, str(slider.GetUncheckedElement(0)))
 
@@ -119,7 +132,10 @@ def style(colours: Any, bar: Any, diverging: bool, component: int) -> None:
     colours.NanColor, colours.AutomaticRescaleRangeMode = [0.6, 0.6, 0.6], "Never"
     bar.AutoOrient, bar.Orientation, bar.WindowLocation = 0, "Horizontal", "Upper Center"
     bar.ScalarBarLength, bar.ScalarBarThickness, bar.AddRangeLabels = 0.5, 10, 0
-    bar.TitleFontSize, bar.LabelFontSize = 16, 12
+    bar.TitleFontSize, bar.LabelFontSize = 14, 12
+    # It has a card of its own, so that it can be read on any colours.
+    bar.TitleColor = bar.LabelColor = [0, 0, 0]
+    bar.DrawBackground, bar.BackgroundColor, bar.BackgroundPadding = 1, [1, 1, 1, 0.85], 4
 
 
 def apply_legend(display: Any, view: Any, field: Field) -> None:
@@ -141,6 +157,5 @@ def apply_legend(display: Any, view: Any, field: Field) -> None:
         if not np.allclose(ends, limits, 1e-9, 0):
             colours.RescaleTransferFunction(*limits)
     if signed:
-        width = len(field["ranges"])
-        bar.ComponentTitle = f"({'XYZ'[component] if width <= 3 else component})" * (width > 1)
+        bar.ComponentTitle = component_title(field, component)
     colours.SMProxy.SetAnnotation(_GIVEN, json.dumps([caption, component, limits]))

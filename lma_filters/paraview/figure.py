@@ -8,44 +8,60 @@ import numpy as np
 from paraview import simple
 
 from ..errors import LMAError
-from . import colours
-from .charts import RANKING, SPECTRA, Chart, label_axes, plot, show_series
-from .observers import legend_on
+from ..results.legend import SHOWN, Legend, shown_modes
+from . import charts, colours
+from .displays import columns_of, legend_on, ports_of
 from .running import in_gui
 
 
-def lay_out(source: Any = None, modes: int = 4, size: tuple[int, int] = (1400, 900)) -> Any:
-    """Show an LPOD, LDMD or LSPOD filter, by default the active one, in a new layout. Returns it.
-
-    Modes are on a diverging colour map centred on zero. Below them are the energy spectrum and,
-    for LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients. With Loads, the
-    modes' ranking by power comes second instead. The views share one camera.
-    In the GUI the figure fills the window, whatever its `size`.
-    """
+def selected_modes(source: Any = None) -> tuple[Any, Legend]:
+    """Return the first port and the legend of some modes, by default the active source's."""
     source = source or simple.GetActiveSource()
-    if source is None or source.SMProxy.GetProperty("Mode") is None:
-        raise LMAError("Select an LPOD, LDMD or LSPOD filter in the pipeline browser first.")
-    source = simple.OutputPort(source, 0)
-    source.UpdatePipeline()
-    if (legend := legend_on(source.SMProxy)) is None:
-        raise LMAError("The filter has no result. Mend its error, and apply it again.")
-    names = sorted(name for name, field in legend["fields"].items() if field["is_own"])[:modes]
+    if source is not None and source.SMProxy.GetProperty("Mode") is not None:
+        source = simple.OutputPort(source, 0)
+        source.UpdatePipeline()
+        if (legend := legend_on(source.SMProxy)) is None:
+            raise LMAError("The filter has no result. Mend its error, and apply it again.")
+        if shown_modes(legend):
+            return source, legend
+    raise LMAError("Select LPOD, LDMD, LSPOD or their saved modes in the pipeline browser first.")
 
-    views = [show_field(source, name, diverging=True) for name in names]
-    kind = source.GetXMLName()
-    charts = [_chart(source, 1, SPECTRA[kind])]
-    if legend["ranks"]:
-        charts.append(_chart(source, 1, RANKING))
-    elif kind != "LSPOD":
-        charts.append(_ritz_circle(source) if kind == "LDMD" else _chart(source, 2))
-    layout = grid_layout([*views, *charts], 2, f"{kind} figure", size)
+
+def lay_out(source: Any = None, modes: int = SHOWN, size: tuple[int, int] = (1400, 900)) -> Any:
+    """Show some modes, by default the active source's, in a new layout, and return that.
+
+    The leading modes but the mean are on a diverging colour map centred on zero, and share a camera
+    that faces the part of the mesh where they are. Below them are the energy spectrum and, for
+    LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients. With Loads, the modes'
+    ranking by power comes second instead. In the GUI the figure fills the window, whatever its
+    `size`.
+    """
+    source, legend = selected_modes(source)
+    views = [show_field(source, name, diverging=True) for name in shown_modes(legend, modes)]
+    kind = legend["first"].partition("_")[0]
+    layout = grid_layout([*views, *_charts(source, legend, kind)], 2, f"{kind} figure", size)
     for view in views:
-        fit_camera(view, source)
+        fit_camera(view, source, legend["focus"] or None)
     for view in views[1:]:
         simple.AddCameraLink(views[0], view, f"{kind} figure {view.GetGlobalIDAsString()}")
     simple.SetActiveView(views[0])
     simple.SetActiveSource(source)
     return layout
+
+
+def _charts(source: Any, legend: Legend, kind: str) -> list[Any]:
+    """Return the views below the modes. Modes that were saved alone have no spectrum."""
+    views = []
+    for is_ranking in [False] * bool(legend["points"]) + [True] * bool(legend["ranks"]):
+        views.append(view := charts.new_chart(source, 1))
+        display = simple.GetDisplayProperties(simple.OutputPort(source, 1), view).SMProxy
+        own = charts.RANKING if is_ranking else charts.chart_of(display)
+        charts.plot(display, view.SMProxy, own or charts.RANKING)
+    if len(views) < 2 and "RitzReal" in columns_of(source.SMProxy, 1):
+        views.append(_ritz_circle(source))
+    elif len(views) < 2 and kind != "LSPOD":
+        views.append(charts.new_chart(source, ports_of(source.SMProxy).index("Coefficients")))
+    return views
 
 
 def grid_layout(views: list[Any], columns: int, name: str, size: tuple[int, int]) -> Any:
@@ -69,12 +85,17 @@ def _split(layout: Any, cell: int, count: int, vertical: bool) -> list[int]:
     return [*cells, cell]
 
 
-def show_field(source: Any, name: str, diverging: bool) -> Any:
-    """A new render view of one component of a point array, with a colour map of its own."""
-    source.UpdatePipeline(simple.GetTimeKeeper().Time)
+def blank_view() -> Any:
     view = simple.CreateView("RenderView")
     view.OrientationAxesVisibility = 0
     view.UseColorPaletteForBackground, view.Background = 0, [1, 1, 1]
+    return view
+
+
+def show_field(source: Any, name: str, diverging: bool) -> Any:
+    """A new render view of one component of a point array, with a colour map of its own."""
+    source.UpdatePipeline(simple.GetTimeKeeper().Time)
+    view = blank_view()
     display = simple.Show(source, view)
     display.SetRepresentationType("Surface")
     colours.light(display, source)
@@ -84,7 +105,6 @@ def show_field(source: Any, name: str, diverging: bool) -> Any:
     if field is not None and diverging == bool(field["mode"]):
         colours.follow(display, view, name)
         colours.apply_legend(display, view, field)
-        bar = simple.GetScalarBar(display.LookupTable, view)
     else:
         table, array = colours.colour_by(display, view, name), source.PointData[name]
         bar, (low, high) = simple.GetScalarBar(table, view), array.GetRange(0)
@@ -92,7 +112,6 @@ def show_field(source: Any, name: str, diverging: bool) -> Any:
         peak = max(-low, high) or 1.0
         table.RescaleTransferFunction(*((-peak, peak) if diverging else (low, high)))
         bar.Title, bar.ComponentTitle = name, "(X)" * (array.GetNumberOfComponents() > 1)
-    bar.TitleColor = bar.LabelColor = [0, 0, 0]
     return view
 
 
@@ -103,10 +122,10 @@ def _bounds(source: Any) -> Any:
 def fit_camera(view: Any, source: Any, bounds: Any = None) -> None:
     """Face a flat mesh, or the part of it within `bounds`, leaving room for the colour bar."""
     simple.Render(view)  # The first render resets the camera.
-    view.ResetCamera()
+    box = _bounds(source) if bounds is None else np.reshape(bounds, (3, 2))
+    view.SMProxy.ResetCamera(box.ravel().tolist())
     if (normal := colours.flat_axis(source)) is None:
         return
-    box = _bounds(source) if bounds is None else np.reshape(bounds, (3, 2))
     across, up = np.delete(np.eye(3), normal, axis=0)
     width, height = (np.ptp(box, axis=1) @ axis for axis in (across, up))
     aspect = view.ViewSize[0] / view.ViewSize[1]
@@ -120,31 +139,28 @@ def fit_camera(view: Any, source: Any, bounds: Any = None) -> None:
     view.CameraParallelScale = float(scale)
 
 
-def _chart(source: Any, port: int, chart: Chart | None = None) -> Any:
+def _ritz_circle(source: Any) -> Any:
     view = simple.CreateView("XYChartView")
-    display = simple.Show(simple.OutputPort(source, port), view)
-    if chart is not None:
-        plot(display.SMProxy, view.SMProxy, chart)
+    circle = simple.Ellipse(registrationName="Unit circle", Ratio=1, Resolution=180, Close=0)
+    circle.Center, circle.Normal, circle.MajorRadiusVector = [0, 0, 0], [0, 0, 1], [1, 0, 0]
+    outline = simple.Show(circle, view)
+    charts.show_series(outline.SMProxy, "Points_X", ["Points_Y"], line=True, markers=False)
+    outline.SeriesColor = ["Points_Y", "0.6", "0.6", "0.6"]
+    values = simple.Show(simple.OutputPort(source, 1), view)
+    charts.show_series(values.SMProxy, "RitzReal", ["RitzImag"], line=False, markers=True)
+    titles = "Ritz value, real part", "Imaginary part"
+    charts.label_axes(view.SMProxy, *titles, log=False, legend=False)
+    square_range(view, 1.15)
     return view
 
 
-def _ritz_circle(source: Any) -> Any:
-    view = simple.CreateView("XYChartView")
-    turn = np.linspace(0, 2 * np.pi, 181)
-    circle = simple.PolyLineSource(registrationName="Unit circle")
-    circle.Points = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn]).ravel().tolist()
-    outline = simple.Show(circle, view)
-    show_series(outline.SMProxy, "Points_X", ["Points_Y"], line=True, markers=False)
-    outline.SeriesColor = ["Points_Y", "0.6", "0.6", "0.6"]
-    values = simple.Show(simple.OutputPort(source, 1), view)
-    show_series(values.SMProxy, "RitzReal", ["RitzImag"], line=False, markers=True)
-    label_axes(view.SMProxy, "Ritz value, real part", "Imaginary part", log=False, legend=False)
-    # Wider than it is tall, as the view is, so that the circle looks round.
-    for axis, limit in (("Bottom", 2.9), ("Left", 1.15)):
+def square_range(view: Any, limit: float) -> None:
+    """Let a chart show from −limit to limit along y, and as much along x as has the same scale."""
+    view.SMProxy.SetAnnotation(charts.EQUAL_AXES, "1")
+    for axis in ("Bottom", "Left"):
         for name, value in (
             ("UseCustomRange", 1),
             ("RangeMinimum", -limit),
             ("RangeMaximum", limit),
         ):
             setattr(view, f"{axis}Axis{name}", value)
-    return view

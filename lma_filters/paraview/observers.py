@@ -5,17 +5,25 @@ What is styled gets ordinary properties, which states and traces then keep.
 
 from __future__ import annotations
 
-import json
 import sys
 from typing import Any
 
 # Loaded before any view is met, or VTK would for ever wrap them as a base class that it knew.
 import paraview.modules.vtkRemotingViews  # noqa: F401
-from paraview.modules.vtkRemotingServerManager import vtkSMPropertyHelper, vtkSMProxyManager
+from paraview.modules.vtkRemotingServerManager import vtkSMProxyManager
 from vtkmodules.vtkCommonCore import VTK_INT
 
-from . import charts, colours, widgets
-from .legend import Legend
+from . import charts, colours, overlays, widgets
+from .displays import (
+    columns_of,
+    displays_in,
+    is_ours,
+    legend_on,
+    ports_of,
+    registered,
+    shown_in,
+    source_of,
+)
 from .panel import APPLIED, VIEWS, views_of
 from .running import in_gui
 
@@ -29,55 +37,14 @@ _opening: set[int] = set()
 _drawing = False
 
 
-def _is_ours(source: Any) -> bool:
-    return source is not None and (source.GetVTKClassName() or "").startswith(__package__)
-
-
-def _source_of(display: Any) -> tuple[Any, int]:
-    """Our filter and its port, or else None."""
-    if display is None or display.GetProperty("Input") is None:
-        return None, 0
-    connection = vtkSMPropertyHelper(display, "Input")
-    source = connection.GetAsProxy()
-    ours = _is_ours(source) and source.GetProperty("Legend") is not None
-    return (source, connection.GetOutputPort()) if ours else (None, 0)
-
-
-def _displays(view: Any) -> list[Any]:
-    listed = view.GetProperty("Representations")
-    return [listed.GetProxy(index) for index in range(listed.GetNumberOfProxies())]
-
-
-def _shown(view: Any) -> list[tuple[Any, Any, int]]:
-    found = ((display, *_source_of(display)) for display in _displays(view))
-    return [
-        (d, s, port)
-        for d, s, port in found
-        if s and vtkSMPropertyHelper(d, "Visibility").GetAsInt()
-    ]
-
-
-def _registered(session: Any, group: str) -> list[Any]:
-    count = session.GetNumberOfProxies(group) if session else 0
-    names = {session.GetProxyName(group, index) for index in range(count)}
-    return [proxy for name in sorted(names) if (proxy := session.GetProxy(group, name))]
-
-
-def legend_on(source: Any) -> Legend | None:
-    for name in ("Legend", "ModeRange"):
-        if (prop := source.GetProperty(name)) is not None:
-            source.UpdatePropertyInformation(prop)
-    return json.loads(source.GetProperty("Legend").GetElement(0) or "null")
-
-
 def _on_new_display(representations: Any, event: str) -> None:
     view, by_script = representations.GetParent(), sys._getframe().f_back is not None
     loading = view.GetSessionProxyManager().GetInLoadXMLState()
-    for display in filter(None, _displays(view)):
+    for display in filter(None, displays_in(view)):
         if display.HasAnnotation(_SEEN):
             continue
         display.SetAnnotation(_SEEN, "1")
-        source, port = _source_of(display)
+        source, _ = source_of(display)
         if source is None or loading:
             continue
         if view.GetXMLName() == VIEWS[0]:
@@ -86,36 +53,50 @@ def _on_new_display(representations: Any, event: str) -> None:
                 if source.GetGlobalID() in _unapplied:
                     _unapplied.remove(source.GetGlobalID())
                     _opening.add(source.GetGlobalID())
-                    charts.make_room(view, len(_ports(source)) - 1)
+                    if count := len(_charted(source)):
+                        charts.make_room(view, count)
             continue
         if not by_script:
             display.SetAnnotation(_BY_HAND, "1")
-        if not charts.style(display, view, source, port):
+        if not charts.style(display, view, legend_on(source)):
             display.SetAnnotation(_WAITING, "1")
 
 
-def _ports(source: Any) -> range:
-    """Those that get a view."""
-    names = tuple(map(source.GetOutputPortName, range(source.GetNumberOfOutputPorts())))
-    return range(len(views_of(names)))
+def _is_saved(source: Any) -> bool:
+    return source.GetProperty("Input") is None
 
 
-def _back_to_the_picture(source: Any) -> None:
-    """ParaView leaves the last chart active. A timer waits until Qt is no longer painting."""
-    views = _registered(source.GetSessionProxyManager(), "views")
-    by_port = {port: view for view in views for _, own, port in _shown(view) if own == source}
-    if any(port not in by_port for port in _ports(source)):
+def _charted(source: Any) -> list[int]:
+    """Return the ports that get a chart. A saved result may lack some tables."""
+    ports = range(1, len(views_of(ports_of(source))))
+    return [port for port in ports if not _is_saved(source) or columns_of(source, port)]
+
+
+def _finish_opening(source: Any) -> None:
+    """Open a saved result's charts, and make the picture the active view in place of the last one.
+
+    A timer waits until Qt is no longer painting.
+    """
+    views = registered(source.GetSessionProxyManager(), "views")
+    by_port = {port: view for view in views for _, own, port in shown_in(view) if own == source}
+    if any(port not in by_port for port in [0] + _charted(source) * (not _is_saved(source))):
         return
     _opening.remove(source.GetGlobalID())
 
-    def activate(interactor: Any, event: str) -> None:
+    def finish(interactor: Any, event: str) -> None:
         from paraview import servermanager, simple  # Too early for them while plugins are loaded.
 
         interactor.RemoveObserver(tag)
-        simple.SetActiveView(servermanager._getPyProxy(by_port.pop(0)))
+        own, picture = map(servermanager._getPyProxy, (waiting.pop(), by_port.pop(0)))
+        for port in _charted(own.SMProxy) * _is_saved(own.SMProxy):
+            chart = charts.new_chart(own, port, VIEWS[port])
+            simple.AssignViewToLayout(chart, simple.GetLayout(picture))
+            simple.Render(chart)
+        simple.SetActiveView(picture)
 
+    waiting = [source]
     if (interactor := by_port[0].GetInteractor()) is not None:
-        tag = interactor.AddObserver("TimerEvent", activate)
+        tag = interactor.AddObserver("TimerEvent", finish)
         interactor.CreateOneShotTimer(300)
 
 
@@ -125,7 +106,7 @@ def _before_render(view: Any, event: str, interactive: int) -> None:
         return
     _drawing = True
     try:
-        if shown := _shown(view):
+        if shown := shown_in(view):
             view.Update()
         labels = []
         for display, source, port in shown:
@@ -134,20 +115,23 @@ def _before_render(view: Any, event: str, interactive: int) -> None:
             is_new = display.HasAnnotation(_WAITING)
             display.RemoveAnnotation(_WAITING)
             if view.GetXMLName() == VIEWS[0] and port == 0:
-                views = _registered(view.GetSessionProxyManager(), "views")
-                alone = sum((source, 0) == entry[1:] for v in views for entry in _shown(v)) == 1
+                views = registered(view.GetSessionProxyManager(), "views")
+                alone = sum((source, 0) == entry[1:] for v in views for entry in shown_in(v)) == 1
                 colours.present(display, view, source, legend, is_new, alone)
             elif view.GetXMLName() != VIEWS[0]:
                 if is_new:
-                    charts.style(display, view, source, port)
+                    charts.style(display, view, legend)
                 if display.HasAnnotation(_BY_HAND):
-                    charts.follow_loads(display, view, source, port, bool(legend["ranks"]))
-                labels += charts.labels(display, source, port, legend)
+                    charts.follow_loads(display, view, bool(legend["ranks"]))
+                charts.follow_axis(display, view)
+                labels += charts.labels(display, legend)
         if view.GetXMLName() != VIEWS[0]:
-            charts.number_points(view, labels)
+            overlays.number_points(view, labels)
+            if view.HasAnnotation(charts.EQUAL_AXES):
+                overlays.keep_axes_equal(view)
         for _, source, _ in shown:
             if source.GetGlobalID() in _opening:
-                _back_to_the_picture(source)
+                _finish_opening(source)
     finally:
         _drawing = False
 
@@ -159,8 +143,8 @@ def _on_mode(mode: Any, event: str) -> None:
     """The slider acts at once, without Apply."""
     source = mode.GetParent()
     if not _drawing and sys._getframe().f_back is None:
-        for view in _registered(source.GetSessionProxyManager(), "views"):
-            if any((source, 0) == entry[1:] for entry in _shown(view)):
+        for view in registered(source.GetSessionProxyManager(), "views"):
+            if any((source, 0) == entry[1:] for entry in shown_in(view)):
                 view.StillRender()
 
 
@@ -173,17 +157,17 @@ def _is_new(proxy: Any) -> bool:
 
 def _on_registration(manager: Any, event: str) -> None:
     session = manager.GetActiveSessionProxyManager()
-    for view in _registered(session, "views"):
+    for view in registered(session, "views"):
         if view.GetXMLName() in VIEWS and _is_new(view):
             view.GetProperty("Representations").AddObserver("ModifiedEvent", _on_new_display)
             view.AddObserver("StartEvent", _before_render)
-    for source in _registered(session, "sources"):
-        if _is_ours(source) and _is_new(source):
+    for source in registered(session, "sources"):
+        if is_ours(source) and _is_new(source):
             widgets.connect(source)
             by_hand = sys._getframe().f_back is None and not session.GetInLoadXMLState()
             if (mode := source.GetProperty("Mode")) is not None:
                 mode.AddObserver("UncheckedPropertyModifiedEvent", _on_mode)
-            if by_hand and source.GetXMLName() in charts.SPECTRA:
+            if by_hand and len(ports_of(source)) > 1:
                 _unapplied.add(source.GetGlobalID())
             if (applied := source.GetProperty(APPLIED)) is not None and in_gui():
                 applied.SetElement(0, 1)  # Apply sends it.

@@ -23,6 +23,7 @@ from ..pipeline.properties import (
     Words,
     properties,
 )
+from ..pipeline.sources.result_reader import ResultReader
 from ..settings import MESH_DISPLACEMENT
 
 CATEGORY = "Lagrangian Modal Analysis"
@@ -212,9 +213,9 @@ def _widgets(root: Element, declared: Property) -> list[Element]:
     return [element]
 
 
-def _show_when(element: Element, other: Property, value: Any) -> None:
+def _show_when(element: Element, other: Property, value: Any, inverse: int) -> None:
     shown = choice_label(value) if isinstance(value, str) else int(value)
-    rule = {"mode": "visibility", "property": other.camel, "value": shown}
+    rule = {"mode": "visibility", "property": other.camel, "value": shown, "inverse": inverse}
     _add(_hints(element), "PropertyWidgetDecorator", type="GenericDecorator", **rule)
 
 
@@ -295,9 +296,9 @@ def body_xml(algorithm: Any) -> str:
     for port, name in enumerate(algorithm.ports):
         _add(root, "OutputPort", name=name, index=port, id=f"port{port}")
 
-    if algorithm.input_ports:
+    if algorithm.input_ports or algorithm is ResultReader:
         _information(root, "String", "Legend", number_of_elements=1, default_values="null")
-    if algorithm.ports[0] == "Modes":
+    if algorithm.ports[0] == "Modes" or algorithm is ResultReader:
         _mode_slider(root)
     declared = properties(algorithm)
     sections: dict[str, list[Property]] = {}
@@ -306,12 +307,14 @@ def body_xml(algorithm: Any) -> str:
     for section in sorted(sections, key=lambda name: name not in _FIRST_SECTIONS):
         widgets = []
         for prop in sorted(sections[section], key=lambda prop: prop.advanced):
+            is_advanced = prop.advanced or prop.name in algorithm.advanced
             for index, widget in enumerate(_widgets(root, prop)):
-                widget.set("panel_visibility", "advanced" if prop.advanced or index else "default")
+                widget.set("panel_visibility", "advanced" if is_advanced or index else "default")
                 if isinstance(prop, FileNames):
                     widget.set("panel_visibility", "never")
-                if prop.shown_when and prop.shown_when[0] in declared:
-                    _show_when(widget, declared[prop.shown_when[0]], prop.shown_when[1])
+                for inverse, rule in enumerate((prop.shown_when, prop.hidden_when)):
+                    if rule and rule[0] in declared:
+                        _show_when(widget, declared[rule[0]], rule[1], inverse)
                 widgets.append(widget)
         members = _add(root, "PropertyGroup", label=section)
         for widget in widgets:
@@ -340,11 +343,13 @@ def views_of(ports: tuple[str, ...]) -> tuple[str, ...]:
 
 def hints_xml(algorithm: Any) -> str:
     root = Element("root")
-    _add(root, "ShowInMenu", category=CATEGORY)
+    if algorithm is not ResultReader:
+        _add(root, "ShowInMenu", category=CATEGORY)
     if algorithm.label == "Ridges":
         _add(root, "Visibility", replace_input=0)
     # ParaView reuses the active view if it is of the type asked for, so each table has its own.
-    views = views_of(algorithm.ports)
+    # A saved result may lack tables, so its charts are opened once it is read.
+    views = VIEWS[:1] if algorithm is ResultReader else views_of(algorithm.ports)
     for port in range(len(algorithm.ports)):
         _add(root, "View", type=views[port] if port < len(views) else "None", port=port)
         _add(root, "PipelineIcon", name="XYChartView" if port else "GEOMETRY", port=port)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from paraview.util.vtkAlgorithm import smhint, smproperty, smproxy
-from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
@@ -28,14 +27,16 @@ from ..pipeline.properties import (
     properties,
 )
 from ..pipeline.sources.file_reader import CFNetCDFReader, FileReader, PIVReader, TrackReader
+from ..pipeline.sources.result_reader import ResultReader
 from ..readers.listening import producers
+from ..results.legend import Legend, legend_of
 from ..series.source import CellArrayName, PointArrayName
-from ..settings import MESH_DISPLACEMENT, FTLESettings, runs_backward
+from ..settings import MESH_DISPLACEMENT
 from . import observers, scripting
-from .legend import Legend, legend_of
 from .panel import COMPONENTS, DISPLACEMENT_CHOICES, body_xml, further_lists, hints_xml
 from .processes import paraview_communicator
-from .running import in_gui, last_cancel, own_progress
+from .running import in_gui, last_cancel, own_progress, say
+from .writer import writer_proxy
 
 paraview_plugin_name = "LagrangianModalAnalysis"
 paraview_plugin_version = lma_filters.__version__
@@ -123,14 +124,41 @@ def _offered(self: Any, declared: Names) -> list[str]:
 
 
 def _show_note(self: Any, text: str) -> None:
-    vtkOutputWindow.GetInstance().DisplayText(text + "\n")
+    say(text)
 
 
-class _InParaView:
-    """What a filter also does as a proxy: it hears a cancel, and describes its picture."""
+class _Described:
+    """What an algorithm also does as a proxy: it describes the picture of its result."""
 
     _legend: Legend | None = None
     _ranges_for: Any = None
+
+    def execute(self: Any, time: float | None) -> Any:
+        outputs, before = super().execute(time), self._legend  # type: ignore[misc]
+        result, asked = self.contents(outputs, time), (self.GetMTime(), self._inputs_stamp())
+        with self.comm.collective():
+            self._legend = legend_of(result, self.comm)
+        if before and result.time is not None and asked == self._ranges_for:
+            for name in self._legend["fields"].keys() & before["fields"].keys():
+                # The frames of an animation share their colours.
+                self._legend["fields"][name]["ranges"] = before["fields"][name]["ranges"]
+        self._ranges_for = asked
+        return outputs
+
+    def _inputs_stamp(self: Any) -> Any:
+        return [upstream.stamp for upstream in self.upstreams()] if self.input_ports else None
+
+    def GetLegend(self: Any) -> str:
+        return json.dumps(None if self._failure else self._legend)
+
+    def GetModeRange(self) -> list[int]:
+        fields = self._legend["fields"].values() if self._legend else ()
+        return [1, max([1, *(field["mode"] for field in fields)])]
+
+
+class _InParaView(_Described):
+    """What a filter does besides: it runs on ParaView's processes, and hears a cancel."""
+
     _cancelled_before: int | None = None  # while it runs
     _is_applied = False
 
@@ -151,7 +179,7 @@ class _InParaView:
         self._cancelled_before = last_cancel()
         try:
             with own_progress(self):
-                return super().execute(time)  # type: ignore[misc]
+                return super().execute(time)
         finally:
             self._cancelled_before = None
 
@@ -159,25 +187,6 @@ class _InParaView:
         if self._cancelled_before not in (None, last_cancel()):
             self.SetAbortExecute(1)
         super().show_progress(share, text)  # type: ignore[misc]
-
-    def compute(self: Any, s: Any, time: float | None) -> Any:
-        output, before = super().compute(s, time), self._legend  # type: ignore[misc]
-        self._legend = legend_of(output, runs_backward(s), self.comm)
-        if isinstance(s, FTLESettings) and s.sliding:  # Its frames share their colours.
-            if self._ranges_for == self._fingerprint(s):
-                for name, field in self._legend["fields"].items():
-                    field["ranges"] = before["fields"][name]["ranges"]
-            self._ranges_for = self._fingerprint(s)
-        else:
-            self._ranges_for = None
-        return output
-
-    def GetLegend(self: Any) -> str:
-        return json.dumps(None if self._failure else self._legend)
-
-    def GetModeRange(self) -> list[int]:
-        fields = self._legend["fields"].values() if self._legend else ()
-        return [1, max([1, *(field["mode"] for field in fields)])]
 
     def GetTimestepValues(self: Any) -> list[float] | None:
         """ParaView drops the input of a filter that has this from its sources of time. So where
@@ -193,24 +202,32 @@ def _proxy(algorithm: Any) -> Any:
         "__doc__": algorithm.__doc__,
     }
     members |= {"print_note": _show_note, "show_delay": _show_note, "spelling": None}
+    members["shows_bar"] = False  # ParaView has its own.
     for declared in properties(algorithm).values():
         members.update(_commands(declared))
-    bases = (_InParaView, algorithm) if issubclass(algorithm, Filter) else (algorithm,)
-    proxy = type(algorithm.__name__, bases, members)
+    mixin = (
+        [_InParaView]
+        if issubclass(algorithm, Filter)
+        else [_Described] * (algorithm is ResultReader)
+    )
+    proxy = type(algorithm.__name__, (*mixin, algorithm), members)
+    if not issubclass(algorithm, FileReader):
+        proxy = smhint.xml(hints_xml(algorithm))(proxy)
     proxy = smproperty.xml(body_xml(algorithm))(proxy)
     options = {"label": algorithm.label, "support_reload": False}
-    if issubclass(algorithm, FileReader):
+    if issubclass(algorithm, (FileReader, ResultReader)):
         # OpenDataFile takes the first reader by name, which must stay ParaView's own.
         options |= {"name": "user" + algorithm.__name__, "extensions": algorithm.endings}
         return smproxy.reader(file_description=algorithm.description, **options)(proxy)
     register = smproxy.filter if algorithm.input_ports else smproxy.source
-    return register(**options)(smhint.xml(hints_xml(algorithm))(proxy))
+    return register(**options)(proxy)
 
 
-_ALGORITHMS = [*lma_filters.algorithms(), CFNetCDFReader, PIVReader, TrackReader]
+_ALGORITHMS = [*lma_filters.algorithms(), CFNetCDFReader, PIVReader, TrackReader, ResultReader]
 globals().update({algorithm.__name__: _proxy(algorithm) for algorithm in _ALGORITHMS})
+ResultWriterProxy = writer_proxy(__name__)
 scripting.extend_properties()
 observers.watch_proxies()
 
-__all__ = ["paraview_plugin_name", "paraview_plugin_version"]
+__all__ = ["ResultWriterProxy", "paraview_plugin_name", "paraview_plugin_version"]
 __all__ += [algorithm.__name__ for algorithm in _ALGORITHMS]

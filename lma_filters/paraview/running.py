@@ -1,16 +1,18 @@
-"""The progress bar and the way to cancel, while a filter runs in ParaView."""
+"""Messages, the progress bar and the way to cancel, while our code runs in ParaView."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from paraview.modules.vtkRemotingCore import vtkProcessModule
+from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonExecutionModel import vtkProgressObserver
 
+from ..errors import LMAError
 from ..folders import cancel_file
 from ..pipeline.filter import Filter
 from ..readers.listening import producers
@@ -20,6 +22,18 @@ from ..readers.listening import producers
 def in_gui() -> bool:
     program = vtkProcessModule.GetProcessModule().GetProgramPath()
     return Path(program or "").name.lower().startswith("paraview")
+
+
+def say(text: str) -> None:
+    vtkOutputWindow.GetInstance().DisplayText(text + "\n")
+
+
+def as_macro(action: Callable[[], object]) -> None:
+    """Do an action, and show its failure as one error, without a traceback."""
+    try:
+        action()
+    except LMAError as error:
+        vtkOutputWindow.GetInstance().DisplayErrorText(f"{error}\n")
 
 
 def last_cancel() -> int:

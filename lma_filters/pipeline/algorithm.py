@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -13,16 +15,20 @@ from vtkmodules.vtkCommonCore import vtkOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
+from ..catalogue import VERSION
 from ..communicator import SERIAL, Communicator
 from ..errors import Aborted, LMAError, Unreadable, explained, log
 from ..progress import listening
 from ..readers.interrupts import deliver, guarding, shielded
 from ..readers.listening import producers
 from ..reporter import Reporter
+from ..results.contents import Contents
+from ..results.result import Result
+from ..terminal import ProgressBar
 from ..terms import Spelling, keyword, with_terms
 from .exclusive import exclusive
 from .properties import properties
-from .result import Result
+from .signature import WithSettings, near_miss
 
 S = TypeVar("S")
 
@@ -38,7 +44,7 @@ class _Store(VTKPythonAlgorithmBase.InternalAlgorithm):
     last: Any = None  # the step that a source has read last
 
 
-class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
+class Algorithm(VTKPythonAlgorithmBase, Generic[S], metaclass=WithSettings):
     """Subclasses give `describe` and `execute`, and raise LMAError in them freely.
 
     A failure becomes one VTK error event and empty outputs, because a pipeline cannot raise.
@@ -52,7 +58,10 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
     has_time_steps: ClassVar[bool] = False
     reads_for_its_times: ClassVar[bool] = False  # It may take the whole input to know them.
     without: ClassVar[tuple[str, ...]] = ()  # its base's properties that it does not offer
+    advanced: ClassVar[tuple[str, ...]] = ()  # those that its panel does not show at first
     spelling: Spelling | None = staticmethod(keyword)  # of settings in messages; None in the panel
+    shows_bar = True  # A long `run` shows its progress in a terminal or a notebook.
+    _bar: ProgressBar | None = None
     _told_of_compiling: ClassVar[bool] = False
 
     def __init__(self, **settings: Any) -> None:
@@ -70,10 +79,37 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         declared = properties(type(self))
         for name, value in settings.items():
             if name not in declared:
-                raise TypeError(
-                    f"{type(self).__name__} has no setting '{name}'. It has: {', '.join(declared)}."
-                )
+                raise TypeError(self._no_setting(name))
             setattr(self, name, value)
+
+    def _no_setting(self, name: str) -> str:
+        declared = properties(type(self))
+        meant = near_miss(name, declared)
+        cure = f"Did you mean '{meant}'?" if meant else f"It has: {', '.join(declared)}."
+        return f"{type(self).__name__} has no setting '{name}'. {cure}"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse a near miss of a setting's name, which would otherwise do nothing."""
+        is_new = not (name.startswith("_") or name in vars(self) or hasattr(type(self), name))
+        if is_new and near_miss(name, properties(type(self))):
+            raise AttributeError(self._no_setting(name))
+        super().__setattr__(name, value)
+
+    def _given(self) -> dict[str, Any]:
+        """Return the settings that are not at their defaults."""
+        values = ((name, getattr(self, name), p) for name, p in properties(type(self)).items())
+        return {name: value for name, value, p in values if repr(value) != repr(p.default)}
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in self._given().items())
+        return f"{type(self).__name__}({given})"
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the settings alone, and neither the inputs nor what was computed."""
+        return partial(type(self), **self._given()), ()
 
     # These are for subclasses.
 
@@ -147,6 +183,8 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         if text is not None and text != self.GetProgressText():
             self.SetProgressText(text)
         self._call_observers(self.UpdateProgress, min(max(share, 0.001), 0.999))
+        if self._bar is not None:
+            self._bar.show(share, self.GetProgressText())
         deliver()
         if self.GetAbortExecute():
             raise Aborted
@@ -296,10 +334,25 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
 
     def _result(self, time: float | None) -> Result:
         """Update, and raise what a pipeline can only report."""
-        with self._brought_up_to_date(again=self._last_run == (self.GetMTime(), time)):
+        again = self._last_run == (self.GetMTime(), time)
+        with self._brought_up_to_date(again), self._with_bar():
             result = self._updated(time)
             self._last_run = None if self._outdated else (self.GetMTime(), time)
             return result
+
+    def current(self, time: float | None) -> Result:
+        """Return the outputs at a time. Unlike `run`, it never doubts those that it has."""
+        with self._brought_up_to_date():
+            return self._updated(time)
+
+    @contextmanager
+    def _with_bar(self) -> Iterator[None]:
+        with closing(ProgressBar(self.label)) as bar:
+            self._bar = bar if self.shows_bar else None
+            try:
+                yield
+            finally:
+                self._bar = None
 
     def _updated(self, time: float | None) -> Result:
         if self._failure is not None or not self._executed:
@@ -327,8 +380,19 @@ class Algorithm(VTKPythonAlgorithmBase, Generic[S]):
         if not finished:
             raise LMAError("The input failed to update. See its own error message for the cause.")
         outputs = [self.GetOutputDataObject(port) for port in range(len(self.ports))]
+        return Result(**vars(self.contents(outputs, time)))
+
+    def contents(self, outputs: Sequence[Any], time: float | None) -> Contents:
+        """Return the ports' data objects for a time, with the messages and what made them."""
         warnings = [self.in_users_terms(text) for text in self.reporter.warnings]
-        return Result.of(outputs, self.ports, self.reporter.notes, warnings)
+        settings = {n: p.checked(getattr(self, n)) for n, p in properties(type(self)).items()}
+        if not self.GetOutputInformation(0).Has(Pipeline.TIME_STEPS()):
+            time = None
+        elif time is None:
+            time = self.default_time()
+        made: Any = {"filter": type(self).__name__, "settings": settings, "version": VERSION}
+        result = Result.of(outputs, self.ports, self.reporter.notes, warnings)
+        return replace(result, time=None if time is None else float(time), **made)
 
 
 def set_time_steps(info: Any, times: Any) -> None:

@@ -13,6 +13,7 @@ def coordinates(group: str) -> Choice:
         "and on NetCDF files that `lma` or `open_series` find to be on the globe.",
         others=("cartesian", "geographic"),
         group=group,
+        advanced=True,
     )
 
 
@@ -23,5 +24,6 @@ def time_unit(group: str) -> Choice:
         "it from a NetCDF file.",
         others=("seconds", "minutes", "hours", "days"),
         group=group,
-        shown_when=("coordinates", "geographic"),
+        advanced=True,
+        hidden_when=("coordinates", "cartesian"),
     )

@@ -84,6 +84,7 @@ class Decomposition(StoringFilter[S]):
         "all",
         "All of the array's components, its magnitude, or one component's index, from 0.",
         group="Decomposition",
+        advanced=True,
     )
     modes = Number(
         10,
@@ -103,6 +104,7 @@ class Decomposition(StoringFilter[S]):
         False,
         "Decompose the velocity relative to the moving mesh.",
         group="Decomposition",
+        advanced=True,
     )
     vectors = Choice(
         "fixed",
@@ -111,6 +113,7 @@ class Decomposition(StoringFilter[S]):
         "radial, tangential and axial components about the axis.",
         others=("mesh", "cylindrical"),
         group="Decomposition",
+        advanced=True,
     )
     weights = Weights(
         "volume",
@@ -127,18 +130,21 @@ class Decomposition(StoringFilter[S]):
         "LPOD_001_p. Patches and solid blocks get theirs too.",
         offers=(MESH_DISPLACEMENT,),
         group="Extended Modes",
+        advanced=True,
     )
     loads = BlockNames(
         (),
         "The boundary blocks, by names or patterns, on which each mode's force, moment and power "
         "are wanted; all stands for the whole boundary.",
         group="Loads",
+        advanced=True,
     )
     pressure = ArrayName(
         None,
         "The pressure for Loads. By default it is found by name.",
         unset="Automatic",
         group="Loads",
+        advanced=True,
     )
     moment_centre = Numbers(
         (0.0, 0.0, 0.0),

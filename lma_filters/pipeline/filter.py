@@ -15,10 +15,10 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..adapter.output import empty_like
 from ..errors import Aborted, InputChanged, LMAError
 from ..readers.entries import Request
+from ..results.result import Result
 from ..stream.output import Output
 from .algorithm import Algorithm, S
 from .properties import properties
-from .result import Result
 from .sources.files import open_files
 from .upstream import Upstream, ask_for_share, upstream_of
 

@@ -13,6 +13,7 @@ from ..adapter.output import empty_like
 from ..errors import LMAError
 from ..frames import FRAMES
 from ..readers.entries import Request
+from ..results.result import Result
 from ..series.selection import every_array, only, undisplaced
 from ..series.source import Inputs, Source, Wanted
 from ..series.timeline import Timeline
@@ -34,7 +35,6 @@ from .properties import (
     VelocityNames,
     ZoneNames,
 )
-from .result import Result
 
 if TYPE_CHECKING:
     from ..stream.frame import Frame
@@ -63,7 +63,7 @@ def integrands(group: str) -> ArrayList:
         "Arrays to integrate over time along each path, up to its exit. Each gives q_Integral and "
         "q_Maximum. Speed gives the arc length, and StrainRate the dose of shear."
     )
-    return ArrayList((), text, offers=(SPEED, STRAIN_RATE), group=group)
+    return ArrayList((), text, offers=(SPEED, STRAIN_RATE), group=group, advanced=True)
 
 
 class FlowFilter(Filter[S]):
@@ -194,6 +194,7 @@ class FlowFilter(Filter[S]):
         whole=True,
         unset="the input's steps",
         group="Time",
+        advanced=True,
     )
     seed_resolution = Number(
         None,
@@ -211,6 +212,7 @@ class FlowFilter(Filter[S]):
         "points.",
         unset="the whole mesh",
         group="Seeds",
+        advanced=True,
     )
     interpolation = Choice(
         "auto",
@@ -233,6 +235,7 @@ class FlowFilter(Filter[S]):
         None,
         "The error that RK4 may make, as a share of the distance that a particle covers. By "
         "default 5e-6, or 1e-6 for steady input. The data's own error comes on top.",
+        hidden_when=("integrator", "euler"),
         positive=True,
         unset="automatic",
         group="Tracing",
@@ -245,6 +248,7 @@ class FlowFilter(Filter[S]):
         "Stop halts it there, and its results are NaN.",
         others=("stop",),
         group="Tracing",
+        advanced=True,
         shown_when=_TRACED,
     )
     walls = BlockNames(
@@ -252,12 +256,14 @@ class FlowFilter(Filter[S]):
         "The boundary blocks that hold particles in, by names or patterns such as wing*; all "
         "stands for the rest. Faces that are in neither list are judged by the flow.",
         group="Tracing",
+        advanced=True,
         shown_when=_TRACED,
     )
     outlets = BlockNames(
         (),
         "The boundary blocks that let particles go, in the same way. Inlets count as outlets.",
         group="Tracing",
+        advanced=True,
         shown_when=_TRACED,
     )
     incompressible = Flag(
@@ -265,6 +271,7 @@ class FlowFilter(Filter[S]):
         "Trace a divergence-free field that is fitted to the velocity, so that particles do not "
         "gather on walls in a long run. It takes several times as long.",
         group="Tracing",
+        advanced=True,
         shown_when=_TRACED,
     )
     estimate_error = Flag(
@@ -400,6 +407,8 @@ class FlowFilter(Filter[S]):
 
 class StoringFilter(FlowFilter[T]):
     """One that stores its snapshots, in memory or else on disk."""
+
+    advanced = ("direction", "seed_resolution")
 
     memory_limit = Number(
         None,

@@ -25,6 +25,7 @@ class Property:
     unset: str = field(default="None", kw_only=True)  # what the panel calls no value
     # (keyword, value): the panel shows this property only while that one has the value.
     shown_when: tuple[str, Any] | None = field(default=None, kw_only=True)
+    hidden_when: tuple[str, Any] | None = field(default=None, kw_only=True)  # likewise
     # Whether a change leaves the snapshots as they are, so that nothing is read or traced again.
     keeps_snapshots: bool = field(default=False, kw_only=True)
 
@@ -32,6 +33,7 @@ class Property:
         self.name = name
         self.label = name.replace("_", " ").title()
         self.camel = self.label.replace(" ", "")
+        self.__doc__ = self.help
 
         def setter(algorithm: Any, *values: Any) -> None:
             setattr(algorithm, name, values[0] if len(values) == 1 else values)
@@ -71,6 +73,15 @@ class Property:
     def expected(self) -> str:
         raise NotImplementedError
 
+    @property
+    def takes(self) -> str:
+        """The type of the values that are set, as Python writes it."""
+        return "str"
+
+    @property
+    def annotation(self) -> str:
+        return self.takes + " | None" * (self.default is None)
+
 
 def _whole(value: Any) -> int:
     if isinstance(value, float) and value.is_integer():
@@ -106,6 +117,10 @@ class Number(Property):
         kind = "a " + "positive " * self.positive + "whole " * self.whole + "number"
         return kind if self.least is None else f"{kind} of at least {self.least:g}"
 
+    @property
+    def takes(self) -> str:
+        return "int" if self.whole else "float"
+
 
 @dataclass(eq=False)
 class Numbers(Number):
@@ -122,6 +137,10 @@ class Numbers(Number):
     def expected(self) -> str:
         return f"{len(self.default) or 'a list of'} values, each {super().expected}"
 
+    @property
+    def takes(self) -> str:
+        return f"{super().takes} | " * (not self.default) + f"Sequence[{super().takes}] | ndarray"
+
 
 class Band(Numbers):
     expected = "the lowest and the highest frequency"
@@ -134,7 +153,7 @@ class Band(Numbers):
 
 
 class Flag(Property):
-    expected = "True or False"
+    expected, takes = "True or False", "bool"
 
     def convert(self, value: Any) -> bool:
         if value not in (0, 1):
@@ -159,16 +178,20 @@ class Choice(Property):
     def expected(self) -> str:
         return "one of " + ", ".join(f"'{choice}'" for choice in self.choices)
 
+    @property
+    def takes(self) -> str:
+        return f"Literal{list(self.choices)}"
+
 
 class Folder(Property):
-    expected = "a folder's path"
+    expected, takes = "a folder's path", "str | PathLike[str]"
 
     def convert(self, value: Any) -> str:
         return os.path.expanduser(os.fsdecode(value))
 
 
 class Words(Property):
-    expected = "names, with spaces between them"
+    expected, takes = "names, with spaces between them", "str | Sequence[str]"
 
     def convert(self, value: Any) -> tuple[str, ...]:
         return tuple(value.replace(",", " ").split() if isinstance(value, str) else value)
@@ -185,7 +208,7 @@ class ZoneNames(Words):
 
 
 class FileNames(Property):
-    expected = "the paths of files"
+    expected, takes = "the paths of files", "Sequence[str | PathLike[str]]"
 
     def convert(self, value: Any) -> tuple[str, ...]:
         return tuple(map(os.fsdecode, value))
@@ -203,7 +226,7 @@ class ArrayName(Property):
 class ArrayNames(ArrayName):
     """Among several, None stands for the default."""
 
-    expected = "an array's name, or several names"
+    expected, takes = "an array's name, or several names", "str | Sequence[str | None]"
 
     def convert(self, value: Any) -> Any:
         if isinstance(value, str):
@@ -227,6 +250,8 @@ class VelocityNames(ArrayNames):
 class Names(Property):
     """Any number of names, which the panel offers as boxes to tick."""
 
+    takes = "str | Sequence[str]"
+
     def convert(self, value: Any) -> tuple[str, ...]:
         names = (value,) if isinstance(value, str) else tuple(value)
         if not all(isinstance(name, str) for name in names):
@@ -245,7 +270,7 @@ class ArrayList(Names):
 
 
 class Weights(Choice):
-    expected = "'volume', 'mean-volume', 'uniform' or an array's name"
+    expected, takes = "'volume', 'mean-volume', 'uniform' or an array's name", "str"
 
     def convert(self, value: Any) -> str:
         if not isinstance(value, str):
@@ -256,6 +281,7 @@ class Weights(Choice):
 
 class Component(Property):
     expected = "'all', 'magnitude' or a component's index, counting from 0"
+    takes = "Literal['all', 'magnitude', 'x', 'y', 'z'] | int"
 
     def convert(self, value: Any) -> str | int:
         word = str(value).lower()

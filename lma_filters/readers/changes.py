@@ -45,6 +45,11 @@ class FileStates:
         """All the files and folders that it has noted."""
         return [path for path, state in self._states.items() if state is not None]
 
+    @property
+    def missing(self) -> list[Path]:
+        """Those that were named, and are not there."""
+        return [path for path, state in self._states.items() if state is None]
+
     def rewritten(self) -> bool:
         """Say whether any of the files has been changed or removed."""
         return any(_state(path) != state for path, state in self._states.items())

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import LMAError
 from .names import LISTS
+from .results import RESULT, read_record
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 TEXT = (".tec", ".tp", ".dat", ".vec", ".txt", ".csv", ".tsv", ".plt")
@@ -42,7 +43,8 @@ def format_of(path: Path) -> str:
     if suffix in _MATRICES:
         raise LMAError(
             f"'{path}' holds plain arrays, and does not say which is what. Load it in Python, and "
-            "give them to TimeSeries.from_arrays, as 'Snapshot matrices' in docs/files.md shows."
+            "give them to TimeSeries.from_arrays, as 'Snapshot matrices' in docs/measurements.md "
+            "shows."
         )
     with path.open("rb") as file:
         if found := _SIGNATURES.get(file.read(4)):
@@ -58,9 +60,11 @@ def is_case(folder: Path) -> bool:
 def meant(paths: list[Path]) -> list[Path]:
     """Return the files that some paths stand for.
 
-    Those are a case's file for its folder, and the continuations of a single Exodus file.
+    Those are a case's file for its folder, the mesh of a saved result, and the continuations of a
+    single Exodus file.
     """
     found = [path / "case.foam" if is_case(path) else path for path in paths]
+    found = [p.parent / read_record(p).mesh if p.suffix.lower() == RESULT else p for p in found]
     if len(found) == 1 and found[0].suffix.lower() in EXODUS and found[0].is_file():
         later = re.compile(re.escape(found[0].name) + r"-s\.?\d+")
         found += sorted(path for path in found[0].parent.iterdir() if later.fullmatch(path.name))

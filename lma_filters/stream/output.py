@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # The filters import this before they need numba.
     from ..series.source import Reader
 
 Columns = Mapping[str, Array]
+REMARK = "LMA_Remark"  # the field data for the caption of one frame of an animation
 
 
 class InputMesh(NamedTuple):
@@ -36,4 +37,3 @@ class Output:
     facts: Mapping[str, Any] = field(default_factory=dict)  # for the field data
     tables: Sequence[Columns] = ()  # one for each port after the first
     cell_arrays: dict[str, Array] = field(default_factory=dict)  # on the input's own cells
-    remark: str = ""  # for the caption of this frame of an animation

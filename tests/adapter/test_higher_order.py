@@ -9,7 +9,7 @@ from vtkmodules import vtkCommonDataModel as model
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, open_series
 from lma_filters.adapter.steps import StepReader
-from lma_filters.jobs.writers import write_mesh
+from lma_filters.results.writers import write_mesh
 from lma_filters.series.source import Wanted
 
 SERENDIPITY = [

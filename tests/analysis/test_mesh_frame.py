@@ -19,7 +19,7 @@ from lma_filters import (
     ModalReconstruction,
     open_series,
 )
-from lma_filters.jobs.writers import write_mesh
+from lma_filters.results.writers import write_mesh
 
 TIMES = np.linspace(0, 5, 21)
 

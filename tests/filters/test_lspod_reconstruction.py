@@ -8,8 +8,8 @@ from signals import decomposed
 
 from lma_filters import LSPOD, LMAError, ModalReconstruction, open_series
 from lma_filters.cli import main
-from lma_filters.jobs.writers import write_mesh
 from lma_filters.pipeline.upstream import Upstream
+from lma_filters.results.writers import write_mesh
 
 X, T = np.linspace(0, 1, 30), np.arange(400)[:, None]
 ALL = {"band": (0, 1), "modes": 999}

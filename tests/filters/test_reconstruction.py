@@ -7,8 +7,8 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 from lma_filters import LDMD, LPOD, LagrangianTracer, LMAError, ModalReconstruction, open_series
 from lma_filters.cli import main
-from lma_filters.jobs.writers import write_index, write_mesh
 from lma_filters.pipeline.upstream import Upstream
+from lma_filters.results.writers import write_index, write_mesh
 
 MESH, TIMES = meshes.curvilinear(), np.linspace(2, 8, 31)
 X = meshes.points_of(MESH)

@@ -4,6 +4,7 @@ import meshes
 import numpy as np
 import pytest
 from flows import series, snapshot
+from paraview_runner import ROOT
 from vtkmodules.vtkFiltersCore import vtkMassProperties
 
 from lma_filters import FTLE, DoubleGyre, LMAError, Ridges
@@ -85,7 +86,7 @@ def test_smoothing_finds_one_ridge_in_noise():
         return shell(x, t) + 0.05 * np.random.default_rng(0).normal(size=len(x))
 
     mesh = snapshot(meshes.image(121), f=noisy)
-    assert Ridges(minimum_value=0.5).run(mesh)["RidgeId"].max() > 10
+    assert Ridges(minimum_value=0.5, minimum_strength=0).run(mesh)["RidgeId"].max() > 10
     result = Ridges(minimum_value=0.5, smoothing=40).run(mesh)
     assert not result["RidgeId"].any() and off_ridge(result) < 0.02
 
@@ -152,6 +153,28 @@ def test_a_sharp_ridge_in_fine_cells_does_not_hide_one_in_coarse_cells(kind):
     result = Ridges().run(snapshot(mesh, f=lines))
     assert np.unique(result.points[:, 1].round(1)).tolist() == [-1, 0.3]
     assert result["Length"] == pytest.approx(2, rel=1e-3) and result["RidgeId"].max() == 1
+
+
+@pytest.mark.parametrize("kind", ["image", "triangles", "image 3D"])
+def test_sharp_ripples_are_left_out_unless_a_strength_is_given(kind):
+    """The ripples curve more sharply than the ridge, but rise only a twenty-fifth as far."""
+
+    def rippled(x, t):
+        y = x[:, 1]
+        return np.exp(-(((y + 0.51) / 0.2) ** 2)) + 0.02 * np.cos(55 * y) * (y > 0)
+
+    flow = snapshot(meshes.ALL[kind](61 if "3D" in kind else 161), f=rippled)
+    assert Ridges().run(flow).points[:, 1] == pytest.approx(-0.51, abs=0.01)
+    assert Ridges(minimum_strength=1).run(flow)["RidgeId"].max() > 4
+
+
+def test_the_wakes_cell_edges_are_no_ridges():
+    """Its coarse cells lie far from the vortex street, where the FTLE stays below 0.15."""
+    ftle = FTLE(direction="backward", duration=5, seed_resolution=600, start_time=30)
+    ftle.AddObserver("WarningEvent", lambda *_: None)
+    result = Ridges().run(ftle.run(ROOT / "example_states" / "data" / "wake.pvd"))
+    inside = np.abs(result.points[:, 1]) < 3.7
+    assert result["FTLE"][inside].min() > 0.15 and result["Length"].max() > 5
 
 
 def test_a_smooth_ridge_goes_on_into_fine_cells():

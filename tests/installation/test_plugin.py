@@ -12,7 +12,7 @@ from paraview_runner import ROOT, User
 
 import lma_filters
 from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, ModalReconstruction
-from lma_filters.jobs.writers import write_index, write_mesh
+from lma_filters.results.writers import write_index, write_mesh
 
 pytestmark = pytest.mark.paraview
 

@@ -16,10 +16,10 @@ from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
 from lma_filters import DoubleGyre, open_series
 from lma_filters.cli import main
-from lma_filters.jobs.writers import write_index, write_mesh
-from lma_filters.pipeline.result import Result
 from lma_filters.pipeline.sources.files import files_of
 from lma_filters.pipeline.upstream import Upstream
+from lma_filters.results.result import Result
+from lma_filters.results.writers import write_index, write_mesh
 
 TIMES = np.linspace(0, 2, 11).tolist()
 NAME = 'p, "q" <ü>'
@@ -57,6 +57,7 @@ def test_ldmd_writes_a_mesh_tables_and_a_picture(flow, tmp_path, capsys):
     assert lma("ldmd", flow, "-o", out, "--frame", "mesh", "--array", NAME, "--modes", 1) == 0
     assert {p.name for p in out.iterdir()} == {
         "ldmd.vtu",
+        "ldmd.lma",
         "ldmd.png",
         "ldmd_spectrum.csv",
         "ldmd_coefficients.csv",

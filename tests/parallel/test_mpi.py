@@ -10,10 +10,11 @@ import wheels
 from flows import rotation, snapshot, uniform, vortex, wobble
 from paraview_runner import User
 from pieces import Run, decompose, sectors, write_flow, write_series
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-from lma_filters import FTLE, LPOD, DoubleGyre, LagrangianTracer
+from lma_filters import FTLE, LPOD, LSPOD, DoubleGyre, LagrangianTracer, Result
 
 pytestmark = pytest.mark.paraview("mpirun")
 
@@ -503,6 +504,19 @@ def test_columns_of_state_go_with_particles_to_other_ranks(user):
     launcher = ["mpirun", "--bind-to", "none", "-np", 2, *user.command, "pvbatch", "--symmetric"]
     ranks = user.script("carried_columns.py", launcher=launcher)["ranks"]
     assert all(rank["strangers"] > 10 and rank["miss"] == 0 for rank in ranks)
+
+
+def test_a_result_of_several_processes_is_saved_whole(user, tmp_path):
+    launcher = ["mpirun", "--bind-to", "none", "-np", 2, *user.command, "pvbatch"]
+    user.script("saved_results.py", tmp_path, "only save", launcher=launcher)
+    gyre = DoubleGyre(resolution=(41, 21), time_steps=31, mesh_deformation=0.1)
+    saved, own = Result.load(tmp_path / "lspod.lma"), LSPOD(frame="mesh", block_size=10).run(gyre)
+    nearest = KDTree(own.points).query(saved.points)[1]
+    assert len(set(nearest)) == 41 * 21 and saved.mesh.GetNumberOfBlocks() == 2
+    assert np.allclose(abs(saved.mode(1)), abs(own.mode(1))[nearest], atol=1e-6)
+    assert np.allclose(saved.spectrum["Energy"], own.spectrum["Energy"])
+    moved = Result.load(tmp_path / "trace.lma", time=1).points
+    assert KDTree(moved).query(LagrangianTracer().run(gyre, time=1).points)[0].max() < 1e-6
 
 
 def test_pvserver(user, tmp_path):

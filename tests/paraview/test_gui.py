@@ -11,7 +11,7 @@ import pytest
 from flows import snapshot, vortex, wobble
 from paraview_runner import ROOT, SCRIPTS, TROUBLE
 
-from lma_filters.jobs.writers import write_index, write_mesh
+from lma_filters.results.writers import write_index, write_mesh
 
 pytestmark = pytest.mark.paraview("paraview")
 
@@ -21,6 +21,7 @@ FIELDS = (
 )
 BROWSER = "pipelineBrowserDock/pipelineBrowser"
 APPLY = [(f"{PANEL}/Accept", "activate", "")]
+PAUSE = [("menubar", "pause", "1500")]  # A timer makes the picture the active view again.
 
 
 def menu(name, item, submenu=""):
@@ -62,6 +63,20 @@ def chosen(name, text):
     return [(f"{FIELDS}/{name}/ComboBox", "activated", text)]
 
 
+def mode(number):
+    return typed("Mode", str(number), "IntRangeWidget/LineEdit")
+
+
+def advanced():
+    return [(f"{PANEL}/SearchBox/AdvancedButton", "set_boolean", "true")]
+
+
+def looks_in(folder):
+    """What was on screen at each look, and what the active view showed."""
+    stems = [folder / f"look{i}" for i in range(len(list(folder.glob("look*.json"))))]
+    return ([json.loads(s.with_suffix(e).read_text()) for s in stems] for e in (".json", ".active"))
+
+
 def ticked(name):
     return [(f"{FIELDS}/{name}/CheckBox", "set_boolean", "true")]
 
@@ -92,6 +107,7 @@ def session(user, macros, tmp_path_factory):
     for name in ("LagrangianTracer", "FTLE", "LPOD", "LDMD"):
         events += add_filter(name)
         if name == "FTLE":
+            events += advanced()
             events += [(f"{FIELDS}/Walls/ArraySelectionWidget", "setCheckState", "0.0,2")]
         if name == "LDMD":
             events += typed("Modes", "3", "LineEdit0") + typed("StartTime", "2.5")
@@ -127,12 +143,13 @@ def test_tables_open_as_charts(session):
     }
     assert charts["LPOD", 1] == ("Mode", ["EnergyFraction"])
     assert charts["LDMD", 1] == ("Frequency", ["EnergyFraction"])
-    assert charts["LDMD", 2] == ("Time", ["LDMD_001_Re", "LDMD_002_Re", "LDMD_003_Re"])
+    assert charts["LDMD", 2] == ("Time", ["LDMD_002_Re", "LDMD_003_Re"])
 
 
 def test_the_macro_lays_out_the_figure(session):
     shown = [seen.get("colour") or seen["x"] for seen in session[1][4] if seen["source"] == "LDMD"]
-    assert {"LDMD_001_Re", "LDMD_002_Re", "LDMD_003_Re", "Frequency", "RitzReal"} <= set(shown)
+    assert {"LDMD_002_Re", "LDMD_003_Re", "Frequency", "RitzReal"} <= set(shown)
+    assert "LDMD_001_Re" not in shown
 
 
 def test_the_saved_state_reopens_as_it_was(session):
@@ -153,57 +170,108 @@ def test_python_trace_records_a_script_that_runs(session, user):
 def test_the_tutorial(user, macros, tmp_path):
     wake, look = ROOT / "example_states" / "data" / "wake.pvd", macro("look")
     tabs = "centralwidget/MultiViewWidget/CoreWidget/qt_tabwidget_tabbar"
-    pause = [("menubar", "pause", "1500")]  # A timer makes the picture the active view again.
     first_tab = [(tabs, "set_tab_with_text", "Layout #1")]
     select_ftle = [(BROWSER, "currentChanged", "/0/0/1|0")]
     to_the_end = [("VCRToolbar/actionVCRLastFrame", "activate", "")]
     colour = [("variableToolbar/displayColor/Variables", "activated", "FTLE_Error")]
     window = typed("Duration", "5") + chosen("Direction", "Backward")
-    ridges = add_filter("Ridges", False) + typed("MinimumValue", "0.35")
     steps = [
         with_file("actionFileOpen", "FileOpenDialog", wake) + APPLY,
-        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY + pause,
-        typed("Mode", "3", "IntRangeWidget/LineEdit"),
+        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY + PAUSE,
+        mode(3),
         macro("LMA Figure"),
-        first_tab + add_filter("ModalReconstruction", False) + typed("Modes", "2") + APPLY,
-        add_filter("FTLE") + window + typed("SeedResolution", "600") + APPLY,
-        ticked("Sliding") + APPLY + ridges + APPLY,
+        macro("LMA Animate"),
+        first_tab + add_filter("FTLE") + window + typed("SeedResolution", "600") + APPLY,
+        ticked("Sliding") + APPLY + add_filter("Ridges", False) + APPLY,
         to_the_end + select_ftle + ticked("EstimateError") + APPLY + colour,
     ]
     output = play(user, tmp_path, [event for step in steps for event in step + look])
-    seen = [json.loads((tmp_path / f"look{i}.active").read_text()) for i in range(len(steps))]
-    assert [view["steps"] for view in seen] == [100] * 8
-    assert re.fullmatch(r"Mode 2, f = 0\.149 ± 0\.001\d*, 3\.7 %", *seen[1]["captions"])
-    assert [view["captions"] for view in seen[2:]] == [
-        ["Mode 3, f = 0.25, 0.57 %"],
-        ["Mode 1, f = 0, 95.1 %"],
-        ["U"],
-        ["FTLE from t = 40 back to 35"],
-        ["FTLE from t = 5.6 back to 0.6"],
-        ["FTLE_Error from t = 40 back to 35"],
-    ]
+    shown, seen = looks_in(tmp_path)
+    assert [view["steps"] for view in seen[:4]] == [100] * 4 and seen[4]["steps"] == 199
+    # The modes after the mean hold 4.9 % of the energy, and the shedding 3.7 %.
+    shedding = r"Mode 2, f = 0\.149 ± 0\.001\d*, 7[4-7]\.?\d? % of the fluctuations"
+    for step in (1, 3, 4):
+        assert re.fullmatch(shedding, *seen[step]["captions"])
+        assert seen[step]["component"] == "(U, Y)" and sum(seen[step]["range"]) == 0
+    assert seen[2]["captions"][0].startswith("Mode 3, f = 0.25, 1")
+    assert seen[3]["scales"][0] == pytest.approx(seen[3]["scales"][1], rel=0.01)
+    assert seen[4]["sources"] == ["ModalReconstruction"]
+    assert seen[5]["captions"] == ["FTLE from t = 40 back to 35"]
+    assert seen[7]["captions"] == ["FTLE_Error from t = 40 back to 35"]
     assert seen[6]["sources"] == ["FTLE", "Ridges"] and "The mesh limits it" in output
+    assert "LDMD_001_Re" not in [name for each in shown[1] for name in each.get("y", ())]
+
+
+def test_colours_follow_the_mode_and_the_arrays(user, macros, tmp_path):
+    spring = ROOT / "example_states" / "data" / "spring_gaining.pvd"
+    steps = [
+        with_file("actionFileOpen", "FileOpenDialog", spring) + APPLY,
+        add_filter("LPOD") + chosen("Frame", "Mesh") + ticked("SubtractMean") + APPLY + PAUSE,
+        mode(2) + mode(1),
+        typed("Modes", "4", "LineEdit0") + APPLY,
+        mode(4) + advanced() + chosen("Array2", "p") + APPLY,
+        typed("Modes", "2", "LineEdit0") + APPLY,
+        macro("LMA Portrait"),
+    ]
+    play(user, tmp_path, [event for step in steps for event in step + macro("look")])
+    shown, seen = looks_in(tmp_path)
+    assert seen[1]["range"] == seen[2]["range"] == pytest.approx(seen[3]["range"])
+    assert [sum(view["range"]) for view in seen[1:6]] == [0] * 5
+    assert [view["bars"] for view in seen[1:6]] == [1] * 5
+    for step, name in ((4, "LPOD_004_U"), (5, "LPOD_002_U")):
+        assert name in [each.get("colour") for each in shown[step]]
+        assert seen[step]["captions"][0].startswith(f"Mode {name[7]},")
+    portrait = {"x": "LPOD_001", "y": ["LPOD_002"], "title": "Coefficient of mode 1"}
+    assert {"source": "LPOD", "port": 2, **portrait} in shown[6]
+
+
+def test_a_saved_result_opens_as_it_was(user, macros, tmp_path):
+    data = shutil.copytree(ROOT / "example_states" / "data" / "wake", tmp_path / "wake").parent
+    wake, state = shutil.copy(ROOT / "example_states" / "data" / "wake.pvd", data), data / "s.pvsm"
+    events = with_file("actionFileOpen", "FileOpenDialog", wake) + APPLY + add_filter("LDMD")
+    events += chosen("Frame", "Mesh") + APPLY + PAUSE + macro("look") + macro("LMA Save")
+    events += macro("look") + with_file(
+        "actionFileSaveServerState", "FileSaveServerStateDialog", state
+    )
+    play(user, tmp_path, events)
+    (saved,) = data.glob("LDMD_*.lma")
+    for step in (data / "wake").iterdir():  # A state that read the flow again would fail.
+        if step.is_file() and step != min((data / "wake").glob("*.*")):
+            step.write_bytes(b"")
+    play(user, tmp_path, macro("look"), f"--state={state}")
+    events = with_file("actionFileOpen", "FileOpenDialog", saved) + APPLY + PAUSE + macro("look")
+    for step in (mode(3), macro("LMA Figure"), macro("LMA Animate")):
+        events += step + macro("look")
+    assert "The rank is" in play(user, tmp_path, events)
+
+    shown, seen = looks_in(tmp_path)
+    assert {each["source"] for each in shown[1]} == {"userResultReader"}
+    alike = [sorted(json.dumps({**each, "source": ""}) for each in look) for look in shown[:4]]
+    assert alike[1:] == alike[:1] * 3
+    assert [view["captions"] for view in seen[1:4]] == [seen[0]["captions"]] * 3
+    assert seen[4]["captions"][0].startswith("Mode 3, f = 0.25")
+    assert "RitzReal" in [each.get("x") for each in shown[5]]
+    assert seen[6]["sources"] == ["ModalReconstruction"]
 
 
 def test_loads_and_the_mean_cycle(user, macros, tmp_path):
     spring, look = ROOT / "example_states" / "data" / "spring_gaining.pvd", macro("look")
-    pause = [("menubar", "pause", "1500")]
     loads = [(f"{FIELDS}/Loads/ArraySelectionWidget", "setCheckState", "1.0,2")]
     steps = [
         with_file("actionFileOpen", "FileOpenDialog", spring) + APPLY + add_filter("PhaseAverage"),
-        APPLY + pause,
-        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY + pause,
-        loads + APPLY,
+        APPLY + PAUSE,
+        add_filter("LDMD") + chosen("Frame", "Mesh") + APPLY + PAUSE,
+        advanced() + loads + APPLY,
     ]
     events = [event for step in steps for event in step + look]
     output = play(user, tmp_path, events)
-    looks = [json.loads((tmp_path / f"look{i}.json").read_text()) for i in range(len(steps))]
-    active = [json.loads((tmp_path / f"look{i}.active").read_text()) for i in range(len(steps))]
+    looks, active = looks_in(tmp_path)
     charts = [{(s["source"], s["x"], *s["y"]) for s in seen if s["port"] == 1} for seen in looks]
     assert (active[0]["steps"], active[1]["steps"]) == (61, 10) and output.count("Cycle is 5.") == 1
     assert charts[1] == {("PhaseAverage", "Cycle", "Distance")}
     assert ("LDMD", "Frequency", "EnergyFraction") in charts[2]
     assert ("LDMD", "PowerRank", "Power") in charts[3]
+    assert all("Force" not in name for seen in looks[3] for name in seen.get("y", ()))
     assert re.match(r"Mode 2, f = 0\.1[78].*, power \+0\.0", *active[3]["captions"])
 
 
@@ -216,7 +284,7 @@ def test_dye_and_residence_time(user, macros, tmp_path):
         + typed("ReleaseInterval", "15")
         + APPLY,
         [("VCRToolbar/actionVCRLastFrame", "activate", "")],
-        add_filter("ResidenceTime") + APPLY + [("menubar", "pause", "1500")],
+        add_filter("ResidenceTime") + APPLY + PAUSE,
     ]
     play(user, tmp_path, [event for step in steps for event in step + look])
     counts = []

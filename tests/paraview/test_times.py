@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from flows import snapshot
 
-from lma_filters.jobs.writers import write_index, write_mesh
+from lma_filters.results.writers import write_index, write_mesh
 
 
 @pytest.mark.paraview

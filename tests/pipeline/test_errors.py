@@ -11,7 +11,7 @@ from vtkmodules.vtkCommonDataModel import VTK_TETRA, vtkDataObject, vtkTable, vt
 from vtkmodules.vtkFiltersGeneral import vtkGradientFilter
 
 from lma_filters import FTLE, LDMD, LPOD, LSPOD, DoubleGyre, LagrangianTracer, LMAError, open_series
-from lma_filters.jobs.writers import write_index, write_mesh
+from lma_filters.results.writers import write_index, write_mesh
 
 FILTERS = [LagrangianTracer, LPOD, LDMD, LSPOD, FTLE]
 TIMES = np.linspace(0, 2, 9)

@@ -21,7 +21,7 @@ from lma_filters import (
     TimeSeries,
     open_series,
 )
-from lma_filters.jobs.writers import write_index, write_mesh
+from lma_filters.results.writers import write_index, write_mesh
 
 TIMES = np.linspace(0, 1, 5).tolist()
 

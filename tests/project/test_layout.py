@@ -20,7 +20,7 @@ from lma_filters.pipeline.properties import properties
 PACKAGE = Path(lma_filters.__file__).parent
 WITHOUT_VTK = [
     *("arrays", "errors", "units", "folders", "progress", "memory", "communicator"),
-    *("catalogue", "reporter", "settings", "terms"),
+    *("catalogue", "reporter", "settings", "terminal", "terms"),
     *("compiled", "modal", "mesh", "series", "tracing", "parallel", "stretching"),
     *("stream", "frames", "analysis"),
 ]
@@ -30,6 +30,7 @@ ORDER = [
         "adapter",
         "datasets",
         "readers",
+        "results",
         "pipeline",
         "filters",
         "",

@@ -11,7 +11,7 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, TimeSeries, open_series
 from lma_filters.cli import main
-from lma_filters.jobs.writers import write_index, write_mesh
+from lma_filters.results.writers import write_index, write_mesh
 
 TIMES = [0.0, 0.5, 1.0]
 sink = linear([[-0.5, 0], [0, -1]])

@@ -16,8 +16,8 @@ from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, TimeSeries, open
 from lma_filters.adapter.blocks import as_vtk, blocks
 from lma_filters.adapter.points import block_points
 from lma_filters.cli import main
-from lma_filters.jobs.picture import save_summary
-from lma_filters.jobs.writers import write_mesh
+from lma_filters.results.picture import save_summary
+from lma_filters.results.writers import write_mesh
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # It may be built for another NumPy.

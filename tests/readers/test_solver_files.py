@@ -9,7 +9,7 @@ from flows import rotation, snapshot
 
 from lma_filters import FTLE, LMAError, open_series
 from lma_filters.adapter.blocks import boundary_names
-from lma_filters.jobs.writers import write_mesh
+from lma_filters.results.writers import write_mesh
 from lma_filters.series.selection import every_array
 
 TIMES = (0.5, 0.7, 1.1)

@@ -10,7 +10,7 @@ from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 from lma_filters import FTLE, LPOD, LMAError, open_series, units
 from lma_filters.adapter.output import set_field_data
 from lma_filters.cli import main
-from lma_filters.jobs.writers import write_mesh
+from lma_filters.results.writers import write_mesh
 
 QUADS = meshes.ALL["quads"](5)
 

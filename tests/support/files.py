@@ -5,8 +5,8 @@ import warnings
 import meshes
 import numpy as np
 
-from lma_filters.pipeline.result import Result
 from lma_filters.pipeline.upstream import Upstream
+from lma_filters.results.result import Result
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # It may be built for another NumPy.

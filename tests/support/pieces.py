@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from vtkmodules.vtkFiltersCore import vtkThreshold
 from vtkmodules.vtkIOParallelXML import vtkXMLPUnstructuredGridWriter
 
-from lma_filters.jobs.writers import write_index, write_mesh
+from lma_filters.results.writers import write_index, write_mesh
 
 
 def sectors(mesh, count=4):

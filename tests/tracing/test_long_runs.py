@@ -13,7 +13,7 @@ from meshes import box_points, points_of
 from scipy.spatial.transform import Rotation
 
 from lma_filters import FTLE, LPOD, LagrangianTracer, LMAError, progress
-from lma_filters.jobs.writers import write_mesh
+from lma_filters.results.writers import write_mesh
 
 
 def thin(kind, width, **options):

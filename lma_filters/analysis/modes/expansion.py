@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ...series.source import Source
 from ...settings import DecompositionSettings
 
 _FORMAT = 1
+TIMES, VARIABLES = "LMA_Times", "LMA_Variables"
+SHARES = "LMA_Shares"  # each mode's share of the fluctuations' energy
 TURNED = "LMA_Turned"  # the variables whose components are in axes that turn with the mesh
 CYLINDRICAL = "LMA_Cylindrical"  # the variables that have cylindrical components
 FRAME = "LMA_Frame"  # the word of the frame that the modes were seen from
@@ -24,6 +26,12 @@ WEIGHT = "LMA_Weight"  # the array of each point's or cell's weight in the inner
 POWER = "Power"  # the ending of the array that shows where a mode gives the wall its power
 COMPLEX_ENDINGS = ("_Re", "_Im", "_Magnitude", "_Phase")
 _RECORDED = "LMA_Recorded"
+
+
+class HasFieldData(Protocol):
+    def field_data(self, name: str) -> list[Any] | None: ...
+
+    def array_widths(self) -> dict[str, int]: ...
 
 
 class Recorded(NamedTuple):
@@ -64,7 +72,18 @@ def mode_name(kind: str, index: int, variable: str | None) -> str:
 
 def is_mode(name: str) -> bool:
     """Whether an array is a real mode, or a complex one's real part."""
-    return bool(re.fullmatch(r"LPOD_\d+.*|L(DMD|SPOD)_\d+.*_Re", name))
+    return bool(re.fullmatch(r"(?s)LPOD_\d+(_.*)?|L(DMD|SPOD)_\d+(_.*)?_Re", name))
+
+
+def number_of(name: str) -> int:
+    """Return the number of the mode that an array or a column belongs to."""
+    return int(name.split("_")[1])
+
+
+def variable_of(name: str, variables: Sequence[str]) -> str:
+    """Return the array that a mode is of. Its name leaves that out if it alone was decomposed."""
+    plain = name if name.startswith("LPOD") else name.removesuffix("_Re")
+    return next(iter(plain.split("_", 2)[2:]), variables[0])
 
 
 def own_modes(names: Iterable[str], extended: Iterable[str]) -> list[str]:
@@ -94,6 +113,7 @@ class Expansion:
     bins: Array | None = None  # LSPOD's frequency of each mode, and then the width of a bin
     extended: Sequence[str] = ()  # further variables, whose arrays always bear their names
     follows_rates: bool = True  # LDMD's coefficients are exponentials, unless they were projected.
+    shares: Array | None = None  # [mode]: of the fluctuations' energy, and NaN for the mean
 
     def suffixes(self) -> dict[str, str | None]:
         """Return what the names of each variable's arrays end in."""
@@ -127,14 +147,16 @@ class Expansion:
     def entries(self) -> dict[str, Any]:
         entries = {
             "LMA_Format": _FORMAT,
-            "LMA_Variables": self.variables,
-            "LMA_Times": self.times,
+            VARIABLES: self.variables,
+            TIMES: self.times,
             "LMA_Coefficients": np.ascontiguousarray(self.coefficients).view(float).ravel(),
         }
         if self.rates is not None:
             entries["LMA_Rates"] = self.rates.view(float)
         if self.bins is not None:
             entries["LMA_Bins"] = self.bins
+        if self.shares is not None:
+            entries[SHARES] = self.shares
         if self.extended:
             entries[EXTENDED] = list(self.extended)
         if self.rates is not None and not self.follows_rates:
@@ -142,7 +164,7 @@ class Expansion:
         return entries
 
     @classmethod
-    def on(cls, source: Source, what: str = "input") -> Expansion:
+    def on(cls, source: HasFieldData, what: str = "input") -> Expansion:
         names = ("Format", "Variables", "Times", "Coefficients", "Rates", "Bins")
         version, variables, times, coefficients, rates, bins = (
             source.field_data("LMA_" + n) for n in names

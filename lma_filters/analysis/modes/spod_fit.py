@@ -26,6 +26,7 @@ class Fit(NamedTuple):
     listing: Columns
     bins: Array  # of each mode on the mesh
     mixes: Array  # [mode, row]: those modes, as mixes of the store's rows
+    shares: Array  # of each of them in the fluctuations' energy; NaN where it holds the mean
     messages: list[Message]
 
 
@@ -68,7 +69,9 @@ def _fit(found: SPOD, width: float, s: LSPODSettings) -> Fit:
     spectrum |= {"LowerBound": lower, "UpperBound": upper}
     is_zero = np.count_nonzero(mixes, axis=1) == 0
     messages += _doubts(is_zero, ~is_zero & (orders == 0) & (own[:, 3] < _CONVERGED * own[:, 0]))
-    return Fit(spectrum, listing, bins, mixes, messages)
+    shares = own[:, 0] / (found.fluctuating.sum() if found.varies else np.nan)
+    shares[(bins == 0) & found.has_mean] = np.nan
+    return Fit(spectrum, listing, bins, mixes, shares, messages)
 
 
 def _asked_for(frequencies: Array, s: LSPODSettings) -> list[int]:

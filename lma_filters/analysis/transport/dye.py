@@ -19,7 +19,7 @@ from ...settings import TracerSettings
 from ...stream.consumer import abreast
 from ...stream.frame import Frame
 from ...stream.losses import counted
-from ...stream.output import Output
+from ...stream.output import REMARK, Output
 from ...stream.trajectories import Trajectories
 from ...tracing.tracer import Tracer
 from ..playback import Playback
@@ -160,7 +160,7 @@ class Dye(Playback[Cloud]):
         points, _ = table.pop(POINTS), table.pop(RELEASE)
         arrays = {"Age": table.pop("Age"), **table}
         remark = f"{counts[IN_FLOW]:,.0f} of {counts.sum():,.0f} particles are in the flow"
-        return Output(cells, arrays, "Age", points, frame.facts(), remark=remark)
+        return Output(cells, arrays, "Age", points, {**frame.facts(), REMARK: remark})
 
 
 def _releases(frame: Frame, s: TracerSettings) -> Array:

@@ -142,7 +142,8 @@ class SeriesSource(Algorithm[S]):
         except LMAError as error:
             return f"The input cannot be read: {error}"
 
-    __str__ = __repr__
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError("A series cannot be pickled. Give each process its files' paths instead.")
 
     def execute(self, time: float | None) -> Sequence[Any]:
         self._output_is_shared = False  # It is about to be replaced.

@@ -19,9 +19,9 @@ from ...errors import LMAError
 from ...readers import grids
 from ...readers.entries import ReadStep, Request
 from ...reporter import Message, Reporter
+from ...results.result import Result
 from ...series.selection import Selection
 from ..algorithm import set_time_steps
-from ..result import Result
 from .series_source import SeriesSource
 
 # Each run compares so many of the meshes, or values of each array, with what they were. That is

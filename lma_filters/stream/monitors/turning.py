@@ -11,7 +11,6 @@ from ...reporter import Reporter
 from ...series.step import Step
 from ..plan import Plan
 from ..rotation.turns import MOST_SAG, TurnFinder, turn_with_sag
-from ..rotation.zones import sampled_turn
 
 # Half a turn looks the same both ways. This leaves a margin for a rate that varies.
 _AMBIGUOUS = np.radians(175)
@@ -47,7 +46,7 @@ class Turning:
             return
         # Where a Cycle starts again the input's time runs back, and Cycle's own test speaks.
         if index == last.number + 1 and (gap := sign * (own - last.time)) > 0:
-            self._angle = max(self._angle, angle := sampled_turn(last.mesh, mesh))
+            self._angle = max(self._angle, angle := self._finder.sampled_turn(last.mesh, mesh))
             rates = (abs(rotor.rate) for rotor in mesh.topology.rotors)
             self._turns_twice |= any(angle > _AT_REST * rate * gap for rate in rates)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import MutableMapping, Sequence
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -49,6 +50,8 @@ class TurnFinder:
         self._least = turn_with_sag(MOST_SAG if is_linear else _CUBIC_SAG, is_linear)
         self._zones: tuple[Topology, Zones] | None = None
         self._motions: dict[tuple[Geometry, Geometry], Motion] = {}
+        self._sampled: MutableMapping[Geometry, MutableMapping[Geometry, float]]
+        self._sampled = WeakKeyDictionary()
         self._rates: Array | None = None  # [zone, 3], or 0 where they have not been steady
         self.followed = 0.0  # the greatest turn in a step
         # If a zone's fluid turns by over half a turn more or less than it does: both angles.
@@ -61,7 +64,7 @@ class TurnFinder:
         meshes = [step.geometry.piece for step in steps]
         if meshes[0] is meshes[1] or meshes[0].topology.dimension < 2:
             return []
-        if self._rates is None and sampled_turn(*meshes[:2]) <= self._least:
+        if self._rates is None and self.sampled_turn(*meshes[:2]) <= self._least:
             return []
         zones, order = self._zones_of(meshes[0]), np.argsort(times)
         motions = [self._motion(zones, meshes[a], meshes[b]) for a, b in pairwise(order)]
@@ -90,6 +93,13 @@ class TurnFinder:
                 self._compare_with_fluid(found, steps[0], times[1] - times[0])
             self.followed = max(self.followed, *(turn.per_step for turn in found))
         return found
+
+    def sampled_turn(self, before: Geometry, after: Geometry) -> float:
+        """The monitor and the series ask about the same pairs of meshes, so each is kept."""
+        known = self._sampled.setdefault(after, WeakKeyDictionary())
+        if before not in known:
+            known[before] = sampled_turn(before, after)
+        return known[before]
 
     def release(self) -> None:
         """Let go of the meshes."""

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -19,10 +20,13 @@ from vtkmodules import vtkIOParallelXML, vtkIOXML
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from ..adapter.blocks import as_numpy, as_vtk, blocks, map_blocks, numeric_arrays
+from ..communicator import Communicator
 from ..errors import LMAError
 from ..readers.listening import collecting_errors
+from ..readers.results import RESULT
 
 VTK_SUFFIXES = (".vti", ".vtr", ".vts", ".vtu", ".vtp", ".vtm", ".vtpd", ".vtpc", ".pvd", ".vtk")
+_CURE = "Choose another place for the output."
 
 
 @contextmanager
@@ -35,8 +39,10 @@ def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".lma-", dir=folder) as scratch:
             yield Path(scratch)
-            # Folders first, so that no index file points to data that is not there yet.
-            entries = sorted(Path(scratch).iterdir(), key=Path.is_file)
+            # Folders come first and a record last, so that none names what is not there yet.
+            entries = sorted(
+                Path(scratch).iterdir(), key=lambda p: (p.is_file(), p.suffix == RESULT)
+            )
             require_apart([folder / entry.name for entry in entries], inputs)
             for entry in entries:
                 if entry.is_dir():
@@ -46,7 +52,7 @@ def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
                 else:
                     entry.replace(folder / entry.name)
     except OSError as error:
-        raise LMAError(f"Cannot write to '{folder}': {error.strerror}. Change -o.") from None
+        raise LMAError(f"Cannot write to '{folder}': {error.strerror}. {_CURE}") from None
 
 
 def require_apart(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
@@ -54,7 +60,7 @@ def require_apart(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
     taken = {each for path in map(Path.resolve, inputs) for each in (path, *path.parents)}
     for target in map(Path.resolve, targets):
         if target in taken:
-            raise LMAError(f"Writing '{target}' would replace the input. Change -o.")
+            raise LMAError(f"Writing '{target}' would replace the input. {_CURE}")
 
 
 def _move(source: str, target: str) -> None:
@@ -85,8 +91,9 @@ def _escaped(block: Any) -> Any:
             # A parser makes a space of a line end or a tab, unless it is written as a reference.
             safe = re.sub(r"[\t\n\r]", lambda found: f"&#{ord(found[0])};", html.escape(name))
             if safe != name and not _writers_escape():
-                attributes.RemoveArray(name)
-                attributes.AddArray(as_vtk(as_numpy(array), safe))
+                # An array of the same name takes the place of the shared one, and can be renamed.
+                attributes.AddArray(own := as_vtk(as_numpy(array), name))
+                own.SetName(safe)
     return copy
 
 
@@ -123,9 +130,24 @@ def write_mesh(mesh: Any, stem: Path) -> Path:
         written = writer.Write()
     if errors or not written or writer.GetErrorCode():
         reason = errors[0] if errors else "the writer failed"
-        raise LMAError(
-            f"Cannot write '{path.name}': {reason}. Check the disk's room, or change -o."
-        )
+        raise LMAError(f"Cannot write '{path.name}': {reason}. The disk may be full. {_CURE}")
+    return path
+
+
+def write_pieces(mesh: Any, stem: Path, comm: Communicator) -> Path:
+    """Write a mesh as `write_mesh` does. The pieces of several processes become its blocks."""
+    if comm.size == 1:
+        return write_mesh(mesh, stem)
+    named = ((block, f"{stem.name}_{comm.rank}_{i}") for i, block in enumerate(blocks(mesh)))
+    pieces = comm.gather([write_mesh(block, stem / name).name for block, name in named])
+    path = stem.with_name(f"{stem.name}.vtm")
+    if comm.rank == 0:
+        root = ElementTree.Element("VTKFile", type="vtkMultiBlockDataSet", version="1.0")
+        listed = ElementTree.SubElement(root, "vtkMultiBlockDataSet")
+        for index, name in enumerate(chain(*pieces)):
+            ElementTree.SubElement(listed, "DataSet", index=str(index), file=f"{stem.name}/{name}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
     return path
 
 

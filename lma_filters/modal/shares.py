@@ -1,0 +1,50 @@
+"""Each mode's share of the energy of the fluctuations about the mean in time.
+
+A mode that is mostly the mean gets NaN, as all do if nothing varies.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+
+_ROUND_OFF = 1e-20  # A variance below this share of the mean square is no signal.
+
+
+def is_steady(coefficients: Array) -> Array:
+    """Say for coefficients [snapshot, ...] whether most of their square is constant in time."""
+    return np.asarray(np.abs(coefficients.mean(axis=0)) ** 2 > coefficients.var(axis=0))
+
+
+def _fluctuations(values: Array, time_weights: Array) -> Array:
+    """Return values [snapshot, column] less their means, scaled so that squares sum to energies."""
+    return np.sqrt(time_weights)[:, None] * (values - time_weights @ values)
+
+
+def _shares(energies: Array, coefficients: Array, total: float) -> Array:
+    varies = total > _ROUND_OFF * (np.abs(coefficients) ** 2).sum(axis=1).mean()
+    return np.where(is_steady(coefficients), np.nan, energies / (total if varies else np.nan))
+
+
+def pod_shares(coefficients: Array, time_weights: Array, omitted: float) -> Array:
+    """Return the shares of orthonormal modes. Any further ones hold the `omitted` energy."""
+    variances = (_fluctuations(coefficients, time_weights) ** 2).sum(axis=0)
+    return _shares(variances, coefficients, variances.sum() + omitted)
+
+
+def dmd_shares(
+    coefficients: Array, coordinates: Array, time_weights: Array, omitted: float
+) -> Array:
+    """Return the share that follows each mode's coefficient, and not those of the modes before it.
+
+    The modes' own variances would not do: they are not orthogonal, so those can exceed the whole.
+    """
+    snapshots, courses = (_fluctuations(x, time_weights) for x in (coordinates, coefficients))
+    basis, energies = np.zeros((len(snapshots), 0)), np.zeros(courses.shape[1])
+    for mode in np.flatnonzero(~is_steady(coefficients) & np.isfinite(courses).all(axis=0)):
+        own = np.column_stack([courses[:, mode].real, courses[:, mode].imag])
+        new, sizes, _ = np.linalg.svd(own - basis @ (basis.T @ own), full_matrices=False)
+        new = new[:, sizes > np.sqrt(np.finfo(float).eps) * np.linalg.norm(own)]
+        basis, energies[mode] = np.hstack([basis, new]), ((new.T @ snapshots) ** 2).sum()
+    return _shares(energies, coefficients, (snapshots**2).sum() + omitted)

@@ -1,0 +1,148 @@
+"""What a result says and draws, for two travelling waves on a large mean."""
+
+import sys
+
+import meshes
+import numpy as np
+import pytest
+from flows import series, uniform
+from matplotlib import pyplot
+
+from lma_filters import FTLE, LDMD, LPOD, LSPOD, LagrangianTracer, LMAError, TimeSeries
+from lma_filters.results.legend import legend_of
+
+X, Y, TIMES = np.linspace(0, 2 * np.pi, 33), np.linspace(0, 1, 5), np.linspace(0, 20, 161)
+NAME = "p <b>&$_x^$"
+
+
+def waves():
+    """Their amplitudes are 2 and 1, so they hold 80 % and 20 % of the fluctuations."""
+    t, y, x = np.meshgrid(TIMES, Y, X, indexing="ij")
+    p = 30 + 2 * np.cos(x - np.pi * t) + np.cos(3 * x - 2.5 * np.pi * t)
+    return TimeSeries.from_arrays(TIMES, X, Y, **{NAME: p, "q": 3 * p + y})
+
+
+@pytest.fixture(scope="module")
+def ldmd():
+    return LDMD(frame="mesh", array=NAME, extended="q").run(waves())
+
+
+def captions(result):
+    return [field["caption"] for field in legend_of(result)["fields"].values() if field["is_own"]]
+
+
+def test_captions_give_shares_of_the_fluctuations(ldmd):
+    assert captions(ldmd) == [
+        "Mode 1, f = 0, 99.7 % of the energy",  # 900 of 902.5
+        "Mode 2, f = 0.5, 80 % of the fluctuations",
+        "Mode 3, f = 1.25, 20 % of the fluctuations",
+    ]
+    assert ldmd.spectrum["EnergyFraction"][1] == pytest.approx(2 / 902.5, rel=0.02)
+
+
+@pytest.mark.parametrize("subtract_mean", [False, True])
+@pytest.mark.parametrize("modes", [2, 10])
+def test_lpods_shares_depend_neither_on_the_mean_nor_on_the_count(subtract_mean, modes):
+    result = LPOD(frame="mesh", array=NAME, subtract_mean=subtract_mean, modes=modes).run(waves())
+    texts = [text.split(", ")[1].split(" % ") for text in captions(result)][not subtract_mean :]
+    shares, words = zip(*texts)
+    assert np.allclose(np.float64(shares), (40, 40, 10, 10)[: len(shares)], 0.01)
+    assert set(words) == {"of the fluctuations"}
+
+
+def test_lspods_share_is_that_of_one_bin():
+    """A Hann window leaves two thirds of a tone in its own bin."""
+    result = LSPOD(frame="mesh", array=NAME, block_size=32, modes=1).run(waves())
+    share = float(captions(result)[0].split(", ")[3].split()[0])
+    assert share == pytest.approx(80 * 2 / 3, rel=0.01)
+
+
+def test_a_mode_is_complex_where_it_is(ldmd):
+    mode, wave = ldmd.mode(2), np.exp(-1j * ldmd.points[:, 0])
+    assert np.allclose(mode / mode[0], wave, atol=1e-6)
+    assert np.allclose(ldmd.mode(2, "q"), 3 * mode, atol=0.02)
+    mean = LPOD(frame="mesh", array=NAME).run(waves()).mode(1)
+    assert mean.dtype == float and np.allclose(mean, 1, atol=1e-3)
+
+
+def test_a_mode_that_is_not_there(ldmd):
+    with pytest.raises(KeyError, match="from 1 to 3"):
+        ldmd.mode(0)
+    with pytest.raises(KeyError, match="'q'"):
+        LPOD(frame="mesh", array=(NAME, "q")).run(waves()).mode(1)
+
+
+def test_the_summary(ldmd):
+    lines = repr(ldmd).splitlines()
+    assert lines[0] == "LDMD result on 165 points, from t = 0 over 20" and len(lines) < 12
+    assert "the mean" in lines[2] and lines[3].split()[:2] == ["2", "0.5"]
+    assert "<td>80 % of the fluctuations</td>" in ldmd._repr_html_()
+
+
+def test_names_stay_text_in_a_notebook():
+    page = LPOD(frame="mesh", array=(NAME, "q")).run(waves())._repr_html_()
+    assert "p &lt;b&gt;&amp;" in page and "p <b>" not in page
+
+
+def test_tables_go_to_pandas(ldmd, monkeypatch):
+    assert ldmd.to_pandas().loc[3, "Frequency"] == pytest.approx(1.25)
+    assert np.allclose(ldmd.to_pandas("coefficients").index, TIMES)
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(LMAError, match="pip install pandas"):
+        ldmd.to_pandas()
+
+
+@pytest.mark.parametrize(
+    ("kind", "dims"),
+    [("image", "yx"), ("descending", "yx"), ("curvilinear", "ji"), ("rectilinear 3D", "zyx")],
+)
+def test_grids_go_to_xarray_in_their_own_shape(kind, dims):
+    flow = series(meshes.ALL[kind](), [0, 1, 2], c=lambda x, t: x * [1, 2, 3])
+    data = LPOD(frame="mesh", array="c", modes=1).run(flow).to_xarray()
+    assert data["LPOD_001"].dims == (*dims, "component")
+    scale = abs(data["LPOD_001"][..., 0]).max() / abs(data.x).max()
+    assert abs(data["LPOD_001"][..., 1] - 2 * scale * data.y).max() < 1e-6
+
+
+def test_other_meshes_have_no_shape():
+    flow = series(meshes.ALL["quads"](), [0, 1, 2], c=lambda x, t: x)
+    with pytest.raises(LMAError, match="Seed Resolution"):
+        LPOD(frame="mesh", array="c").run(flow).to_xarray()
+
+
+def test_the_picture_leaves_out_the_mean_and_names_the_array(ldmd):
+    figure = ldmd.plot()
+    figure.canvas.draw()
+    titles = [axes.get_title().replace("\n", " ") for axes in figure.axes]
+    titles = [title for title in titles if title.startswith("Mode")]
+    assert titles == [f"{text} ({NAME})" for text in captions(ldmd)[1:]] and not figure.texts
+    pyplot.close(figure)
+
+
+@pytest.mark.parametrize("kind", ["image", "quads", "image 3D"])
+def test_the_picture_marks_what_is_not_valid(kind):
+    """All but the fluid at x < −0.8 leaves, which is 2 of the 17 columns of points."""
+    mesh = meshes.ALL[kind](17) if "image" in kind else meshes.unskewed(kind, 17)
+    flow = series(mesh, [0, 1], U=uniform(1.8, 0, 0))
+    for make in (LPOD, LagrangianTracer):
+        figure = make().run(flow).plot()
+        assert figure.texts[0].get_text().startswith("88.2 % of the")
+        if make is LPOD:
+            drawn = figure.axes[0].collections
+            assert any(each.get_hatch() or getattr(each, "hatches", None) for each in drawn)
+        pyplot.close(figure)
+
+
+def test_the_picture_faces_where_the_modes_are():
+    x = np.linspace(-50, 50, 201)
+    t, y, at = np.meshgrid(TIMES[:17], x, x, indexing="ij")
+    p = 1 + np.exp(-((at - 10) ** 2 + y**2) / 40) * np.cos(at - np.pi * t)
+    result = LDMD(frame="mesh", array="p").run(TimeSeries.from_arrays(t[:, 0, 0], x, x, p=p))
+    low, high = np.reshape(legend_of(result)["focus"], (3, 2))[:2].T
+    assert (low < [4, -6]).all() and (high > [16, 6]).all() and (high - low < 35).all()
+
+
+def test_a_result_says_what_made_it():
+    result = FTLE(duration=0.5).run(series(meshes.image(), [0, 1], U=uniform(0.1, 0, 0)))
+    assert (result.filter, result.settings["duration"], result.time) == ("FTLE", 0.5, None)
+    assert FTLE(**result.settings).settings() == FTLE(duration=0.5).settings()
