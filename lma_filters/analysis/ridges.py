@@ -19,8 +19,8 @@ from ..stretching.neighbourhoods import Neighbourhoods
 from ..stretching.prominence import prominences
 
 _OWN_ARRAYS = ("Strength", "Length", "RidgeId", "Valid")
-# A ridge with less than this share of the greatest prominence is a ripple. Those along the cell edges
-# of the tutorial's coarse wake have up to 0.08, and the ridges that a picture shows mostly far more.
+# A ridge with less than this share of the greatest prominence is a ripple. It was chosen on the
+# tutorial's coarse wake, to part those along its cell edges from the ridges that its picture shows.
 _RIPPLE = 0.1
 _SPECK = {2: 6, 3: 72}  # the most segments or triangles that one has
 

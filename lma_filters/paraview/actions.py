@@ -140,11 +140,11 @@ def play() -> None:
     animate()
     scene = simple.GetAnimationScene()
     views, scene.ViewModules = list(scene.ViewModules), [simple.GetActiveView()]
+    start = scene.AnimationTime
     try:
         scene.Play()
     finally:
-        scene.ViewModules = views
-        simple.RenderAllViews()
+        scene.ViewModules, scene.AnimationTime = views, start
 
 
 def phase_portrait(source: Any = None) -> Any:

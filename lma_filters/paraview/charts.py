@@ -70,7 +70,7 @@ def show_series(display: Any, x: str, shown: list[str], line: bool, markers: boo
 
 def label_axes(view: Any, x: str, y: str, log: bool, legend: bool) -> None:
     """`view` is a vtkSMProxy."""
-    for side, title in (("Bottom", x), ("Left", y)):
+    for side, title in (("Bottom", x), ("Left", y + "\n ")):  # Else it touches the ticks' labels.
         _set(view, f"{side}AxisTitle", title)
         _set(view, f"{side}AxisTitleFontSize", 14)
         _set(view, f"{side}AxisTitleBold", 0)

@@ -117,6 +117,8 @@ def _before_render(view: Any, event: str, interactive: int) -> None:
             if view.GetXMLName() == VIEWS[0] and port == 0:
                 views = registered(view.GetSessionProxyManager(), "views")
                 alone = sum((source, 0) == entry[1:] for v in views for entry in shown_in(v)) == 1
+                if source.GetProperty("SeedBounds") is not None:
+                    widgets.clear_seed_box(view)
                 colours.present(display, view, source, legend, is_new, alone)
             elif view.GetXMLName() != VIEWS[0]:
                 if is_new:

@@ -238,11 +238,16 @@ def _mode_slider(root: Element) -> None:
 
 
 def _seed_box(root: Element) -> None:
-    """A widget that `widgets.py` ties to Seed Bounds. It shows once Seed Resolution is set."""
+    """A widget that `widgets.py` ties to Seed Bounds.
+
+    It would lie over the result, so it shows only among the advanced settings, once Seed Resolution
+    is set.
+    """
     parts = {"Position": ("SeedBoxPosition", "0 0 0"), "Scale": ("SeedBoxLength", "1 1 1")}
     for name, default in parts.values():
         _add(root, "DoubleVectorProperty", name=name, number_of_elements=3, default_values=default)
     group = _add(root, "PropertyGroup", label="Seed Box", panel_widget="InteractiveBox")
+    group.set("panel_visibility", "advanced")
     for function, (name, _) in parts.items():
         _add(group, "Property", name=name, function=function)
     rule = {"mode": "visibility", "property": "SeedResolution", "value": "", "inverse": 1}

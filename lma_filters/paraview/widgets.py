@@ -27,6 +27,16 @@ def connect(source: Any) -> None:
         _quietly(_place_box, source)
 
 
+def clear_seed_box(view: Any) -> None:
+    """Leave only the outline of a seed box, and small handles, to lie over the result."""
+    hidden = view.GetProperty("HiddenRepresentations") if in_gui() else None
+    for widget in map(hidden.GetProxy, range(hidden.GetNumberOfProxies())) if hidden else ():
+        if widget is not None and widget.GetXMLName() == "BoxWidgetRepresentation":
+            box = widget.GetClientSideObject().GetRepresentation()
+            box.OutlineCursorWiresOff()
+            box.SetHandleSize(3)
+
+
 def _without_icon(domain: Any) -> None:
     """The panel marks a list's "none" entry as forbidden. So it is that only while it is listed."""
     word = domain.GetNoneString()

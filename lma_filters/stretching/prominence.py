@@ -1,8 +1,8 @@
 """How far ridges rise above their surroundings.
 
 A ridge's prominence is the lesser of the falls on its two sides, each taken until the scalar is
-higher than on the ridge again, as for a mountain. A ripple has little, however sharp it is. FTLE has
-such ripples along the flow's cell edges, where the seeds are finer than the cells.
+higher than on the ridge again, as for a mountain. A ripple has little, however sharp it is. FTLE
+has such ripples along the flow's cell edges, where the seeds are finer than the cells.
 """
 
 from __future__ import annotations

@@ -43,7 +43,7 @@ def add_filter(name, on_reader=True):
 
 def play(user, folder, events, *options):
     root = ElementTree.Element("pqevents")
-    for widget, command, arguments in events:
+    for widget, command, arguments in advanced(False) + events:  # ParaView remembers that button.
         name = "pqClientMainWindow/" + widget
         ElementTree.SubElement(root, "pqevent", object=name, command=command, arguments=arguments)
     ElementTree.ElementTree(root).write(folder / "events.xml")
@@ -67,8 +67,8 @@ def mode(number):
     return typed("Mode", str(number), "IntRangeWidget/LineEdit")
 
 
-def advanced():
-    return [(f"{PANEL}/SearchBox/AdvancedButton", "set_boolean", "true")]
+def advanced(shown=True):
+    return [(f"{PANEL}/SearchBox/AdvancedButton", "set_boolean", str(shown).lower())]
 
 
 def looks_in(folder):
@@ -171,7 +171,7 @@ def test_the_tutorial(user, macros, tmp_path):
     wake, look = ROOT / "example_states" / "data" / "wake.pvd", macro("look")
     tabs = "centralwidget/MultiViewWidget/CoreWidget/qt_tabwidget_tabbar"
     first_tab = [(tabs, "set_tab_with_text", "Layout #1")]
-    select_ftle = [(BROWSER, "currentChanged", "/0/0/1|0")]
+    select_ftle = [(BROWSER, "currentChanged", "/0/0/2|0")]
     to_the_end = [("VCRToolbar/actionVCRLastFrame", "activate", "")]
     colour = [("variableToolbar/displayColor/Variables", "activated", "FTLE_Error")]
     window = typed("Duration", "5") + chosen("Direction", "Backward")
@@ -197,6 +197,7 @@ def test_the_tutorial(user, macros, tmp_path):
     assert seen[3]["scales"][0] == pytest.approx(seen[3]["scales"][1], rel=0.01)
     assert seen[4]["sources"] == ["ModalReconstruction"]
     assert seen[5]["captions"] == ["FTLE from t = 40 back to 35"]
+    assert seen[6]["captions"] == ["FTLE from t = 5.6 back to 0.6"]
     assert seen[7]["captions"] == ["FTLE_Error from t = 40 back to 35"]
     assert seen[6]["sources"] == ["FTLE", "Ridges"] and "The mesh limits it" in output
     assert "LDMD_001_Re" not in [name for each in shown[1] for name in each.get("y", ())]
@@ -235,12 +236,11 @@ def test_a_saved_result_opens_as_it_was(user, macros, tmp_path):
     )
     play(user, tmp_path, events)
     (saved,) = data.glob("LDMD_*.lma")
-    for step in (data / "wake").iterdir():  # A state that read the flow again would fail.
-        if step.is_file() and step != min((data / "wake").glob("*.*")):
-            step.write_bytes(b"")
+    for step in sorted((data / "wake").iterdir())[1:]:  # A state that read them again would fail.
+        step.write_bytes(b"")
     play(user, tmp_path, macro("look"), f"--state={state}")
     events = with_file("actionFileOpen", "FileOpenDialog", saved) + APPLY + PAUSE + macro("look")
-    for step in (mode(3), macro("LMA Figure"), macro("LMA Animate")):
+    for step in (mode(3), macro("LMA Figure"), macro("LMA Portrait")):
         events += step + macro("look")
     assert "The rank is" in play(user, tmp_path, events)
 
@@ -251,7 +251,7 @@ def test_a_saved_result_opens_as_it_was(user, macros, tmp_path):
     assert [view["captions"] for view in seen[1:4]] == [seen[0]["captions"]] * 3
     assert seen[4]["captions"][0].startswith("Mode 3, f = 0.25")
     assert "RitzReal" in [each.get("x") for each in shown[5]]
-    assert seen[6]["sources"] == ["ModalReconstruction"]
+    assert ("LDMD_002_Re", ["LDMD_002_Im"]) in [(each.get("x"), each.get("y")) for each in shown[6]]
 
 
 def test_loads_and_the_mean_cycle(user, macros, tmp_path):

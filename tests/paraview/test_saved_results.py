@@ -31,8 +31,9 @@ def test_results_are_saved_whole_and_shown(user, tmp_path):
         part = modes.coefficients["LPOD_002"][4] * modes.mode(2)
         assert np.allclose(found[frame]["field"], part, atol=1e-6)
         assert found[frame]["colours"][0] == -found[frame]["colours"][1] < 0
-    assert all(title.startswith("Coefficient of mode") for title in found["portrait"])
-    assert found["handed over"] and ["none.lma" in text for text in found["errors"]] == [True]
+    assert all(title.startswith("Coefficient of mode ") for title in found["portrait"])
+    assert found["moves with"] and found["handed over"]
+    assert ["none.lma" in text for text in found["errors"]] == [True]
 
 
 def test_the_readmes_state_compiles_nothing_after_the_install(user, tmp_path):

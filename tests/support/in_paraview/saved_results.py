@@ -18,6 +18,7 @@ if sys.argv[2:] != ["only save"]:
     saved = pv.OpenDataFile(str(folder / "lspod.lma"))
     facts["listing"] = [column(saved, "Frequency", 3), column(lspod, "Frequency", 2)]
     facts["views"] = len(pv.GetViewsInLayout(lay_out(saved)))
+    facts["moves with"] = animate(saved).MovingMesh.SMProxy == gyre.SMProxy
     trace = pv.OpenDataFile(str(folder / "trace.lma"))
     facts["trace"] = {"times": list(trace.TimestepValues), "points": points(trace, 1.5)}
 
