@@ -29,19 +29,22 @@ class ProgressBar:
         self._bar: Any = None
 
     def show(self, share: float, text: str | None) -> None:
+        title = f"{self._label}: {text or ''} "
         if time.monotonic() >= self._due:
             self._due = float("inf")
-            self._bar = self._new_bar() if _is_watched() else None
+            self._bar = self._new_bar(share, title) if _is_watched() else None
         if self._bar is not None:
-            self._bar.set_description_str(f"{self._label}: {text or ''} ", refresh=False)
+            self._bar.set_description_str(title, refresh=False)
             self._bar.update(share - self._bar.n)
 
-    def _new_bar(self) -> Any:
+    def _new_bar(self, share: float, title: str) -> Any:
         from tqdm import tqdm
 
         if "ipykernel" in sys.modules and find_spec("ipywidgets"):
             from tqdm.auto import tqdm
-        return tqdm(total=1, bar_format=BAR_LAYOUT, leave=False, miniters=0)
+        return tqdm(
+            desc=title, initial=share, total=1, bar_format=BAR_LAYOUT, leave=False, miniters=0
+        )
 
     def close(self) -> None:
         if self._bar is not None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from .projection import Products
 
 _ROUND_OFF = 1e-20  # A variance below this share of the mean square is no signal.
 
@@ -48,3 +49,11 @@ def dmd_shares(
         new = new[:, sizes > np.sqrt(np.finfo(float).eps) * np.linalg.norm(own)]
         basis, energies[mode] = np.hstack([basis, new]), ((new.T @ snapshots) ** 2).sum()
     return _shares(energies, coefficients, (snapshots**2).sum() + omitted)
+
+
+def projected_shares(coefficients: Array, products: Products, variance: float) -> Array:
+    """Return the share of a series' `variance` that each given mode adds to those before it."""
+    count, centred = len(coefficients), products.along - products.along.mean(axis=0)
+    size = len(products.gram) // coefficients.shape[1]
+    held = products._replace(along=centred).held(np.full(count, 1 / count), size)
+    return _shares(np.diff(held, prepend=0).clip(min=0), coefficients, variance)

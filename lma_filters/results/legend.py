@@ -104,10 +104,13 @@ def shown_modes(legend: Legend, count: int = SHOWN) -> list[str]:
     return [names[number] for number in legend["leading"] if number in names][:count]
 
 
+def axis_name(width: int, component: int) -> str:
+    return "" if width == 1 else "XYZ"[component] if width <= 3 else str(component)
+
+
 def component_title(field: Field, component: int) -> str:
     """Return what follows a caption, to say which quantity and which component are shown."""
-    width = len(field["ranges"])
-    axis = "" if width == 1 else "XYZ"[component] if width <= 3 else str(component)
+    axis = axis_name(len(field["ranges"]), component)
     words = ", ".join(filter(None, (field["quantity"], axis)))
     return words and f"({words})"
 

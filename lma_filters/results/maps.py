@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..mesh.flatness import plane_axes, plane_normal, thin_sides
 from ..series.source import Wanted
 from ..series.step import Step
 from .contents import Contents
-from .legend import Legend, component_title
+from .legend import Legend, axis_name, component_title
 
 _BALANCED = 0.5  # A field that goes this far to the other side of zero gets a diverging scale.
 _TITLE_WIDTH = 60
@@ -66,7 +65,7 @@ def draw_field(axes: Any, result: Contents, name: str, legend: Legend) -> None:
     valid = step.arrays.get("Valid", np.ones_like(values))[:, :1].astype(float)
     if field is None:
         component = int(np.argmax(np.nansum(values.astype(float) ** 2, axis=0)))
-        title = name + f", component {component}" * (values.shape[1] > 1)
+        title = name + f" ({axis_name(values.shape[1], component)})" * (values.shape[1] > 1)
         known = values[np.isfinite(values[:, component]), component]
         low, high = np.percentile(known, [0.1, 99.9]) if len(known) else (0, 1)
     else:
@@ -81,9 +80,18 @@ def draw_field(axes: Any, result: Contents, name: str, legend: Legend) -> None:
         x, y = ((row.min(), row.max()) for row in plane_axes(normal) @ corners)
         if x[0] < x[1] and y[0] < y[1] and valid.all():
             axes.set(xlim=x, ylim=y)
-    axes.set_title(fill(title, _TITLE_WIDTH), fontsize="medium")
+    axes.set_title(_wrapped(title), fontsize="medium")
     axes.set_aspect("equal")
     axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
+
+
+def _wrapped(title: str) -> str:
+    """Break a long caption in two at a comma, near its middle."""
+    commas = [index + 1 for index, letter in enumerate(title) if letter == ","]
+    if len(title) <= _TITLE_WIDTH or not commas:
+        return title
+    cut = min(commas, key=lambda index: abs(index - len(title) / 2))
+    return f"{title[:cut]}\n{title[cut:].strip()}"
 
 
 def _draw(axes: Any, step: Step, plane: Array, values: Array, valid: Array, style: Any) -> Any:

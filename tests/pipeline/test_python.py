@@ -96,13 +96,15 @@ def test_a_pool_of_processes(start):
 @pytest.mark.parametrize("in_terminal", [True, False])
 def test_a_long_run_shows_progress_in_a_terminal(in_terminal, monkeypatch, tmp_path):
     screen, device = os.openpty()
-    os.set_blocking(screen, False)
     path = Path(os.ttyname(device)) if in_terminal else tmp_path / "log"
     fcntl.ioctl(device, termios.TIOCSWINSZ, np.uint16([24, 80, 0, 0]))
     with path.open("w") as stream, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", stream)
         patch.setattr(terminal, "LONG_RUN", 0)
         FTLE(duration=1).run(DoubleGyre(resolution=(11, 6), time_steps=11))
-    shown = os.read(screen, 10**5).decode() if in_terminal else path.read_text()
+    os.write(device, b"\0")
+    shown = "" if in_terminal else path.read_text()
+    while in_terminal and not shown.endswith("\0"):
+        shown += os.read(screen, 10**5).decode(errors="replace")
     os.close(screen), os.close(device)
     assert ("FTLE: " in shown and "% |" in shown) if in_terminal else shown == ""

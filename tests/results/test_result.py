@@ -8,17 +8,26 @@ import pytest
 from flows import series, uniform
 from matplotlib import pyplot
 
-from lma_filters import FTLE, LDMD, LPOD, LSPOD, LagrangianTracer, LMAError, TimeSeries
+from lma_filters import (
+    FTLE,
+    LDMD,
+    LPOD,
+    LSPOD,
+    LagrangianTracer,
+    LMAError,
+    ModalProjection,
+    TimeSeries,
+)
 from lma_filters.results.legend import legend_of
 
 X, Y, TIMES = np.linspace(0, 2 * np.pi, 33), np.linspace(0, 1, 5), np.linspace(0, 20, 161)
 NAME = "p <b>&$_x^$"
 
 
-def waves():
+def waves(first=2):
     """Their amplitudes are 2 and 1, so they hold 80 % and 20 % of the fluctuations."""
     t, y, x = np.meshgrid(TIMES, Y, X, indexing="ij")
-    p = 30 + 2 * np.cos(x - np.pi * t) + np.cos(3 * x - 2.5 * np.pi * t)
+    p = 30 + first * np.cos(x - np.pi * t) + np.cos(3 * x - 2.5 * np.pi * t)
     return TimeSeries.from_arrays(TIMES, X, Y, **{NAME: p, "q": 3 * p + y})
 
 
@@ -48,6 +57,11 @@ def test_lpods_shares_depend_neither_on_the_mean_nor_on_the_count(subtract_mean,
     shares, words = zip(*texts)
     assert np.allclose(np.float64(shares), (40, 40, 10, 10)[: len(shares)], 0.01)
     assert set(words) == {"of the fluctuations"}
+
+
+def test_a_projections_shares_are_those_of_its_own_series(ldmd):
+    shares = [text.split(", ")[2] for text in captions(ModalProjection().run(waves(0.5), ldmd))]
+    assert shares[1:] == ["20 % of the fluctuations", "80 % of the fluctuations"]
 
 
 def test_lspods_share_is_that_of_one_bin():

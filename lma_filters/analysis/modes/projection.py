@@ -13,6 +13,7 @@ from ...errors import LMAError
 from ...mesh.geometry import Geometry
 from ...modal.dmd.variable_projection import evolution
 from ...modal.projection import Products
+from ...modal.shares import projected_shares
 from ...modal.store import Store
 from ...progress import poll
 from ...series.status import IN_FLOW
@@ -200,10 +201,12 @@ class Projection(Consumer[Output]):
         if not products.squares.any():
             raise LMAError("The input is the modes' mean, or zero, so there is nothing to project.")
         parts, shares, keeps_rates = comm.on_root(lambda: self._fit(products, variance))
+        coefficients = np.ascontiguousarray(parts).view(basis.expansion.coefficients.dtype)
         expansion = replace(
             basis.expansion,
             times=frame.plan.window.times,
-            coefficients=np.ascontiguousarray(parts).view(basis.expansion.coefficients.dtype),
+            coefficients=coefficients,
+            shares=projected_shares(coefficients, products, variance),
             follows_rates=keeps_rates,
         )
         arrays = {place: dict(own) for place, own in basis.arrays.items()}
