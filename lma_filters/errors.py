@@ -51,4 +51,6 @@ def listing(names: Iterable[str]) -> str:
 
 def box_text(bounds: Any) -> str:
     """Write a box [low or high, axis] for a message."""
-    return " × ".join(f"[{low:.4g}, {high:.4g}]" for low, high in zip(*bounds, strict=True))
+    # Adding zero drops the sign of a negative zero.
+    spans = ((low + 0.0, high + 0.0) for low, high in zip(*bounds, strict=True))
+    return " × ".join(f"[{low:.4g}, {high:.4g}]" for low, high in spans)

@@ -1,5 +1,5 @@
 # Made by tools/reference.py. Edit the declarations in lma_filters/filters instead.
-# mypy: disable-error-code="type-arg"
+# mypy: disable-error-code="type-arg, assignment"
 from collections.abc import Sequence
 from os import PathLike
 from typing import Literal
@@ -25,6 +25,14 @@ class DoubleGyre(double_gyre.DoubleGyre):
     """Two vortices on [0, 2] × [0, 1] whose dividing line sways from side to side. The stream
     function is A sin(π f) sin(π y), where f = x + ε sin(2π St t) (x² − 2x)."""
 
+    resolution: Sequence[int] | ndarray
+    mesh_deformation: float
+    time_steps: int
+    end_time: float
+    amplitude: float
+    epsilon: float
+    frequency: float
+
     def __init__(
         self,
         *,
@@ -41,6 +49,38 @@ class FTLE(ftle.FTLE):
     """Gives the finite-time Lyapunov exponent: the rate at which neighbouring particles
     separate. Its ridges mark repelling structures going forward, and attracting ones going
     backward."""
+
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    estimate_error: bool
+    sliding: bool
+    all_exponents: bool
+    stretching_directions: bool
 
     def __init__(
         self,
@@ -83,6 +123,35 @@ class LAVD(lavd.LAVD):
     to the fluid as a whole. Its peaks are the centres of vortices, the same for every
     observer."""
 
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    estimate_error: bool
+
     def __init__(
         self,
         *,
@@ -119,6 +188,53 @@ class LAVD(lavd.LAVD):
 class LDMD(ldmd.LDMD):
     """Finds the structures of a flow that each have one frequency and growth rate, seen from
     points that move with the fluid, move with the mesh or stay fixed."""
+
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    estimate_error: bool
+    memory_limit: float | None
+    scratch_folder: str | PathLike[str] | None
+    frame: Literal["material", "mesh", "fixed"]
+    array: str | Sequence[str | None] | None
+    scales: float | Sequence[float] | ndarray
+    component: Literal["all", "magnitude", "x", "y", "z"] | int
+    modes: int
+    subtract_mean: bool
+    subtract_mesh_velocity: bool
+    vectors: Literal["fixed", "mesh", "cylindrical"]
+    weights: str
+    extended: str | Sequence[str]
+    loads: str | Sequence[str]
+    pressure: str | None
+    moment_centre: Sequence[float] | ndarray
+    rank: int | None
+    algorithm: Literal["projected", "exact", "tls", "optimised"]
+    delays: int | None
 
     def __init__(
         self,
@@ -175,6 +291,50 @@ class LPOD(lpod.LPOD):
     """Finds the most energetic structures of a flow, seen from points that move with the fluid,
     move with the mesh or stay fixed."""
 
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    estimate_error: bool
+    memory_limit: float | None
+    scratch_folder: str | PathLike[str] | None
+    frame: Literal["material", "mesh", "fixed"]
+    array: str | Sequence[str | None] | None
+    scales: float | Sequence[float] | ndarray
+    component: Literal["all", "magnitude", "x", "y", "z"] | int
+    modes: int
+    subtract_mean: bool
+    subtract_mesh_velocity: bool
+    vectors: Literal["fixed", "mesh", "cylindrical"]
+    weights: str
+    extended: str | Sequence[str]
+    loads: str | Sequence[str]
+    pressure: str | None
+    moment_centre: Sequence[float] | ndarray
+
     def __init__(
         self,
         *,
@@ -226,6 +386,54 @@ class LPOD(lpod.LPOD):
 class LSPOD(lspod.LSPOD):
     """Finds the most energetic structures at each frequency of a statistically steady flow,
     seen from points that move with the fluid, move with the mesh or stay fixed."""
+
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    estimate_error: bool
+    memory_limit: float | None
+    scratch_folder: str | PathLike[str] | None
+    frame: Literal["material", "mesh", "fixed"]
+    array: str | Sequence[str | None] | None
+    scales: float | Sequence[float] | ndarray
+    component: Literal["all", "magnitude", "x", "y", "z"] | int
+    modes: int
+    subtract_mean: bool
+    subtract_mesh_velocity: bool
+    vectors: Literal["fixed", "mesh", "cylindrical"]
+    weights: str
+    extended: str | Sequence[str]
+    loads: str | Sequence[str]
+    pressure: str | None
+    moment_centre: Sequence[float] | ndarray
+    frequencies: float | Sequence[float] | ndarray
+    band: float | Sequence[float] | ndarray
+    block_size: int | None
+    overlap: float
 
     def __init__(
         self,
@@ -284,6 +492,40 @@ class PhaseAverage(phase_average.PhaseAverage):
     the mean cycle as a time series, with the r.m.s. and the stresses about it, or else the
     whole record less that cycle."""
 
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    memory_limit: float | None
+    scratch_folder: str | PathLike[str] | None
+    frame: Literal["mesh", "material", "fixed"]
+    phases: int | None
+    part: Literal["mean", "fluctuations"]
+    arrays: str | Sequence[str]
+
     def __init__(
         self,
         *,
@@ -327,6 +569,35 @@ class ModalProjection(projection.ModalProjection):
     series' coefficients, the share of its energy that the modes hold, and what they leave. It
     uses the modes' own frame, weights, scales and mean."""
 
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    memory_limit: float | None
+    scratch_folder: str | PathLike[str] | None
+    fit: Literal["auto", "snapshots", "rates"]
+
     def __init__(
         self,
         *,
@@ -366,6 +637,12 @@ class ModalReconstruction(reconstruction.ModalReconstruction):
     window. The output lies on the reference mesh, or on a moving one if MovingMesh is given:
     the reader for the mesh frame, or a Lagrangian Tracer for the material frame."""
 
+    modes: int | Sequence[int] | ndarray
+    band: float | Sequence[float] | ndarray
+    omit_mean: bool
+    refinement: int
+    duration: float | None
+
     def __init__(
         self,
         *,
@@ -379,6 +656,36 @@ class ModalReconstruction(reconstruction.ModalReconstruction):
 class ResidenceTime(residence_time.ResidenceTime):
     """Gives the time until the fluid at each seed leaves or, backward, its age, with the outlet
     that it takes and a washout curve. With a region, the time inside that counts."""
+
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    estimate_error: bool
+    region: str | None
+    integrate: str | Sequence[str]
 
     def __init__(
         self,
@@ -418,6 +725,13 @@ class Ridges(ridges.Ridges):
     """Extracts the ridges of FTLE or of any other scalar: curves in 2D, and surfaces in 3D. It
     follows the input's time steps."""
 
+    array: str | None
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    smoothing: int
+    minimum_value: float | None
+    minimum_strength: float | None
+    minimum_length: float | None
+
     def __init__(
         self,
         *,
@@ -433,6 +747,38 @@ class LagrangianTracer(tracer.LagrangianTracer):
     """Carries a mesh of particles with the flow, and samples every input array on it. The
     output is a time series whose points keep their order and their cells. It can also release
     dye, and draw pathlines or streaklines."""
+
+    velocity: str | Sequence[str | None] | None
+    association: Literal["auto", "points", "cells"]
+    coordinates: Literal["auto", "cartesian", "geographic"]
+    time_unit: Literal["auto", "seconds", "minutes", "hours", "days"]
+    displacement: str | None
+    fill_value: float | None
+    gaps: Literal["keep", "fill"]
+    period: Sequence[float] | ndarray
+    sectors: int | None
+    rotation_rate: float | None
+    rotation_zone: str | Sequence[str]
+    axis_origin: Sequence[float] | ndarray
+    axis_direction: Sequence[float] | ndarray
+    start_time: float | None
+    duration: float | None
+    cycle: float | None
+    direction: Literal["forward", "backward"]
+    snapshots: int | None
+    seed_resolution: int | None
+    seed_bounds: float | Sequence[float] | ndarray
+    interpolation: Literal["auto", "linear", "cubic"]
+    integrator: Literal["rk4", "euler"]
+    tolerance: float | None
+    outflow: Literal["extend", "stop"]
+    walls: str | Sequence[str]
+    outlets: str | Sequence[str]
+    incompressible: bool
+    estimate_error: bool
+    integrate: str | Sequence[str]
+    release_interval: float | None
+    lines: Literal["none", "pathlines", "streaklines"]
 
     def __init__(
         self,

@@ -18,7 +18,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 STUB = Path(__file__).parents[1] / "lma_filters" / "signatures.pyi"
 STUB_HEAD = """\
 # Made by tools/reference.py. Edit the declarations in lma_filters/filters instead.
-# mypy: disable-error-code="type-arg"
+# mypy: disable-error-code="type-arg, assignment"
 from collections.abc import Sequence
 from os import PathLike
 from typing import Literal
@@ -104,6 +104,8 @@ def stub() -> str:
             f"{n}: {p.annotation} = {p.default!r}," for n, p in properties(algorithm).items()
         ]
         parameters = "\n".join(["self,", "*,", *keywords]).replace("'", '"')
+        attributes = "\n".join(f"{n}: {p.annotation}" for n, p in properties(algorithm).items())
+        text += "\n\n" + attributes.replace("'", '"')
         body = f"{text}\n\ndef __init__(\n{indent(parameters, '    ')}\n) -> None: ..."
         lines += ["", f"class {name}({file}.{name}):", indent(body, "    ")]
     return STUB_HEAD + "\n".join(lines) + "\n"

@@ -169,7 +169,8 @@ def _holes(block: Any) -> Array | None:
     return holes if holes.any() and types.min() == 0 else None
 
 
-def _lists(cells: Any) -> tuple[Array, Array]:
+def cell_lists(cells: Any) -> tuple[Array, Array]:
+    """Return the offsets and the points of a vtkCellArray."""
     if not cells.GetNumberOfCells():
         return np.zeros(1, np.int64), np.zeros(0, np.int64)
     return as_numpy(cells.GetOffsetsArray())[:, 0], as_numpy(cells.GetConnectivityArray())[:, 0]
@@ -190,7 +191,7 @@ def _of_polydata(block: Any) -> VTKLists:
         model.VTK_POLYGON,
         model.VTK_TRIANGLE_STRIP,
     )
-    offsets, connectivity = zip(*map(_lists, groups), strict=True)
+    offsets, connectivity = zip(*map(cell_lists, groups), strict=True)
     return VTKLists(
         np.repeat(np.array(kinds, np.uint8), [len(o) - 1 for o in offsets]),
         np.cumsum(np.concatenate([[0], *map(np.diff, offsets)])),
@@ -203,7 +204,7 @@ def _of_unstructured(block: Any) -> VTKLists:
         types = block.GetCellTypes()
     except TypeError:  # Before VTK 9.6 that name meant the list of distinct types.
         types = block.GetCellTypesArray()
-    found = VTKLists(as_numpy(types)[:, 0], *_lists(block.GetCells()))
+    found = VTKLists(as_numpy(types)[:, 0], *cell_lists(block.GetCells()))
     if len(found.offsets) != len(found.types) + 1:
         raise damaged_cells()
     if model.VTK_POLYHEDRON not in _kinds(found.types):
@@ -215,7 +216,10 @@ def _of_unstructured(block: Any) -> VTKLists:
             "open it in a newer ParaView, or write it again."
         )
     if recent:
-        faces = (*_lists(block.GetPolyhedronFaceLocations()), *_lists(block.GetPolyhedronFaces()))
+        faces = (
+            *cell_lists(block.GetPolyhedronFaceLocations()),
+            *cell_lists(block.GetPolyhedronFaces()),
+        )
         return found._replace(faces=faces)
     streams = block.GetFaceLocations(), block.GetFaces()
     return found._replace(faces=tuple(as_numpy(array)[:, 0] for array in streams))

@@ -17,8 +17,10 @@ from ..pipeline.sources.files import files_of, open_files
 from ..pipeline.upstream import Upstream
 from ..readers.entries import Request
 from ..readers.interrupts import guarding, shielded
+from ..readers.results import RESULT
 from ..reporter import LOSSES, MISSING_DATA
 from ..results.picture import save_summary
+from ..results.replacing import files_named_by, replacing
 from ..results.saving import place_of, write_record
 from ..results.writers import files_for, require_apart, staged, write_mesh
 from ..settings import runs_backward
@@ -66,10 +68,13 @@ def run_job(
     read = [Path(file) for names in inputs for file in names or ()]
     read += [path for source in sources for path in files_of(source)]
     folder, stem = place_of(output, type(algorithm).__name__)
+    record = folder / f"{stem}{RESULT}"
+    require_apart(sorted({record, *files_named_by(record)}), read)
     algorithm.shows_bar = False  # The job has one bar for all of its runs.
 
     with (
         _interruptible(),
+        replacing(record),
         staged(folder, read) as scratch,
         tqdm(total=1, bar_format=BAR_LAYOUT, disable=quiet) as bar,
     ):
@@ -92,12 +97,13 @@ def run_job(
             algorithm.AddObserver("ProgressEvent", show)
             result = algorithm.run()
             mesh = write_mesh(result.mesh, scratch / stem).name
-        write_record(result, mesh, scratch, stem)
+        picture = scratch / f"{stem}.png"
         try:
-            save_summary(result, scratch / f"{stem}.png")
+            save_summary(result, picture)
         except Exception as error:  # The results are worth more than their picture.
-            (scratch / f"{stem}.png").unlink(missing_ok=True)
+            picture.unlink(missing_ok=True)
             warn(f"No picture could be drawn: {error!r}. Open the results in ParaView.")
+        write_record(result, mesh, scratch, stem, picture.name * picture.exists())
         bar.update(1 - bar.n)
         written = sorted(folder / path.name for path in scratch.iterdir() if path.is_file())
     for message in () if quiet else result.notes:

@@ -1,6 +1,6 @@
 """Each mode's share of the energy of the fluctuations about the mean in time.
 
-A mode that is mostly the mean gets NaN, as all do if nothing varies.
+The mode that is the mean gets NaN, as all do if nothing varies.
 """
 
 from __future__ import annotations
@@ -11,11 +11,14 @@ from ..arrays import Array
 from .projection import Products
 
 _ROUND_OFF = 1e-20  # A variance below this share of the mean square is no signal.
+_MINOR = 0.05  # The customary truncation, at 95 % of the fluctuations, leaves out this much.
 
 
-def is_steady(coefficients: Array) -> Array:
-    """Say for coefficients [snapshot, ...] whether most of their square is constant in time."""
-    return np.asarray(np.abs(coefficients.mean(axis=0)) ** 2 > coefficients.var(axis=0))
+def holds_the_mean(coefficients: Array) -> Array:
+    """Mark the mode whose coefficient [snapshot, mode] has the largest mean, if that dominates."""
+    means = np.abs(coefficients.mean(axis=0)) ** 2
+    largest = means.max(initial=0, where=np.isfinite(means))
+    return np.asarray((means == largest) & (means > coefficients.var(axis=0)))
 
 
 def _fluctuations(values: Array, time_weights: Array) -> Array:
@@ -24,8 +27,10 @@ def _fluctuations(values: Array, time_weights: Array) -> Array:
 
 
 def _shares(energies: Array, coefficients: Array, total: float) -> Array:
+    """A mode that holds the mean may also hold much else, as in a pulsatile flow."""
     varies = total > _ROUND_OFF * (np.abs(coefficients) ** 2).sum(axis=1).mean()
-    return np.where(is_steady(coefficients), np.nan, energies / (total if varies else np.nan))
+    shares = energies / (total if varies else np.nan)
+    return np.where(holds_the_mean(coefficients) & (shares < _MINOR), np.nan, shares)
 
 
 def pod_shares(coefficients: Array, time_weights: Array, omitted: float) -> Array:
@@ -43,12 +48,14 @@ def dmd_shares(
     """
     snapshots, courses = (_fluctuations(x, time_weights) for x in (coordinates, coefficients))
     basis, energies = np.zeros((len(snapshots), 0)), np.zeros(courses.shape[1])
-    for mode in np.flatnonzero(~is_steady(coefficients) & np.isfinite(courses).all(axis=0)):
+    total = (snapshots**2).sum() + omitted
+    is_mean = holds_the_mean(coefficients) & ((np.abs(courses) ** 2).sum(axis=0) < _MINOR * total)
+    for mode in np.flatnonzero(~is_mean & np.isfinite(courses).all(axis=0)):
         own = np.column_stack([courses[:, mode].real, courses[:, mode].imag])
         new, sizes, _ = np.linalg.svd(own - basis @ (basis.T @ own), full_matrices=False)
         new = new[:, sizes > np.sqrt(np.finfo(float).eps) * np.linalg.norm(own)]
         basis, energies[mode] = np.hstack([basis, new]), ((new.T @ snapshots) ** 2).sum()
-    return _shares(energies, coefficients, (snapshots**2).sum() + omitted)
+    return _shares(energies, coefficients, total)
 
 
 def projected_shares(coefficients: Array, products: Products, variance: float) -> Array:

@@ -202,7 +202,8 @@ def save(source: Any = None, path: str | os.PathLike[str] | None = None) -> Any:
         raise LMAError(
             "Select a filter of Lagrangian Modal Analysis in the pipeline browser first."
         )
-    name = f"{source.GetXMLName()}_{datetime.now():%Y-%m-%d_%H%M%S}"
+    # The milliseconds keep apart the results that a script saves in a row.
+    name = f"{source.GetXMLName()}_{datetime.now():%Y-%m-%d_%H%M%S_%f}"[:-3]
     file = Path(path or _folder_of(source) / name)
     file = file if file.suffix == ".lma" else file.with_name(f"{file.name}.lma")
     writer = simple.CreateWriter(str(file), simple.OutputPort(source, 0))

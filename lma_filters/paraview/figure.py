@@ -31,15 +31,19 @@ def lay_out(source: Any = None, modes: int = SHOWN, size: tuple[int, int] = (140
     """Show some modes, by default the active source's, in a new layout, and return that.
 
     The leading modes but the mean are on a diverging colour map centred on zero, and share a camera
-    that faces the part of the mesh where they are. Below them are the energy spectrum and, for
-    LDMD, the Ritz values on the unit circle or, for LPOD, the coefficients. With Loads, the modes'
+    that faces the part of the mesh where they are. With them are the energy spectrum and, for LDMD,
+    the Ritz values on the unit circle or, for LPOD, the coefficients. With Loads, the modes'
     ranking by power comes second instead. In the GUI the figure fills the window, whatever its
     `size`.
     """
     source, legend = selected_modes(source)
     views = [show_field(source, name, diverging=True) for name in shown_modes(legend, modes)]
     kind = legend["first"].partition("_")[0]
-    layout = grid_layout([*views, *_charts(source, legend, kind)], 2, f"{kind} figure", size)
+    others, name = _charts(source, legend, kind), f"{kind} figure"
+    if len(views) % 2 and len(views) > 1 and others:  # Rows would make one mode larger.
+        layout = _layout([views, others], False, name, size)
+    else:
+        layout = grid_layout([*views, *others], 2, name, size)
     for view in views:
         fit_camera(view, source, legend["focus"] or None)
     for view in views[1:]:
@@ -66,10 +70,16 @@ def _charts(source: Any, legend: Legend, kind: str) -> list[Any]:
 
 def grid_layout(views: list[Any], columns: int, name: str, size: tuple[int, int]) -> Any:
     """A new layout with the views in rows. The first row is the one that may be short."""
-    layout, waiting = simple.CreateLayout(name), list(views)
-    for row in _split(layout, 0, -(-len(views) // columns), vertical=True):
-        for cell in _split(layout, row, len(waiting) % columns or columns, vertical=False):
-            simple.AssignViewToLayout(waiting.pop(0), layout, cell)
+    first = len(views) % columns or columns
+    rows = [views[max(end - columns, 0) : end] for end in range(first, len(views) + 1, columns)]
+    return _layout(rows, True, name, size)
+
+
+def _layout(groups: list[list[Any]], are_rows: bool, name: str, size: tuple[int, int]) -> Any:
+    layout = simple.CreateLayout(name)
+    for views, strip in zip(groups, _split(layout, 0, len(groups), are_rows), strict=True):
+        for view, cell in zip(views, _split(layout, strip, len(views), not are_rows), strict=True):
+            simple.AssignViewToLayout(view, layout, cell)
     if not in_gui():  # There the picture would be stretched to the window.
         layout.SetSize(*size)
     return layout
@@ -123,7 +133,7 @@ def fit_camera(view: Any, source: Any, bounds: Any = None) -> None:
     """Face a flat mesh, or the part of it within `bounds`, leaving room for the colour bar."""
     simple.Render(view)  # The first render resets the camera.
     box = _bounds(source) if bounds is None else np.reshape(bounds, (3, 2))
-    view.SMProxy.ResetCamera(box.ravel().tolist())
+    view.SMProxy.ResetCamera(box.ravel().astype(float).tolist())
     if (normal := colours.flat_axis(source)) is None:
         return
     across, up = np.delete(np.eye(3), normal, axis=0)

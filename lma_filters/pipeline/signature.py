@@ -50,5 +50,7 @@ class WithSettings(type):
 def near_miss(name: str, settings: Iterable[str]) -> str | None:
     """Return the setting that a name is likely to be meant for."""
     plain = {setting.replace("_", ""): setting for setting in settings}
-    found = get_close_matches(name.lower().replace("_", ""), plain, 1, _ALIKE)
+    letters = name.lower().replace("_", "")
+    found = get_close_matches(letters, plain, 1, _ALIKE)
+    found += [setting for setting in plain if sorted(setting) == sorted(letters)]
     return plain[found[0]] if found else None

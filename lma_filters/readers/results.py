@@ -24,6 +24,7 @@ class Record(NamedTuple):
     warnings: tuple[str, ...] = ()
     version: str = ""
     time: float | None = None
+    picture: str = ""  # the command line's
     format: int = FORMAT
 
 
@@ -37,7 +38,10 @@ def read_record(path: Path) -> Record:
         files += [path.parent / table["file"] for table in record.tables.values()]
         settings = {k: tuple(v) if isinstance(v, list) else v for k, v in record.settings.items()}
         record = record._replace(
-            settings=settings, notes=tuple(record.notes), warnings=tuple(record.warnings)
+            picture=str(record.picture),
+            settings=settings,
+            notes=tuple(record.notes),
+            warnings=tuple(record.warnings),
         )
     except OSError as error:
         raise LMAError(f"'{path}' cannot be read: {error.strerror}. Check the path.") from None

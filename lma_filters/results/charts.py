@@ -21,8 +21,7 @@ def draw_spectrum(axes: Any, result: Contents) -> None:
     axes.semilogy(
         columns[x][shown], columns[y][shown], "o-" if y == "Energy" else "o", markersize=4
     )
-    if "Robust" in columns:
-        doubtful = shown & (columns["Robust"] == 0)
+    if (doubtful := shown & (columns.get("Robust", 1) == 0)).any():
         places, limits = (columns[x][doubtful], columns[y][doubtful]), axes.get_xlim()
         style = {"fmt": "o", "color": "0.6", "mfc": "white", "markersize": 5, "elinewidth": 0.7}
         axes.errorbar(
@@ -34,6 +33,8 @@ def draw_spectrum(axes: Any, result: Contents) -> None:
         bounds = (columns[name][shown] for name in (x, "LowerBound", "UpperBound"))
         axes.fill_between(*bounds, alpha=0.2, label="first eigenvalue, 95 % bounds")
         axes.legend(fontsize="small")
+    low, high = axes.get_ylim()  # The ticks are at powers of ten, and a scale needs two of them.
+    axes.set_ylim(min(low, 0.9 * 10 ** np.floor(np.log10(high) - 1)), high)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")
     axes.set(xlabel=x, ylabel=y.replace("Fraction", " fraction"), title="Spectrum")

@@ -32,6 +32,7 @@ SHOWN = 4  # A figure shows so many by default.
 _SAMPLE = 50_000
 _OUTLIERS = 1  # the per cent of the points that may lie beyond the colours, or beyond the focus
 _STRONG = 0.25  # A mode is visible where it has this share of the end of its colours.
+_ROUND_OFF = 1e-6  # about ten units in the last place of single precision
 _OVER_A_WINDOW = ("FTLE", "LAVD", "ResidenceTime")
 _POINTS = ""  # Among the samples, the points have the name that no array has.
 
@@ -148,6 +149,13 @@ def _is_power(name: str) -> bool:
     return bool(re.fullmatch(rf"[A-Z]+_\d+_{POWER}", name))
 
 
+def widened(low: float, high: float) -> list[float]:
+    """Return a range for colours that does not make a pattern of a constant's round-off."""
+    size = max(abs(low), abs(high))
+    margin = 0 if high - low > _ROUND_OFF * size else size / 10 or 1
+    return [low - margin, high + margin]
+
+
 def _field(sample: Array, caption: str, mode: int = 0) -> Field:
     """A mode's range is symmetric."""
     sample, ranges = sample[np.isfinite(sample).all(axis=1)], []
@@ -156,7 +164,7 @@ def _field(sample: Array, caption: str, mode: int = 0) -> Field:
         if mode:
             high = float(np.percentile(np.abs(column), 100 - _OUTLIERS) or np.abs(column).max())
             low = -high
-        ranges.append([low, high] if low < high else [low - 1, high + 1])
+        ranges.append(widened(low, high))
     component = int(np.argmax((sample**2).sum(axis=0)))
     return Field(
         mode=mode, is_own=False, caption=caption, quantity="", component=component, ranges=ranges

@@ -2,57 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet, vtkPlane
-from vtkmodules.vtkFiltersCore import vtkCutter
 
-from ..adapter.blocks import blocks
-from ..adapter.steps import StepReader
 from ..arrays import Array
-from ..mesh.flatness import plane_axes, plane_normal, thin_sides
-from ..series.source import Wanted
+from ..mesh.flatness import plane_axes
 from ..series.step import Step
 from .contents import Contents
-from .legend import Legend, axis_name, component_title
+from .legend import Legend, axis_name, component_title, widened
+from .slices import slice_of
 
 _BALANCED = 0.5  # A field that goes this far to the other side of zero gets a diverging scale.
 _TITLE_WIDTH = 60
-_MOST_DOTS = 200_000
+_SLENDER = 50  # A mesh that is so many times longer than wide would be a line at its true shape.
 _VEIL: Any = {"levels": [-1, 0.5], "colors": [(0.7, 0.7, 0.7, 0.75)], "hatches": ["///"]}
 
 
-def _read(mesh: Any, names: tuple[str, ...]) -> Step:
-    return StepReader(Wanted(arrays=names), warn=lambda message: None).read(mesh)
-
-
-def _flat(mesh: Any, names: tuple[str, ...]) -> tuple[Step, Array]:
-    """Return the arrays on a mesh that can be drawn, and the normal to look along.
-
-    A 3D mesh is sliced through its middle, across its thinnest direction.
-    """
-    step = _read(mesh, names)
-    geometry = step.geometry
-    normal = np.eye(3)[2 - np.argmin(np.ptp(geometry.bounds, axis=0)[::-1])]
-    if geometry.topology.dimension == 2:
-        own = plane_normal(geometry)
-        return step, normal if own is None else own
-    if geometry.topology.dimension < 3:
-        return step, normal
-    if sides := thin_sides(geometry):
-        normal = sides.normal
-    plane, slices = vtkPlane(), vtkMultiBlockDataSet()
-    plane.SetNormal(normal)
-    plane.SetOrigin(geometry.points.mean(axis=0, dtype=float) + 1e-7 * geometry.size * normal)
-    for index, block in enumerate(blocks(mesh)):
-        cutter = vtkCutter()
-        cutter.SetCutFunction(plane)
-        cutter.SetInputData(block)
-        cutter.Update()
-        slices.SetBlock(index, cutter.GetOutput())
-    return (_read(slices, names) if blocks(slices) else step), normal
+def label_plane(axes: Any, plane: Array, place: str = "") -> None:
+    """Name the directions [2, 3] of a panel that is drawn, and give them one scale if they can."""
+    x, y = (
+        "xyz"[np.argmax(row)] if np.isclose(row.max(), 1) else f"along {np.round(row, 2) + 0.0}"
+        for row in plane
+    )
+    narrow, wide = sorted(np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1))
+    aspect = "auto" if wide > _SLENDER * narrow else "equal"
+    axes.set(xlabel=x + f", in the slice at {place}" * bool(place), ylabel=y, aspect=aspect)
 
 
 def draw_field(axes: Any, result: Contents, name: str, legend: Legend) -> None:
@@ -60,14 +35,15 @@ def draw_field(axes: Any, result: Contents, name: str, legend: Legend) -> None:
 
     A vector is shown by its largest component, and a mode on a scale that is symmetric about zero.
     """
-    step, normal = _flat(result.mesh, tuple({name: 0, "Valid" if "Valid" in result else name: 0}))
+    names = tuple({name: 0, "Valid" if "Valid" in result else name: 0})
+    step, normal, place = slice_of(result.mesh, names)
     values, field = step.arrays[name], legend["fields"].get(name)
     valid = step.arrays.get("Valid", np.ones_like(values))[:, :1].astype(float)
     if field is None:
         component = int(np.argmax(np.nansum(values.astype(float) ** 2, axis=0)))
         title = name + f" ({axis_name(values.shape[1], component)})" * (values.shape[1] > 1)
         known = values[np.isfinite(values[:, component]), component]
-        low, high = np.percentile(known, [0.1, 99.9]) if len(known) else (0, 1)
+        low, high = widened(*np.percentile(known, [0.1, 99.9]) if len(known) else (0, 0))
     else:
         low, high = field["ranges"][component := field["component"]]
         title = f"{field['caption']} {component_title(field, component)}".strip()
@@ -81,7 +57,7 @@ def draw_field(axes: Any, result: Contents, name: str, legend: Legend) -> None:
         if x[0] < x[1] and y[0] < y[1] and valid.all():
             axes.set(xlim=x, ylim=y)
     axes.set_title(_wrapped(title), fontsize="medium")
-    axes.set_aspect("equal")
+    label_plane(axes, plane_axes(normal), place)
     axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
 
 
@@ -116,37 +92,3 @@ def _draw(axes: Any, step: Step, plane: Array, values: Array, valid: Array, styl
         if not valid.all():
             axes.tricontourf(*places, valid[:, 0], **_VEIL)
     return drawn
-
-
-def _widest_axes(points: Array) -> Sequence[int]:
-    spans = np.ptp(points, axis=0) if len(points) else np.zeros(3)
-    return np.sort(np.argsort(-spans, kind="stable")[:2]).tolist()
-
-
-def _draw_dots(axes: Any, places: Array, values: Array, title: str, size: float) -> None:
-    some = slice(None, None, len(places) // _MOST_DOTS + 1)
-    drawn = axes.scatter(*places[some].T, c=values[some], s=size, linewidths=0, cmap="viridis")
-    axes.set(title=title, aspect="equal")
-    axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
-
-
-def draw_particles(axes: Any, result: Contents) -> None:
-    """Draw the particles that are still in the flow, coloured by where they started."""
-    start, shown = result.points - result["Displacement"], result["Status"] == 0
-    plane, size = _widest_axes(start), float(np.clip(60_000 / max(shown.sum(), 1), 0.5, 12))
-    title = f"Particles, by their starting {'xyz'[plane[0]]}"
-    _draw_dots(axes, result.points[shown][:, plane], start[shown, plane[0]], title, size)
-
-
-def draw_ridges(axes: Any, result: Contents) -> None:
-    """Draw the ridges' points, coloured by the scalar whose ridges they are."""
-    name, places = result.keys()[0], result.points[:, _widest_axes(result.points)]
-    _draw_dots(axes, places, result[name], f"Ridges of {name}", 4)
-    if "Valid" in result:
-        axes.scatter(*places[result["Valid"] == 0].T, c="0.7", s=5, linewidths=0)
-
-
-def draw_dye(axes: Any, result: Contents) -> None:
-    """Draw the points of dye or of lines, coloured by their age."""
-    places = result.points[:, _widest_axes(result.points)]
-    _draw_dots(axes, places, result["Age"], "Particles, by their age", 3)

@@ -10,7 +10,7 @@ import numpy as np
 from ..adapter.output import field_data
 from ..analysis.modes.expansion import POWER, SHARES, is_mode, number_of
 from ..arrays import Array
-from ..modal.shares import is_steady
+from ..modal.shares import holds_the_mean
 from .contents import Contents, per_cent
 
 
@@ -19,16 +19,16 @@ class Mode(NamedTuple):
     row: dict[str, Any]  # in the table that lists the modes
     coefficient: Array  # [snapshot]; empty if the result has none
     share: float  # of the fluctuations' energy; NaN for the mean, or if it is not known
-
-    @property
-    def is_mean(self) -> bool:
-        return bool(len(self.coefficient) and is_steady(self.coefficient))
+    is_mean: bool = False
 
     @property
     def weight(self) -> str:
         """Its share of the fluctuations or, failing that, of all the energy."""
         if not math.isnan(self.share):
-            return f"{per_cent(self.share)} of the fluctuations"
+            return (
+                "a bin with " * ("Order" in self.row)
+                + f"{per_cent(self.share)} of the fluctuations"
+            )
         fraction = self.row.get("EnergyFraction")
         return "" if fraction is None else f"{per_cent(fraction)} of the energy"
 
@@ -73,7 +73,12 @@ def modes_of(result: Contents) -> list[Mode]:
             coefficient = coefficient + 1j * history[name[:-2] + "Im"]
         row = {key: own[number - 1].item() for key, own in table.items() if len(own) >= number}
         modes.append(Mode(number, row, coefficient, shares[number - 1] if shares else math.nan))
-    return modes
+    if not (columns and modes):
+        return modes
+    holds = holds_the_mean(np.column_stack([mode.coefficient for mode in modes])).tolist()
+    return [
+        m._replace(is_mean=h and math.isnan(m.share)) for m, h in zip(modes, holds, strict=True)
+    ]
 
 
 def leading(modes: list[Mode]) -> list[Mode]:

@@ -11,7 +11,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..analysis.modes.expansion import POWER
-from . import charts, maps
+from . import charts, maps, particles
 from .contents import Contents, invalid_share, per_cent
 from .legend import SHOWN, legend_of, shown_modes
 
@@ -35,11 +35,11 @@ def _panels(result: Contents) -> list[Panel]:
         elif "coefficients" in result.tables:
             others.append(charts.draw_coefficients)
     elif "ExitTime" in result:
-        others.append(maps.draw_particles)
+        others.append(particles.draw_particles)
     elif "ReleaseTime" in result:
-        others.append(maps.draw_dye)
+        others.append(particles.draw_dye)
     elif "RidgeId" in result:
-        others.append(maps.draw_ridges)
+        others.append(particles.draw_ridges)
     else:
         tables = {"cycles": charts.draw_cycles, "washout": charts.draw_washout}
         fields, others = [legend["first"]], [tables[n] for n in result.tables if n in tables]
@@ -51,16 +51,18 @@ def new_figure(panels: int, make: Callable[..., Figure] = Figure) -> tuple[Figur
     columns = min(panels, 2)
     rows = -(-panels // columns)
     size = 13 if columns == 2 else 10, 3.3 * rows + 2 * (panels == 1)
+    # A first figure starts pyplot's backend, whose settings the context below would undo.
     figure = make(figsize=size, layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
+    with rc_context(_AS_TEXT):
+        return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
 
 
-@rc_context(_AS_TEXT)
 def _drawn(result: Contents, make: Callable[..., Figure]) -> Figure:
     panels = _panels(result)
     figure, all_axes = new_figure(len(panels), make)
-    for draw, axes in zip(panels, all_axes, strict=True):
-        draw(axes, result)
+    with rc_context(_AS_TEXT):
+        for draw, axes in zip(panels, all_axes, strict=True):
+            draw(axes, result)
     if share := invalid_share(result):
         what = "points are not valid (grey)" if "Valid" in result else "particles are gone"
         figure.suptitle(f"{per_cent(share)} of the {what}", color="firebrick")

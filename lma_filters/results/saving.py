@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ..catalogue import ALGORITHMS
 from ..communicator import SERIAL, Communicator
-from ..errors import LMAError
 from ..readers.results import RESULT, Record
 from .contents import Contents
+from .replacing import replacing, require_free
 from .writers import VTK_SUFFIXES, staged, write_index, write_pieces, write_table
 
 
@@ -23,15 +23,15 @@ def place_of(path: Path, filter_name: str) -> tuple[Path, str]:
     return path, (listed and listed.command) or "result"
 
 
-def write_record(result: Contents, mesh: str, folder: Path, stem: str) -> None:
-    """Write the tables and the record of a result whose `mesh` file is written."""
+def write_record(result: Contents, mesh: str, folder: Path, stem: str, picture: str = "") -> None:
+    """Write the tables and the record of a result whose `mesh` and `picture` files are written."""
     tables = {}
     for name, table in result.tables.items():
         write_table(table, file := folder / f"{stem}_{name}.csv")
         types = {title: column.dtype.name for title, column in result.columns(name).items()}
         tables[name] = {"file": file.name, "types": types}
     made = result.filter, result.settings, result.notes, result.warnings, result.version
-    record = Record(mesh, tables, *made, None if mesh.endswith(".pvd") else result.time)
+    record = Record(mesh, tables, *made, None if mesh.endswith(".pvd") else result.time, picture)
     text = json.dumps(record._asdict(), indent=1)
     (folder / f"{stem}{RESULT}").write_text(text + "\n", "utf-8")
 
@@ -51,6 +51,8 @@ def _save(
 ) -> Path:
     record = folder / f"{stem}{RESULT}"
     with comm.collective(), ExitStack() as stack:
+        if comm.rank == 0:
+            stack.enter_context(replacing(record))
         scratch = comm.on_root(lambda: stack.enter_context(staged(folder)))
         files = []
         for index, result in enumerate(steps):
@@ -61,17 +63,5 @@ def _save(
             if is_series:
                 write_index(files, mesh)
             write_record(result, mesh.name, scratch, stem)
-            _require_free(
-                record, [folder / mesh.name] + [folder / stem] * (scratch / stem).is_dir()
-            )
+            require_free(record, scratch)
     return record
-
-
-def _require_free(record: Path, targets: list[Path]) -> None:
-    """Only an earlier result of the same name is replaced. Anything else may be the input."""
-    taken = [target for target in targets if target.exists()]
-    if taken and not record.exists():
-        raise LMAError(
-            f"'{taken[0]}' is there already, and is not part of a saved result. Choose another "
-            "name, or remove it."
-        )

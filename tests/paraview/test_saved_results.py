@@ -32,7 +32,7 @@ def test_results_are_saved_whole_and_shown(user, tmp_path):
         assert np.allclose(found[frame]["field"], part, atol=1e-6)
         assert found[frame]["colours"][0] == -found[frame]["colours"][1] < 0
     assert all(title.startswith("Coefficient of mode ") for title in found["portrait"])
-    assert found["moves with"] and found["handed over"]
+    assert found["moves with"] and found["handed over"] and found["files"] == 2
     assert ["none.lma" in text for text in found["errors"]] == [True]
 
 

@@ -40,7 +40,12 @@ def test_other_classes_keep_their_signatures_and_vtks_methods():
 
 @pytest.mark.parametrize(
     ("name", "meant"),
-    [("subtract_means", "subtract_mean"), ("Rank", "rank"), ("StartTime", "start_time")],
+    [
+        ("subtract_means", "subtract_mean"),
+        ("Rank", "rank"),
+        ("StartTime", "start_time"),
+        ("rnak", "rank"),
+    ],
 )
 def test_a_near_miss_is_an_error(name, meant):
     with pytest.raises(AttributeError, match=f"Did you mean '{meant}'"):
@@ -63,6 +68,7 @@ LDMD(frames="mesh")
 LDMD(frame="meshes")
 LDMD(rank="ten")
 LDMD().run().specter
+LDMD().rank = "ten"
 """
 
 
@@ -71,7 +77,7 @@ def test_mypy_checks_the_keywords(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = hangs.run([sys.executable, "-m", "mypy", tmp_path / "script.py"], cwd=ROOT)
     faults = [line for line in done.stdout.splitlines() if ": error:" in line]
-    assert [line.split(":")[1] for line in faults] == ["4", "5", "6", "7"], done.stdout
+    assert [line.split(":")[1] for line in faults] == ["4", "5", "6", "7", "8"], done.stdout
 
 
 def test_a_filter_is_pickled_with_its_settings_alone():

@@ -3,6 +3,8 @@
 import sys
 
 import meshes
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 from flows import series, uniform
@@ -59,6 +61,22 @@ def test_lpods_shares_depend_neither_on_the_mean_nor_on_the_count(subtract_mean,
     assert set(words) == {"of the fluctuations"}
 
 
+def test_a_mode_that_holds_the_mean_and_much_else_is_shown():
+    t, _, x = np.meshgrid(TIMES[:-1], Y, X, indexing="ij")
+    pulse = 5 + 2 * np.cos(np.pi * t) + np.sqrt(2) * np.cos(2 * np.pi * t) * np.cos(x)
+    growth = 5 + np.exp(0.1 * t) * np.cos(x) + 0.3 * np.cos(np.pi * t - 2 * x)
+    flow = TimeSeries.from_arrays(TIMES[:-1], X, Y, pulse=pulse, growth=growth)
+    lpod, ldmd = (
+        LPOD(frame="mesh", array="pulse").run(flow),
+        LDMD(frame="mesh", array="growth").run(flow),
+    )
+    assert captions(lpod)[0] == "Mode 1, 80 % of the fluctuations" and "the mean" not in repr(lpod)
+    assert legend_of(ldmd)["leading"] == [2, 3] and repr(ldmd).count("the mean") == 1
+    share = float(captions(ldmd)[1].split(", ")[2].split()[0])
+    variance = np.exp(0.1 * TIMES[:-1]).var()
+    assert share == pytest.approx(100 * variance / (variance + 0.09), abs=0.3)
+
+
 def test_a_projections_shares_are_those_of_its_own_series(ldmd):
     shares = [text.split(", ")[2] for text in captions(ModalProjection().run(waves(0.5), ldmd))]
     assert shares[1:] == ["20 % of the fluctuations", "80 % of the fluctuations"]
@@ -67,7 +85,7 @@ def test_a_projections_shares_are_those_of_its_own_series(ldmd):
 def test_lspods_share_is_that_of_one_bin():
     """A Hann window leaves two thirds of a tone in its own bin."""
     result = LSPOD(frame="mesh", array=NAME, block_size=32, modes=1).run(waves())
-    share = float(captions(result)[0].split(", ")[3].split()[0])
+    share = float(captions(result)[0].split("a bin with ")[1].split()[0])
     assert share == pytest.approx(80 * 2 / 3, rel=0.01)
 
 
@@ -145,6 +163,34 @@ def test_the_picture_marks_what_is_not_valid(kind):
             drawn = figure.axes[0].collections
             assert any(each.get_hatch() or getattr(each, "hatches", None) for each in drawn)
         pyplot.close(figure)
+
+
+@pytest.mark.parametrize(("shape", "place"), [(np.cos, "z = 0"), (np.sin, "z = -0.5")])
+def test_the_picture_says_where_it_slices_and_misses_no_odd_mode(shape, place):
+    z = np.linspace(-1, 1, 9)
+    t, at, _, x = np.meshgrid(TIMES[:9], z, X, X, indexing="ij")
+    flow = TimeSeries.from_arrays(TIMES[:9], X, X, z, p=shape(at) * np.cos(x - np.pi * t))
+    axes = LPOD(frame="mesh", array="p").run(flow).plot().axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == (f"x, in the slice at {place}", "y")
+    pyplot.close()
+
+
+def test_pathlines_are_drawn_as_lines():
+    flow = series(meshes.image(), [0, 1, 2], U=uniform(0.1, 0, 0))
+    tracer = LagrangianTracer(lines="pathlines", seed_resolution=3, seed_bounds=(0, 0.5, 0, 0.5))
+    steps = np.diff(tracer.run(flow).plot().axes[0].collections[1].get_segments(), axis=1)
+    assert steps.shape == (18, 1, 2) and np.allclose(steps, [0.1, 0])
+    pyplot.close()
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_each_picture_once():
+    run = "from lma_filters import *\nr = LPOD(frame='mesh').run(DoubleGyre(resolution=(11, 6)))\nr"
+    codes = [run, "r.plot()", "r.to_xarray()['Valid'].plot();", "r.plot();"]
+    book = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, codes)))
+    nbclient.execute(book, timeout=None, startup_timeout=3600)
+    kinds = [[kind for out in cell.outputs for kind in out.get("data", ())] for cell in book.cells]
+    assert "text/html" in kinds[0] and [own.count("image/png") for own in kinds] == [0, 1, 1, 1]
 
 
 def test_the_picture_faces_where_the_modes_are():

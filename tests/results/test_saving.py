@@ -123,6 +123,39 @@ def test_it_replaces_a_result_and_nothing_else(modes, tmp_path):
     assert (flow.read_bytes(), sorted(tmp_path.rglob("*"))) == before
 
 
+def test_a_table_of_the_users_own_is_kept(modes, tmp_path):
+    (own := tmp_path / "ldmd_spectrum.csv").write_text("mine")
+    with pytest.raises(LMAError, match="csv' is there already"):
+        modes.save(tmp_path)
+    assert own.read_text() == "mine" and list(tmp_path.iterdir()) == [own]
+
+
+def test_nothing_is_left_of_the_result_that_it_replaces(modes, tmp_path):
+    flow, out = write_mesh(snapshot(meshes.image(), U=vortex), tmp_path / "flow"), tmp_path / "out"
+    record = modes.save(out / "a.lma")
+    assert main(["lpod", str(flow), "--duration", "2", "-q", "-o", str(record)]) == 0
+    assert not (out / "a").exists() and not (out / "a.vtm").exists()
+    shutil.copy(record, out / "copy.lma")
+    ftle = FTLE(duration=1).run(flow)
+    ftle.save(out / "copy.lma")
+    assert Result.load(record).filter == "LPOD"
+    ftle.save(record)
+    assert sorted(path.name for path in out.glob("a*")) == ["a.lma", "a.vti"]
+    (out / "a.png").touch()  # This one is the user's own.
+    assert ftle.save(record).with_suffix(".png").exists()
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_a_result_is_not_lost_to_a_part_or_a_product_of_itself(modes, tmp_path, capsys):
+    record, film = str(modes.save(tmp_path)), tmp_path / "film.lma"
+    assert main(["reconstruct", record, "-q", "-o", str(film)]) == 0
+    before = sorted(tmp_path.rglob("*"))
+    with pytest.raises(LMAError, match="is a series"):
+        Result.load(film).save(film)
+    assert main(["reconstruct", record, "-q", "-o", record]) == 1
+    assert "replace the input" in capsys.readouterr().err and sorted(tmp_path.rglob("*")) == before
+
+
 def edited(path, **entries):
     path.write_text(json.dumps({**json.loads(path.read_text()), **entries}))
 

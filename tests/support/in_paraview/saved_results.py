@@ -36,6 +36,9 @@ if sys.argv[2:] != ["only save"]:
 
     reader = save(lpod, folder / "lpod")
     facts["handed over"] = series.Input.SMProxy == reader.SMProxy
+    flow = pv.OpenDataFile(str(folder / "trace.pvd"))
+    filters = [pv.LPOD(Input=flow, Modes=count) for count in (1, 2)]
+    facts["files"] = len({save(each).FileNames[0] for each in filters})
     broken = pv.LMAResultReader(FileNames=[str(folder / "none.lma")])
     errors = messages(broken, "ErrorEvent")
     broken.UpdatePipeline()
