@@ -14,11 +14,15 @@ _ROUND_OFF = 1e-20  # A variance below this share of the mean square is no signa
 _MINOR = 0.05  # The customary truncation, at 95 % of the fluctuations, leaves out this much.
 
 
-def holds_the_mean(coefficients: Array) -> Array:
-    """Mark the mode whose coefficient [snapshot, mode] has the largest mean, if that dominates."""
+def the_mean(coefficients: Array, varies_little: Array) -> Array:
+    """Mark the mode, if any, that is the mean, by the coefficients [snapshot, mode].
+
+    It is the largest of those that are mostly constant, and that hold little of the fluctuations.
+    In a pulsatile flow the first mode holds the mean and most of the fluctuations too.
+    """
     means = np.abs(coefficients.mean(axis=0)) ** 2
-    largest = means.max(initial=0, where=np.isfinite(means))
-    return np.asarray((means == largest) & (means > coefficients.var(axis=0)))
+    is_steady = varies_little & (means > coefficients.var(axis=0))
+    return np.asarray(is_steady & (means == means.max(initial=0, where=is_steady)))
 
 
 def _fluctuations(values: Array, time_weights: Array) -> Array:
@@ -27,10 +31,9 @@ def _fluctuations(values: Array, time_weights: Array) -> Array:
 
 
 def _shares(energies: Array, coefficients: Array, total: float) -> Array:
-    """A mode that holds the mean may also hold much else, as in a pulsatile flow."""
     varies = total > _ROUND_OFF * (np.abs(coefficients) ** 2).sum(axis=1).mean()
     shares = energies / (total if varies else np.nan)
-    return np.where(holds_the_mean(coefficients) & (shares < _MINOR), np.nan, shares)
+    return np.where(the_mean(coefficients, shares < _MINOR), np.nan, shares)
 
 
 def pod_shares(coefficients: Array, time_weights: Array, omitted: float) -> Array:
@@ -49,7 +52,7 @@ def dmd_shares(
     snapshots, courses = (_fluctuations(x, time_weights) for x in (coordinates, coefficients))
     basis, energies = np.zeros((len(snapshots), 0)), np.zeros(courses.shape[1])
     total = (snapshots**2).sum() + omitted
-    is_mean = holds_the_mean(coefficients) & ((np.abs(courses) ** 2).sum(axis=0) < _MINOR * total)
+    is_mean = the_mean(coefficients, (np.abs(courses) ** 2).sum(axis=0) < _MINOR * total)
     for mode in np.flatnonzero(~is_mean & np.isfinite(courses).all(axis=0)):
         own = np.column_stack([courses[:, mode].real, courses[:, mode].imag])
         new, sizes, _ = np.linalg.svd(own - basis @ (basis.T @ own), full_matrices=False)

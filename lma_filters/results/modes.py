@@ -10,7 +10,7 @@ import numpy as np
 from ..adapter.output import field_data
 from ..analysis.modes.expansion import POWER, SHARES, is_mode, number_of
 from ..arrays import Array
-from ..modal.shares import holds_the_mean
+from ..modal.shares import the_mean
 from .contents import Contents, per_cent
 
 
@@ -75,10 +75,9 @@ def modes_of(result: Contents) -> list[Mode]:
         modes.append(Mode(number, row, coefficient, shares[number - 1] if shares else math.nan))
     if not (columns and modes):
         return modes
-    holds = holds_the_mean(np.column_stack([mode.coefficient for mode in modes])).tolist()
-    return [
-        m._replace(is_mean=h and math.isnan(m.share)) for m, h in zip(modes, holds, strict=True)
-    ]
+    has_no_share = np.isnan([mode.share for mode in modes])
+    marks = the_mean(np.column_stack([mode.coefficient for mode in modes]), has_no_share).tolist()
+    return [mode._replace(is_mean=mark) for mode, mark in zip(modes, marks, strict=True)]
 
 
 def leading(modes: list[Mode]) -> list[Mode]:

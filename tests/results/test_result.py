@@ -64,15 +64,15 @@ def test_lpods_shares_depend_neither_on_the_mean_nor_on_the_count(subtract_mean,
 def test_a_mode_that_holds_the_mean_and_much_else_is_shown():
     t, _, x = np.meshgrid(TIMES[:-1], Y, X, indexing="ij")
     pulse = 5 + 2 * np.cos(np.pi * t) + np.sqrt(2) * np.cos(2 * np.pi * t) * np.cos(x)
-    growth = 5 + np.exp(0.1 * t) * np.cos(x) + 0.3 * np.cos(np.pi * t - 2 * x)
+    growth = 1 + np.exp(0.1 * t) * np.cos(x) + 0.3 * np.cos(np.pi * t - 2 * x)
     flow = TimeSeries.from_arrays(TIMES[:-1], X, Y, pulse=pulse, growth=growth)
     lpod, ldmd = (
         LPOD(frame="mesh", array="pulse").run(flow),
         LDMD(frame="mesh", array="growth").run(flow),
     )
     assert captions(lpod)[0] == "Mode 1, 80 % of the fluctuations" and "the mean" not in repr(lpod)
-    assert legend_of(ldmd)["leading"] == [2, 3] and repr(ldmd).count("the mean") == 1
-    share = float(captions(ldmd)[1].split(", ")[2].split()[0])
+    assert legend_of(ldmd)["leading"] == [1, 3] and repr(ldmd).count("the mean") == 1
+    share = float(captions(ldmd)[0].split(", ")[2].split()[0])
     variance = np.exp(0.1 * TIMES[:-1]).var()
     assert share == pytest.approx(100 * variance / (variance + 0.09), abs=0.3)
 
