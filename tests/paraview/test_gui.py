@@ -126,12 +126,11 @@ def session(user, macros, tmp_path_factory):
     [
         (0, "LagrangianTracer", "U"),
         (1, "FTLE", "FTLE"),
-        (2, "LPOD", "LPOD_002"),
-        (3, "LDMD", "LDMD_002_Re"),
+        (2, "LPOD", "LPOD_001"),
+        (3, "LDMD", "LDMD_001_Re"),
     ],
 )
 def test_apply_colours_the_mesh_by_the_leading_result(session, look, source, colour):
-    """The vortex never turns round, so its first mode is the mean."""
     assert {"source": source, "port": 0, "colour": colour, "points": 41**2} in session[1][look]
 
 
@@ -143,13 +142,12 @@ def test_tables_open_as_charts(session):
     }
     assert charts["LPOD", 1] == ("Mode", ["EnergyFraction"])
     assert charts["LDMD", 1] == ("Frequency", ["EnergyFraction"])
-    assert charts["LDMD", 2] == ("Time", ["LDMD_002_Re", "LDMD_003_Re"])
+    assert charts["LDMD", 2] == ("Time", ["LDMD_001_Re", "LDMD_002_Re", "LDMD_003_Re"])
 
 
 def test_the_macro_lays_out_the_figure(session):
     shown = [seen.get("colour") or seen["x"] for seen in session[1][4] if seen["source"] == "LDMD"]
-    assert {"LDMD_002_Re", "LDMD_003_Re", "Frequency", "RitzReal"} <= set(shown)
-    assert "LDMD_001_Re" not in shown
+    assert {"LDMD_001_Re", "LDMD_002_Re", "LDMD_003_Re", "Frequency", "RitzReal"} <= set(shown)
 
 
 def test_the_saved_state_reopens_as_it_was(session):
@@ -201,6 +199,8 @@ def test_the_tutorial(user, macros, tmp_path):
     assert seen[7]["captions"] == ["FTLE_Error from t = 40 back to 35"]
     assert seen[6]["sources"] == ["FTLE", "Ridges"] and "The mesh limits it" in output
     assert "LDMD_001_Re" not in [name for each in shown[1] for name in each.get("y", ())]
+    assert {f"LDMD_00{n}_Re" for n in range(2, 6)} <= {each.get("colour") for each in shown[3]}
+    assert "LDMD_001_Re" not in [each.get("colour") for each in shown[3]]
 
 
 def test_colours_follow_the_mode_and_the_arrays(user, macros, tmp_path):

@@ -88,7 +88,13 @@ def test_each_set_runs_in_each_filter(sets, name, velocity):
 
 
 @pytest.mark.parametrize(
-    ("name", "outlet"), [("ensight_cylinder", 15), ("moving_cone", -0.0075), ("cgns_nozzle", 1)]
+    ("name", "outlet"),
+    [
+        ("ensight_cylinder", 15),
+        ("moving_cone", -0.0075),
+        ("cone in cells", -0.0075),
+        ("cgns_nozzle", 1),
+    ],
 )
 def test_particles_leave_by_the_outlet_only(sets, name, outlet):
     assert np.array(sets[name]["exits"])[:, 0] == pytest.approx([outlet, outlet], rel=1e-4)

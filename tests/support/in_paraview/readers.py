@@ -23,8 +23,8 @@ def nozzle():
     return reader
 
 
-def foam(case, patches=False):
-    reader = pv.OpenFOAMReader(FileName=f"{data}/{case}/case.foam")
+def foam(case, patches=False, **settings):
+    reader = pv.OpenFOAMReader(FileName=f"{data}/{case}/case.foam", **settings)
     if patches:
         reader.MeshRegions = [r for r in reader.MeshRegions.Available if "group" not in r]
     return reader
@@ -52,7 +52,9 @@ def wind():
 
 READERS = {
     "cylinder with patches": (lambda: foam("oscillating_cylinder", patches=True), {"Duration": 2}),
-    "moving_cone": (lambda: foam("moving_cone"), {}),
+    # The reader gives point values by default up to ParaView 5.13, and not in 6.0.
+    "moving_cone": (lambda: foam("moving_cone", Createcelltopointfiltereddata=1), {}),
+    "cone in cells": (lambda: foam("moving_cone", True, Createcelltopointfiltereddata=0), {}),
     "blunt fin": (lambda: plot3d("bluntfin"), {"Duration": 1, "Snapshots": 11}),
     "combustor": (lambda: plot3d("comb"), {"Duration": 0.003, "Snapshots": 11}),
     "kitchen": (lambda: pv.OpenDataFile(f"{data}/vtk_steady/kitchen.vtk"), {}),
