@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -17,7 +18,6 @@ from measure import measure, resident_mib
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from lma_filters import FTLE, LDMD, open_series
-from lma_filters.results.writers import write_index
 
 ACROSS, TIMES = 76, np.linspace(0, 1, 50).tolist()
 FOAM_SIZE, FOAM_TIMES = 101, np.linspace(0, 1, 11).round(1).tolist()
@@ -36,7 +36,9 @@ def write_series(stem: Path, times: Sequence[float], at: Callable[[float], Any])
         writer.SetFileName(str(steps[-1][1]))
         if not writer.Write():
             raise OSError(f"Cannot write to {stem.parent}.")
-    write_index(steps, stem.with_suffix(".pvd"))
+    rows = (f'<DataSet timestep="{t}" file="{os.path.relpath(f, stem.parent)}"/>' for t, f in steps)
+    index = f'<VTKFile type="Collection"><Collection>{"".join(rows)}</Collection></VTKFile>'
+    stem.with_suffix(".pvd").write_text(index)
     return stem.with_suffix(".pvd")
 
 
