@@ -1,4 +1,4 @@
-"""Shares out matrix products whose one long side is the columns.
+"""Manages BLAS's threads, and shares out matrix products whose one long side is the columns.
 
 BLAS splits a product along its short sides, which leaves its threads little to do. Tiles of
 columns, each with one thread's BLAS, run at the full rate on every core.
@@ -6,6 +6,7 @@ columns, each with one thread's BLAS, run at the full rate on every core.
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -23,11 +24,23 @@ T = TypeVar("T")
 
 _LEAST_COLUMNS, _COLUMNS_PER_ROW = 2048, 8
 _SMALL = 400  # rows of a square matrix that one thread factors as fast as several
+_limiting = threading.Lock()
 
 
 @cache
 def _libraries() -> Any:
     return ThreadpoolController().select(user_api="blas")
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread. Its own threads spin for a long time once a call has woken them.
+
+    If another run holds it already, nothing is done. A second limit would take the first for the
+    normal state, and put it back for good if it were the later to end.
+    """
+    with _limiting:
+        is_free = any(library["num_threads"] > 1 for library in _libraries().info())
+        return _libraries().limit(limits=1) if is_free else nullcontext()
 
 
 @cache
@@ -56,8 +69,8 @@ def _is_threaded() -> bool:
 
 
 def factoring(rows: int) -> AbstractContextManager[Any]:
-    """Leaves BLAS's threads asleep for small matrices. Once woken, they spin for a long time."""
-    return _libraries().limit(limits=1) if rows <= _SMALL else nullcontext()
+    """Leave BLAS's threads asleep for a small matrix."""
+    return one_thread() if rows <= _SMALL else nullcontext()
 
 
 def by_tiles(work: Callable[[slice], T], shape: tuple[int, ...]) -> list[T]:
@@ -80,5 +93,5 @@ def side_by_side(work: Callable[[P], T], parts: Sequence[P]) -> list[T]:
     count, threads = len(parts), numba.get_num_threads()
     if min(count, threads) == 1 or 2 * count < threads or not _is_threaded():
         return some(0, count)
-    with _libraries().limit(limits=1):
+    with one_thread():
         return [result for part in in_parallel(some, count, grain=1) for result in part]

@@ -98,4 +98,8 @@ def _pass(frame: Frame, consumers: Sequence[Consumer[Any]]) -> Iterator[float]:
 
 def abreast(passes: Iterable[Iterator[float]]) -> None:
     """Run passes that yield the times they reach. The one furthest behind always goes on."""
-    deque(heapq.merge(*passes), maxlen=0)
+    from ..compiled.blas import one_thread  # It loads numba, which is slow.
+
+    # Any product in a step would otherwise leave BLAS's threads spinning beside the kernels.
+    with one_thread():
+        deque(heapq.merge(*passes), maxlen=0)

@@ -1,4 +1,7 @@
-"""Decompositions that are large enough to be shared out between threads."""
+"""Runs that are shared out between threads, and what they do to the threads of BLAS."""
+
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 import meshes
 import numba
@@ -8,7 +11,7 @@ from flows import Series
 from threadpoolctl import threadpool_info
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from lma_filters import LDMD, LPOD, LMAError
+from lma_filters import LAVD, LDMD, LPOD, DoubleGyre, LMAError
 
 SIDE, TIMES = 203, np.arange(12.0)
 VALUES = np.random.default_rng(5).normal(size=(len(TIMES), SIDE**2))
@@ -79,4 +82,32 @@ def test_a_step_that_cannot_be_read_leaves_the_filter_and_blas_as_they_were(thre
     source.Modified()
     total = lpod.run(source).spectrum["Eigenvalue"].sum()
     assert total == pytest.approx(np.mean(VALUES**2), 1e-12)
+    assert before.items() <= blas_threads().items()
+
+
+def test_a_pass_holds_blas_to_one_thread_and_overlapping_ones_give_it_back():
+    """The first run to start is also the first to end, which nested limits would get wrong."""
+    second_is_midway, first_is_midway, first_has_ended = Event(), Event(), Event()
+    seen = []
+
+    def run(is_midway, awaited):
+        def pause(*_):
+            if 0.3 < lavd.GetProgress() < 0.7 and not is_midway.is_set():
+                seen.append(min(blas_threads().values(), default=1))
+                is_midway.set()
+                awaited.wait(600)
+
+        lavd = LAVD()
+        lavd.AddObserver("ProgressEvent", pause)
+        lavd.run(DoubleGyre(resolution=(21, 11), time_steps=31))
+
+    before = blas_threads()
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(run, first_is_midway, second_is_midway)
+        assert first_is_midway.wait(600)
+        second = pool.submit(run, second_is_midway, first_has_ended)
+        first.result()
+        first_has_ended.set()
+        second.result()
+    assert seen == [1, 1]
     assert before.items() <= blas_threads().items()

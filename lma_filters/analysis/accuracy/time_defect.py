@@ -66,13 +66,11 @@ class TimeCorrection:
             return own
 
         def corrected(of: Callable[[Step], Array]) -> Array:
-            from scipy.linalg.blas import daxpy  # It is slow to import.
-
-            change = np.zeros(of(own).size)
+            change = np.zeros(of(own).shape)
             for step, weight in zip(steps, weights[used], strict=True):
-                change = daxpy(of(step).ravel(), change, a=weight) if len(change) else change
+                change += np.multiply(weight, of(step), dtype=float)
             change[~np.isfinite(change)] = 0
-            return of(own) + change.reshape(of(own).shape)
+            return of(own) + change
 
         if mesh.grid is None and any(step.geometry is not mesh for step in steps):
             points = corrected(lambda step: step.geometry.points)
