@@ -36,6 +36,7 @@ def write_series(stem: Path, times: Sequence[float], at: Callable[[float], Any])
         writer.SetFileName(str(steps[-1][1]))
         if not writer.Write():
             raise OSError(f"Cannot write to {stem.parent}.")
+    # The package's `write_index` has moved between releases, and `--against` must run on each.
     rows = (f'<DataSet timestep="{t}" file="{os.path.relpath(f, stem.parent)}"/>' for t, f in steps)
     index = f'<VTKFile type="Collection"><Collection>{"".join(rows)}</Collection></VTKFile>'
     stem.with_suffix(".pvd").write_text(index)
